@@ -1,0 +1,65 @@
+// Bundles the command line and the library into dist/. `--types` adds the library's declarations.
+import { execFileSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
+import { chmodSync, copyFileSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { Ajv } from 'ajv';
+import standalone from 'ajv/dist/standalone/index.js';
+import { build } from 'esbuild';
+
+process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+const require = createRequire(import.meta.url);
+const readJson = (path) => JSON.parse(readFileSync(path, 'utf8'));
+
+function sourceDigest() {
+  const hash = createHash('sha256');
+  for (const path of readdirSync('runtime', { recursive: true }).sort()) {
+    if (/\.(ts|json)$/.test(path)) hash.update(readFileSync(join('runtime', path)));
+  }
+  return hash.digest('hex').slice(0, 16);
+}
+
+/** Compiling a JSON Schema costs more than a whole run with nothing to do, so it is done here. */
+const precompiledValidators = {
+  name: 'precompiled-validators',
+  setup(bundler) {
+    bundler.onLoad({ filter: /runtime[\\/]spec[\\/]validators\.ts$/ }, ({ path }) => {
+      const ajv = new Ajv({ ...readJson('runtime/spec/ajv-options.json'), code: { source: true, esm: true } });
+      const names = { validatePipeline: 'pipeline', validatePolicy: 'policy' };
+      for (const name of Object.values(names)) ajv.addSchema(readJson(`schemas/${name}.schema.json`), name);
+      return { contents: standalone(ajv, names), loader: 'js', resolveDir: dirname(path) };
+    });
+  },
+};
+
+// Bundled packages written as CommonJS expect these three.
+const COMMONJS_GLOBALS = `import { createRequire as __createRequire } from 'node:module';
+const require = __createRequire(import.meta.url), __dirname = import.meta.dirname, __filename = import.meta.filename;`;
+
+rmSync('dist', { recursive: true, force: true });
+await build({
+  entryPoints: { cli: 'cli/main.ts', commands: 'cli/commands/index.ts', index: 'runtime/index.ts' },
+  outdir: 'dist',
+  chunkNames: 'chunks/[name]-[hash]',
+  bundle: true,
+  splitting: true,
+  format: 'esm',
+  platform: 'node',
+  target: 'node20',
+  minifyWhitespace: true,
+  minifySyntax: true,
+  external: ['@duckdb/node-bindings', 'typescript'],
+  banner: { js: COMMONJS_GLOBALS },
+  define: { FORGE_BUILD: JSON.stringify(sourceDigest()) },
+  plugins: [precompiledValidators],
+  logLevel: 'error',
+});
+copyFileSync('cli/launch.cjs', 'dist/forge.cjs');
+chmodSync('dist/forge.cjs', 0o755);
+
+if (process.argv.includes('--types')) {
+  const tsc = join(dirname(require.resolve('typescript/package.json')), 'bin/tsc');
+  execFileSync(process.execPath, [tsc, '--emitDeclarationOnly', '--noCheck'], { stdio: 'inherit' });
+}

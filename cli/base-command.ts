@@ -1,0 +1,110 @@
+import { Args, Command, Flags } from '@oclif/core';
+import { suggest } from '../runtime/diagnostics/wording.js';
+import type { Outcome, PipelineOptions } from '../runtime/index.js';
+import { finish, usageError } from './outcome.js';
+
+export const specArg = Args.string({
+  description: 'the pipeline file, or its folder [default: pipeline.yaml]',
+  ignoreStdin: true,
+});
+
+export const jsonFlag = { json: Flags.boolean({ description: 'print the result as JSON' }) };
+
+export const pipelineFlags = {
+  ...jsonFlag,
+  param: Flags.string({
+    char: 'p',
+    description: 'set a parameter; may be repeated',
+    helpValue: 'NAME=VALUE',
+    multiple: true,
+    multipleNonGreedy: true,
+  }),
+  policy: Flags.string({
+    description: "an organisation's policy, which the pipeline can only narrow [env: FORGE_POLICY]",
+    helpValue: 'FILE',
+  }),
+};
+
+export const runFlags = {
+  'as-of': Flags.string({ description: 'the time that now() gives, in UTC [default: the present]', helpValue: 'TIME' }),
+  jobs: Flags.integer({ char: 'j', description: 'cores to use in all [default: every core]', helpValue: 'N' }),
+};
+
+export const selectFlag = {
+  select: Flags.string({
+    char: 's',
+    description: 'only these tasks and what they need; b+ adds what depends on b',
+    helpValue: 'a,b+',
+    multiple: true,
+    multipleNonGreedy: true,
+  }),
+};
+
+export class UsageError extends Error {
+  constructor(
+    message: string,
+    readonly help: string,
+  ) {
+    super(message);
+  }
+}
+
+export function selectors(flag: readonly string[] | undefined): string[] | undefined {
+  const names = flag
+    ?.flatMap((list) => list.split(','))
+    .map((name) => name.trim())
+    .filter(Boolean);
+  if (names?.length === 0) throw new UsageError('--select names no task', 'write --select a,b+');
+  return names;
+}
+
+function parseParams(pairs: readonly string[]): Record<string, string> {
+  const params = new Map<string, string>();
+  for (const pair of pairs) {
+    const at = pair.indexOf('=');
+    if (at < 1)
+      throw new UsageError(`--param ${JSON.stringify(pair)} is not NAME=VALUE`, 'write it as --param since=2024-01-01');
+    params.set(pair.slice(0, at), pair.slice(at + 1));
+  }
+  return Object.fromEntries(params);
+}
+
+interface CommonFlags {
+  readonly param?: string[];
+  readonly policy?: string;
+  readonly 'as-of'?: string;
+  readonly jobs?: number;
+}
+
+export function pipelineOptions(spec: string | undefined, flags: CommonFlags): PipelineOptions {
+  return { spec, params: parseParams(flags.param ?? []), policy: flags.policy, asOf: flags['as-of'], jobs: flags.jobs };
+}
+
+/** The first signal stops the run in good order, and a second one ends the process. */
+export function interruption(): AbortSignal {
+  const controller = new AbortController();
+  for (const name of ['SIGINT', 'SIGTERM'] as const) process.once(name, () => controller.abort(name));
+  return controller.signal;
+}
+
+export abstract class BaseCommand extends Command {
+  /** What `--json` prints when the command line itself is wrong. */
+  protected asReport(outcome: Outcome): Outcome {
+    return outcome;
+  }
+
+  protected override async catch(thrown: Error): Promise<void> {
+    if (!(thrown instanceof UsageError) && !('oclif' in thrown)) throw thrown;
+    const unknown = /^Nonexistent flags?: ([^\s,]+)/.exec(thrown.message)?.[1];
+    const known = Object.keys(this.ctor.flags).map((name) => `--${name}`);
+    const message = thrown.message
+      .replace(/\s*See more help with --help/, '')
+      .replace(/\s+/g, ' ')
+      .replace(/^[A-Z]/, (first) => first.toLowerCase());
+    const outcome = unknown
+      ? usageError(`forge ${this.id} has no flag ${unknown}`, suggest(unknown.replace(/=.*/s, ''), known, 'flags'))
+      : usageError(message, thrown instanceof UsageError ? thrown.help : `see \`forge ${this.id} --help\``);
+    this.parsed = true;
+    finish(this.asReport(outcome), this.argv.includes('--json'));
+  }
+}

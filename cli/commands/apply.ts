@@ -1,0 +1,71 @@
+import { Flags } from '@oclif/core';
+import { type ApplyOptions, apply, type Outcome, type RunReport, watch } from '../../runtime/index.js';
+import {
+  BaseCommand,
+  interruption,
+  pipelineFlags,
+  pipelineOptions,
+  runFlags,
+  selectFlag,
+  selectors,
+  specArg,
+} from '../base-command.js';
+import { finish } from '../outcome.js';
+import { Progress } from '../render/progress.js';
+import { styleFor } from '../render/style.js';
+import { renderSummary } from '../render/summary.js';
+import { checkReportFiles, writeReports } from '../report-files.js';
+
+export class Apply extends BaseCommand {
+  static override summary = 'Run a pipeline, and publish its outputs if every assertion holds';
+  static override examples = ['forge apply', 'forge apply pipeline.yaml --param since=2024-06-01 --select revenue+'];
+  static override args = { spec: specArg };
+  static override flags = {
+    ...pipelineFlags,
+    ...runFlags,
+    ...selectFlag,
+    force: Flags.boolean({ description: 'run every task, whatever the cache holds' }),
+    'dry-run': Flags.boolean({ description: 'say what would run and why, and run nothing' }),
+    'keep-going': Flags.boolean({ char: 'k', description: 'after a failure, still run what does not depend on it' }),
+    watch: Flags.boolean({ char: 'w', description: 'run again whenever the spec or a source changes' }),
+    report: Flags.string({
+      description: 'write a report: .json, .md or JUnit .xml; may be repeated',
+      helpValue: 'FILE',
+      multiple: true,
+      multipleNonGreedy: true,
+    }),
+  };
+
+  async run(): Promise<void> {
+    const { args, flags } = await this.parse(Apply);
+    const reports = flags.report ?? [];
+    checkReportFiles(reports);
+    const progress = new Progress(process.stderr);
+    const signal = interruption();
+    const options: ApplyOptions = {
+      ...pipelineOptions(args.spec, flags),
+      select: selectors(flags.select),
+      force: flags.force,
+      dryRun: flags['dry-run'],
+      keepGoing: flags['keep-going'],
+      signal,
+      onEvent: (event) => progress.show(event),
+    };
+    const conclude = (ran: RunReport): void => {
+      const report = writeReports(ran, reports);
+      finish(report, flags.json, renderSummary(report, styleFor(process.stdout)));
+    };
+    if (!flags.watch) return conclude(await apply(options));
+    for await (const report of watch(options)) {
+      conclude(report);
+      if (report.diagnostics.some(({ code }) => code === 'usage')) return;
+      if (!signal.aborted) process.stderr.write('\nWatching for changes. Ctrl-C ends it.\n\n');
+    }
+    process.exitCode = signal.reason === 'SIGTERM' ? 143 : 130;
+  }
+
+  protected override asReport(outcome: Outcome): Outcome {
+    const report = { run_id: null, status: 'failed', tasks: [], outputs: [], ...outcome };
+    return report;
+  }
+}

@@ -1,0 +1,27 @@
+import { Args, Flags } from '@oclif/core';
+import { show } from '../../runtime/index.js';
+import { BaseCommand, interruption, pipelineFlags, pipelineOptions, runFlags, specArg } from '../base-command.js';
+import { finish } from '../outcome.js';
+import { renderShown } from '../render/shown.js';
+import { styleFor } from '../render/style.js';
+
+export class Show extends BaseCommand {
+  static override summary = 'Print the rows, columns and SQL of a task or source, publishing nothing';
+  static override args = {
+    task: Args.string({ description: 'a task or a source', required: true, ignoreStdin: true }),
+    spec: specArg,
+  };
+  static override flags = {
+    ...pipelineFlags,
+    ...runFlags,
+    limit: Flags.integer({ char: 'n', description: 'rows to print', default: 20, helpValue: 'N' }),
+  };
+
+  async run(): Promise<void> {
+    const { args, flags } = await this.parse(Show);
+    // Every other command takes the spec first, so people write that here too.
+    const [name, spec] = args.spec && /\.ya?ml$/.test(args.task) ? [args.spec, args.task] : [args.task, args.spec];
+    const report = await show({ ...pipelineOptions(spec, flags), name, limit: flags.limit, signal: interruption() });
+    finish(report, flags.json, report.exit_code === 0 ? renderShown(report, styleFor(process.stdout)) : '');
+  }
+}

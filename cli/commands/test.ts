@@ -1,0 +1,25 @@
+import { test } from '../../runtime/index.js';
+import {
+  BaseCommand,
+  pipelineFlags,
+  pipelineOptions,
+  runFlags,
+  selectFlag,
+  selectors,
+  specArg,
+} from '../base-command.js';
+import { finish } from '../outcome.js';
+import { renderExamples } from '../render/examples.js';
+import { styleFor } from '../render/style.js';
+
+export class Test extends BaseCommand {
+  static override summary = "Run the examples of a pipeline's tasks";
+  static override args = { spec: specArg };
+  static override flags = { ...pipelineFlags, ...runFlags, ...selectFlag };
+
+  async run(): Promise<void> {
+    const { args, flags } = await this.parse(Test);
+    const report = await test({ ...pipelineOptions(args.spec, flags), select: selectors(flags.select) });
+    finish(report, flags.json, renderExamples(report, styleFor(process.stdout)));
+  }
+}

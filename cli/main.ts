@@ -1,0 +1,30 @@
+import { fileURLToPath } from 'node:url';
+import { Config, run, settings } from '@oclif/core';
+import manifest from '../package.json' with { type: 'json' };
+import { suggest } from '../runtime/diagnostics/wording.js';
+import { COMMANDS } from './commands/index.js';
+import { finish, usageError } from './outcome.js';
+
+async function main(argv: string[]): Promise<void> {
+  // A reader such as `head` may leave before all is written, and the run must still end properly.
+  for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
+  // Without it oclif asks for the user's account, which a container may not have.
+  process.env.SHELL ??= 'sh';
+  settings.enableAutoTranspile = false;
+
+  const [first, ...rest] = argv;
+  const args = first === 'help' ? [...rest, '--help'] : argv;
+  const [command = '--help'] = args;
+  if (!Object.hasOwn(COMMANDS, command) && !['--help', '-h', '--version', '-v'].includes(command)) {
+    const help = command === 'run' ? 'did you mean "apply"?' : suggest(command, Object.keys(COMMANDS), 'commands');
+    return finish(usageError(`there is no command ${JSON.stringify(command)}`, help), argv.includes('--json'));
+  }
+  const commands = { strategy: 'explicit', target: './dist/commands.js', identifier: 'COMMANDS' } as const;
+  const oclif = { bin: 'forge', commands, additionalHelpFlags: ['-h'], additionalVersionFlags: ['-v'] };
+  const root = fileURLToPath(new URL('..', import.meta.url));
+  const { name, version, description } = manifest;
+  const pjson = { name, version, description, type: 'module', oclif };
+  await run(args, await Config.load({ root, pjson, userPlugins: false, devPlugins: false, ignoreManifest: true }));
+}
+
+await main(process.argv.slice(2));

@@ -1,0 +1,17 @@
+// How every command ends: diagnostics on standard error, the result on standard output, and an exit code.
+import type { Outcome } from '../runtime/index.js';
+import { renderDiagnostics } from './render/diagnostic.js';
+import { annotate } from './render/github.js';
+import { styleFor } from './render/style.js';
+
+export function usageError(message: string, help: string): Outcome {
+  return { exit_code: 2, diagnostics: [{ severity: 'error', code: 'usage', message, help }] };
+}
+
+/** `text` is the result for people. */
+export function finish(outcome: Outcome, json: boolean, text = ''): void {
+  process.stderr.write(renderDiagnostics(outcome.diagnostics, styleFor(process.stderr)));
+  annotate(outcome.diagnostics, json ? process.stderr : process.stdout);
+  process.stdout.write(json ? `${JSON.stringify(outcome, null, 2)}\n` : text);
+  process.exitCode = outcome.exit_code;
+}

@@ -1,0 +1,103 @@
+// A line for each finished task. On a terminal, the running ones are drawn live below those.
+import { counted } from '../../runtime/diagnostics/wording.js';
+import type { RunEvent } from '../../runtime/index.js';
+import { elapsed, inert, markOf, type Style, styleFor } from './style.js';
+import { clip, pad, widthOf } from './width.js';
+
+const FRAMES = '⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏';
+const FRAME_MS = 80;
+const NAME_WIDTH_AT_MOST = 32;
+const LIVE_LINES_AT_MOST = 8;
+
+export class Progress {
+  readonly #style: Style;
+  readonly #isLive: boolean;
+  readonly #running = new Map<string, number>();
+  readonly #assertions = new Map<string, string[]>();
+  #nameWidth = 0;
+  #total: number | undefined;
+  #done = 0;
+  #drawn = 0;
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(private readonly stream: NodeJS.WriteStream) {
+    this.#style = styleFor(stream);
+    this.#isLive = stream.isTTY === true && !process.env.CI && process.env.TERM !== 'dumb';
+  }
+
+  show(event: RunEvent): void {
+    switch (event.type) {
+      case 'run-started':
+        this.#total = undefined;
+        if (this.#isLive) this.#timer = setInterval(() => this.#write(''), FRAME_MS).unref();
+        break;
+      case 'run-restarted':
+        this.#write(`${inert(event.reason)}; starting over\n`);
+        break;
+      case 'plan-ready':
+        [this.#total, this.#done] = [event.tasks.length, 0];
+        this.#nameWidth = Math.min(
+          NAME_WIDTH_AT_MOST,
+          event.tasks.reduce((most, { name }) => Math.max(most, widthOf(name)), 0),
+        );
+        break;
+      case 'task-started':
+        this.#running.set(event.task, Date.now());
+        break;
+      case 'assertion-checked':
+        this.#assertions.set(event.task, [...(this.#assertions.get(event.task) ?? []), event.status]);
+        break;
+      case 'task-finished':
+        this.#running.delete(event.task);
+        this.#done++;
+        this.#write(this.#line(event));
+        this.#assertions.delete(event.task);
+        break;
+      case 'run-finished':
+        clearInterval(this.#timer);
+        this.#timer = undefined;
+        this.#write(this.#total ? '\n' : '');
+        break;
+      default:
+    }
+  }
+
+  #line({ task, status, rows, duration_ms, reason, would_run }: RunEvent & { type: 'task-finished' }): string {
+    const style = this.#style;
+    const verdicts = this.#assertions.get(task) ?? [];
+    const some = (wanted: string): number => verdicts.filter((verdict) => verdict === wanted).length;
+    const trouble = ['failed', 'warned'].filter(some).map((verdict) => `${some(verdict)} ${verdict}`);
+    const facts = [
+      rows === null ? '' : counted(rows, 'row'),
+      verdicts.length > 0
+        ? `${counted(verdicts.length, 'assertion')}${trouble.length > 0 ? ` (${trouble.join(', ')})` : ''}`
+        : '',
+      status === 'ran' || status === 'failed' ? elapsed(duration_ms) : '',
+    ];
+    const mark = markOf(status !== 'failed' && some('warned') ? 'warning' : status, style);
+    const detail = [facts.filter(Boolean).join(', '), reason && style.dim(`(${inert(reason)})`)]
+      .filter(Boolean)
+      .join(' ');
+    return `${mark} ${style.bold(pad(inert(task), this.#nameWidth))}  ${pad(would_run ? 'would run' : status, would_run === undefined ? 7 : 9)}  ${detail}\n`;
+  }
+
+  #write(finished: string): void {
+    const live = this.#timer ? this.#liveLines() : [];
+    const erase = this.#drawn > 0 ? `\x1b[${this.#drawn}F\x1b[J` : '';
+    this.#drawn = live.length;
+    // A line that wrapped would spoil the count of lines to erase.
+    const text =
+      erase + finished + live.map((line) => `${this.#style.cyan(clip(line, this.#style.width - 1))}\n`).join('');
+    if (text) this.stream.write(text);
+  }
+
+  #liveLines(): string[] {
+    const now = Date.now();
+    const frame = FRAMES[Math.floor(now / FRAME_MS) % FRAMES.length];
+    if (this.#total === undefined) return [`${frame} checking the pipeline and its sources`];
+    const tasks = [...this.#running]
+      .slice(0, LIVE_LINES_AT_MOST)
+      .map(([name, start]) => `${frame} ${pad(inert(name), this.#nameWidth)}  running  ${elapsed(now - start)}`);
+    return [...tasks, `  ${this.#done} of ${counted(this.#total, 'task')} done`];
+  }
+}

@@ -1,0 +1,54 @@
+type Paint = (text: string) => string;
+
+export interface Style extends Record<'bold' | 'dim' | 'red' | 'green' | 'yellow' | 'cyan', Paint> {
+  /** The columns that a table may take. */
+  readonly width: number;
+}
+
+function makeStyle(colours: boolean, width: number): Style {
+  const paint =
+    (on: number, off: number): Paint =>
+    (text) =>
+      colours && text ? `\x1b[${on}m${text}\x1b[${off}m` : text;
+  return {
+    bold: paint(1, 22),
+    dim: paint(2, 22),
+    red: paint(31, 39),
+    green: paint(32, 39),
+    yellow: paint(33, 39),
+    cyan: paint(36, 39),
+    width,
+  };
+}
+
+export const PLAIN: Style = makeStyle(false, Infinity);
+
+export function styleFor(stream: NodeJS.WriteStream): Style {
+  const { NO_COLOR, FORCE_COLOR, TERM } = process.env;
+  const colours = !NO_COLOR && (FORCE_COLOR ? FORCE_COLOR !== '0' : stream.isTTY && TERM !== 'dumb');
+  return makeStyle(colours, (stream.isTTY && stream.columns) || Infinity);
+}
+
+/** Users' text on one line, with nothing that a terminal or a CI log would obey. */
+export function inert(text: string): string {
+  const named: Readonly<Record<string, string>> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' };
+  return text
+    .replace(
+      /[\p{Cc}\u202A-\u202E\u2066-\u2069]/gu,
+      (control) => named[control] ?? `\\u${control.charCodeAt(0).toString(16).padStart(4, '0')}`,
+    )
+    .replaceAll('##[', '##\\[');
+}
+
+export function markOf(status: string, style: Style): string {
+  if (status === 'failed') return style.red('✗');
+  if (status === 'warning') return style.yellow('!');
+  return status === 'skipped' ? style.dim('-') : style.green('✓');
+}
+
+export function elapsed(ms: number): string {
+  if (ms < 1000) return `${Math.round(ms)} ms`;
+  return ms < 60_000
+    ? `${(ms / 1000).toFixed(1)} s`
+    : `${Math.floor(ms / 60_000)} min ${Math.floor((ms % 60_000) / 1000)} s`;
+}

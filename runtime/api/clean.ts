@@ -1,0 +1,35 @@
+import { existsSync, lstatSync, readdirSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { stateLayout } from '../engine/state.js';
+import { TRACE_FILE } from '../ledger/trace.js';
+import { locateProject, type Outcome, outcomeOf, type ProjectOptions, reporting } from './options.js';
+
+export interface CleanOptions extends ProjectOptions {
+  /** Removes the traces of past runs too. */
+  readonly all?: boolean;
+}
+
+export interface CleanReport extends Outcome {
+  readonly freed_bytes: number;
+}
+
+export function bytesUnder(path: string): number {
+  const stats = lstatSync(path, { throwIfNoEntry: false });
+  return stats?.isDirectory()
+    ? readdirSync(path).reduce((total, name) => total + bytesUnder(join(path, name)), 0)
+    : (stats?.size ?? 0);
+}
+
+/** Empties the cache. Outputs stay, and so does anything in the state folder that forge did not put there. */
+export function clean(options: CleanOptions = {}): Promise<CleanReport> {
+  return reporting<CleanReport>({ freed_bytes: 0 }, async () => {
+    const { cache, scratch, runs } = stateLayout(locateProject(options).stateDir);
+    const traces = options.all && existsSync(runs) ? readdirSync(runs).filter((name) => TRACE_FILE.test(name)) : [];
+    let freed = 0;
+    for (const path of [cache, scratch, ...traces.map((name) => join(runs, name))]) {
+      freed += bytesUnder(path);
+      rmSync(path, { recursive: true, force: true });
+    }
+    return { freed_bytes: freed, ...outcomeOf([]) };
+  });
+}

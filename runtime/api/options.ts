@@ -1,0 +1,97 @@
+import { availableParallelism } from 'node:os';
+import { basename, dirname, join, relative, resolve } from 'node:path';
+import { type Diagnostic, diagnosticsOf, exitCodeOf, fail } from '../diagnostics/diagnostic.js';
+import { quoted } from '../diagnostics/wording.js';
+import { isInside, kindOfPath, realPath } from '../engine/paths.js';
+import { parseInstant } from '../plan/instant.js';
+
+export interface ProjectOptions {
+  /** The pipeline file, or its folder. Default: `pipeline.yaml`. */
+  readonly spec?: string;
+  /** What relative paths in these options start from. Default: the process's folder. */
+  readonly cwd?: string;
+  /** Default: `FORGE_STATE_DIR`, else `.forge` beside the spec. */
+  readonly stateDir?: string;
+}
+
+export interface PipelineOptions extends ProjectOptions {
+  readonly params?: Readonly<Record<string, string | number | boolean>>;
+  /** An organisation's policy file. Default: `FORGE_POLICY`. */
+  readonly policy?: string;
+  /** What `now()` gives: an ISO date or time, in UTC unless it names a zone. Default: the present. */
+  readonly asOf?: string;
+  /** Cores in all. Default: every core. */
+  readonly jobs?: number;
+  readonly signal?: AbortSignal;
+}
+
+/** Every library call resolves to one of these. None rejects because of a pipeline, its data or its options. */
+export interface Outcome {
+  /** What the command line would exit with. */
+  readonly exit_code: number;
+  readonly diagnostics: readonly Diagnostic[];
+}
+
+export function outcomeOf(diagnostics: readonly Diagnostic[]): Outcome {
+  return { exit_code: exitCodeOf(diagnostics), diagnostics };
+}
+
+/** Runs work that gives a report. If it fails, the report is `empty` with the reasons. */
+export async function reporting<T extends Outcome>(empty: Omit<T, keyof Outcome>, work: () => Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (thrown) {
+    return { ...empty, ...outcomeOf(diagnosticsOf(thrown)) } as T;
+  }
+}
+
+export interface UserFile {
+  readonly path: string;
+  /** The name that messages show. */
+  readonly shown: string;
+}
+
+export interface Project {
+  readonly spec: UserFile;
+  /** The real path of the spec's folder. */
+  readonly root: string;
+  readonly stateDir: string;
+}
+
+export function userFile(path: string, cwd = process.cwd()): UserFile {
+  const absolute = resolve(cwd, path);
+  return { path: absolute, shown: isInside(cwd, absolute) ? relative(cwd, absolute) || '.' : path };
+}
+
+export function locateProject({
+  spec = '.',
+  cwd = process.cwd(),
+  stateDir = process.env.FORGE_STATE_DIR,
+}: ProjectOptions): Project {
+  const inFolder = (name: string): boolean => kindOfPath(resolve(cwd, spec, name)) === 'file';
+  const name = !inFolder('pipeline.yaml') && inFolder('pipeline.yml') ? 'pipeline.yml' : 'pipeline.yaml';
+  const file = userFile(kindOfPath(resolve(cwd, spec)) === 'folder' ? join(spec, name) : spec, resolve(cwd));
+  const root = realPath(dirname(file.path));
+  const state = realPath(stateDir ? resolve(cwd, stateDir) : join(root, '.forge'));
+  if (isInside(state, root))
+    fail(
+      'usage',
+      `the state folder ${state} holds the pipeline`,
+      undefined,
+      'set FORGE_STATE_DIR to a folder of its own',
+    );
+  return { spec: { path: join(root, basename(file.path)), shown: file.shown }, root, stateDir: state };
+}
+
+export function asOfOption({ asOf }: PipelineOptions): string {
+  if (asOf === undefined) return new Date().toISOString();
+  return (
+    parseInstant(asOf) ??
+    fail('usage', `--as-of ${quoted(asOf)} is not a time`, undefined, 'write 2024-01-31, or 2024-01-31T09:30:00Z')
+  );
+}
+
+export function jobsOption({ jobs = availableParallelism() }: PipelineOptions): number {
+  if (Number.isInteger(jobs) && jobs >= 1) return Math.min(jobs, 1024);
+  return fail('usage', `--jobs ${jobs} is not a number of cores`, undefined, 'give a whole number, 1 or more');
+}

@@ -1,0 +1,65 @@
+import { fail, type Rows } from '../diagnostics/diagnostic.js';
+import { listed, quoted } from '../diagnostics/wording.js';
+import type { Input } from '../engine/input.js';
+import { peek } from '../engine/peek.js';
+import { computeAll } from '../engine/results.js';
+import { findNamed } from '../plan/names.js';
+import { loadPlan } from './load-plan.js';
+import { type Outcome, outcomeOf, type PipelineOptions, reporting } from './options.js';
+import { inTrial } from './session.js';
+import { summarise, type TableSummary } from './validate.js';
+
+export interface ShowOptions extends PipelineOptions {
+  /** A task or a source. */
+  readonly name: string;
+  /** How many rows to fetch. Default: 20. */
+  readonly limit?: number;
+}
+
+export interface ShowReport extends Outcome, TableSummary {
+  readonly description?: string;
+  /** The query that a task runs. */
+  readonly sql?: string;
+  /** A source's files, relative to the pipeline. */
+  readonly files?: readonly string[];
+  /** How many rows there are in all. */
+  readonly rows: number | null;
+  readonly sample: Rows;
+}
+
+/** Computes one table, without checking assertions, publishing or marking anything as done. */
+export function show(options: ShowOptions): Promise<ShowReport> {
+  const { name, limit = 20 } = options;
+  return reporting<ShowReport>({ name, columns: [], rows: null, sample: { columns: [], rows: [] } }, () =>
+    inTrial(options, async (session) => {
+      if (!Number.isSafeInteger(limit) || limit < 0)
+        fail('usage', `--limit ${limit} is not a number of rows`, undefined, 'give a whole number, 0 or more');
+      const { plan, workspace, sources, warnings } = await loadPlan(session, { select: [name], needsValues: true });
+      const task = findNamed(plan.tasks, name);
+      const source = findNamed(plan.sources, name);
+      const table =
+        task ??
+        source ??
+        fail(
+          'usage',
+          `${quoted(name)} stands for several tables`,
+          undefined,
+          `name one of ${listed(plan.tasks.map((each) => each.name))}`,
+        );
+      const inputs = new Map<string, Input>();
+      for (const each of plan.sources) inputs.set(each.name, await sources.input(each));
+      const { variables, asOf, paths } = workspace.settings;
+      await computeAll(plan.tasks, { inputs, variables, asOf }, workspace);
+      const input = inputs.get(table.name) as Input;
+      return {
+        ...summarise(table),
+        description: table.description,
+        sql: task?.body.kind === 'query' ? task.body.query.sql : undefined,
+        files: source && (await sources.files(source)).map(({ path }) => paths.portable(path)),
+        rows: (await input.load()).rows,
+        sample: await peek(input, '*', limit, workspace),
+        ...outcomeOf(warnings),
+      };
+    }),
+  );
+}

@@ -1,0 +1,52 @@
+import { warning } from '../diagnostics/diagnostic.js';
+import type { Column } from '../plan/plan.js';
+import { typeName } from '../sql/types.js';
+import { loadPlan } from './load-plan.js';
+import { type Outcome, outcomeOf, type PipelineOptions, reporting } from './options.js';
+import { inTrial } from './session.js';
+
+export interface TableSummary {
+  readonly name: string;
+  /** Types are spelt as in a spec. */
+  readonly columns: readonly Column[];
+}
+
+export interface ValidateReport extends Outcome {
+  readonly sources: readonly TableSummary[];
+  readonly tasks: readonly (TableSummary & {
+    readonly depends_on: readonly string[];
+    readonly outputs: readonly string[];
+  })[];
+}
+
+export function summarise({ name, columns }: TableSummary): TableSummary {
+  return { name, columns: columns.map((column) => ({ name: column.name, type: typeName(column.type) })) };
+}
+
+/** Compiles a pipeline, and reports every error in it. Required parameters need no value. */
+export function validate(options: PipelineOptions = {}): Promise<ValidateReport> {
+  return reporting<ValidateReport>({ sources: [], tasks: [] }, () =>
+    inTrial(options, async (session) => {
+      const { plan, warnings } = await loadPlan(session, { needsValues: false });
+      const doomed = plan.tasks.flatMap(({ name, assertions }) =>
+        assertions.flatMap(({ check, label, place }) =>
+          check.form === 'static' && check.problem
+            ? warning('assertion-failed', `${name}: ${label} will not hold: ${check.problem}`, place)
+            : [],
+        ),
+      );
+      const outputs = new Map<string, string[]>();
+      for (const { task, path } of plan.outputs)
+        outputs.set(task, [
+          ...(outputs.get(task) ?? []),
+          path.text.replace(/\{\{\s*item\s*\}\}/g, () => path.item ?? ''),
+        ]);
+      const tasks = plan.tasks.map((task) => ({
+        ...summarise(task),
+        depends_on: task.dependsOn,
+        outputs: outputs.get(task.name) ?? [],
+      }));
+      return { sources: plan.sources.map(summarise), tasks, ...outcomeOf([...warnings, ...doomed]) };
+    }),
+  );
+}

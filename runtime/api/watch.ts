@@ -1,0 +1,17 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { WatchList } from '../engine/watch-list.js';
+import type { RunReport } from '../ledger/report.js';
+import { type ApplyOptions, applyWatching } from './apply.js';
+
+const POLL_MS = 200;
+
+/** Applies, then applies again whenever the spec, a SQL file or a source changes, until `signal` is aborted. */
+export async function* watch(options: ApplyOptions = {}): AsyncGenerator<RunReport> {
+  const { signal } = options;
+  while (!signal?.aborted) {
+    const list = new WatchList();
+    yield await applyWatching(options, list);
+    // Polling sees what change events miss: editors that replace files, new folders, network drives.
+    while (!signal?.aborted && !(await list.hasChanged())) await sleep(POLL_MS, undefined, { signal }).catch(() => {});
+  }
+}

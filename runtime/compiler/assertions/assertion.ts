@@ -1,0 +1,35 @@
+import type { Check } from '../../plan/plan.js';
+import type { Term } from '../../spec/choice.js';
+import type { Shape } from '../../spec/shape.js';
+import type { Word } from '../../spec/word.js';
+import type { Scope } from '../scope.js';
+
+export interface Compiled {
+  /** Follows the assertion's name in messages. */
+  readonly subject: string;
+  readonly check: Check;
+}
+
+export interface AssertionKind<Args = unknown> extends Term {
+  readonly shape: Shape<Args>;
+  /** What the reference page adds to the summary. */
+  readonly details: string;
+  /** YAML for the assertion's arguments. */
+  readonly example: string;
+  /** `key` is the assertion's name as written. */
+  compile(args: Args, scope: Scope, key: Word): Promise<Compiled>;
+}
+
+export function defineAssertion<Args>(kind: AssertionKind<Args>): AssertionKind {
+  return kind;
+}
+
+export function namesOf(columns: readonly { readonly name: string }[]): string {
+  return columns.map(({ name }) => name).join(', ');
+}
+
+/** SQL in a few words. */
+export function gist(sql: string): string {
+  const line = sql.trim().replace(/\s+/g, ' ');
+  return line.length > 60 ? `${line.slice(0, 59)}…` : line;
+}

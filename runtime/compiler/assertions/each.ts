@@ -1,0 +1,25 @@
+import * as s from '../../spec/shape.js';
+import { ident, RESERVED_PREFIX, SELF } from '../../sql/quote.js';
+import { type Compiled, defineAssertion, gist } from './assertion.js';
+
+const HOLDS = `${RESERVED_PREFIX}_holds`;
+
+export const each = defineAssertion({
+  name: 'each',
+  summary: 'No row makes this expression false.',
+  details: 'A row that makes it null passes. It may hold window functions and subqueries.',
+  example: 'amount >= discount',
+  shape: s.expression,
+  async compile(word, scope): Promise<Compiled> {
+    const { sql, sensitivity, guarded } = await scope.condition(word);
+    const subject = gist(word.text);
+    const isQualified = guarded.bound.tokens.some((token) => token.text === '.');
+    if (sensitivity.order === 'kept' && !isQualified)
+      return { subject, check: { form: 'rows', failing: `NOT ${sql}` } };
+    const judged = `SELECT *, ${sql} AS ${HOLDS} FROM ${SELF} AS ${ident(scope.subject)}`;
+    return {
+      subject,
+      check: { form: 'query', sql: `SELECT * EXCLUDE (${HOLDS}) FROM (${judged}) WHERE NOT ${HOLDS} ORDER BY ALL` },
+    };
+  },
+});

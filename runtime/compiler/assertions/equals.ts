@@ -1,0 +1,44 @@
+import { listed, quoted } from '../../diagnostics/wording.js';
+import { findNamed } from '../../plan/names.js';
+import type { Column } from '../../plan/plan.js';
+import * as s from '../../spec/shape.js';
+import { ident, literal, SELF } from '../../sql/quote.js';
+import { comparable, typeName } from '../../sql/types.js';
+import type { TableInfo } from '../scope.js';
+import { type Compiled, defineAssertion } from './assertion.js';
+
+function columnDifferences(own: readonly Column[], other: TableInfo): string[] {
+  const extra = other.columns
+    .filter(({ name }) => !findNamed(own, name))
+    .map(({ name }) => `only ${other.name} has ${quoted(name)}`);
+  const unlike = own.flatMap(({ name, type }) => {
+    const twin = findNamed(other.columns, name);
+    if (!twin) return `${other.name} has no ${quoted(name)}`;
+    return comparable(type, twin.type)
+      ? []
+      : `${quoted(name)} is ${typeName(type)} here and ${typeName(twin.type)} in ${other.name}`;
+  });
+  return [...unlike, ...extra];
+}
+
+export const equals = defineAssertion({
+  name: 'equals',
+  summary: 'The result has the same rows as another table.',
+  details: 'Columns match by name. Row order does not count, duplicates do, and nulls equal nulls.',
+  example: 'expected',
+  shape: s.table,
+  async compile(word, scope): Promise<Compiled> {
+    const other = await scope.table(word.text);
+    const differences = columnDifferences(scope.columns, other);
+    if (differences.length > 0)
+      return { subject: other.name, check: { form: 'static', problem: listed(differences, 5) } };
+    const select = (table: TableInfo, from: string): string =>
+      `SELECT ${scope.columns.map(({ name }) => `${ident(findNamed(table.columns, name)?.name ?? name)} AS ${ident(name)}`).join(', ')} FROM ${from}`;
+    const own = select({ name: scope.subject, columns: scope.columns }, SELF);
+    const theirs = select(other, ident(other.name));
+    const only = (name: string, a: string, b: string): string =>
+      `SELECT ${literal(name)} AS "only in", * FROM (${a} EXCEPT ALL ${b})`;
+    const sql = `SELECT * FROM (${only(scope.subject, own, theirs)} UNION ALL ${only(other.name, theirs, own)}) ORDER BY ALL`;
+    return { subject: other.name, check: { form: 'query', sql } };
+  },
+});

@@ -1,0 +1,18 @@
+import * as s from '../../spec/shape.js';
+import { ident } from '../../sql/quote.js';
+import { type Compiled, defineAssertion, namesOf } from './assertion.js';
+
+export const notNull = defineAssertion({
+  name: 'not_null',
+  summary: 'None of these columns holds a null.',
+  details: '',
+  example: '[id, amount]',
+  shape: s.list(s.column, 1),
+  async compile(names, scope): Promise<Compiled> {
+    const columns = scope.columnList(names);
+    return {
+      subject: namesOf(columns),
+      check: { form: 'rows', failing: columns.map(({ name }) => `${ident(name)} IS NULL`).join(' OR ') },
+    };
+  },
+});

@@ -1,0 +1,121 @@
+// Tasks as written, one for each `for_each` item, and the one namespace that they share with sources.
+import { type Diagnostic, error, fail } from '../diagnostics/diagnostic.js';
+import { counted, listed, quoted, suggest } from '../diagnostics/wording.js';
+import { foldName } from '../plan/names.js';
+import type { Place, Variable } from '../plan/plan.js';
+import { LIMITS } from '../spec/limits.js';
+import type { Named, TaskSpec } from '../spec/pipeline.js';
+import type { Word } from '../spec/word.js';
+import { RESERVED_PREFIX } from '../sql/quote.js';
+import { apparentType } from './values.js';
+
+export interface Draft {
+  readonly name: string;
+  readonly word: Word;
+  /** Absent where the task's own keys are wrong. */
+  readonly spec: TaskSpec | undefined;
+  readonly group?: string;
+  readonly item?: Variable & { readonly value: string };
+}
+
+export function expandTasks(tasks: readonly Named<TaskSpec>[]): Draft[] {
+  let count = 0;
+  return tasks.flatMap(({ name: word, spec }): Draft[] => {
+    count += spec?.for_each?.length ?? 1;
+    if (count > LIMITS.tasks) {
+      fail(
+        'limit-exceeded',
+        `the pipeline has more than ${counted(LIMITS.tasks, 'task')}`,
+        word.place,
+        'split it, or group rows in one task',
+      );
+    }
+    if (!spec?.for_each) return [{ name: word.text, word, spec }];
+    const apparent = apparentType(spec.for_each);
+    // As a double, the item 3.10 would be 3.1.
+    const type =
+      apparent === 'DOUBLE' && spec.for_each.some((item) => String(item.scalar.value) !== item.text)
+        ? 'VARCHAR'
+        : apparent;
+    return spec.for_each.map(({ text }) => ({
+      name: `${word.text}_${text}`,
+      word,
+      spec,
+      group: word.text,
+      item: { name: 'item', type, value: text },
+    }));
+  });
+}
+
+/** A table's name as a `for_each` task means it. */
+export function withItem(text: string, { item }: Draft): string {
+  return item ? text.replace(/\{\{\s*item\s*\}\}/g, () => item.value) : text;
+}
+
+/** Reports names that are unusable or taken, and returns the first holder of each. */
+export function uniquelyNamed<T extends { readonly name: string; readonly word: Word }>(
+  items: readonly T[],
+  diagnostics: Diagnostic[],
+): T[] {
+  const holders = new Map<string, T>();
+  for (const item of items) {
+    const { name, word } = item;
+    const holder = holders.get(foldName(name));
+    if (holder) {
+      const help = `it is first on line ${holder.word.place.line}; sources and tasks share names, and case does not tell them apart`;
+      diagnostics.push(error('duplicate-name', `the name ${quoted(name)} is taken`, word.place, help));
+    } else if (name.trim() === '' || /\p{Cc}/u.test(name) || foldName(name).startsWith(RESERVED_PREFIX)) {
+      const help = `a name is not blank, has no control characters and does not start with ${RESERVED_PREFIX}`;
+      diagnostics.push(error('invalid-value', `${quoted(name)} cannot be a name`, word.place, help));
+    } else holders.set(foldName(name), item);
+  }
+  return [...holders.values()];
+}
+
+export class Namespace {
+  readonly #names = new Map<string, string>();
+  readonly #groups = new Map<string, string[]>();
+  /** Tasks too broken to tell whether they have `for_each`. */
+  readonly #unread: string[] = [];
+
+  constructor(sources: readonly string[], drafts: readonly Draft[]) {
+    for (const name of [...sources, ...drafts.map((draft) => draft.name)]) this.#names.set(foldName(name), name);
+    for (const { name, group, spec } of drafts) {
+      if (!spec) this.#unread.push(name);
+      if (group === undefined) continue;
+      const members = this.#groups.get(foldName(group)) ?? [];
+      members.push(name);
+      this.#groups.set(foldName(group), members);
+    }
+  }
+
+  find(name: string): string | undefined {
+    const folded = foldName(name);
+    return this.#names.get(folded) ?? this.#unread.find((each) => folded.startsWith(`${foldName(each)}_`));
+  }
+
+  resolve(name: string, place: Place | undefined): string {
+    const found = this.find(name);
+    if (found !== undefined) return found;
+    const members = this.#groups.get(foldName(name));
+    let help = members
+      ? `for_each made ${listed(members)} of it; name one`
+      : suggest(name, [...this.#names.values()], 'sources and tasks');
+    if (/[/*]|\.\w+$/.test(name)) help = 'a file must be declared under sources, and is then used by that name';
+    return fail('unknown-table', `there is no source or task ${quoted(name)}`, place, help);
+  }
+
+  /** Where several tasks make sense, the name of a `for_each` task stands for all that it made. */
+  resolveMany(name: string, place: Place | undefined): readonly string[] {
+    return (this.find(name) === undefined && this.#groups.get(foldName(name))) || [this.resolve(name, place)];
+  }
+
+  /** Splits `table.column`, either of which may hold a dot. */
+  splitReference(text: string, place: Place): { table: string; column: string } {
+    const cuts = Array.from(text.matchAll(/\./g), (match) => match.index);
+    const cut = cuts.find((at) => this.find(text.slice(0, at)) !== undefined) ?? cuts[0];
+    if (cut === undefined)
+      fail('invalid-value', `${quoted(text)} names no column`, place, `write table.column, such as ${text}.id`);
+    return { table: this.resolve(text.slice(0, cut), place), column: text.slice(cut + 1) };
+  }
+}

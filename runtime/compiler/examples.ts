@@ -1,0 +1,176 @@
+import { fail, mapAll } from '../diagnostics/diagnostic.js';
+import { listed, quoted, suggest } from '../diagnostics/wording.js';
+import { parseInstant } from '../plan/instant.js';
+import { findNamed } from '../plan/names.js';
+import type { Column, Example, InlineRows, Variable } from '../plan/plan.js';
+import { type Node, placeOf, toJson } from '../spec/node.js';
+import type { ExampleSpec } from '../spec/pipeline.js';
+import type { Entry } from '../spec/shape.js';
+import { Word } from '../spec/word.js';
+import type { Connection } from '../sql/connection.js';
+import { emptyRelation, ident, literal } from '../sql/quote.js';
+import { withItem } from './drafts.js';
+import { acceptValue, type DeclaredParam } from './params.js';
+import { abandon, Scope, type TableInfo, type TaskContext } from './scope.js';
+import { fitTexts, fitWords } from './values.js';
+
+type Row = readonly Entry<Node>[];
+
+export interface ExampleContext extends TaskContext {
+  readonly params: readonly DeclaredParam[];
+  /** Every table that the task's result is computed from, however indirectly. */
+  readonly upstream: () => ReadonlySet<string>;
+}
+
+/** A cell as text: its spelling, or JSON for a list or mapping. */
+function wordOf(node: Node): Word | undefined {
+  if (node.kind === 'scalar') return node.value === null ? undefined : new Word('literal', node);
+  const text = JSON.stringify(toJson(node));
+  return new Word('literal', { ...node, kind: 'scalar', value: text, text, style: 'plain' });
+}
+
+/** For each column that some row names, its cell in every row. */
+function byColumn(rows: readonly Row[], table: TableInfo, scope: Scope): Map<Column, (Word | undefined)[]> {
+  const cells = new Map<Column, (Word | undefined)[]>();
+  mapAll(
+    rows.flatMap((row, index) => row.map((entry) => ({ ...entry, index }))),
+    ({ key, value, index }) => {
+      const column = scope.column(key, table);
+      const words = cells.get(column) ?? rows.map(() => undefined);
+      words[index] = wordOf(value);
+      cells.set(column, words);
+    },
+  );
+  return cells;
+}
+
+function inline(
+  count: number,
+  filled: readonly { column: Column; texts: readonly (string | undefined)[] }[],
+): InlineRows {
+  const columns = filled.map(({ column }) => column);
+  if (count === 0) return { sql: emptyRelation(columns), columns };
+  const rows = Array.from({ length: count }, (_, row) =>
+    filled.map(({ texts }) => (texts[row] === undefined ? 'NULL' : literal(texts[row]))),
+  );
+  const items = columns.map(({ name, type }, index) => `CAST(col${index} AS ${type}) AS ${ident(name)}`);
+  return {
+    sql: `SELECT ${items.join(', ')} FROM (VALUES ${rows.map((row) => `(${row.join(', ')})`).join(', ')})`,
+    columns,
+  };
+}
+
+function spreadOver(
+  words: readonly (Word | undefined)[],
+  fitted: readonly (string | undefined)[],
+): (string | undefined)[] {
+  let next = 0;
+  return words.map((word) => word && fitted[next++]);
+}
+
+async function givenRows(
+  connection: Connection,
+  rows: readonly Row[],
+  table: TableInfo,
+  scope: Scope,
+): Promise<InlineRows> {
+  const cells = byColumn(rows, table, scope);
+  const filled = [];
+  for (const column of table.columns) {
+    const words = cells.get(column) ?? [];
+    const fitted = await fitWords(
+      connection,
+      words.flatMap((word) => word ?? []),
+      column.type,
+      `${table.name}.${column.name}`,
+    );
+    filled.push({ column, texts: spreadOver(words, fitted) });
+  }
+  return inline(rows.length, filled);
+}
+
+/** An expected value that the column cannot hold is a failed test, not a broken spec, so it is compared as text. */
+async function expectedRows(
+  connection: Connection,
+  rows: readonly Row[],
+  table: TableInfo,
+  scope: Scope,
+): Promise<InlineRows> {
+  const cells = byColumn(rows, table, scope);
+  const filled = [];
+  for (const column of table.columns.filter((each) => cells.size === 0 || cells.has(each))) {
+    const words = cells.get(column) ?? [];
+    const written = words.flatMap((word) => word?.text ?? []);
+    const fitted = await fitTexts(connection, written, column.type);
+    filled.push({
+      column: { ...column, type: 'VARCHAR' },
+      texts: spreadOver(
+        words,
+        fitted.map((text, index) => text ?? written[index]),
+      ),
+    });
+  }
+  return inline(rows.length, filled);
+}
+
+async function variablesOf(spec: ExampleSpec, { params, binder }: ExampleContext): Promise<Variable[]> {
+  const variables: Variable[] = [];
+  for (const { key, value } of spec.params ?? []) {
+    const param = findNamed(params, key.text);
+    if (!param)
+      fail(
+        'unknown-param',
+        `there is no parameter ${quoted(key.text)}`,
+        key.place,
+        suggest(
+          key.text,
+          params.map(({ name }) => name),
+          'parameters',
+        ),
+      );
+    const accepted =
+      value.scalar.value === null ? null : await acceptValue(binder.connection, param, value.text, value.place);
+    variables.push({ name: param.name, type: param.type, value: accepted });
+  }
+  return variables;
+}
+
+export async function compileExample(
+  spec: ExampleSpec,
+  index: number,
+  result: TableInfo,
+  context: ExampleContext,
+): Promise<Example> {
+  const { connection } = context.binder;
+  const scope = new Scope(context, result);
+  const given = [];
+  for (const { key, value } of spec.given ?? []) {
+    const name = context.names.resolve(withItem(key.text, context.outline.draft), key.place);
+    const upstream = context.upstream();
+    if (!upstream.has(name))
+      fail(
+        'unknown-table',
+        `${result.name} does not read ${name}`,
+        key.place,
+        `it reads ${listed([...upstream]) || 'no table'}`,
+      );
+    given.push({ table: name, ...(await givenRows(connection, value, context.known.get(name) ?? abandon(), scope)) });
+  }
+  const asOf =
+    spec.as_of &&
+    (parseInstant(spec.as_of.text) ??
+      fail(
+        'invalid-value',
+        `${quoted(spec.as_of.text)} is not a time`,
+        spec.as_of.place,
+        'write one such as 2024-01-31T09:30:00Z',
+      ));
+  return {
+    name: spec.name ?? spec.description ?? `example ${index + 1}`,
+    given,
+    variables: await variablesOf(spec, context),
+    asOf,
+    expect: await expectedRows(connection, spec.expect, result, scope),
+    place: placeOf(spec.node),
+  };
+}

@@ -1,0 +1,145 @@
+// Builds a task's one query from the steps that its ops add.
+import { collect, fail } from '../../diagnostics/diagnostic.js';
+import { quoted } from '../../diagnostics/wording.js';
+import { findNamed, foldName } from '../../plan/names.js';
+import type { Column, Place, Precondition, Query, QueryBody } from '../../plan/plan.js';
+import type { Word } from '../../spec/word.js';
+import { convert, convertOrRaise, shown } from '../../sql/exact-cast.js';
+import { ident, literal, RESERVED_PREFIX } from '../../sql/quote.js';
+import { typeName } from '../../sql/types.js';
+import { type Expression, Scope, type TableInfo, type TaskContext } from '../scope.js';
+import { type Computed, type Ingredient, numbered, orderByRow, type Step } from './step.js';
+
+export interface Assignment extends Computed {
+  readonly sql: string;
+}
+
+export interface AssignOptions {
+  /** `restores`: the SQL holds a window or a subquery. `reads`: its values also depend on the order of rows. */
+  readonly order?: 'keeps' | 'restores' | 'reads';
+  readonly drop?: readonly Column[];
+  readonly rows?: readonly Ingredient[];
+}
+
+export function orderOf({ sensitivity }: Expression): NonNullable<AssignOptions['order']> {
+  if (sensitivity.oneThread) return 'reads';
+  return sensitivity.order === 'kept' ? 'keeps' : 'restores';
+}
+
+/** Runs a query on the real data while compiling, and gives its first column as text. */
+export type Evaluate = (query: Query, place: Place) => Promise<string[]>;
+
+export class Chain extends Scope {
+  readonly steps: Step[] = [];
+  /** The name of the op being compiled. */
+  op!: Word;
+  /** Whether the author asked for the current row order. */
+  sorted = false;
+  readonly #preconditions: Precondition[] = [];
+  readonly #casts: Place[] = [];
+
+  constructor(
+    context: TaskContext,
+    private readonly start: TableInfo,
+    readonly evaluate: Evaluate,
+  ) {
+    super(context, start);
+    this.tableNamed(start.name);
+  }
+
+  /** Asks DuckDB for the columns that result, unless they are given. */
+  async add(step: Step, columns?: readonly Column[]): Promise<void> {
+    this.columns = columns ?? (await this.describe(step.sql(this.emptyInput, false)));
+    this.steps.push(step);
+  }
+
+  /** Adds a step that keeps some rows as they are. */
+  addFilter(condition: string, rows: readonly Ingredient[]): Promise<void> {
+    return this.add(
+      { sql: (input) => `SELECT * FROM ${input} AS ${ident(this.subject)} WHERE ${condition}`, order: 'keeps', rows },
+      this.columns,
+    );
+  }
+
+  /** Replaces in place each column that an assignment names, and appends the others. */
+  assign(assignments: readonly Assignment[], { order = 'keeps', drop = [], rows }: AssignOptions = {}): Promise<void> {
+    const kept = this.columns.filter((column) => !drop.includes(column));
+    const items = new Map(kept.map(({ name }) => [name, ident(name)]));
+    const computes = assignments.map((assignment) => {
+      const name = findNamed(kept, assignment.name)?.name ?? assignment.name;
+      items.set(name, `${assignment.sql} AS ${ident(name)}`);
+      return { name, from: assignment.from };
+    });
+    const sql = (input: string, ordered: boolean): string => {
+      const numbers = order === 'reads' || (order === 'restores' && ordered);
+      const from = `${numbers ? numbered(input) : input} AS ${ident(this.subject)}`;
+      return `SELECT ${[...items.values()].join(', ')} FROM ${from}${orderByRow(numbers && ordered)}`;
+    };
+    return this.add({ sql, order: order === 'reads' ? 'reads' : 'keeps', computes, rows });
+  }
+
+  /** Compiles one column of several. If it is wrong, the others and the later ops are still checked. */
+  async making(name: string, work: () => Promise<void>): Promise<void> {
+    const done = await collect(this.context.diagnostics, () => work().then(() => true));
+    if (!done) this.lost.push(name);
+  }
+
+  /** The name for a column that an op makes. */
+  newName(word: Word): string {
+    const { text } = word;
+    if (text === '' || text.includes('\0') || foldName(text).startsWith(RESERVED_PREFIX)) {
+      fail('invalid-value', `${quoted(text)} cannot name a column`, word.place, 'choose another name');
+    }
+    return text;
+  }
+
+  /** Fails if the result would have two columns of one name. */
+  requireDistinct(names: readonly string[], place: Place, help: string): void {
+    const seen = new Set<string>();
+    for (const name of names) {
+      if (seen.has(foldName(name)))
+        fail('duplicate-column', `the result would have two columns named ${quoted(name)}`, place, help);
+      seen.add(foldName(name));
+    }
+  }
+
+  /** SQL that converts a column, and fails the task at `place` on a value that would change. */
+  exactly(column: Column, type: string, place: Place, sql = ident(column.name)): string {
+    const conversion = convert(sql, column.type, type);
+    if (!conversion.fits) return conversion.value;
+    const complaint = `${shown(sql)} || ${literal(` in the column ${quoted(column.name)} does not fit ${typeName(type)} exactly`)}`;
+    return convertOrRaise(sql, conversion, this.#casts.push(place) - 1, complaint);
+  }
+
+  /** A query over the current rows, whose order it must not depend on. */
+  over(select: (input: string) => string): Query {
+    return { sql: this.#assemble(false, select), ...this.needs };
+  }
+
+  expect(precondition: Precondition): void {
+    this.#preconditions.push(precondition);
+  }
+
+  finish(): QueryBody {
+    return {
+      kind: 'query',
+      query: { sql: this.#assemble(true, (input) => `SELECT * FROM ${input}`), ...this.needs },
+      preconditions: this.#preconditions,
+      origins: this.origins,
+      casts: this.#casts,
+      sorted: this.sorted,
+    };
+  }
+
+  #assemble(orderedAtEnd: boolean, select: (input: string) => string): string {
+    const nameAfter = (count: number): string => (count === 0 ? ident(this.start.name) : `${RESERVED_PREFIX}_${count}`);
+    const definitions: string[] = [];
+    let ordered = orderedAtEnd;
+    for (const [index, step] of [...this.steps.entries()].reverse()) {
+      definitions.unshift(`${nameAfter(index + 1)} AS NOT MATERIALIZED (${step.sql(nameAfter(index), ordered)})`);
+      if (step.order !== 'keeps') ordered = step.order === 'reads';
+    }
+    const last = select(nameAfter(this.steps.length));
+    return definitions.length > 0 ? `WITH ${definitions.join(',\n')}\n${last}` : last;
+  }
+}

@@ -1,0 +1,24 @@
+import { warning } from '../../diagnostics/diagnostic.js';
+import { listed } from '../../diagnostics/wording.js';
+import type { Column, Place } from '../../plan/plan.js';
+import { comparable, typeName } from '../../sql/types.js';
+import type { Chain } from './chain.js';
+
+/** The type that holds the values of all these columns. Only text holds unlike ones, and that is said. */
+export async function commonType(
+  chain: Chain,
+  columns: readonly Column[],
+  subject: string,
+  place: Place,
+): Promise<string> {
+  const types = [...new Set(columns.map((column) => column.type))];
+  const [first = 'VARCHAR'] = types;
+  if (types.length === 1) return first;
+  if (types.every((type) => comparable(type, first))) {
+    const [column] = await chain.describe(`SELECT coalesce(${types.map((type) => `NULL::${type}`).join(', ')})`);
+    if (column) return column.type;
+  }
+  const message = `${subject} mixes ${listed(types.map(typeName))}, so it becomes text`;
+  chain.report(warning('type-widened', message, place, 'cast them to one type first, or declare it under the source'));
+  return 'VARCHAR';
+}

@@ -1,0 +1,47 @@
+import type { Column } from '../../plan/plan.js';
+import { RESERVED_PREFIX } from '../../sql/quote.js';
+import type { Expression } from '../scope.js';
+
+/** A column of another table, or with no `column`, that table's rows. */
+export interface Foreign {
+  readonly table: string;
+  readonly column?: string;
+}
+
+/** What a value is made from. Text stands for the constants and choices that go into it. */
+export type Ingredient = Column | Expression | Foreign | string;
+
+export interface Computed {
+  readonly name: string;
+  readonly from: readonly Ingredient[];
+}
+
+/**
+ * One SELECT in a chain. A step's rows stream out in their proper order, and a step that upsets the order restores it,
+ * unless `ordered` says that nothing later can tell.
+ */
+export interface Step {
+  sql(input: string, ordered: boolean): string;
+  /** Whether the input's order only carries through (`keeps`), changes the values (`reads`) or counts for nothing. */
+  readonly order: 'keeps' | 'reads' | 'ignores';
+  /** Lineage: the columns that it makes or changes. Any other comes through under its own name. */
+  readonly computes?: readonly Computed[];
+  /** Lineage: what decides which rows come out, and in what order. */
+  readonly rows?: readonly Ingredient[];
+}
+
+export const ROW = `${RESERVED_PREFIX}_row`;
+
+/** The input with each row's position as `ROW`. */
+export function numbered(input: string): string {
+  return `(SELECT *, row_number() OVER () AS ${ROW} FROM ${input})`;
+}
+
+export function orderByRow(ordered: boolean): string {
+  return ordered ? ` ORDER BY ${ROW}` : '';
+}
+
+/** The input of a step that upsets the order, and the clause that restores it. */
+export function reordering(input: string, ordered: boolean): readonly [from: string, restore: string] {
+  return [ordered ? numbered(input) : input, orderByRow(ordered)];
+}

@@ -1,0 +1,143 @@
+// The first pass over a task: all that can be checked without knowing a column.
+import { collect, type Diagnostic, error, fail } from '../diagnostics/diagnostic.js';
+import { counted } from '../diagnostics/wording.js';
+import { sameName } from '../plan/names.js';
+import type { Place } from '../plan/plan.js';
+import type { Choice } from '../spec/choice.js';
+import { LIMITS } from '../spec/limits.js';
+import type { TaskSpec } from '../spec/pipeline.js';
+import { type Word, wordsIn } from '../spec/word.js';
+import { type Draft, type Namespace, withItem } from './drafts.js';
+import type { GraphNode } from './graph.js';
+import type { Permissions } from './policy.js';
+import { type GuardedSql, guard } from './sql/guard.js';
+import type { Parses } from './sql/parse.js';
+import { descendants } from './sql/syntax-tree.js';
+
+export interface Outline extends GraphNode {
+  readonly draft: Draft;
+  readonly spec: TaskSpec;
+  /** The query of a `sql` task, wherever it was written. */
+  readonly query: Word | undefined;
+  /** The SQL that passed the guard. */
+  readonly guarded: ReadonlyMap<Word, GuardedSql>;
+  readonly selfNames: readonly string[];
+}
+
+export interface OutlineContext {
+  readonly names: Namespace;
+  readonly parses: Parses;
+  readonly permissions: Permissions;
+  readonly params: readonly { readonly name: string }[];
+  readonly diagnostics: Diagnostic[];
+}
+
+function wordsOf(choices: readonly Choice<unknown>[] | undefined): Word[] {
+  return wordsIn(choices?.map((choice) => choice.picked.map(({ args }) => args)));
+}
+
+function isSql(word: Word): boolean {
+  return word.role === 'expression' || word.role === 'query';
+}
+
+export function sqlWordsOf(spec: TaskSpec): Word[] {
+  return [...wordsOf(spec.ops), ...wordsOf(spec.assert)].filter(isSql);
+}
+
+/** The one op or assertion that a list item names. */
+export function onlyPick(choice: Choice<unknown>, noun: 'op' | 'assertion'): Choice<unknown>['picked'][number] {
+  const [first, second] = choice.picked;
+  if (!first) fail('missing-key', `this item names no ${noun}`, choice.place(), 'add one, or remove the item');
+  if (second) {
+    const message = `one item holds both ${first.name.text} and ${second.name.text}`;
+    fail('conflicting-keys', message, second.name.place, `start each ${noun} with its own "- "`);
+  }
+  return first;
+}
+
+function checkKeys({ word, name }: Draft, spec: TaskSpec): void {
+  if (spec.ops && spec.sql)
+    fail('conflicting-keys', `task ${name} has both ops and sql`, word.place, 'keep one, or make two tasks');
+  if (spec.sql) return;
+  if (!spec.from)
+    fail('missing-key', `task ${name} reads nothing`, word.place, 'add from: with a source or task, or write sql:');
+  if (!spec.ops && spec.from[1]) {
+    fail(
+      'invalid-value',
+      `task ${name} can pass only one table through`,
+      spec.from[1].place,
+      'combine tables with the union or join op',
+    );
+  }
+  if ((spec.ops?.length ?? 0) > LIMITS.opsPerTask) {
+    fail('limit-exceeded', `task ${name} has more than ${counted(LIMITS.opsPerTask, 'op')}`, word.place, 'split it');
+  }
+}
+
+function policyBreaches({ spec, query, guarded }: Outline, permissions: Permissions): Diagnostic[] {
+  const ops = (spec.ops ?? []).flatMap((op) => op.picked).flatMap(({ name }) => permissions.refuseOp(name));
+  const sql = [...guarded].flatMap(([word, { parsed }]) => {
+    if (word.role === 'query')
+      return permissions.refuseSql(word === query ? 'a sql task' : 'a sql assertion', word.place);
+    return descendants(parsed.tree).some((node) => node.class === 'SUBQUERY')
+      ? permissions.refuseSql('a subquery', word.place)
+      : [];
+  });
+  return [...ops, ...sql];
+}
+
+export async function outline(
+  draft: Draft,
+  spec: TaskSpec,
+  query: Word | undefined,
+  context: OutlineContext,
+): Promise<Outline> {
+  const { names, diagnostics } = context;
+  checkKeys(draft, spec);
+  const aliases = [draft.group, 'this'].filter(
+    (name): name is string => name !== undefined && names.find(name) === undefined,
+  );
+  const selfNames = [draft.name, ...aliases];
+  const variables = draft.item ? [draft.item, ...context.params] : context.params;
+  const edges = new Map<string, Place>();
+  const guarded = new Map<Word, GuardedSql>();
+
+  const tablesIn = (word: Word): readonly { name: string; place: Place }[] => {
+    const text = withItem(word.text, draft);
+    if (word.role === 'table') return [{ name: text, place: word.place }];
+    if (word.role === 'reference') return [{ name: names.splitReference(text, word.place).table, place: word.place }];
+    if (!isSql(word)) return [];
+    const sql = guard(context.parses.get(word), variables);
+    guarded.set(word, sql);
+    return sql.tables;
+  };
+  const depend = async (words: readonly Word[], ownNames: readonly string[]): Promise<void> => {
+    for (const word of words) {
+      for (const { name, place } of (await collect(diagnostics, () => tablesIn(word))) ?? []) {
+        if (ownNames.some((own) => sameName(own, name))) continue;
+        const found = await collect(diagnostics, () => names.resolve(name, place));
+        if (found !== undefined && !edges.has(found)) edges.set(found, place);
+      }
+    }
+  };
+  await depend([...(spec.from ?? []), ...(query ? [query] : []), ...wordsOf(spec.ops)], []);
+  await depend(wordsOf(spec.assert), selfNames);
+  for (const word of spec.needs ?? []) {
+    const needed = await collect(diagnostics, () => names.resolveMany(withItem(word.text, draft), word.place));
+    for (const name of needed ?? []) if (!edges.has(name)) edges.set(name, word.place);
+  }
+
+  const result: Outline = { name: draft.name, edges, draft, spec, query, guarded, selfNames };
+  diagnostics.push(...policyBreaches(result, context.permissions));
+  if (draft.item && context.params.some(({ name }) => sameName(name, 'item'))) {
+    diagnostics.push(
+      error(
+        'duplicate-name',
+        '$item is both a parameter and the for_each item',
+        draft.word.place,
+        'rename the parameter',
+      ),
+    );
+  }
+  return result;
+}

@@ -1,0 +1,115 @@
+import { collect, type Diagnostic, error, fail } from '../diagnostics/diagnostic.js';
+import { listed, quoted, suggest } from '../diagnostics/wording.js';
+import { findNamed } from '../plan/names.js';
+import type { Param, Place, Variable } from '../plan/plan.js';
+import type { Named, ParamSpec } from '../spec/pipeline.js';
+import type { Word } from '../spec/word.js';
+import type { Connection } from '../sql/connection.js';
+import { familyOf, isNumeric, typeName } from '../sql/types.js';
+import { apparentType, exampleOf, fitTexts, fitWords, resolveType } from './values.js';
+
+export interface DeclaredParam extends Param {
+  /** Absent where the parameter is required. */
+  readonly fallback?: { readonly value: string | null };
+  readonly choices?: readonly string[];
+  readonly place: Place;
+}
+
+/** A value as DuckDB prints it, once it is known to fit the parameter. */
+export async function acceptValue(
+  connection: Connection,
+  param: DeclaredParam,
+  text: string,
+  place: Place,
+): Promise<string> {
+  const [value] = await fitTexts(connection, [text], param.type);
+  if (value === undefined) {
+    const message = `parameter ${param.name} is ${typeName(param.type)}, which ${quoted(text)} is not`;
+    fail('invalid-param', message, place, `give ${exampleOf(param.type)}`);
+  }
+  if (param.choices && !param.choices.includes(value)) {
+    fail(
+      'invalid-param',
+      `parameter ${param.name} cannot be ${quoted(text)}`,
+      place,
+      `the choices are ${listed(param.choices, 24)}`,
+    );
+  }
+  return value;
+}
+
+async function declare(connection: Connection, name: Word, spec: ParamSpec): Promise<DeclaredParam> {
+  const given = spec.default?.scalar.value === null ? undefined : spec.default;
+  const type = spec.type ? await resolveType(connection, spec.type) : apparentType(spec.enum ?? (given ? [given] : []));
+  const choices = spec.enum && (await fitWords(connection, spec.enum, type, `parameter ${name.text}`));
+  const param: DeclaredParam = { name: name.text, type, description: spec.description, choices, place: name.place };
+  if (!spec.default) return param;
+  return {
+    ...param,
+    fallback: { value: given ? await acceptValue(connection, param, given.text, given.place) : null },
+  };
+}
+
+/** Any value of the type will do to check SQL, but not null, which DuckDB folds away. */
+function standIn({ type, choices }: DeclaredParam): string | null {
+  if (choices?.[0] !== undefined) return choices[0];
+  if (isNumeric(type)) return '0';
+  if (familyOf(type) === 'temporal') return '2000-01-01';
+  return { VARCHAR: 'day', BOOLEAN: 'true', INTERVAL: '1 day' }[type] ?? null;
+}
+
+export interface Params {
+  readonly declared: readonly DeclaredParam[];
+  /** A value for every parameter, even if only a stand-in. */
+  readonly variables: readonly Variable[];
+  /** The parameters that have only a stand-in. */
+  readonly unset: readonly string[];
+}
+
+export async function resolveParams(
+  connection: Connection,
+  specs: readonly Named<ParamSpec>[],
+  given: Readonly<Record<string, string>>,
+  diagnostics: Diagnostic[],
+): Promise<Params | undefined> {
+  const declared: DeclaredParam[] = [];
+  for (const { name, spec } of specs) {
+    const param = spec && (await collect(diagnostics, () => declare(connection, name, spec)));
+    if (param) declared.push(param);
+  }
+  if (declared.length < specs.length) return undefined;
+
+  const values = new Map(declared.map((param) => [param, param.fallback?.value]));
+  for (const [name, text] of Object.entries(given)) {
+    const param = findNamed(declared, name);
+    if (param) {
+      const value = await collect(diagnostics, () => acceptValue(connection, param, text, param.place));
+      values.set(param, value ?? standIn(param));
+    } else {
+      const help = suggest(
+        name,
+        declared.map((each) => each.name),
+        'parameters',
+      );
+      diagnostics.push(error('unknown-param', `--param ${name}: the pipeline has no such parameter`, undefined, help));
+    }
+  }
+  return {
+    declared,
+    variables: [...values].map(([param, value]) => ({
+      name: param.name,
+      type: param.type,
+      value: value === undefined ? standIn(param) : value,
+    })),
+    unset: declared.filter((param) => values.get(param) === undefined).map((param) => param.name),
+  };
+}
+
+export function missingParam({ name, type, place }: DeclaredParam): Diagnostic {
+  return error(
+    'missing-param',
+    `parameter ${name} has no value`,
+    place,
+    `pass --param ${name}=<${typeName(type)}>, or give it a default`,
+  );
+}

@@ -1,0 +1,82 @@
+import { type Diagnostic, error, warning } from '../diagnostics/diagnostic.js';
+import { listed, quoted, suggest } from '../diagnostics/wording.js';
+import type { Place, Policy } from '../plan/plan.js';
+import type { PolicySpec } from '../spec/policy.js';
+import type { Word } from '../spec/word.js';
+
+export interface OrganisationPolicy {
+  /** The name that messages show. */
+  readonly file: string;
+  readonly spec: PolicySpec;
+}
+
+function policyOf(spec: PolicySpec | undefined): Policy {
+  const texts = (words: readonly Word[] | undefined): string[] | undefined => words?.map((word) => word.text);
+  return {
+    ops: texts(spec?.ops),
+    sql: spec?.sql ?? true,
+    commands: texts(spec?.commands) ?? [],
+    network: spec?.network ?? false,
+    paths: texts(spec?.paths) ?? [],
+    samples: spec?.samples,
+  };
+}
+
+/** A pipeline may do what its own policy and the organisation's both allow. */
+export class Permissions {
+  /** The pipeline's own policy. */
+  readonly declared: Policy;
+  readonly #layers: readonly { readonly policy: Policy; readonly owner: string }[];
+
+  constructor(
+    own: PolicySpec | undefined,
+    organisation: OrganisationPolicy | undefined,
+    allOps: readonly string[],
+    diagnostics: Diagnostic[],
+  ) {
+    this.declared = policyOf(own);
+    const outer = organisation && {
+      policy: policyOf(organisation.spec),
+      owner: `the organisation's policy (${organisation.file})`,
+    };
+    this.#layers = [...(outer ? [outer] : []), { policy: this.declared, owner: "the pipeline's policy" }];
+    for (const word of [...(own?.ops ?? []), ...(organisation?.spec.ops ?? [])]) {
+      if (allOps.includes(word.text)) continue;
+      diagnostics.push(
+        error('invalid-value', `there is no op ${quoted(word.text)}`, word.place, suggest(word.text, allOps, 'ops')),
+      );
+    }
+    if (!outer) return;
+    const { ops, commands } = outer.policy;
+    const beyond = [
+      ...(own?.ops ?? []).filter((word) => ops && !ops.includes(word.text)),
+      ...(own?.commands ?? []).filter((word) => !commands.includes(word.text)),
+    ];
+    for (const word of beyond) {
+      const help = "a pipeline can only narrow the organisation's policy; remove it";
+      diagnostics.push(warning('policy-narrowed', `${outer.owner} does not allow ${word.text}`, word.place, help));
+    }
+  }
+
+  refuseOp(name: Word): Diagnostic[] {
+    const layer = this.#layers.find(({ policy }) => policy.ops && !policy.ops.includes(name.text));
+    if (!layer) return [];
+    const help = `its ops are: ${listed(layer.policy.ops ?? [], 24) || 'none'}`;
+    return [error('policy-denied', `${layer.owner} does not allow the op ${name.text}`, name.place, help)];
+  }
+
+  /** `what` is such as "a sql task". */
+  refuseSql(what: string, place: Place): Diagnostic[] {
+    const layer = this.#layers.find(({ policy }) => !policy.sql);
+    return layer
+      ? [
+          error(
+            'policy-denied',
+            `${layer.owner} does not allow ${what}`,
+            place,
+            'it has sql: false; use ops and the other assertions',
+          ),
+        ]
+      : [];
+  }
+}

@@ -1,0 +1,294 @@
+// What an op or an assertion can see and ask for while it is compiled.
+import { type Diagnostic, Failure, fail, mapAll } from '../diagnostics/diagnostic.js';
+import { quoted, suggest } from '../diagnostics/wording.js';
+import { findNamed, sameName } from '../plan/names.js';
+import { type Care, type Column, NO_CARE, type Origin, type Place, type Query, type Variable } from '../plan/plan.js';
+import type { Word } from '../spec/word.js';
+import { type Cell, firstRow } from '../sql/connection.js';
+import { emptyRelation, ident, literal, RESERVED_PREFIX, variable } from '../sql/quote.js';
+import { comparable, isNumeric, typeName } from '../sql/types.js';
+import { type Namespace, withItem } from './drafts.js';
+import type { Outline } from './outline.js';
+import type { Binder, Bound } from './sql/binder.js';
+import { finerClock, type GuardedSql } from './sql/guard.js';
+import type { Sensitivity } from './sql/sensitivity.js';
+import { analyse, bothCares, type Settled, settle } from './sql/settle.js';
+import { nameOf } from './sql/tokens.js';
+import { fitWords, resolveType } from './values.js';
+
+export interface TableInfo {
+  readonly name: string;
+  readonly columns: readonly Column[];
+}
+
+export interface TaskContext {
+  readonly outline: Outline;
+  readonly names: Namespace;
+  readonly binder: Binder;
+  /** The tables whose columns are known so far. */
+  readonly known: ReadonlyMap<string, TableInfo>;
+  readonly variables: readonly Variable[];
+  readonly diagnostics: Diagnostic[];
+}
+
+export interface Expression {
+  /** In brackets, so that it can stand anywhere. */
+  readonly sql: string;
+  readonly type: string;
+  readonly sensitivity: Sensitivity;
+  readonly guarded: GuardedSql;
+}
+
+/** Ends work whose cause has been reported elsewhere. */
+export function abandon(): never {
+  throw new Failure([]);
+}
+
+/** The empty table that expressions are tried on. */
+const PROBE = `${RESERVED_PREFIX}_probe`;
+const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+
+export class Scope {
+  /** What messages and correlated subqueries call the current rows. */
+  subject: string;
+  columns: readonly Column[];
+  readonly origins: Origin[] = [];
+  /** Columns that a failed op was to make. Whatever names one is passed over in silence. */
+  readonly lost: string[] = [];
+  readonly ownNames = new Set<string>();
+  #care = NO_CARE;
+  #clock: Query['clock'] = 'none';
+  readonly #tables = new Set<string>();
+  readonly #variables = new Set<string>();
+
+  /** `own` is the task's result, which only its assertions can read. */
+  constructor(
+    protected readonly context: TaskContext,
+    start: TableInfo,
+    private readonly own?: TableInfo,
+  ) {
+    this.subject = start.name;
+    this.columns = start.columns;
+  }
+
+  /** All that the SQL made in this scope reads, and the care that it needs. */
+  get needs(): Omit<Query, 'sql'> {
+    return { tables: [...this.#tables], variables: [...this.#variables], clock: this.#clock, care: this.#care };
+  }
+
+  require(care: Partial<Care>): void {
+    this.#care = bothCares(this.#care, { ...NO_CARE, ...care });
+  }
+
+  readClock(clock: Query['clock']): void {
+    this.#clock = finerClock(this.#clock, clock);
+  }
+
+  report(diagnostic: Diagnostic): void {
+    this.context.diagnostics.push(diagnostic);
+  }
+
+  columnNamed(name: string, place: Place, table: TableInfo = { name: this.subject, columns: this.columns }): Column {
+    const found = findNamed(table.columns, name) ?? findNamed(table.columns, name.replace(/^"(.*)"$/s, '$1'));
+    if (found) return found;
+    if (this.lost.some((lost) => sameName(lost, name))) abandon();
+    const names = table.columns.map((column) => column.name);
+    const isList = name.includes(',') && name.split(',').every((part) => findNamed(table.columns, part.trim()));
+    const help = isList ? `write a list: [${name}]` : suggest(name, names, 'columns');
+    return fail('unknown-column', `${table.name} has no column ${quoted(name)}`, place, help);
+  }
+
+  column(word: Word, table?: TableInfo): Column {
+    return this.columnNamed(word.text, word.place, table);
+  }
+
+  /** Each column once. */
+  columnList(words: readonly Word[]): Column[] {
+    const columns = mapAll(words, (word) => this.column(word));
+    const repeat = words.find((_, index) => columns.indexOf(columns[index] as Column) < index);
+    if (repeat)
+      fail('duplicate-column', `the column ${quoted(repeat.text)} is listed twice`, repeat.place, 'remove one');
+    return columns;
+  }
+
+  numericColumn(word: Word): Column {
+    const column = this.column(word);
+    if (isNumeric(column.type)) return column;
+    const help = 'cast it first, or declare its type under its source';
+    return fail(
+      'type-mismatch',
+      `${quoted(column.name)} is ${typeName(column.type)}, and a number is needed`,
+      word.place,
+      help,
+    );
+  }
+
+  tableNamed(written: string): TableInfo {
+    const { outline, names, known } = this.context;
+    const name = withItem(written, outline.draft);
+    const ownName = this.own && outline.selfNames.find((each) => sameName(each, name));
+    if (this.own && ownName) {
+      this.ownNames.add(ownName);
+      return { name: ownName, columns: this.own.columns };
+    }
+    const table = known.get(names.find(name) ?? '') ?? abandon();
+    this.#tables.add(table.name);
+    return table;
+  }
+
+  /** A table that generated SQL is about to read. */
+  async table(written: string): Promise<TableInfo> {
+    const table = this.tableNamed(written);
+    await this.context.binder.declare(table.name, table.columns);
+    return table;
+  }
+
+  async reference(word: Word): Promise<{ table: TableInfo; column: Column }> {
+    const { names, outline } = this.context;
+    const parts = names.splitReference(withItem(word.text, outline.draft), word.place);
+    const table = await this.table(parts.table);
+    return { table, column: this.columnNamed(parts.column, word.place, table) };
+  }
+
+  type(word: Word): Promise<string> {
+    return resolveType(this.context.binder.connection, word);
+  }
+
+  /** The columns of generated SQL. */
+  describe(sql: string): Promise<Column[]> {
+    return this.context.binder.columns(sql);
+  }
+
+  /** The values of generated SQL that reads no table. */
+  async constants(expressions: readonly string[]): Promise<Cell[]> {
+    return expressions.length > 0 ? firstRow(this.context.binder.connection, `SELECT ${expressions.join(', ')}`) : [];
+  }
+
+  /** The current columns with no rows, to stand in a FROM clause. */
+  get emptyInput(): string {
+    return `(${emptyRelation(this.columns)})`;
+  }
+
+  /** SQL for values that the column must be able to hold. `$name` is that parameter. */
+  async values(words: readonly Word[], column: Column): Promise<string[]> {
+    const written = words.filter((word) => !this.#variableIn(word));
+    const fitted = await fitWords(
+      this.context.binder.connection,
+      written,
+      column.type,
+      `the column ${quoted(column.name)}`,
+    );
+    const texts = new Map(written.map((word, index) => [word, literal(fitted[index] ?? '')]));
+    return words.map((word) => {
+      const text = texts.get(word);
+      if (text === undefined) return this.#useVariable(word, column);
+      return column.type === 'VARCHAR' ? text : `CAST(${text} AS ${column.type})`;
+    });
+  }
+
+  /** SQL for values that the column is only compared with, so that 0.5 can bound an integer. */
+  async bounds(words: readonly Word[], column: Column): Promise<string[]> {
+    const isNumber = (word: Word): boolean => isNumeric(column.type) && NUMBER.test(word.text);
+    const others = await this.values(
+      words.filter((word) => !isNumber(word)),
+      column,
+    );
+    return words.map((word) => (isNumber(word) ? word.text : (others.shift() ?? '')));
+  }
+
+  /** `statement` puts the expression, and the current rows under their name, into the query that it will stand in. */
+  async expression(
+    word: Word,
+    statement = (sql: string, from: string): string => `SELECT ${sql} FROM ${from}`,
+  ): Promise<Expression> {
+    await this.context.binder.declare(PROBE, this.columns);
+    const wrap = (sql: string): string => statement(`(${sql})`, `${PROBE} AS ${ident(this.subject)}`);
+    const { guarded, bound } = await this.#bind(word, wrap);
+    const expected = await this.#widthOf(wrap, guarded);
+    if (expected !== undefined && bound.columns.length !== expected) {
+      fail(
+        'sql-invalid',
+        'the expression gives several columns',
+        word.place,
+        'write one entry for each, or use a sql task',
+      );
+    }
+    const sensitivity = await analyse(this.context.binder, guarded, wrap(bound.sql.sql));
+    this.require({ oneThread: sensitivity.oneThread, evenBatches: sensitivity.evenBatches });
+    this.origins.push(...bound.sql.origins());
+    return { sql: `(${bound.sql.sql})`, type: bound.columns.at(-1)?.type ?? '', sensitivity, guarded };
+  }
+
+  /** An expression that is true or false of each row. */
+  async condition(word: Word): Promise<Expression> {
+    const expression = await this.expression(word);
+    if (expression.type !== 'BOOLEAN' && word.scalar.value !== null) {
+      const message = `a condition is needed, and this is ${typeName(expression.type)}`;
+      fail('type-mismatch', message, word.place, 'compare it with something, as in amount > 0');
+    }
+    if (
+      expression.sensitivity.multipliesRows &&
+      !expression.sensitivity.joins &&
+      expression.sensitivity.order === 'kept'
+    ) {
+      fail(
+        'sql-invalid',
+        'unnest cannot stand in a condition',
+        word.place,
+        'unnest in a derive first, or use list_contains',
+      );
+    }
+    return rowWise(expression, word);
+  }
+
+  async query(word: Word): Promise<Settled> {
+    const { guarded, bound } = await this.#bind(word, (sql) => sql);
+    const settled = await settle(this.context.binder, guarded, bound);
+    this.require(settled.care);
+    this.origins.push(...settled.inner.origins());
+    return settled;
+  }
+
+  /** How many columns the statement has with a plain value in place, where `*` or COLUMNS could make it more. */
+  async #widthOf(wrap: (sql: string) => string, { bound }: GuardedSql): Promise<number | undefined> {
+    const mayExpand = bound.tokens.some((token) => /^(\*|columns|unnest)$/i.test(token.text));
+    return mayExpand ? (await this.describe(wrap('NULL'))).length : undefined;
+  }
+
+  async #bind(word: Word, statement: (sql: string) => string): Promise<{ guarded: GuardedSql; bound: Bound }> {
+    const guarded = this.context.outline.guarded.get(word) ?? abandon();
+    if (guarded.bound.tokens.some((token) => this.lost.some((lost) => sameName(lost, nameOf(token))))) abandon();
+    const tables: TableInfo[] = word.role === 'query' ? [] : [{ name: this.subject, columns: this.columns }];
+    for (const { name } of guarded.tables) tables.push(await this.table(name));
+    for (const name of guarded.variables) this.#variables.add(name);
+    this.readClock(guarded.clock);
+    const bound = await this.context.binder.bind(guarded.bound, {
+      statement,
+      subject: new Set(tables.map((table) => table.name)).size === 1 ? tables[0]?.name : undefined,
+      columns: tables.flatMap((table) => table.columns),
+      variables: this.context.variables,
+    });
+    return { guarded, bound };
+  }
+
+  #variableIn({ text }: Word): Variable | undefined {
+    return text.startsWith('$') ? findNamed(this.context.variables, text.slice(1)) : undefined;
+  }
+
+  #useVariable(word: Word, column: Column): string {
+    const { name, type } = this.#variableIn(word) ?? abandon();
+    if (!comparable(type, column.type)) {
+      const message = `${word.text} is ${typeName(type)}, and ${quoted(column.name)} is ${typeName(column.type)}`;
+      fail('type-mismatch', message, word.place, "change the parameter's type");
+    }
+    this.#variables.add(name);
+    return variable(name);
+  }
+}
+
+/** Refuses an aggregate where a value for each row is needed. */
+export function rowWise(expression: Expression, word: Word): Expression {
+  if (!expression.sensitivity.singleRow) return expression;
+  const help = 'add OVER () to compute it across all rows, or use group_by';
+  return fail('sql-invalid', 'an aggregate cannot stand here', word.place, help);
+}

@@ -1,0 +1,75 @@
+import type { Origin, Place } from '../../plan/plan.js';
+import { segmentAt } from '../../spec/source-text.js';
+import type { Word } from '../../spec/word.js';
+import { type Token, tokenize } from './tokens.js';
+
+/** A query or expression that a user wrote, with some tokens replaced, which can still point at what was written. */
+export class UserSql {
+  /** From the first token to the last, so that it can stand inside other SQL. */
+  readonly sql: string;
+  readonly #starts: number[] = [];
+
+  private constructor(
+    readonly word: Word,
+    readonly tokens: readonly Token[],
+    private readonly replaced: ReadonlyMap<Token, string>,
+  ) {
+    let sql = '';
+    let end = tokens[0]?.start ?? 0;
+    for (const token of tokens) {
+      sql += word.text.slice(end, token.start);
+      this.#starts.push(sql.length);
+      sql += replaced.get(token) ?? token.text;
+      end = token.start + token.text.length;
+    }
+    this.sql = sql;
+  }
+
+  static of(word: Word): UserSql {
+    const tokens = tokenize(word.text);
+    const counts = (token: Token): boolean => word.role !== 'query' || token.text !== ';';
+    return new UserSql(
+      word,
+      tokens.slice(Math.max(0, tokens.findIndex(counts)), tokens.findLastIndex(counts) + 1),
+      new Map(),
+    );
+  }
+
+  replacing(replacement: (token: Token) => string | undefined): UserSql {
+    const replaced = new Map(this.replaced);
+    for (const token of this.tokens) {
+      const text = replacement(token);
+      if (text !== undefined) replaced.set(token, text);
+    }
+    return new UserSql(this.word, this.tokens, replaced);
+  }
+
+  /** What stands for a token in `sql`. */
+  textOf(token: Token): string {
+    return this.replaced.get(token) ?? token.text;
+  }
+
+  /** `offset` is an index into `sql`. */
+  tokenAt(offset: number): Token | undefined {
+    return this.tokens[segmentAt(this.#starts, offset)];
+  }
+
+  placeOf(token: Token | undefined): Place {
+    return token
+      ? this.word.placeAt(token.start, token.text.length)
+      : this.word.placeAt(this.tokens[0]?.start ?? 0, this.word.text.length);
+  }
+
+  /** One origin for each line that holds a token. */
+  origins(): Origin[] {
+    const origins: Origin[] = [];
+    let start = 0;
+    for (const line of this.sql.split('\n')) {
+      const text = line.trim();
+      const first = this.tokenAt(start + line.indexOf(text));
+      if (text && first) origins.push({ text, place: this.word.placeAt(first.start, text.length) });
+      start += line.length + 1;
+    }
+    return origins;
+  }
+}

@@ -1,0 +1,161 @@
+// The second pass over a task: columns, types and SQL.
+import { collect, type Diagnostic, error, Failure } from '../diagnostics/diagnostic.js';
+import { digestOf } from '../plan/digest.js';
+import type { Assertion, Body, Column, Example, Place, Task } from '../plan/plan.js';
+import type { AssertionSpec } from '../spec/pipeline.js';
+import { SqlError } from '../sql/connection.js';
+import { ASSERTIONS } from './assertions/index.js';
+import { compileExample, type ExampleContext } from './examples.js';
+import { Chain, type Evaluate } from './ops/chain.js';
+import { OPS } from './ops/index.js';
+import { onlyPick } from './outline.js';
+import { abandon, Scope, type TableInfo, type TaskContext } from './scope.js';
+import { inPlainWords } from './sql/binder.js';
+import { tokenize } from './sql/tokens.js';
+
+/** Like `collect`, where DuckDB may also refuse generated SQL, as for a cast that does not exist. */
+function attempt<T>(diagnostics: Diagnostic[], place: () => Place, work: () => Promise<T>): Promise<T | undefined> {
+  return collect(diagnostics, () =>
+    work().catch((thrown: unknown) => {
+      if (!(thrown instanceof SqlError)) throw thrown;
+      throw new Failure([
+        error('type-mismatch', inPlainWords(thrown.summary), place(), 'check the types of the columns named here'),
+      ]);
+    }),
+  );
+}
+
+interface Compiled {
+  /** Absent where the task is wrong, though its columns are known. */
+  readonly body: Body | undefined;
+  readonly columns: readonly Column[];
+  readonly lost: readonly string[];
+}
+
+async function compileOps(context: TaskContext, start: TableInfo, evaluate: Evaluate): Promise<Compiled> {
+  let sound = true;
+  const chain: Chain = new Chain(context, start, (query, place) =>
+    sound && chain.lost.length === 0 ? evaluate(query, place) : abandon(),
+  );
+  for (const choice of context.outline.spec.ops ?? []) {
+    const { name, args } = onlyPick(choice, 'op');
+    const op = OPS.get(name.text) ?? abandon();
+    chain.op = name;
+    const done = await attempt(
+      context.diagnostics,
+      () => name.place,
+      async () => {
+        await op.compile(args, chain);
+        return true;
+      },
+    );
+    if (!done && !op.keepsColumns) abandon();
+    sound &&= done === true;
+  }
+  return {
+    body: sound && chain.lost.length === 0 ? chain.finish() : undefined,
+    columns: chain.columns,
+    lost: chain.lost,
+  };
+}
+
+async function compileBody(context: TaskContext, evaluate: Evaluate): Promise<Compiled> {
+  const { name, spec, query } = context.outline;
+  const scope = new Scope(context, { name, columns: [] });
+  if (query) {
+    const { sql, columns, sorted } = await scope.query(query);
+    return {
+      body: {
+        kind: 'query',
+        query: { sql, ...scope.needs },
+        preconditions: [],
+        origins: scope.origins,
+        casts: [],
+        sorted,
+      },
+      columns,
+      lost: [],
+    };
+  }
+  const start = scope.tableNamed(spec.from?.[0]?.text ?? abandon());
+  if (spec.ops?.length) return compileOps(context, start, evaluate);
+  return { body: { kind: 'pass', from: start.name }, columns: start.columns, lost: [] };
+}
+
+async function compileAssertion(
+  choice: AssertionSpec,
+  result: TableInfo,
+  lost: readonly string[],
+  context: TaskContext,
+): Promise<Assertion> {
+  const { name: key, args } = onlyPick(choice, 'assertion');
+  const scope = new Scope(context, result, result);
+  scope.lost.push(...lost);
+  const { subject, check } = await (ASSERTIONS.get(key.text) ?? abandon()).compile(args, scope, key);
+  const { name, severity = 'error' } = choice.extras;
+  return {
+    kind: key.text,
+    name,
+    severity,
+    label: `${key.text} ${subject}`,
+    check,
+    ownNames: [...scope.ownNames],
+    ...scope.needs,
+    place: key.place,
+  };
+}
+
+/** Comments, spacing and places do not count. */
+function bodyDigest(body: Body, columns: readonly Column[]): string {
+  if (body.kind === 'pass') return digestOf(body);
+  const queries = [body.query, ...body.preconditions.map(({ query }) => query)];
+  return digestOf([queries.map(({ sql, care }) => [tokenize(sql).map(({ text }) => text), care]), columns]);
+}
+
+export interface TaskOutcome {
+  /** Absent where anything in the task is wrong. */
+  readonly task: Task | undefined;
+  /** Given where later tasks can be checked against it all the same. */
+  readonly table: TableInfo | undefined;
+}
+
+export async function compileTask(context: ExampleContext, evaluate: Evaluate): Promise<TaskOutcome> {
+  const { diagnostics } = context;
+  const { name, draft, spec, edges } = context.outline;
+  const compiled = await attempt(
+    diagnostics,
+    () => draft.word.place,
+    () => compileBody(context, evaluate),
+  );
+  if (!compiled) return { task: undefined, table: undefined };
+  const { body, columns, lost } = compiled;
+  const result = { name, columns };
+
+  const assertions: (Assertion | undefined)[] = [];
+  for (const choice of spec.assert ?? []) {
+    assertions.push(await attempt(diagnostics, choice.place, () => compileAssertion(choice, result, lost, context)));
+  }
+  const examples: (Example | undefined)[] = [];
+  for (const [index, example] of (lost.length === 0 && spec.examples?.entries()) || []) {
+    examples.push(await collect(diagnostics, () => compileExample(example, index, result, context)));
+  }
+  const table = lost.length === 0 ? result : undefined;
+  if (!body || !assertions.every((each) => each !== undefined) || !examples.every((each) => each !== undefined))
+    return { task: undefined, table };
+  const { group, item, word } = draft;
+  const task: Task = {
+    name,
+    group,
+    item,
+    description: spec.description,
+    dependsOn: [...edges.keys()],
+    body,
+    digest: bodyDigest(body, columns),
+    columns,
+    assertions,
+    examples,
+    timeoutMs: spec.timeout,
+    place: word.place,
+  };
+  return { task, table };
+}

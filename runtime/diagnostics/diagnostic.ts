@@ -1,0 +1,104 @@
+import type { Place } from '../plan/plan.js';
+import { CODES, type Code } from './codes.js';
+
+/** A few rows, each value as text so that none is rounded. */
+export interface Rows {
+  readonly columns: readonly string[];
+  readonly rows: readonly (readonly (string | null)[])[];
+}
+
+export interface Diagnostic extends Partial<Place> {
+  readonly severity: 'error' | 'warning';
+  /** Stable across releases. */
+  readonly code: Code;
+  readonly message: string;
+  /** How to mend it. */
+  readonly help?: string;
+  readonly task?: string;
+  /** Rows that show the problem. */
+  readonly sample?: Rows;
+}
+
+export function error(code: Code, message: string, place?: Place, help?: string): Diagnostic {
+  return { severity: 'error', code, message, ...place, ...(help === undefined ? {} : { help }) };
+}
+
+export function warning(code: Code, message: string, place?: Place, help?: string): Diagnostic {
+  return { ...error(code, message, place, help), severity: 'warning' };
+}
+
+/** Carries diagnostics up the stack. With none, it ends work whose cause was already reported. */
+export class Failure extends Error {
+  constructor(readonly diagnostics: readonly Diagnostic[]) {
+    super(diagnostics[0]?.message ?? 'already reported');
+  }
+}
+
+/** Ends all work at once. Unlike a `Failure`, nothing goes on past it to find more. */
+export class Aborted extends Error {
+  constructor(readonly diagnostic: Diagnostic) {
+    super(diagnostic.message);
+  }
+}
+
+export function fail(code: Code, message: string, place?: Place, help?: string): never {
+  throw new Failure([error(code, message, place, help)]);
+}
+
+export function diagnosticsOf(thrown: unknown): readonly Diagnostic[] {
+  if (thrown instanceof Failure) return thrown.diagnostics;
+  if (thrown instanceof Aborted) return [thrown.diagnostic];
+  const cause = thrown instanceof Error ? thrown : new Error(String(thrown));
+  if ('syscall' in cause) {
+    const path = 'path' in cause ? String(cause.path) : 'a file';
+    return [error('write-failed', `cannot use ${path}: ${systemReason(cause)}`)];
+  }
+  const message = (process.env.FORGE_DEBUG && cause.stack) || cause.message;
+  return [
+    error('internal', message, undefined, 'this is a fault in forge; FORGE_DEBUG=1 adds detail for a bug report'),
+  ];
+}
+
+/** The operating system's words for an error, without Node's prefix and path. */
+export function systemReason(thrown: unknown): string {
+  const message = thrown instanceof Error ? thrown.message : String(thrown);
+  return /^[A-Z]+: ([^,]+)/.exec(message)?.[1] ?? message;
+}
+
+/** Runs work that may fail, keeps what it reports, and lets the caller go on to find more. */
+export async function collect<T>(into: Diagnostic[], work: () => T | Promise<T>): Promise<T | undefined> {
+  try {
+    return await work();
+  } catch (thrown) {
+    if (!(thrown instanceof Failure)) throw thrown;
+    into.push(...thrown.diagnostics);
+    return undefined;
+  }
+}
+
+/** Maps every item, and fails with the problems of all rather than of the first. */
+export function mapAll<T, R>(items: readonly T[], each: (item: T) => R): R[] {
+  const failures: Failure[] = [];
+  const results = items.flatMap((item) => {
+    try {
+      return [each(item)];
+    } catch (thrown) {
+      if (!(thrown instanceof Failure)) throw thrown;
+      failures.push(thrown);
+      return [];
+    }
+  });
+  if (failures.length > 0) throw new Failure(failures.flatMap((failure) => failure.diagnostics));
+  return results;
+}
+
+export function hasErrors(diagnostics: readonly Diagnostic[]): boolean {
+  return diagnostics.some((diagnostic) => diagnostic.severity === 'error');
+}
+
+const EXIT_PRECEDENCE = [130, 2, 3, 4, 1];
+
+export function exitCodeOf(diagnostics: readonly Diagnostic[]): number {
+  const exits = new Set<number>(diagnostics.filter((d) => d.severity === 'error').map((d) => CODES[d.code][0]));
+  return EXIT_PRECEDENCE.find((exit) => exits.has(exit)) ?? 0;
+}

@@ -1,0 +1,44 @@
+import { distance } from 'fastest-levenshtein';
+
+const LISTED_AT_MOST = 12;
+
+export function quoted(text: string): string {
+  return JSON.stringify(text.length > 120 ? `${text.slice(0, 120)}…` : text);
+}
+
+export function counted(count: number, noun: string): string {
+  return `${String(count).replace(/\B(?=(\d{3})+$)/g, ',')} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+export function listed(items: readonly string[], most = LISTED_AT_MOST): string {
+  const rest = items.length - most;
+  return rest > 0 ? `${items.slice(0, most).join(', ')} and ${rest} more` : items.join(', ');
+}
+
+export function closest(wanted: string, known: Iterable<string>): string | undefined {
+  const simplify = (text: string): string => text.toLowerCase().replace(/[\s_-]/g, '');
+  const letters = (text: string): string => [...text].sort().join('');
+  const target = simplify(wanted);
+  let best: string | undefined;
+  let bestDistance = Math.max(1, Math.floor(target.length / 3)) + 1;
+  for (const candidate of known) {
+    const simple = simplify(candidate);
+    let edits = distance(target, simple);
+    // Swapped letters are one slip, though they are two edits.
+    if (edits === 2 && letters(target) === letters(simple)) edits = 1;
+    if (edits < bestDistance && edits < target.length) [best, bestDistance] = [candidate, edits];
+  }
+  return best;
+}
+
+/** Names the nearest of `known`, or else lists them as "the <plural> are …". */
+export function suggest(wanted: string, known: readonly string[], plural: string): string {
+  const near = closest(wanted, known);
+  if (near !== undefined) return `did you mean ${quoted(near)}?`;
+  return known.length > 0 ? `the ${plural} are ${listed(known, 24)}` : `there are no ${plural}`;
+}
+
+export function sized(bytes: number): string {
+  const power = Math.min(4, Math.floor(Math.log10(Math.max(1, bytes)) / 3));
+  return power === 0 ? `${bytes} B` : `${(bytes / 1000 ** power).toFixed(1)} ${'kMGT'[power - 1]}B`;
+}

@@ -1,0 +1,93 @@
+// The one stream that the engine emits. The terminal, the trace and every report are made from it.
+import type { Diagnostic } from '../diagnostics/diagnostic.js';
+
+export type TaskStatus = 'ran' | 'cached' | 'failed' | 'skipped';
+export type RunStatus = 'success' | 'failed' | 'interrupted';
+
+export interface AssertionResult {
+  /** The assertion's key, such as `unique`. */
+  readonly kind: string;
+  /** The name that the spec gives it. */
+  readonly name?: string;
+  /** The assertion in a few words. */
+  readonly label: string;
+  readonly status: 'passed' | 'failed' | 'warned';
+  readonly failing_rows: number;
+  /** What is wrong, where it does not hold. */
+  readonly message?: string;
+}
+
+export interface TaskResult {
+  readonly status: TaskStatus;
+  /** Null where the task has no result. */
+  readonly rows: number | null;
+  /** 0 where nothing was run. */
+  readonly attempts: number;
+  readonly duration_ms: number;
+  /** Why it ran, or why it was skipped. */
+  readonly reason?: string;
+  /** In a dry run: whether a real one would compute it. */
+  readonly would_run?: boolean;
+  /** Identifies the result's rows. */
+  readonly digest?: string;
+}
+
+export interface OutputResult {
+  readonly task: string;
+  /** Relative to the pipeline. */
+  readonly path: string;
+  /** `unchanged`: the file already held these bytes. */
+  readonly status: 'written' | 'unchanged';
+  /** SHA-256 of the file. */
+  readonly digest: string;
+}
+
+export type EventBody =
+  | {
+      readonly type: 'run-started';
+      /** The version of the trace format. */
+      readonly format: 1;
+      /** The version of forge. */
+      readonly forge: string;
+      /** The spec's file name. */
+      readonly spec: string;
+      readonly as_of: string;
+      readonly jobs: number;
+      readonly dry_run: boolean;
+    }
+  /** An input changed while it was read. All before this event is void. */
+  | { readonly type: 'run-restarted'; readonly reason: string }
+  | {
+      readonly type: 'plan-ready';
+      readonly pipeline: string;
+      readonly params: Readonly<Record<string, string | null>>;
+      readonly tasks: readonly { readonly name: string; readonly depends_on: readonly string[] }[];
+    }
+  | {
+      readonly type: 'source-found';
+      readonly source: string;
+      readonly files: readonly { readonly path: string; readonly digest: string }[];
+    }
+  /** Only for a task that the cache cannot answer. */
+  | { readonly type: 'task-started'; readonly task: string; readonly reason: string }
+  | ({ readonly type: 'assertion-checked'; readonly task: string } & AssertionResult)
+  | ({ readonly type: 'task-finished'; readonly task: string } & TaskResult)
+  | ({ readonly type: 'output-published' } & OutputResult)
+  | { readonly type: 'diagnostic'; readonly diagnostic: Diagnostic }
+  | {
+      readonly type: 'run-finished';
+      readonly status: RunStatus;
+      readonly exit_code: number;
+      readonly duration_ms: number;
+    };
+
+/** One line of a trace. */
+export type RunEvent = EventBody & {
+  readonly run_id: string;
+  /** Counts from 0 within the run. */
+  readonly seq: number;
+  /** ISO 8601, in UTC. */
+  readonly time: string;
+};
+
+export type Emit = (event: EventBody) => void;

@@ -1,0 +1,73 @@
+import type { Environment, Table } from '../executors/jobs.js';
+import type { Query, Variable } from '../plan/plan.js';
+import type { Snapshot } from './file-digests.js';
+import type { Demand } from './workspace.js';
+
+/** A source or a task's result, as later tasks see it. Its rows are only loaded if some job needs them. */
+export interface Input {
+  /** Equal digests mean equal columns and rows. */
+  readonly digest: string;
+  /** The users' files that reading the loaded table reads directly. */
+  readonly direct: readonly Snapshot[];
+  load(): Promise<Table>;
+}
+
+/** Up to this many rows, a stored table is one row group, and so the same bytes on any number of threads. */
+export const ONE_ROW_GROUP = 100_000;
+
+export function once<T>(work: () => Promise<T>): () => Promise<T> {
+  let result: Promise<T> | undefined;
+  return () => {
+    result ??= work();
+    return result;
+  };
+}
+
+/** Like `Promise.all`, but no work is left running when it fails, and the first failure in order is the one given. */
+export async function allOf<T>(promises: readonly Promise<T>[]): Promise<T[]> {
+  return (await Promise.allSettled(promises)).map((outcome) => {
+    if (outcome.status === 'rejected') throw outcome.reason;
+    return outcome.value;
+  });
+}
+
+/** All that a query reads, and nothing else. */
+export interface Bindings {
+  readonly inputs: readonly (readonly [name: string, input: Input])[];
+  readonly variables: readonly Variable[];
+  /** As much of `--as-of` as it can tell. */
+  readonly asOf: string | undefined;
+}
+
+export interface Context {
+  readonly inputs: ReadonlyMap<string, Input>;
+  readonly variables: readonly Variable[];
+  readonly asOf: string;
+  readonly signal?: AbortSignal;
+}
+
+export function bind(
+  queries: readonly Pick<Query, 'tables' | 'variables' | 'clock'>[],
+  { inputs, variables, asOf }: Context,
+): Bindings {
+  const clocks = queries.map(({ clock }) => clock);
+  return {
+    inputs: [...new Set(queries.flatMap(({ tables }) => tables))].map((name) => [name, inputs.get(name) as Input]),
+    variables: variables.filter(({ name }) => queries.some((query) => query.variables.includes(name))),
+    asOf: clocks.includes('instant') ? asOf : clocks.includes('date') ? asOf.slice(0, 10) : undefined,
+  };
+}
+
+/** Loads the tables, and says what a job over them asks of the machine. */
+export async function loadAll(
+  { inputs, variables, asOf = '' }: Bindings,
+  oneThread: boolean,
+  signal?: AbortSignal,
+): Promise<{ environment: Environment; demand: Demand }> {
+  const tables = await allOf(inputs.map(async ([name, input]) => [name, await input.load()] as const));
+  const isLarge = tables.some(([, table]) => table.rows > ONE_ROW_GROUP);
+  return {
+    environment: { tables, variables, asOf },
+    demand: { oneThread, isLarge, reads: inputs.flatMap(([, input]) => input.direct), signal },
+  };
+}

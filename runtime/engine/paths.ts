@@ -1,0 +1,184 @@
+// Turns the paths of a spec into real ones, and keeps them inside what the policy allows.
+import { readlinkSync, realpathSync, statSync } from 'node:fs';
+import { basename, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
+import { fail } from '../diagnostics/diagnostic.js';
+import { suggest } from '../diagnostics/wording.js';
+import { compareText } from '../plan/digest.js';
+import type { PathTemplate, Place, Variable } from '../plan/plan.js';
+import type { WatchList } from './watch-list.js';
+
+const LINKS_AT_MOST = 40;
+
+/** Follows every link, also where the path or a link's target does not exist yet. */
+export function realPath(path: string, links = 0): string {
+  try {
+    return realpathSync.native(path);
+  } catch {
+    if (dirname(path) === path) return path;
+    const inParent = join(realPath(dirname(path), links), basename(path));
+    try {
+      return links < LINKS_AT_MOST ? realPath(resolve(dirname(inParent), readlinkSync(inParent)), links + 1) : inParent;
+    } catch {
+      return inParent;
+    }
+  }
+}
+
+export function isInside(folder: string, path: string): boolean {
+  const way = relative(folder, path);
+  return way !== '..' && !way.startsWith(`..${sep}`) && !isAbsolute(way);
+}
+
+export function kindOfPath(path: string): 'file' | 'folder' | 'other' | undefined {
+  try {
+    const stats = statSync(path);
+    return stats.isFile() ? 'file' : stats.isDirectory() ? 'folder' : 'other';
+  } catch {
+    return undefined;
+  }
+}
+
+export interface PathRules {
+  /** The real path of the pipeline's folder. */
+  readonly root: string;
+  /** That folder as messages name it. */
+  readonly shownRoot: string;
+  /** `policy.paths`, as written. */
+  readonly extra: readonly string[];
+  /** The real folders that an organisation's policy allows, where there is one. */
+  readonly organisation?: readonly string[];
+  readonly variables: readonly Variable[];
+  readonly unset: readonly string[];
+  readonly watched?: WatchList;
+}
+
+export interface Glob {
+  /** The real folder in which the pattern starts. */
+  readonly base: string;
+  readonly pattern: string;
+}
+
+export class Paths {
+  readonly #extra: readonly string[];
+
+  constructor(private readonly rules: PathRules) {
+    this.#extra = rules.extra.map((path) => realPath(resolve(rules.root, path)));
+  }
+
+  /** Relative to the pipeline, with forward slashes: the form that is stored and reported. */
+  portable(path: string): string {
+    return relative(this.rules.root, path).split(sep).join('/');
+  }
+
+  shown(path: string): string {
+    return join(this.rules.shownRoot, relative(this.rules.root, path));
+  }
+
+  async render({ text, item, place }: PathTemplate): Promise<string> {
+    const rendered = text.includes('{{') ? await this.#fill(text, item, place) : text;
+    if (rendered === '' || rendered.includes('\0'))
+      fail('invalid-value', `${JSON.stringify(rendered)} is not a path`, place, 'name a file');
+    return rendered;
+  }
+
+  /** The real path, if the pipeline may use it. */
+  confine(path: string, place: Place): string {
+    const { root, organisation } = this.rules;
+    const written = resolve(root, path);
+    const real = realPath(written);
+    if (isInside(root, real)) return real;
+    const how = isInside(root, written)
+      ? `${this.portable(written)} is a link to ${this.portable(real)}, which`
+      : this.portable(real);
+    if (!this.#extra.some((folder) => isInside(folder, real))) {
+      const folder = this.portable(kindOfPath(real) === 'folder' ? real : dirname(real));
+      fail(
+        'path-outside',
+        `${how} is outside the pipeline's folder`,
+        place,
+        `to allow it, add policy: { paths: [${folder}] }`,
+      );
+    }
+    if (organisation && !organisation.some((folder) => isInside(folder, real))) {
+      fail(
+        'policy-denied',
+        `${how} is outside what the organisation's policy allows`,
+        place,
+        'a pipeline can only narrow the paths of that policy',
+      );
+    }
+    return real;
+  }
+
+  /** Like `confine`, for a file that is about to be read. */
+  input(path: string, place: Place): string {
+    this.rules.watched?.addFile(resolve(this.rules.root, path));
+    return this.confine(path, place);
+  }
+
+  /** Nothing where the text names one file, even if its name holds `[` or `*`. */
+  globOf(text: string, place: Place): Glob | undefined {
+    if (!/[*?[{]/.test(text) || kindOfPath(resolve(this.rules.root, text)) === 'file') return undefined;
+    const segments = text.split('/');
+    const first = segments.findIndex(
+      (segment, index) =>
+        /[*?[{]/.test(segment) && !kindOfPath(resolve(this.rules.root, segments.slice(0, index + 1).join('/'))),
+    );
+    if (first < 0) return undefined;
+    const pattern = segments.slice(first).join('/');
+    if (segments.slice(first).includes('..'))
+      fail('path-outside', 'a glob cannot hold .. after a wildcard', place, 'start it from the folder meant');
+    // Round brackets are common in file names, and the matcher would take them for a group.
+    return {
+      base: this.confine(`${segments.slice(0, first).join('/')}${first > 0 ? '/' : '.'}`, place),
+      pattern: pattern.replace(/[()]/g, '\\$&'),
+    };
+  }
+
+  /** The paths of a glob's files, in order. They have yet to be confined. */
+  async matches({ base, pattern }: Glob): Promise<string[]> {
+    const { glob } = await import('tinyglobby');
+    const search = async (): Promise<string[]> =>
+      (await glob(pattern, { cwd: base, expandDirectories: false })).sort(compareText);
+    const found = await search();
+    this.rules.watched?.addGlob(search, found);
+    return found.map((path) => join(base, path));
+  }
+
+  async #fill(text: string, item: string | undefined, place: Place): Promise<string> {
+    const { variables, unset } = this.rules;
+    const { default: Handlebars } = await import('handlebars');
+    const params = {};
+    let missing: string | undefined;
+    for (const { name, value } of variables) {
+      const get = (): string => {
+        if (unset.includes(name) || value === null) missing = name;
+        return value ?? '';
+      };
+      Object.defineProperty(params, name, { get, enumerable: true });
+    }
+    let rendered: string;
+    try {
+      rendered = Handlebars.compile(text, { strict: true, noEscape: true })({
+        params,
+        ...(item === undefined ? {} : { item }),
+      });
+    } catch (thrown) {
+      const name = /^"(.*?)" not defined/.exec((thrown as Error).message)?.[1];
+      const known = [...variables.map((each) => `params.${each.name}`), ...(item === undefined ? [] : ['item'])];
+      if (name === undefined)
+        fail('template-invalid', 'the {{…}} in this path is not valid', place, 'write {{params.name}} or {{item}}');
+      const help =
+        name === 'item' ? '{{item}} exists only in a task with for_each' : suggest(`params.${name}`, known, 'names');
+      return fail('template-invalid', `the path uses ${JSON.stringify(name)}, which does not exist`, place, help);
+    }
+    if (missing)
+      fail(
+        'missing-param',
+        `parameter ${missing} has no value, and this path needs it`,
+        place,
+        `pass --param ${missing}=…`,
+      );
+    return rendered;
+  }
+}

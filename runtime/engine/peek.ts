@@ -1,0 +1,29 @@
+import type { Rows } from '../diagnostics/diagnostic.js';
+import { NO_CARE, type Place, type Query } from '../plan/plan.js';
+import { SELF } from '../sql/quote.js';
+import { bind, type Context, type Input, loadAll } from './input.js';
+import type { Workspace } from './workspace.js';
+
+/** The first rows of a query, as text. */
+export async function preview(
+  query: Query,
+  context: Context,
+  limit: number,
+  workspace: Workspace,
+  place?: Place,
+): Promise<Rows> {
+  const { environment, demand } = await loadAll(bind([query], context), query.care.oneThread);
+  return workspace.execute('preview', { query, environment, limit, place }, demand);
+}
+
+/** The first rows of a table. `selection` is a SELECT list. */
+export function peek(input: Input, selection: string, limit: number, workspace: Workspace): Promise<Rows> {
+  const query: Query = {
+    sql: `SELECT ${selection} FROM ${SELF}`,
+    tables: [SELF],
+    variables: [],
+    clock: 'none',
+    care: NO_CARE,
+  };
+  return preview(query, { inputs: new Map([[SELF, input]]), variables: [], asOf: '' }, limit, workspace);
+}

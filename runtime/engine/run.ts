@@ -1,0 +1,183 @@
+// Runs a plan: write, audit, then publish. It reports through events alone.
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { Aborted, type Diagnostic, diagnosticsOf, error, Failure } from '../diagnostics/diagnostic.js';
+import { digestOf } from '../plan/digest.js';
+import { spellDuration } from '../plan/duration.js';
+import type { Plan, Task } from '../plan/plan.js';
+import { checkAssertions } from './assertions.js';
+import { CONCURRENT_AT_MOST } from './cores.js';
+import { Deadline } from './deadline.js';
+import type { Emit, TaskResult } from './events.js';
+import { type Fingerprint, whyItRuns } from './fingerprint.js';
+import type { Context, Input } from './input.js';
+import { publish } from './publish.js';
+import { type Result, Work } from './results.js';
+import { schedule } from './scheduler.js';
+import type { Sources } from './sources.js';
+import { type Staged, stage } from './staging.js';
+import type { Target } from './targets.js';
+import type { Workspace } from './workspace.js';
+
+export interface RunOptions {
+  /** Tells this pipeline's history from that of others which share the state folder. */
+  readonly historyKey: string;
+  readonly force: boolean;
+  readonly keepGoing: boolean;
+  readonly emit: Emit;
+}
+
+type Outcome = Omit<TaskResult, 'duration_ms'>;
+
+const skipped = (reason: string): Outcome => ({ status: 'skipped', rows: null, attempts: 0, reason });
+
+class Run {
+  readonly #inputs = new Map<string, Input>();
+  /** What each task last ran with. It only explains, and never decides, a run. */
+  readonly #history: Map<string, Fingerprint>;
+  readonly #targets = new Map<string, Target[]>();
+  readonly #staged = new Map<Target, Staged>();
+  #historyChanged = false;
+  #active = 0;
+  /** The first task that failed. */
+  #failed: string | undefined;
+  #changedInput: Failure | undefined;
+
+  constructor(
+    private readonly plan: Plan,
+    private readonly targets: readonly Target[],
+    private readonly workspace: Workspace,
+    private readonly options: RunOptions,
+  ) {
+    this.#history = new Map(workspace.settings.state.read<[string, Fingerprint][]>(options.historyKey));
+    for (const target of targets)
+      this.#targets.set(target.output.task, [...(this.#targets.get(target.output.task) ?? []), target]);
+  }
+
+  async run(sources: Sources): Promise<void> {
+    const { emit, historyKey } = this.options;
+    const { paths, signal, state, trial, jobs } = this.workspace.settings;
+    for (const source of this.plan.sources) {
+      const files = (await sources.files(source)).map(({ path, digest }) => ({ path: paths.portable(path), digest }));
+      emit({ type: 'source-found', source: source.name, files });
+      this.#inputs.set(source.name, await sources.input(source));
+    }
+    await schedule(this.plan.tasks, Math.min(jobs, CONCURRENT_AT_MOST), (task) => this.#visit(task));
+    if (this.#changedInput) throw this.#changedInput;
+    if (this.#historyChanged && !trial) state.write(historyKey, [...this.#history]);
+    // A signal that came while the last task held the thread is delivered now.
+    await nextTurn();
+    signal.throwIfAborted();
+    if (this.#failed !== undefined || trial) return;
+    const staged = this.targets.flatMap((target) => this.#staged.get(target) ?? []);
+    publish(staged, paths);
+    for (const { target, file, digest } of staged) {
+      emit({
+        type: 'output-published',
+        task: target.output.task,
+        path: paths.portable(target.path),
+        status: file ? 'written' : 'unchanged',
+        digest,
+      });
+    }
+  }
+
+  async #visit(task: Task): Promise<void> {
+    const start = performance.now();
+    this.workspace.cores.contenders = ++this.#active;
+    const outcome = this.#reasonToSkip(task) ?? (await this.#attempt(task));
+    this.workspace.cores.contenders = Math.max(1, --this.#active);
+    if (outcome.status === 'failed') this.#failed ??= task.name;
+    this.options.emit({
+      type: 'task-finished',
+      task: task.name,
+      ...outcome,
+      duration_ms: Math.round(performance.now() - start),
+    });
+  }
+
+  #reasonToSkip({ dependsOn }: Task): Outcome | undefined {
+    const { signal, trial } = this.workspace.settings;
+    if (signal.aborted) return skipped('the run was stopped');
+    const missing = dependsOn.find((name) => !this.#inputs.has(name));
+    if (missing !== undefined)
+      return trial ? { ...skipped(`after ${missing}`), would_run: true } : skipped(`${missing} did not pass`);
+    return this.#changedInput || (this.#failed !== undefined && !this.options.keepGoing)
+      ? skipped(`${this.#failed} failed`)
+      : undefined;
+  }
+
+  async #attempt(task: Task): Promise<Outcome> {
+    const { variables, asOf, signal, trial } = this.workspace.settings;
+    const deadline = new Deadline(signal);
+    if (task.timeoutMs !== undefined) {
+      const message = `${task.name} ran past its timeout of ${spellDuration(task.timeoutMs)}`;
+      deadline.endAfter(
+        task.timeoutMs,
+        new Failure([error('task-timeout', message, task.place, 'raise timeout, or give the task less to do')]),
+      );
+    }
+    const context: Context = { inputs: this.#inputs, variables, asOf, signal: deadline.signal };
+    let outcome: Outcome = { status: 'failed', rows: null, attempts: 0 };
+    try {
+      const work = new Work(task, context, this.workspace);
+      let result = this.options.force && !work.isNew ? undefined : await work.cached();
+      const runs = !result || work.isNew;
+      if (runs) {
+        const reason = this.options.force ? '--force' : whyItRuns(this.#history.get(task.name), work.fingerprint);
+        if (trial) return { ...skipped(reason), would_run: true };
+        outcome = { ...outcome, attempts: 1, reason };
+        this.options.emit({ type: 'task-started', task: task.name, reason });
+      }
+      result ??= await work.compute();
+      this.#remember(task, work.fingerprint);
+      outcome = { ...outcome, rows: result.rows, digest: result.digest };
+      if (!trial && !(await this.#auditAndStage(task, result, context, deadline.signal))) return outcome;
+      this.#inputs.set(task.name, result);
+      return { ...outcome, status: runs ? 'ran' : 'cached', ...(trial ? { would_run: false } : {}) };
+    } catch (thrown) {
+      const diagnostics = diagnosticsOf(thrown);
+      if (diagnostics.some(({ code }) => code === 'input-changed')) this.#changedInput = new Failure(diagnostics);
+      // What stops the whole run is reported once, by the run.
+      else if (!(thrown instanceof Aborted)) this.#report(task, diagnostics);
+      return outcome;
+    } finally {
+      deadline.close();
+    }
+  }
+
+  async #auditAndStage(task: Task, result: Result, context: Context, signal: AbortSignal): Promise<boolean> {
+    this.#report(task, result.warnings);
+    const judged = await checkAssertions(task, result, context, this.workspace);
+    for (const { result } of judged) this.options.emit({ type: 'assertion-checked', task: task.name, ...result });
+    this.#report(
+      task,
+      judged.flatMap(({ diagnostic }) => diagnostic ?? []),
+    );
+    if (judged.some(({ result }) => result.status === 'failed')) return false;
+    for (const target of this.#targets.get(task.name) ?? []) {
+      if (this.#failed === undefined) this.#staged.set(target, await stage(target, result, this.workspace, signal));
+    }
+    return true;
+  }
+
+  #remember({ name }: Task, fingerprint: Fingerprint): void {
+    this.#historyChanged ||= digestOf(this.#history.get(name) ?? null) !== digestOf(fingerprint);
+    this.#history.set(name, fingerprint);
+  }
+
+  #report(task: Task, diagnostics: readonly Diagnostic[]): void {
+    for (const diagnostic of diagnostics)
+      this.options.emit({ type: 'diagnostic', diagnostic: { ...diagnostic, task: task.name } });
+  }
+}
+
+/** In a trial workspace this is a dry run: it says what would run, and runs nothing. */
+export function runPlan(
+  plan: Plan,
+  targets: readonly Target[],
+  sources: Sources,
+  workspace: Workspace,
+  options: RunOptions,
+): Promise<void> {
+  return new Run(plan, targets, workspace, options).run(sources);
+}

@@ -1,0 +1,82 @@
+// The state folder: where things live in it, and small records that are whole or absent.
+import { randomBytes } from 'node:crypto';
+import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fail, systemReason } from '../diagnostics/diagnostic.js';
+import { sha256 } from '../plan/digest.js';
+
+export interface StateLayout {
+  readonly root: string;
+  readonly cache: string;
+  readonly records: string;
+  readonly objects: string;
+  readonly scratch: string;
+  readonly runs: string;
+}
+
+/** The folders that `forge clean` removes have names that no user's folder is likely to have. */
+export function stateLayout(root: string): StateLayout {
+  const cache = join(root, 'cache-v1');
+  return {
+    root,
+    cache,
+    records: join(cache, 'records'),
+    objects: join(cache, 'objects'),
+    scratch: join(root, 'scratch-v1'),
+    runs: join(root, 'runs'),
+  };
+}
+
+export function uniqueName(): string {
+  return `${process.pid}-${randomBytes(6).toString('hex')}`;
+}
+
+export class State {
+  readonly layout: StateLayout;
+  /** This command's own folder, which goes when it ends. */
+  readonly scratch: string;
+  #temporaries = 0;
+
+  constructor(root: string) {
+    this.layout = stateLayout(root);
+    this.scratch = join(this.layout.scratch, uniqueName());
+    try {
+      for (const folder of [this.layout.records, this.layout.objects, this.scratch])
+        mkdirSync(folder, { recursive: true });
+      if (!existsSync(join(root, '.gitignore'))) writeFileSync(join(root, '.gitignore'), '*\n');
+    } catch (thrown) {
+      fail(
+        'write-failed',
+        `cannot keep state in ${root}: ${systemReason(thrown)}`,
+        undefined,
+        'set FORGE_STATE_DIR to a folder that can be written',
+      );
+    }
+  }
+
+  temporaryPath(): string {
+    return join(this.scratch, String(this.#temporaries++));
+  }
+
+  /** A record that is missing or damaged reads as nothing. */
+  read<T>(key: string): T | undefined {
+    try {
+      const text = readFileSync(join(this.layout.records, key), 'utf8');
+      const json = text.slice(text.indexOf('\n') + 1);
+      return text.startsWith(sha256(key + json)) ? JSON.parse(json) : undefined;
+    } catch {
+      return undefined;
+    }
+  }
+
+  write(key: string, value: unknown): void {
+    const json = JSON.stringify(value);
+    const temporary = this.temporaryPath();
+    writeFileSync(temporary, `${sha256(key + json)}\n${json}`);
+    renameSync(temporary, join(this.layout.records, key));
+  }
+
+  close(): void {
+    rmSync(this.scratch, { recursive: true, force: true });
+  }
+}

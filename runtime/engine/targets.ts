@@ -1,0 +1,118 @@
+// Where outputs go, checked before anything runs.
+import { dirname, relative, sep } from 'node:path';
+import { collect, type Diagnostic, fail } from '../diagnostics/diagnostic.js';
+import { formatOf } from '../formats/format.js';
+import type { Format, Output, SourceDeclaration, WriteOptions } from '../plan/plan.js';
+import { isInside, kindOfPath, type Paths } from './paths.js';
+import type { Workspace } from './workspace.js';
+
+export interface Target {
+  readonly output: Output;
+  /** Real, so that a link is written through and not replaced. */
+  readonly path: string;
+  readonly options: WriteOptions & { readonly format: Format };
+  readonly gzip: boolean;
+}
+
+/** Some file systems do not tell case apart. */
+const fold = (path: string): string => path.toLowerCase();
+
+/** A test of whether a path is, or once written would be, one of the source's files. */
+async function claimOf({ path: template }: SourceDeclaration, paths: Paths): Promise<(path: string) => boolean> {
+  const text = await paths.render(template);
+  const glob = paths.globOf(text, template.place);
+  if (!glob) {
+    const own = fold(paths.confine(text, template.place));
+    return (path) => fold(path) === own;
+  }
+  const { default: picomatch } = await import('picomatch');
+  const isMatch = picomatch(glob.pattern);
+  return (path) => isInside(glob.base, path) && isMatch(relative(glob.base, path).split(sep).join('/'));
+}
+
+function checkOptions({ output: { path }, options }: Target): void {
+  const isText = options.format === 'csv' || options.format === 'tsv';
+  const stray = (['delimiter', 'header', 'spreadsheet'] as const).find((key) => !isText && options[key] !== undefined);
+  if (stray)
+    fail(
+      'conflicting-keys',
+      `${stray} is for CSV and TSV, and this output is ${options.format}`,
+      path.place,
+      `remove ${stray}`,
+    );
+}
+
+export interface Protected {
+  readonly sources: readonly SourceDeclaration[];
+  /** The real paths of the spec and of every file that it is compiled from. */
+  readonly files: readonly string[];
+}
+
+/** An output whose path needs a parameter that has no value is passed over: it was reported if it matters. */
+export async function resolveTargets(
+  outputs: readonly Output[],
+  kept: Protected,
+  workspace: Workspace,
+  diagnostics: Diagnostic[],
+): Promise<Target[]> {
+  const { paths, state } = workspace.settings;
+  const claims: { name: string; has: (path: string) => boolean }[] = [];
+  for (const source of outputs.length > 0 ? kept.sources : []) {
+    const has = await collect([], () => claimOf(source, paths));
+    if (has) claims.push({ name: source.name, has });
+  }
+  const files = new Map<string, Output>();
+  const folders = new Map<string, Output>();
+
+  const resolve = async (output: Output): Promise<Target> => {
+    const { place } = output.path;
+    const text = await paths.render(output.path);
+    const path = paths.confine(text, place);
+    const conflict = (what: string, help = 'give the output another path'): never =>
+      fail('output-conflict', `the output ${text} ${what}`, place, help);
+    const source = claims.find(({ has }) => has(path));
+    if (source || workspace.readableFiles.has(path))
+      conflict(
+        `would be a file of ${source ? `the source ${source.name}` : 'a source'}`,
+        'write it elsewhere, and read a task by its name',
+      );
+    if (kept.files.includes(path)) conflict('would overwrite a file of the pipeline');
+    if (isInside(state.layout.root, path) || /(^|\/)\.git(\/|$)/i.test(paths.portable(path)))
+      conflict("is in forge's or git's own folder");
+    const kind = kindOfPath(path);
+    if (kind === 'folder' || kind === 'other' || text.endsWith('/')) conflict('is not a file');
+    const parents: string[] = [];
+    for (
+      let parent = dirname(path);
+      kindOfPath(parent) !== 'folder' && parent !== dirname(parent);
+      parent = dirname(parent)
+    )
+      parents.push(parent);
+    const other =
+      files.get(fold(path)) ??
+      folders.get(fold(path)) ??
+      parents.map((parent) => files.get(fold(parent))).find(Boolean);
+    if (other) {
+      const help =
+        other.path.text === output.path.text && other.task !== output.task && output.path.item !== undefined
+          ? 'put {{item}} in the path'
+          : undefined;
+      conflict(`of ${output.task} collides with an output of ${other.task}, on line ${other.path.place.line}`, help);
+    }
+    files.set(fold(path), output);
+    for (const parent of parents) folders.set(fold(parent), output);
+    const { format, gzip } = formatOf(text, output.options.format, place);
+    const target = { output, path, options: { ...output.options, format }, gzip };
+    checkOptions(target);
+    return target;
+  };
+
+  const targets: Target[] = [];
+  for (const output of outputs) {
+    const problems: Diagnostic[] = [];
+    const target = await collect(problems, () => resolve(output));
+    if (target) targets.push(target);
+    diagnostics.push(...problems.filter(({ code }) => code !== 'missing-param' || !workspace.settings.trial));
+  }
+  return targets;
+}

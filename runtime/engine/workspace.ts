@@ -1,0 +1,91 @@
+// What every part of the engine works with during one command.
+import { fail } from '../diagnostics/diagnostic.js';
+import type { Executor, JobKind, Jobs } from '../executors/jobs.js';
+import type { Variable } from '../plan/plan.js';
+import { Cache } from './cache.js';
+import { Cores } from './cores.js';
+import { FileDigests, type Snapshot } from './file-digests.js';
+import type { Paths } from './paths.js';
+import type { State } from './state.js';
+
+export interface WorkspaceSettings {
+  readonly state: State;
+  readonly paths: Paths;
+  readonly variables: readonly Variable[];
+  readonly asOf: string;
+  readonly jobs: number;
+  /** Task results are not kept, and nothing is published. */
+  readonly trial: boolean;
+  readonly signal: AbortSignal;
+}
+
+export interface Demand {
+  readonly oneThread?: boolean;
+  readonly isLarge: boolean;
+  /** The users' files that the job reads. Its result is void if one changes meanwhile. */
+  readonly reads: readonly Snapshot[];
+  readonly signal?: AbortSignal;
+}
+
+export class Workspace {
+  readonly digests: FileDigests;
+  /** What is known of source files is kept even in a trial, as it is no task's work. */
+  readonly sourceCache: Cache;
+  readonly taskCache: Cache;
+  readonly cores: Cores;
+  /** All must be added before the first job, when DuckDB's access is locked. */
+  readonly readableFiles = new Set<string>();
+  #executor: Promise<Executor> | undefined;
+
+  constructor(readonly settings: WorkspaceSettings) {
+    this.digests = new FileDigests(settings.state, settings.signal);
+    this.sourceCache = new Cache(settings.state, this.digests, false);
+    this.taskCache = new Cache(settings.state, this.digests, settings.trial);
+    this.cores = new Cores(settings.jobs);
+  }
+
+  async execute<K extends JobKind>(
+    kind: K,
+    job: Jobs[K]['job'],
+    { oneThread, isLarge, reads, signal = this.settings.signal }: Demand,
+  ): Promise<Jobs[K]['result']> {
+    this.#executor ??= this.#openExecutor();
+    const executor = await this.#executor;
+    try {
+      return await this.cores.use(oneThread ? 'one' : isLarge ? 'all' : 'share', isLarge, (threads) =>
+        executor.execute(kind, job, { threads, signal }),
+      );
+    } finally {
+      // A file that is being written also explains a failure better than the failure does.
+      if (!signal.aborted) await this.#requireUnchanged(reads);
+    }
+  }
+
+  async close(): Promise<void> {
+    (await this.#executor?.catch(() => undefined))?.close();
+    try {
+      this.digests.save();
+    } catch {
+      // It only saves time, and a full disk must not hide how the command ended.
+    }
+  }
+
+  async #requireUnchanged(files: readonly Snapshot[]): Promise<void> {
+    for (const file of files) {
+      if (await this.digests.isUnchanged(file)) continue;
+      fail(
+        'input-changed',
+        `${this.settings.paths.shown(file.path)} changed while it was being read`,
+        undefined,
+        'run again once it is written',
+      );
+    }
+  }
+
+  /** Loaded on first use, so that a run with nothing to do never pays for DuckDB. */
+  async #openExecutor(): Promise<Executor> {
+    const { DuckDbExecutor } = await import('../executors/duckdb/executor.js');
+    const { layout, scratch } = this.settings.state;
+    return new DuckDbExecutor({ files: [...this.readableFiles], folders: [layout.objects, scratch], spill: scratch });
+  }
+}

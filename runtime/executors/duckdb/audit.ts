@@ -1,0 +1,81 @@
+import { counted } from '../../diagnostics/wording.js';
+import type { Check } from '../../plan/plan.js';
+import { type Cell, type Connection, firstRow, SqlError } from '../../sql/connection.js';
+import { SELF } from '../../sql/quote.js';
+import type { Jobs, Verdict } from '../jobs.js';
+import { firstRows, prepare } from './environment.js';
+
+const SAMPLE_ROWS = 5;
+const HOLDS: Verdict = { failingRows: 0 };
+
+/** The failing count and the problem, for a check that can share a scan. */
+function aggregatesOf(check: Check): string | undefined {
+  if (check.form === 'rows') return `count(*) FILTER (WHERE ${check.failing}), NULL`;
+  return check.form === 'measure' ? `${check.count}, ${check.problem}` : undefined;
+}
+
+async function failing(
+  connection: Connection,
+  count: Cell | undefined,
+  rowsSql: string | undefined,
+  problem?: string,
+): Promise<Verdict> {
+  const failingRows = Number(count);
+  return {
+    failingRows,
+    problem: problem ?? `${counted(failingRows, 'row')} ${failingRows === 1 ? 'fails' : 'fail'}`,
+    sample: rowsSql === undefined ? undefined : await firstRows(connection, rowsSql, SAMPLE_ROWS),
+  };
+}
+
+async function judge(connection: Connection, check: Check, scanned: readonly Cell[] | undefined): Promise<Verdict> {
+  if (check.form === 'static') return check.problem === undefined ? HOLDS : { failingRows: 0, problem: check.problem };
+  if (check.form === 'query') {
+    if (check.suspect && !(await firstRow(connection, check.suspect))[0]) return HOLDS;
+    const [count] = await firstRow(connection, `SELECT count(*) FROM (${check.sql})`);
+    return Number(count) === 0 ? HOLDS : failing(connection, count, check.sql);
+  }
+  const [count, problem] = scanned ?? (await firstRow(connection, `SELECT ${aggregatesOf(check)} FROM ${SELF}`));
+  if (check.form === 'rows' ? Number(count) === 0 : problem === null) return HOLDS;
+  return failing(
+    connection,
+    count,
+    check.failing && `SELECT * FROM ${SELF} WHERE ${check.failing}`,
+    problem?.toString(),
+  );
+}
+
+/** Evaluates every assertion. One that DuckDB cannot evaluate does not hold, and does not hide the others. */
+export async function audit(
+  connection: Connection,
+  { assertions, environment }: Jobs['audit']['job'],
+): Promise<Verdict[]> {
+  await prepare(connection, environment, assertions);
+  const rethrowUnlessSql = (thrown: unknown): SqlError => {
+    if (thrown instanceof SqlError) return thrown;
+    throw thrown;
+  };
+  const sharing = assertions.filter(({ check }) => aggregatesOf(check));
+  const scanned =
+    sharing.length > 0
+      ? await firstRow(
+          connection,
+          `SELECT ${sharing.map(({ check }) => aggregatesOf(check)).join(', ')} FROM ${SELF}`,
+        ).catch(rethrowUnlessSql)
+      : [];
+  const verdicts: Verdict[] = [];
+  for (const assertion of assertions) {
+    const at = 2 * sharing.indexOf(assertion);
+    const verdict = await judge(
+      connection,
+      assertion.check,
+      scanned instanceof SqlError ? undefined : scanned.slice(at, at + 2),
+    ).catch(rethrowUnlessSql);
+    verdicts.push(
+      verdict instanceof SqlError
+        ? { failingRows: 0, problem: `it could not be evaluated: ${verdict.summary}`, undecided: true }
+        : verdict,
+    );
+  }
+  return verdicts;
+}

@@ -1,0 +1,95 @@
+// A DuckDB instance that can reach only the files it is given. This is the wall behind the SQL guard.
+import { type DuckDBConnection, DuckDBInstance } from '@duckdb/node-api';
+import { type Cell, type Connection, indexOfByte, SqlError } from '../../sql/connection.js';
+import { escapeGlob, literal, literalList } from '../../sql/quote.js';
+
+export interface Access {
+  readonly files: readonly string[];
+  readonly folders: readonly string[];
+  /** Where large queries spill. Without it they cannot. */
+  readonly spill?: string;
+}
+
+/** These rewrite a plain scan into a join or a shared result, and so lose its row order. */
+export const REORDERING_OPTIMIZERS = ['in_clause', 'common_subplan'];
+
+const INTERRUPT_EVERY_MS = 20;
+
+function toSqlError(thrown: unknown, statement: string): SqlError {
+  const message = thrown instanceof Error ? thrown.message : String(thrown);
+  try {
+    const detail = JSON.parse(message.slice(message.indexOf('{')));
+    return new SqlError(detail.exception_message, {
+      kind: detail.exception_type,
+      subtype: detail.error_subtype,
+      name: detail.name,
+      candidates: detail.candidates
+        ? String(detail.candidates).split(detail.error_subtype === 'NO_MATCHING_FUNCTION' ? /(?<=-> [^,]*),/ : ',')
+        : [],
+      statement,
+      offset: detail.position === undefined ? undefined : indexOfByte(statement, Number(detail.position)),
+    });
+  } catch {
+    return new SqlError(message, { kind: 'Unknown', candidates: [], statement });
+  }
+}
+
+export class Session implements Connection {
+  constructor(
+    private readonly connection: DuckDBConnection,
+    private readonly signal?: AbortSignal,
+  ) {}
+
+  async rows(sql: string, values?: readonly (string | null)[]): Promise<Cell[][]> {
+    this.signal?.throwIfAborted();
+    // An interrupt that comes before the query has started is lost, so keep sending it.
+    let timer: NodeJS.Timeout | undefined;
+    const interrupt = (): void => {
+      timer = setInterval(() => this.connection.interrupt(), INTERRUPT_EVERY_MS);
+    };
+    this.signal?.addEventListener('abort', interrupt);
+    try {
+      return (await this.connection.runAndReadAll(sql, values && [...values])).getRows() as Cell[][];
+    } catch (thrown) {
+      this.signal?.throwIfAborted();
+      throw toSqlError(thrown, sql);
+    } finally {
+      clearInterval(timer);
+      this.signal?.removeEventListener('abort', interrupt);
+    }
+  }
+
+  close(): void {
+    this.connection.closeSync();
+  }
+}
+
+export class Database {
+  private constructor(private readonly instance: DuckDBInstance) {}
+
+  static async open({ files, folders, spill }: Access): Promise<Database> {
+    const options = { threads: '1', autoinstall_known_extensions: 'false', autoload_known_extensions: 'false' };
+    const database = new Database(await DuckDBInstance.create(':memory:', options));
+    // The readers are given escaped paths, and DuckDB checks both spellings.
+    const spellings = (paths: readonly string[]): string =>
+      literalList([...new Set([...paths, ...paths.map(escapeGlob)])]);
+    const session = await database.connect();
+    await session.rows(`
+      SET GLOBAL TimeZone = 'UTC'; SET GLOBAL Calendar = 'gregorian'; SET GLOBAL errors_as_json = true;
+      SET enable_external_file_cache = false; SET temp_directory = ${literal(spill ?? '')};
+      SET allowed_paths = ${spellings(files)}; SET allowed_directories = ${spellings(folders)};
+      SET allowed_configs = ['threads', 'disabled_optimizers'];
+      SET enable_external_access = false; SET lock_configuration = true`);
+    session.close();
+    return database;
+  }
+
+  /** Views, macros and variables made in a session end with it. */
+  async connect(signal?: AbortSignal): Promise<Session> {
+    return new Session(await this.instance.connect(), signal);
+  }
+
+  close(): void {
+    this.instance.closeSync();
+  }
+}

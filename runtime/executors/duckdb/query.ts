@@ -1,0 +1,68 @@
+import { fail } from '../../diagnostics/diagnostic.js';
+import type { Place, QueryBody } from '../../plan/plan.js';
+import { type Connection, firstRow, SqlError } from '../../sql/connection.js';
+import { parseUnfit } from '../../sql/exact-cast.js';
+import { ident } from '../../sql/quote.js';
+import type { Jobs } from '../jobs.js';
+import { failQuery, firstRows, prepare } from './environment.js';
+import { store } from './storage.js';
+
+/** The line of the user's SQL at which DuckDB points. */
+function originOf({ detail: { statement, offset } }: SqlError, { origins }: QueryBody): Place | undefined {
+  if (offset === undefined) return undefined;
+  const covering = origins.filter(({ text }) => {
+    const start = statement.lastIndexOf(text, offset);
+    return start >= 0 && offset < start + text.length;
+  });
+  return covering.sort((a, b) => b.text.length - a.text.length)[0]?.place;
+}
+
+export async function runQuery(
+  connection: Connection,
+  { body, columns, environment, place, into }: Jobs['query']['job'],
+): Promise<Jobs['query']['result']> {
+  try {
+    await prepare(connection, environment, [body.query]);
+    const warnings: [number, string][] = [];
+    for (const [index, { query, severity, code, help, place }] of body.preconditions.entries()) {
+      const [problem] = await firstRow(connection, query.sql);
+      if (problem === undefined) continue;
+      if (severity === 'error') fail(code, String(problem), place, help);
+      warnings.push([index, String(problem)]);
+    }
+    const rows = await store(
+      connection,
+      `(${body.query.sql})`,
+      columns,
+      columns.map(({ name }) => ident(name)),
+      into,
+    );
+    return { rows, warnings };
+  } catch (thrown) {
+    if (!(thrown instanceof SqlError)) throw thrown;
+    const unfit = parseUnfit(thrown.message);
+    if (unfit)
+      fail(
+        'value-unfit',
+        unfit.complaint,
+        body.casts[unfit.tag] ?? place,
+        'choose a type that holds it, or use round or try_cast in a derive',
+      );
+    return failQuery(thrown, originOf(thrown, body) ?? place);
+  }
+}
+
+export async function preview(
+  connection: Connection,
+  { query, environment, limit, place }: Jobs['preview']['job'],
+): Promise<Jobs['preview']['result']> {
+  try {
+    await prepare(connection, environment, [query]);
+    return await firstRows(connection, query.sql, limit);
+  } catch (thrown) {
+    const unfit = thrown instanceof SqlError && parseUnfit(thrown.message);
+    return unfit
+      ? fail('value-unfit', unfit.complaint, place, 'choose a type that holds it')
+      : failQuery(thrown, place);
+  }
+}

@@ -1,0 +1,38 @@
+// Stored tables are Parquet. Types that Parquet would change are stored as text, and cast back on reading.
+import { readParquet } from '../../formats/parquet.js';
+import type { Column } from '../../plan/plan.js';
+import { type Connection, firstRow } from '../../sql/connection.js';
+import { ident, literal } from '../../sql/quote.js';
+import { mapLeaves } from '../../sql/types.js';
+import type { Table } from '../jobs.js';
+
+const STORED_AS_TEXT = new Set(['HUGEINT', 'UHUGEINT', 'INTERVAL', 'TIME WITH TIME ZONE']);
+
+/** `values` holds SQL over `from` for each column. Gives the number of rows. */
+export async function store(
+  connection: Connection,
+  from: string,
+  columns: readonly Column[],
+  values: readonly string[],
+  path: string,
+): Promise<number> {
+  const items = columns.map(({ name, type }, index) => {
+    const stored = mapLeaves(type, (leaf) => (STORED_AS_TEXT.has(leaf) ? 'VARCHAR' : leaf));
+    const typed = `CAST(${values[index]} AS ${type})`;
+    return `${stored === type ? typed : `CAST(${typed} AS ${stored})`} AS ${ident(name)}`;
+  });
+  const options = 'FORMAT parquet, COMPRESSION lz4, WRITE_BLOOM_FILTER false, USE_TMP_FILE false';
+  const [rows] = await firstRow(
+    connection,
+    `COPY (SELECT ${items.join(', ')} FROM ${from}) TO ${literal(path)} (${options})`,
+  );
+  return Number(rows);
+}
+
+/** With `evenBatches`, the rows arrive in the same batches whatever row groups the files have. */
+export function scan({ columns, files, inline, even }: Table, evenBatches = false): string {
+  if (inline !== undefined) return inline;
+  const items = columns.map(({ name, type }, index) => `CAST(stored.c${index} AS ${type}) AS ${ident(name)}`);
+  const from = `${readParquet(files)} AS stored(${columns.map((_, index) => `c${index}`).join(', ')})`;
+  return `SELECT ${items.join(', ')} FROM ${from}${evenBatches && !even ? ' ORDER BY row_number() OVER ()' : ''}`;
+}

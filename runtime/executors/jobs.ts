@@ -1,0 +1,99 @@
+// What the engine hands an executor, and what it gets back. All of it is plain data.
+import type { Rows } from '../diagnostics/diagnostic.js';
+import type { InputFile, Profile } from '../formats/format.js';
+import type { Digits } from '../formats/kinds.js';
+import type {
+  Assertion,
+  Column,
+  Format,
+  Place,
+  Query,
+  QueryBody,
+  ReadOptions,
+  Variable,
+  WriteOptions,
+} from '../plan/plan.js';
+
+/** Rows at rest: Parquet files in order, or for an example, a query that reads nothing. */
+export interface Table {
+  readonly columns: readonly Column[];
+  readonly rows: number;
+  readonly files: readonly string[];
+  readonly inline?: string;
+  /** Whether its row groups are the same however many threads wrote it. */
+  readonly even: boolean;
+}
+
+export interface Environment {
+  readonly tables: readonly (readonly [name: string, table: Table])[];
+  readonly variables: readonly Variable[];
+  readonly asOf: string;
+}
+
+export interface Verdict {
+  readonly failingRows: number;
+  /** Present where the assertion does not hold. */
+  readonly problem?: string;
+  readonly sample?: Rows;
+  /** DuckDB failed, perhaps for a reason that will pass, so this verdict is not kept. */
+  readonly undecided?: boolean;
+}
+
+interface FileJob {
+  readonly file: InputFile;
+  readonly options: ReadOptions;
+}
+
+export interface Jobs {
+  profile: { job: FileJob & { readonly settled: readonly string[] }; result: Profile };
+  digits: { job: FileJob & { readonly profile: Profile; readonly finding: number }; result: Digits };
+  /** Copies a file into a stored table, with each value checked against its type. */
+  ingest: {
+    job: FileJob & {
+      readonly profile: Profile;
+      readonly columns: readonly (Column & { readonly inferred: boolean })[];
+      readonly place: Place;
+      readonly into: string;
+    };
+    result: { readonly rows: number };
+  };
+  query: {
+    job: {
+      readonly body: QueryBody;
+      readonly columns: readonly Column[];
+      readonly environment: Environment;
+      readonly place: Place;
+      readonly into: string;
+    };
+    result: { readonly rows: number; readonly warnings: readonly (readonly [precondition: number, message: string])[] };
+  };
+  /** The environment holds the table under test as `SELF`. */
+  audit: { job: { readonly assertions: readonly Assertion[]; readonly environment: Environment }; result: Verdict[] };
+  write: {
+    job: {
+      readonly table: Table;
+      readonly options: WriteOptions & { readonly format: Format };
+      readonly gzip: boolean;
+      readonly place: Place;
+      readonly into: string;
+    };
+    result: undefined;
+  };
+  /** The one way in which rows reach JavaScript, and only a few. */
+  preview: {
+    job: { readonly query: Query; readonly environment: Environment; readonly limit: number; readonly place?: Place };
+    result: Rows;
+  };
+}
+
+export type JobKind = keyof Jobs;
+
+export interface Allowance {
+  readonly threads: number;
+  readonly signal: AbortSignal;
+}
+
+export interface Executor {
+  execute<K extends JobKind>(kind: K, job: Jobs[K]['job'], allowance: Allowance): Promise<Jobs[K]['result']>;
+  close(): void;
+}

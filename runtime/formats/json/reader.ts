@@ -1,0 +1,143 @@
+import { fail } from '../../diagnostics/diagnostic.js';
+import { quoted } from '../../diagnostics/wording.js';
+import { foldName } from '../../plan/names.js';
+import { type Connection, firstRow } from '../../sql/connection.js';
+import type { Conversion } from '../../sql/exact-cast.js';
+import { convert, survivesDouble } from '../../sql/exact-cast.js';
+import { filePath, literal, literalList } from '../../sql/quote.js';
+import { parseType, type TypeTree } from '../../sql/types.js';
+import { compressionOf } from '../bytes.js';
+import { type Finding, type InputFile, type Profile, type Reader, rawName } from '../format.js';
+import { KIND, kindOf, NUMBER_KINDS, TIME_KINDS } from '../kinds.js';
+import { type JsonShape, mergeShapes, parseStructure, typeOfShape } from './shape.js';
+
+const RECORD_BYTES_AT_MOST = 64 * 1024 * 1024;
+
+/** Starts a string that was a number in the file. It is a noncharacter, set aside by Unicode for such use. */
+const MARK = '\uFDD0';
+
+/** A column cannot have an empty name. */
+const EMPTY_KEY = '(empty)';
+
+const isLossy = (number: string): string =>
+  `CASE WHEN regexp_matches(${number}, '[.eE]') THEN NOT ${survivesDouble(number)} ELSE TRY_CAST(${number} AS BIGINT) IS NULL END`;
+const isWide = (number: string): string => `regexp_full_match(${number}, '-?[0-9]{16,}')`;
+
+/** DuckDB's parser makes a double of a long number, so those that `chosen` picks become marked strings first. */
+function marking(json: string, chosen: (number: string) => string): string {
+  const pieces = `regexp_extract_all(${json}, ${literal(String.raw`(?s)"(?:[^"\\]|\\.)*"|-?[0-9][0-9.eE+-]*|[^"0-9-]+|.`)})`;
+  const marked = `CASE WHEN NOT regexp_matches(piece, '^-?[0-9]') THEN piece WHEN ${chosen('piece')} THEN '"${MARK}' || piece || '"' ELSE piece END`;
+  return `CASE WHEN regexp_matches(${json}, '[0-9][0-9.]{15}|[0-9][eE][+-]?[0-9]{3}')
+    THEN array_to_string(list_transform(${pieces}, lambda piece: ${marked}), '') ELSE ${json} END`;
+}
+
+function recordsOf(file: InputFile): string {
+  const layout = file.format === 'jsonl' ? 'newline_delimited' : 'auto';
+  return `SELECT ${marking('json::VARCHAR', isLossy)} AS record FROM read_json_objects(${filePath(file.path)}, format = '${layout}',
+    hive_partitioning = false, maximum_object_size = ${RECORD_BYTES_AT_MOST}, ${compressionOf(file)})`;
+}
+
+function pointersOf(names: readonly string[]): string {
+  return literalList(names.map((name) => `/${name.replaceAll('~', '~0').replaceAll('/', '~1')}`));
+}
+
+async function shapeOf(connection: Connection, file: InputFile): Promise<JsonShape> {
+  const structures = await connection.rows(
+    `SELECT json_structure(record)::VARCHAR, CASE WHEN regexp_matches(record, '[0-9]{16}') THEN json_structure(${marking('record', isWide)})::VARCHAR END,
+       min(position) AS first, bool_and(json_type(record) = 'OBJECT')
+     FROM (SELECT record, row_number() OVER () AS position FROM (${recordsOf(file)})) GROUP BY 1, 2 ORDER BY first`,
+  );
+  let shape: JsonShape = { leaves: [] };
+  for (const [plain, wide, position, areObjects] of structures) {
+    if (!areObjects)
+      fail(
+        'source-invalid',
+        `${file.shown} holds rows that are not objects, from about row ${position}`,
+        undefined,
+        'each row must be an object such as {"id": 1}',
+      );
+    shape = mergeShapes(shape, parseStructure(String(plain), false));
+    if (wide !== null) shape = mergeShapes(shape, parseStructure(String(wide), true));
+  }
+  return shape;
+}
+
+/** A JSON string is never taken for a number or a boolean, but JSON has no other way to write a date. */
+async function kindsOf(connection: Connection, file: InputFile, names: readonly string[]): Promise<number[]> {
+  const each = names.map(
+    (_, index) =>
+      `types[${index + 1}] AS type${index}, texts[${index + 1}] AS text${index}, ltrim(texts[${index + 1}], '${MARK}') AS bare${index}`,
+  );
+  const kinds = names.map(
+    (
+      _,
+      index,
+    ) => `bit_or(CASE WHEN text${index} IS NULL OR type${index} IN ('OBJECT', 'ARRAY') THEN 0 WHEN type${index} = 'BOOLEAN' THEN ${KIND.boolean}
+      WHEN type${index} = 'VARCHAR' AND text${index} = bare${index} THEN ${kindOf(`text${index}`, TIME_KINDS)} ELSE ${kindOf(`bare${index}`, NUMBER_KINDS)} END)`,
+  );
+  const pointers = pointersOf(names);
+  const values = `SELECT json_type(record, ${pointers}) AS types, json_extract_string(record, ${pointers}) AS texts FROM (${recordsOf(file)})`;
+  return (
+    await firstRow(connection, `SELECT ${kinds.join(', ')} FROM (SELECT ${each.join(', ')} FROM (${values}))`)
+  ).map(Number);
+}
+
+/** A type as `from_json` takes it. */
+function structureOf(tree: TypeTree): string {
+  if (tree.kind === 'list') return `[${structureOf(tree.item)}]`;
+  if (tree.kind !== 'struct') return JSON.stringify(tree.kind === 'leaf' ? tree.name : 'JSON');
+  return `{${tree.fields.map(({ name, type }) => `${JSON.stringify(name)}:${structureOf(type)}`).join(',')}}`;
+}
+
+export const jsonReader: Reader = {
+  async profile(connection, file): Promise<Profile> {
+    const fields = (await shapeOf(connection, file)).fields ?? [];
+    const names = fields.map(([name]) => name);
+    const twin = names.find((name, index) => names.findIndex((other) => foldName(other) === foldName(name)) < index);
+    if (twin !== undefined)
+      fail(
+        'source-invalid',
+        `${file.shown} has keys that differ only in case: ${quoted(twin)}`,
+        undefined,
+        'spell the key one way',
+      );
+    const kinds = names.length > 0 ? await kindsOf(connection, file, names) : [];
+    const findings = fields.map(([name, shape], index): Finding => {
+      const nests = shape.item || shape.fields || shape.leaves.includes('mixed');
+      return { name: name || EMPTY_KEY, kinds: kinds[index], shape: nests ? shape : undefined };
+    });
+    return { findings };
+  },
+
+  relation(file, { findings }): string {
+    const texts = `json_extract_string(record, ${pointersOf(findings.map(({ name }) => (name === EMPTY_KEY ? '' : name)))})`;
+    const columns = findings.map((_, index) => `replace(texts[${index + 1}], '${MARK}', '') AS ${rawName(index)}`);
+    return findings.length > 0
+      ? `SELECT ${columns.join(', ')} FROM (SELECT ${texts} AS texts FROM (${recordsOf(file)}))`
+      : recordsOf(file);
+  },
+
+  convert(sql, { shape }, type): Conversion {
+    const tree = parseType(type);
+    if (!shape || (tree.kind !== 'list' && tree.kind !== 'struct')) return convert(sql, 'VARCHAR', type);
+    const read = (as: TypeTree): string => `from_json(${sql}, ${literal(structureOf(as))})`;
+    const own = typeOfShape(shape);
+    if (own === type) return { value: read(tree) };
+    // Nothing was lost if the value converts back to what the file holds.
+    return {
+      value: read(tree),
+      fits: `${read(parseType(own))} IS NOT DISTINCT FROM from_json(to_json(${read(tree)}), ${literal(structureOf(parseType(own)))})`,
+    };
+  },
+
+  async explain(file, _options, problem): Promise<never> {
+    const detail = problem.summary
+      .replace(/ in file ".*?"/, '')
+      .replace(/\. (Try|Did).*/, '')
+      .trim();
+    const help = file.format === 'jsonl' ? 'each line must be one JSON object' : 'it must be an array of objects';
+    return fail('source-invalid', `cannot read ${file.shown}: ${detail}`, undefined, help);
+  },
+
+  locate: async () => undefined,
+};

@@ -1,0 +1,96 @@
+// forge's own type inference. Every value of a column is given one kind, and the type is the one that holds them all.
+import { matches, survivesDouble } from '../sql/exact-cast.js';
+import { TIMESTAMPTZ } from '../sql/types.js';
+
+export const KIND = {
+  /** Up to 15 digits, which a double holds too. */
+  smallInteger: 1,
+  integer: 2,
+  /** Beyond 64 bits. */
+  hugeInteger: 4,
+  float: 8,
+  /** More digits than a double keeps. */
+  longDecimal: 16,
+  /** `NaN`, `inf` and `12E3`: numbers among other fractions, and words or codes otherwise. */
+  maybeFloat: 32,
+  boolean: 64,
+  date: 128,
+  timestamp: 256,
+  zonedTimestamp: 512,
+  text: 1024,
+} as const;
+
+export type Kind = keyof typeof KIND;
+
+const WHOLE = '(0|[1-9][0-9]*)';
+const DAY = '[0-9]{4}-[0-9]{2}-[0-9]{2}';
+const CLOCK = String.raw`[ T]([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9](\.[0-9]{1,6}0*)?)?`;
+const isDay = (text: string): string => `TRY_CAST(${text}[:10] AS DATE) IS NOT NULL`;
+
+/** No value passes two of these, so they can be tried in any order. A leading zero or plus marks a code. */
+const TESTS: Readonly<Record<Exclude<Kind, 'text'>, (text: string) => string>> = {
+  smallInteger: (text) => matches(text, '-?(0|[1-9][0-9]{0,14})'),
+  integer: (text) => `${matches(text, '-?[1-9][0-9]{15,18}')} AND TRY_CAST(${text} AS BIGINT) IS NOT NULL`,
+  hugeInteger: (text) => `${matches(text, '-?[1-9][0-9]{18,37}')} AND TRY_CAST(${text} AS BIGINT) IS NULL`,
+  float: (text) =>
+    `CASE WHEN ${matches(text, String.raw`-?((${WHOLE}\.[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?|${WHOLE}(e[+-]?|E[+-])[0-9]+)`)} THEN ${survivesDouble(text)} END`,
+  longDecimal: (text) =>
+    `CASE WHEN ${matches(text, String.raw`-?${WHOLE}?\.[0-9]+`)} THEN NOT ${survivesDouble(text)} END`,
+  maybeFloat: (text) => matches(text, '(?i:-?(nan|inf|infinity))|-?[1-9][0-9]{0,14}E[0-9]{1,2}'),
+  boolean: (text) => matches(text, '(?i)true|false'),
+  date: (text) => `${matches(text, DAY)} AND TRY_CAST(${text} AS DATE) IS NOT NULL`,
+  timestamp: (text) => `${matches(text, DAY + CLOCK)} AND ${isDay(text)}`,
+  zonedTimestamp: (text) =>
+    `${matches(text, `${DAY}${CLOCK}(Z|[+-](0[0-9]|1[0-5])(:?[0-5][0-9])?)`)} AND ${isDay(text)}`,
+};
+
+export const NUMBER_KINDS: readonly Kind[] = [
+  'smallInteger',
+  'float',
+  'integer',
+  'hugeInteger',
+  'longDecimal',
+  'maybeFloat',
+];
+export const TIME_KINDS: readonly Kind[] = ['date', 'timestamp', 'zonedTimestamp'];
+const ALL_KINDS: readonly Kind[] = [...NUMBER_KINDS, ...TIME_KINDS, 'boolean'];
+
+/** SQL for a value's kind, or 0 for a null. The `likely` kinds are tried first, which is all that most values cost. */
+export function kindOf(text: string, candidates: readonly Kind[] = ALL_KINDS, likely = 0): string {
+  const ordered = candidates.toSorted((a, b) => Math.sign(KIND[b] & likely) - Math.sign(KIND[a] & likely));
+  const branches = ordered.flatMap((kind) => (kind === 'text' ? [] : `WHEN ${TESTS[kind](text)} THEN ${KIND[kind]}`));
+  return `CASE WHEN ${text} IS NULL THEN 0 ${branches.join(' ')} ELSE ${KIND.text} END`;
+}
+
+/** Stands for a decimal whose size must still be measured. */
+export const WIDE_DECIMAL = 'DECIMAL';
+
+export function typeOfKinds(kinds: number): string {
+  const only = (...allowed: Kind[]): boolean =>
+    kinds !== 0 && (kinds & ~allowed.reduce((bits, kind) => bits | KIND[kind], 0)) === 0;
+  if (only('boolean')) return 'BOOLEAN';
+  if (only('smallInteger', 'integer')) return 'BIGINT';
+  if (only('smallInteger', 'integer', 'hugeInteger')) return 'HUGEINT';
+  if (only('smallInteger', 'float', 'maybeFloat') && kinds & KIND.float) return 'DOUBLE';
+  if (only('smallInteger', 'integer', 'hugeInteger', 'float', 'longDecimal')) return WIDE_DECIMAL;
+  if (only('date')) return 'DATE';
+  if (only('date', 'timestamp')) return 'TIMESTAMP';
+  return only('zonedTimestamp') ? TIMESTAMPTZ : 'VARCHAR';
+}
+
+/** The most digits before and after the point. */
+export interface Digits {
+  readonly whole: number;
+  readonly fraction: number;
+}
+
+/** Two aggregates for `Digits`. An exponent counts as too many. */
+export function digitsOf(text: string): string {
+  return `max(CASE WHEN regexp_matches(${text}, '[eE]') THEN 99 ELSE strlen(regexp_extract(${text}, '^-?([0-9]*)', 1)) END),
+    max(strlen(regexp_extract(${text}, '\\.([0-9]*)', 1)))`;
+}
+
+export function decimalFor(digits: readonly Digits[]): string {
+  const most = (part: keyof Digits): number => digits.reduce((max, each) => Math.max(max, each[part]), 0);
+  return most('whole') + most('fraction') <= 38 ? `DECIMAL(38,${most('fraction')})` : 'VARCHAR';
+}

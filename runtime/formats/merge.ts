@@ -1,0 +1,44 @@
+// From what each file shows to the columns of the source.
+import { fail } from '../diagnostics/diagnostic.js';
+import { listed, quoted } from '../diagnostics/wording.js';
+import { foldName } from '../plan/names.js';
+import type { Place } from '../plan/plan.js';
+import { familyOf, isNumeric, typeName } from '../sql/types.js';
+import type { Finding, Profile } from './format.js';
+import { mergeShapes, typeOfShape } from './json/shape.js';
+import { typeOfKinds, WIDE_DECIMAL } from './kinds.js';
+
+/** The findings of each column, in the order in which the names first appear. */
+export function findingsByColumn(profiles: readonly Profile[]): Finding[][] {
+  const columns = new Map<string, Finding[]>();
+  for (const finding of profiles.flatMap((profile) => profile.findings)) {
+    const known = columns.get(foldName(finding.name));
+    if (known) known.push(finding);
+    else columns.set(foldName(finding.name), [finding]);
+  }
+  return [...columns.values()];
+}
+
+/** A type to try for numbers of several types. Reading checks that each value fits it. */
+function widerNumber(types: readonly string[]): string {
+  if (types.some((type) => familyOf(type) === 'float')) return 'DOUBLE';
+  if (types.every((type) => familyOf(type) === 'integer'))
+    return types.some((type) => /HUGEINT|UBIGINT/.test(type)) ? 'HUGEINT' : 'BIGINT';
+  return `DECIMAL(38,${Math.max(...types.map((type) => Number(/,(\d+)\)/.exec(type)?.[1] ?? 0)))})`;
+}
+
+/** May be `WIDE_DECIMAL`. */
+export function inferType(findings: readonly Finding[], place: Place): string {
+  const kinds = findings.reduce((bits, finding) => bits | (finding.kinds ?? 0), 0);
+  const shapes = findings.flatMap((finding) => finding.shape ?? []);
+  const stored = findings.flatMap((finding) => finding.type ?? []);
+  let inferred = typeOfKinds(kinds);
+  if (shapes.length > 0) inferred = kinds === 0 ? typeOfShape(shapes.reduce(mergeShapes)) : 'VARCHAR';
+  if (stored.length === 0) return inferred;
+  const types = [...new Set(kinds === 0 && shapes.length === 0 ? stored : [...stored, inferred])];
+  if (types.length === 1) return types[0] as string;
+  if (!types.includes(WIDE_DECIMAL) && types.every(isNumeric)) return widerNumber(types);
+  const name = findings[0]?.name ?? '';
+  const message = `the files disagree on the type of ${quoted(name)}: ${listed(types.map(typeName))}`;
+  return fail('source-invalid', message, place, `declare it, as in columns: { ${name}: text }`);
+}

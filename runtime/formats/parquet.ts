@@ -1,0 +1,71 @@
+import { fail } from '../diagnostics/diagnostic.js';
+import { quoted } from '../diagnostics/wording.js';
+import { describe, firstRow } from '../sql/connection.js';
+import { convert, convertOrRaise, shown } from '../sql/exact-cast.js';
+import { filePath, ident, literal } from '../sql/quote.js';
+import { canonicalType, mapValues } from '../sql/types.js';
+import { type Profile, type Reader, rawName, type Writer } from './format.js';
+
+/** Reads the files as one table, taking no columns from folder names such as `year=2024`. */
+export function readParquet(paths: readonly string[]): string {
+  return `read_parquet([${paths.map(filePath).join(', ')}], hive_partitioning = false)`;
+}
+
+export const parquetReader: Reader = {
+  async profile(connection, file): Promise<Profile> {
+    const columns = await describe(connection, `SELECT * FROM ${readParquet([file.path])}`);
+    const [rows] = await firstRow(connection, `SELECT count(*) FROM ${readParquet([file.path])}`);
+    // DuckDB reads a decimal of more than 38 digits as a double.
+    const [wide] = await firstRow(
+      connection,
+      `SELECT name FROM parquet_schema(${filePath(file.path)}) WHERE precision > 38`,
+    );
+    if (wide)
+      fail(
+        'source-invalid',
+        `${quoted(String(wide))} in ${file.shown} has more than 38 digits`,
+        undefined,
+        'write that column as text',
+      );
+    return { findings: columns.map(({ name, type }) => ({ name, type: canonicalType(type) })), rows: Number(rows) };
+  },
+  relation: (file, { findings }) =>
+    `SELECT * FROM ${readParquet([file.path])} AS file(${findings.map((_, index) => rawName(index)).join(', ')})`,
+  convert: (sql, finding, type) => convert(sql, finding.type ?? 'VARCHAR', type),
+  explain: async (file, _options, problem) =>
+    fail(
+      'source-invalid',
+      `cannot read ${file.shown} as Parquet: ${problem.summary.replaceAll(file.path, file.shown)}`,
+      undefined,
+      'check that the file is whole',
+    ),
+  locate: async () => undefined,
+};
+
+/** DuckDB would write a 128-bit integer as a double, and cut an interval to milliseconds. */
+function storable(value: string, type: string, column: string): string {
+  const complaint = `${shown(value)} || ${literal(` in the column ${quoted(column)} does not fit Parquet exactly`)}`;
+  if (type === 'HUGEINT' || type === 'UHUGEINT')
+    return convertOrRaise(value, convert(value, type, 'DECIMAL(38,0)'), 0, complaint);
+  if (type !== 'INTERVAL') return value;
+  const part = (name: string): string => `date_part('${name}', ${value})`;
+  const signs = ['year', 'month', 'day', 'hour', 'minute', 'microseconds'].map(part).join(', ');
+  return convertOrRaise(
+    value,
+    { value, fits: `least(${signs}) >= 0 AND ${part('microseconds')} % 1000 = 0 AND ${part('hour')} < 1193` },
+    0,
+    complaint,
+  );
+}
+
+export const parquetWriter: Writer = {
+  async write(connection, from, columns, path): Promise<void> {
+    const items = columns.map(
+      ({ name, type }) =>
+        `${mapValues(ident(name), type, (value, leaf) => storable(value, leaf, name))} AS ${ident(name)}`,
+    );
+    await connection.rows(
+      `COPY (SELECT ${items.join(', ')} FROM ${from}) TO ${literal(path)} (FORMAT parquet, USE_TMP_FILE false)`,
+    );
+  },
+};

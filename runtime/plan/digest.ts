@@ -1,0 +1,21 @@
+import { createHash } from 'node:crypto';
+
+export function sha256(content: string | Uint8Array): string {
+  return createHash('sha256').update(content).digest('hex');
+}
+
+/** Orders by code unit, as no locale may reach a digest or a result. */
+export function compareText(a: string, b: string): number {
+  return a < b ? -1 : a > b ? 1 : 0;
+}
+
+function withSortedKeys(_key: string, value: unknown): unknown {
+  if (value instanceof Map) return [...value];
+  if (value === null || typeof value !== 'object' || Array.isArray(value)) return value;
+  return Object.fromEntries(Object.entries(value).sort(([a], [b]) => compareText(a, b)));
+}
+
+/** The digest of plain data. The order of an object's keys does not count; that of a list or a Map does. */
+export function digestOf(value: unknown): string {
+  return sha256(JSON.stringify(value, withSortedKeys));
+}

@@ -1,0 +1,209 @@
+// The IR: everything that the engine needs to run a pipeline, as plain data.
+
+/** Where something was written. Lines and columns count from 1. */
+export interface Place {
+  readonly file: string;
+  readonly line: number;
+  readonly column: number;
+  readonly length: number;
+  /** The text of that line, or a part of a very long one. */
+  readonly excerpt: string;
+  /** The column at which the excerpt starts, where that is not the first. */
+  readonly excerpt_column?: number;
+}
+
+export interface Column {
+  readonly name: string;
+  /** DuckDB's own spelling, such as `BIGINT` or `DECIMAL(10,2)`. */
+  readonly type: string;
+}
+
+/** A typed value that SQL reads as `$name`. */
+export interface Variable {
+  readonly name: string;
+  readonly type: string;
+  readonly value: string | null;
+}
+
+export interface Param {
+  readonly name: string;
+  readonly type: string;
+  readonly description?: string;
+}
+
+export type Format = 'csv' | 'tsv' | 'json' | 'jsonl' | 'parquet';
+
+/** A path as written, which may hold `{{…}}`, with the `for_each` item that it is filled in with. */
+export interface PathTemplate {
+  readonly text: string;
+  readonly item?: string;
+  readonly place: Place;
+}
+
+export interface ReadOptions {
+  readonly format?: Format;
+  readonly delimiter?: string;
+  readonly header?: boolean;
+  readonly skip?: number;
+  readonly nulls?: readonly string[];
+}
+
+/** What the spec says about a source, before any file is opened. */
+export interface SourceDeclaration {
+  readonly name: string;
+  readonly description?: string;
+  readonly path: PathTemplate;
+  readonly options: ReadOptions;
+  readonly declared: readonly (Column & { readonly place: Place })[];
+}
+
+export interface Source extends SourceDeclaration {
+  readonly columns: readonly Column[];
+}
+
+export interface WriteOptions {
+  readonly format?: Format;
+  readonly delimiter?: string;
+  readonly header?: boolean;
+  readonly spreadsheet?: boolean;
+}
+
+export interface Output {
+  readonly task: string;
+  readonly path: PathTemplate;
+  readonly options: WriteOptions;
+}
+
+/** What a query needs so that its result is the same on any number of cores. */
+export interface Care {
+  /** Its values or order depend on the order in which rows arrive. */
+  readonly oneThread: boolean;
+  /** They also depend on how stored inputs happen to be cut into row groups. */
+  readonly evenBatches: boolean;
+  /** Its row order is that of the outer table, so joins must not be turned around. */
+  readonly fixedJoins: boolean;
+}
+
+export const NO_CARE: Care = { oneThread: false, evenBatches: false, fixedJoins: false };
+
+/** A line of the user's SQL inside generated SQL, so that a failure at run time finds its way back. */
+export interface Origin {
+  readonly text: string;
+  readonly place: Place;
+}
+
+export interface Query {
+  readonly sql: string;
+  readonly tables: readonly string[];
+  readonly variables: readonly string[];
+  /** How much of the run's `--as-of` it reads. */
+  readonly clock: 'none' | 'date' | 'instant';
+  readonly care: Care;
+}
+
+/** A query run before a task's own. Any row that it returns is a problem, put into words by its one column. */
+export interface Precondition {
+  readonly query: Query;
+  readonly severity: 'error' | 'warning';
+  readonly code: 'join-cardinality' | 'unpinned-value' | 'value-left-out';
+  readonly help: string;
+  readonly place: Place;
+}
+
+export interface QueryBody {
+  readonly kind: 'query';
+  readonly query: Query;
+  readonly preconditions: readonly Precondition[];
+  readonly origins: readonly Origin[];
+  /** The places that the query's exact casts name, by number, when a value does not fit. */
+  readonly casts: readonly Place[];
+  /** Whether the author asked for the row order. */
+  readonly sorted: boolean;
+}
+
+export type Body = QueryBody | { readonly kind: 'pass'; readonly from: string };
+
+/** How an assertion is decided. All of a task's `rows` and `measure` checks share one scan. */
+export type Check =
+  /** `failing` is true of each row that breaks the assertion. */
+  | { readonly form: 'rows'; readonly failing: string }
+  /** Two aggregates: `problem` is null or says what is wrong, and `count` is the rows at fault. */
+  | { readonly form: 'measure'; readonly problem: string; readonly count: string; readonly failing?: string }
+  /** `sql` returns the rows at fault. `suspect`, where given, is a cheaper query that is true if there may be any. */
+  | { readonly form: 'query'; readonly sql: string; readonly suspect?: string }
+  /** Decided by the columns alone. */
+  | { readonly form: 'static'; readonly problem?: string };
+
+export interface Assertion extends Omit<Query, 'sql'> {
+  readonly kind: string;
+  readonly name?: string;
+  readonly severity: 'error' | 'warn';
+  /** The assertion in a few words, such as `unique id`. */
+  readonly label: string;
+  readonly check: Check;
+  /** The names by which its SQL means the task's own result. */
+  readonly ownNames: readonly string[];
+  readonly place: Place;
+}
+
+/** Rows written in the spec. `sql` yields them with their types. */
+export interface InlineRows {
+  readonly sql: string;
+  readonly columns: readonly Column[];
+}
+
+export interface Example {
+  readonly name: string;
+  readonly given: readonly (InlineRows & { readonly table: string })[];
+  readonly variables: readonly Variable[];
+  readonly asOf?: string;
+  readonly expect: InlineRows;
+  readonly place: Place;
+}
+
+export interface Task {
+  readonly name: string;
+  /** The name in the spec, where `for_each` made this task. */
+  readonly group?: string;
+  readonly item?: Variable;
+  readonly description?: string;
+  /** Every source and task that must be ready first. */
+  readonly dependsOn: readonly string[];
+  readonly body: Body;
+  /** Covers all in the body and columns that can change the result. */
+  readonly digest: string;
+  readonly columns: readonly Column[];
+  readonly assertions: readonly Assertion[];
+  readonly examples: readonly Example[];
+  readonly timeoutMs?: number;
+  readonly place: Place;
+}
+
+export interface Policy {
+  /** Absent where every op is allowed. */
+  readonly ops?: readonly string[];
+  readonly sql: boolean;
+  readonly commands: readonly string[];
+  readonly network: boolean;
+  /** Folders as the pipeline wrote them, relative to it. */
+  readonly paths: readonly string[];
+  readonly samples?: number;
+}
+
+export interface Budget {
+  readonly timeoutMs?: number;
+  readonly retries?: number;
+  readonly tokens?: number;
+  readonly cost?: number;
+}
+
+export interface Plan {
+  readonly name: string;
+  readonly params: readonly Param[];
+  readonly sources: readonly Source[];
+  /** Each task comes after all that it depends on. */
+  readonly tasks: readonly Task[];
+  readonly outputs: readonly Output[];
+  readonly policy: Policy;
+  readonly budget: Budget;
+}

@@ -1,0 +1,11 @@
+/** Far above real use. Beyond them a spec is refused before it can cost time or memory. */
+export const LIMITS = {
+  fileBytes: 8 * 1024 * 1024,
+  nesting: 64,
+  /** Values in a file once every alias is counted in full. */
+  values: 2_000_000,
+  tasks: 20_000,
+  opsPerTask: 200,
+  /** Columns that `one_hot` or `pivot` may make. */
+  spreadColumns: 1000,
+} as const;

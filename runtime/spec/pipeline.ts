@@ -1,0 +1,176 @@
+// The keys of a pipeline file. Ops and assertions bring their own shapes.
+import { type Choice, choice, type Term } from './choice.js';
+import type { Node } from './node.js';
+import { policyShape } from './policy.js';
+import * as s from './shape.js';
+import { Word } from './word.js';
+
+const description = s.optional(s.plainText, 'What it is, for people. It never changes a result.');
+const format = s.oneOf('csv', 'tsv', 'json', 'jsonl', 'parquet');
+const delimiter: s.Shape<string> = {
+  schema: { title: 'one character, such as ";" or "\\t"', type: 'string', pattern: '^([^"\\r\\n]|\\\\t|tab)$' },
+  read: (node) => s.plainText.read(node).replace(/^(\\t|tab)$/, '\t'),
+};
+
+const param = s.record({
+  type: s.optional(s.type, 'Such as `text`, `integer` or `date`. Default: what the default looks like, else `text`.'),
+  default: s.optional(s.nullableLiteral, 'The value without `--param`. With no default, the parameter is required.'),
+  enum: s.optional(s.list(s.literal, 1), 'The only values allowed.'),
+  description,
+});
+
+const declaredColumn = s.either(
+  s.transform(s.type, (type) => ({ type, description: undefined })),
+  s.record({ type: s.optional(s.type, "The column's type. Default: inferred."), description }),
+);
+
+const sourceOptions = s.record({
+  path: s.required(s.path, 'A file or a glob, relative to the pipeline.'),
+  columns: s.optional(s.entries('column', declaredColumn), 'Types by column name. They win over inferred ones.'),
+  format: s.optional(format, "Default: what the file's extension says."),
+  delimiter: s.optional(delimiter, 'What separates the fields of a text file.'),
+  header: s.optional(s.boolean, 'Whether the first row names the columns. Default: true.'),
+  skip: s.optional(s.integer(0), 'Lines to pass over before the header.'),
+  nulls: s.optional(s.list(s.plainText), 'Texts that mean null, besides an empty field.'),
+  description,
+});
+
+const outputOptions = s.record({
+  path: s.required(s.path, 'The file to write, relative to the pipeline.'),
+  format: s.optional(format, "Default: what the file's extension says."),
+  delimiter: s.optional(delimiter, 'What separates the fields of a text file.'),
+  header: s.optional(s.boolean, 'Whether a text file starts with the column names. Default: true.'),
+  spreadsheet: s.optional(s.boolean, 'Adds a byte-order mark, and keeps cells that look like formulas as text.'),
+  description,
+});
+
+/** A lone path stands for `{ path }`. */
+function orPath<T extends { readonly path: Word }>(options: s.Shape<T>): s.Shape<T> {
+  return s.either(
+    s.transform(s.path, (path) => ({ path }) as T),
+    options,
+  );
+}
+
+/** A cell of an example, which may be a list or a struct. */
+const cell: s.Shape<Node> = { schema: {}, read: (node) => node };
+const rows = s.shared('rows', s.list(s.entries('column', cell)));
+
+const example = s.transform(
+  s.record({
+    name: s.optional(s.plainText, 'What the example shows.'),
+    given: s.optional(
+      s.entries('text', rows),
+      'Rows by table. Columns left out are null, and tables left out are empty.',
+    ),
+    params: s.optional(s.entries('text', s.nullableLiteral), 'Parameter values for this example.'),
+    as_of: s.optional(s.text, 'The time that `now()` gives in this example.'),
+    expect: s.required(rows, 'The rows of the result. Only the columns named are compared.'),
+    description,
+  }),
+  (value, node) => ({ ...value, node }),
+);
+
+const OP_EXTRAS = { description };
+const ASSERTION_EXTRAS = {
+  severity: s.optional(s.oneOf('error', 'warn'), 'With `warn`, a failure is reported and the run goes on.'),
+  name: s.optional(s.plainText, 'What reports call this assertion.'),
+  description,
+};
+
+export type OpSpec = Choice<s.RecordOf<typeof OP_EXTRAS>>;
+export type AssertionSpec = Choice<s.RecordOf<typeof ASSERTION_EXTRAS>>;
+
+const TASK_FIELDS = {
+  description,
+  from: s.optional(s.list(s.table, 1), 'The table that the task starts from.'),
+  sql: s.optional(
+    s.either(s.query, s.record({ file: s.required(s.path, 'A file that holds the query, relative to the pipeline.') })),
+    'One query over sources and tasks.',
+  ),
+  needs: s.optional(s.list(s.text), 'Tasks that must pass first, beyond those that this one reads.'),
+  examples: s.optional(s.list(s.shared('example', example)), 'Unit tests, which `forge test` runs.'),
+  output: s.optional(s.list(s.shared('output', orPath(outputOptions))), 'Where the result is published.'),
+  for_each: s.optional(s.list(s.literal, 1), 'Makes a task `<name>_<item>` of each item, with `$item` and `{{item}}`.'),
+  timeout: s.optional(s.duration, 'The longest that the task and its assertions may take.'),
+  retries: s.optional(s.integer(0), 'Further attempts after a failure that may pass. A query is never retried.'),
+  backoff: s.optional(s.duration, 'The wait before the first retry.'),
+};
+
+const PIPELINE_FIELDS = {
+  forge: s.optional(s.oneOf(1), 'The version of the format.'),
+  name: s.optional(s.plainText, "The pipeline's name. Default: the file's stem."),
+  description,
+  policy: s.optional(policyShape, 'What the pipeline may do.'),
+  budget: s.optional(
+    s.record({
+      timeout: s.optional(s.duration, 'The longest that the whole run may take.'),
+      retries: s.optional(s.integer(0), 'Retries for all tasks together.'),
+      tokens: s.optional(s.integer(0), 'Model tokens for the whole run.'),
+      cost: s.optional(s.number(0), 'Model cost for the whole run, in US dollars.'),
+    }),
+    'Limits for the whole run.',
+  ),
+};
+
+/** A parameter, source or task. One with mistakes keeps only its name, so that the rest can still be checked. */
+export interface Named<T> {
+  readonly name: Word;
+  readonly spec: T | undefined;
+}
+
+function named<T>(shape: s.Shape<T>, broken: ReadonlySet<Node>): s.Shape<Named<T>[]> {
+  return {
+    schema: {
+      title: 'a mapping of names to definitions',
+      type: ['object', 'null'],
+      patternProperties: s.EXTENSION_KEYS,
+      additionalProperties: shape.schema,
+    },
+    read: (node) =>
+      s
+        .pairsOf(node)
+        .filter(({ key }) => !key.text.startsWith('x-'))
+        .map(({ key, value }) => ({
+          name: new Word('text', key),
+          spec: broken.has(value) ? undefined : shape.read(value),
+        })),
+  };
+}
+
+export type ParamSpec = s.Infer<typeof param>;
+export type SourceSpec = s.Infer<typeof sourceOptions>;
+export type ExampleSpec = s.Infer<typeof example>;
+export type TaskSpec = s.RecordOf<typeof TASK_FIELDS> & {
+  readonly ops: readonly OpSpec[] | undefined;
+  readonly assert: readonly AssertionSpec[] | undefined;
+};
+export type PipelineSpec = s.RecordOf<typeof PIPELINE_FIELDS> & {
+  readonly params: readonly Named<ParamSpec>[] | undefined;
+  readonly sources: readonly Named<SourceSpec>[] | undefined;
+  readonly tasks: readonly Named<TaskSpec>[];
+};
+
+export interface Vocabulary {
+  readonly ops: readonly Term[];
+  readonly assertions: readonly Term[];
+}
+
+export function pipelineShape(
+  { ops, assertions }: Vocabulary,
+  broken: ReadonlySet<Node> = new Set(),
+): s.Shape<PipelineSpec> {
+  const op = s.shared('op', choice('an op, such as `filter: amount > 0`', ops, OP_EXTRAS));
+  const assertion = s.shared('assertion', choice('an assertion, such as `unique: id`', assertions, ASSERTION_EXTRAS));
+  const task = s.record({
+    ...TASK_FIELDS,
+    ops: s.optional(s.list(op), 'Steps applied in turn to the `from` table.'),
+    assert: s.optional(s.list(assertion), 'What must hold of the result before anything is published.'),
+  });
+  return s.record({
+    ...PIPELINE_FIELDS,
+    params: s.optional(named(param, broken), 'Typed values, set with `--param name=value`.'),
+    sources: s.optional(named(s.shared('source', orPath(sourceOptions)), broken), 'The files that the pipeline reads.'),
+    tasks: s.required(named(s.shared('task', task), broken), 'The tables that the pipeline makes.'),
+  });
+}

@@ -1,0 +1,24 @@
+import { boolean, type Infer, integer, list, optional, path, record, type Shape, shared, text } from './shape.js';
+
+export const policyShape = shared(
+  'policy',
+  record({
+    ops: optional(list(text), 'The ops that tasks may use. Default: every op.'),
+    sql: optional(boolean, 'Whether `sql` tasks, `sql` assertions and subqueries are allowed. Default: true.'),
+    commands: optional(list(text), 'The programs that tasks may run. Default: none.'),
+    network: optional(boolean, 'Whether a command may ask for the network. Default: false.'),
+    paths: optional(list(path), "Folders beyond the pipeline's own that may be read or written. Default: none."),
+    samples: optional(integer(0), 'How many rows of data a model may be shown.'),
+  }),
+);
+
+export type PolicySpec = Infer<typeof policyShape>;
+
+const wrapped = record({ policy: optional(policyShape, 'The policy, as it would stand in a pipeline.') });
+
+/** An organisation's file holds the keys of a policy, bare or under `policy:`. */
+export const policyFileShape: Shape<PolicySpec> = {
+  // biome-ignore lint/suspicious/noThenProperty: `then` is a keyword of JSON Schema.
+  schema: { if: { type: 'object', required: ['policy'] }, then: wrapped.schema, else: policyShape.schema },
+  read: (node) => wrapped.read(node).policy ?? policyShape.read(node),
+};

@@ -1,0 +1,51 @@
+import type { ValidateFunction } from 'ajv';
+import { type Diagnostic, Failure } from '../diagnostics/diagnostic.js';
+import { type Node, toJson } from './node.js';
+import { type ParsedYaml, parseYaml } from './parse-yaml.js';
+import { type PipelineSpec, pipelineShape, type Vocabulary } from './pipeline.js';
+import { type PolicySpec, policyFileShape } from './policy.js';
+import { explainSchemaErrors, type SchemaProblem } from './schema-errors.js';
+import { pairsOf } from './shape.js';
+import type { SourceText } from './source-text.js';
+import { validatePipeline, validatePolicy } from './validators.js';
+
+function check(yaml: ParsedYaml, validate: ValidateFunction): { problems: SchemaProblem[]; diagnostics: Diagnostic[] } {
+  validate(toJson(yaml.root));
+  const problems = explainSchemaErrors(yaml.root, validate.errors ?? [], yaml.garbled);
+  return { problems, diagnostics: [...yaml.problems, ...problems.flatMap((problem) => problem.diagnostic ?? [])] };
+}
+
+function holdsAny(node: Node, wanted: ReadonlySet<Node>): boolean {
+  if (wanted.has(node)) return true;
+  const children = node.kind === 'list' ? node.items : pairsOf(node).map((pair) => pair.value);
+  return children.some((child) => holdsAny(child, wanted));
+}
+
+/** Mistakes inside a parameter, source or task are returned beside the rest of the spec. Any other is thrown. */
+export function readPipeline(
+  source: SourceText,
+  vocabulary: Vocabulary,
+): { spec: PipelineSpec; diagnostics: Diagnostic[] } {
+  const yaml = parseYaml(source);
+  const { problems, diagnostics } = check(yaml, validatePipeline);
+  const sections = pairsOf(yaml.root).filter(({ key }) => ['params', 'sources', 'tasks'].includes(key.text));
+  const broken = new Set<Node>();
+  for (const { trail } of problems) {
+    const [, section, entry] = trail;
+    if (!entry || !sections.some(({ value }) => value === section)) throw new Failure(diagnostics);
+    broken.add(entry);
+  }
+  if (yaml.garbled.size > 0) {
+    for (const { value } of sections.flatMap((section) => pairsOf(section.value))) {
+      if (holdsAny(value, yaml.garbled)) broken.add(value);
+    }
+  }
+  return { spec: pipelineShape(vocabulary, broken).read(yaml.root), diagnostics };
+}
+
+export function readPolicy(source: SourceText): PolicySpec {
+  const yaml = parseYaml(source);
+  const { diagnostics } = check(yaml, validatePolicy);
+  if (diagnostics.length > 0) throw new Failure(diagnostics);
+  return policyFileShape.read(yaml.root);
+}

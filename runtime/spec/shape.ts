@@ -1,0 +1,179 @@
+// A shape is one declaration that gives a JSON Schema, a TypeScript type and a reader of validated YAML.
+import { DURATION_PATTERN, parseDuration } from '../plan/duration.js';
+import type { Node, Pair, Scalar } from './node.js';
+import { type Role, Word } from './word.js';
+
+export interface JsonSchema {
+  readonly [keyword: string]: unknown;
+  readonly description?: string;
+  /** What a message calls a value of this shape, such as "a column name". */
+  readonly title?: string;
+  readonly properties?: Readonly<Record<string, JsonSchema>>;
+  readonly required?: readonly string[];
+  /** Asks that the schema be published once, under this name. */
+  readonly $anchor?: string;
+}
+
+export interface Shape<T> {
+  readonly schema: JsonSchema;
+  /** The node must have passed `schema`. */
+  read(node: Node): T;
+}
+
+export type Infer<S> = S extends Shape<infer T> ? T : never;
+
+const SCALAR = ['string', 'number', 'boolean'];
+
+function word(role: Role, title: string, extra: JsonSchema = { minLength: 1 }): Shape<Word> {
+  return { schema: { title, type: SCALAR, ...extra }, read: (node) => new Word(role, node as Scalar) };
+}
+
+export const text = word('text', 'text', {});
+export const path = word('text', 'a path');
+export const column = word('column', 'a column name');
+export const sortKey = word('column', 'a column name, then asc or desc');
+export const table = word('table', 'the name of a source or task');
+export const reference = word('reference', 'table.column');
+export const query = word('query', 'a SQL query');
+export const type = word('type', 'a type');
+export const expression = word('expression', 'a SQL expression', { type: [...SCALAR, 'null'] });
+export const literal = word('literal', 'a single value', {});
+export const nullableLiteral = word('literal', 'a single value', { type: [...SCALAR, 'null'] });
+
+/** Text whose place is of no use. */
+export const plainText: Shape<string> = { schema: text.schema, read: (node) => (node as Scalar).text };
+
+function scalar<T>(schema: JsonSchema): Shape<T> {
+  return { schema, read: (node) => (node as Scalar).value as T };
+}
+
+export const boolean = scalar<boolean>({ title: 'true or false', type: 'boolean' });
+
+export function integer(minimum: number): Shape<number> {
+  return scalar({
+    title: `a whole number, ${minimum} or more`,
+    type: 'integer',
+    minimum,
+    maximum: Number.MAX_SAFE_INTEGER,
+  });
+}
+
+export function number(minimum: number, maximum?: number): Shape<number> {
+  if (maximum === undefined) return scalar({ title: `a number, ${minimum} or more`, type: 'number', minimum });
+  return scalar({ title: `a number from ${minimum} to ${maximum}`, type: 'number', minimum, maximum });
+}
+
+export function oneOf<const T extends string | number>(...values: T[]): Shape<T> {
+  return scalar({ enum: values });
+}
+
+/** Read as milliseconds. */
+export const duration: Shape<number> = {
+  schema: { title: 'a duration such as 500ms, 30s, 10m, 2h or 7d', type: 'string', pattern: DURATION_PATTERN },
+  read: (node) => parseDuration((node as Scalar).text),
+};
+
+/** A list, for which one item may stand alone. */
+export function list<T>(item: Shape<T>, minItems = 0): Shape<T[]> {
+  return {
+    // biome-ignore lint/suspicious/noThenProperty: `then` is a keyword of JSON Schema.
+    schema: { if: { type: 'array' }, then: { type: 'array', items: item.schema, minItems }, else: item.schema },
+    read: (node) => (node.kind === 'list' ? node.items : [node]).map((each) => item.read(each)),
+  };
+}
+
+/** A short form for a lone value, and a long form as a mapping. */
+export function either<A, B>(short: Shape<A>, long: Shape<B>): Shape<A | B> {
+  return {
+    // biome-ignore lint/suspicious/noThenProperty: `then` is a keyword of JSON Schema.
+    schema: { if: { type: 'object' }, then: long.schema, else: short.schema },
+    read: (node) => (node.kind === 'mapping' ? long.read(node) : short.read(node)),
+  };
+}
+
+export function pairsOf(node: Node): Pair[] {
+  return node.kind === 'mapping' ? [...node.pairs.values()] : [];
+}
+
+export interface Entry<T> {
+  readonly key: Word;
+  readonly value: T;
+}
+
+/** A mapping whose keys the user chooses, in the order written. */
+export function entries<T>(keyRole: Role, value: Shape<T>, minProperties = 0): Shape<Entry<T>[]> {
+  return {
+    schema: { title: 'a mapping', type: 'object', additionalProperties: value.schema, minProperties },
+    read: (node) => pairsOf(node).map((pair) => ({ key: new Word(keyRole, pair.key), value: value.read(pair.value) })),
+  };
+}
+
+export interface Field<T> {
+  readonly shape: Shape<T>;
+  readonly description: string;
+  readonly required: boolean;
+}
+
+export function required<T>(shape: Shape<T>, description: string): Field<T> {
+  return { shape, description, required: true };
+}
+
+export function optional<T>(shape: Shape<T>, description: string): Field<T | undefined> {
+  return { shape, description, required: false };
+}
+
+export type Fields = Readonly<Record<string, Field<unknown>>>;
+export type RecordOf<F extends Fields> = { readonly [K in keyof F]: F[K] extends Field<infer T> ? T : never };
+
+export const EXTENSION_KEYS = { '^x-': { description: 'Free to use, for anchors.' } };
+
+/** A mapping with fixed keys. One that requires none may be left empty. */
+export function record<F extends Fields>(fields: F): Shape<RecordOf<F>> {
+  const named = Object.entries(fields);
+  const needed = named.filter(([, field]) => field.required).map(([key]) => key);
+  return {
+    schema: {
+      title: needed.length > 0 ? `a mapping with ${needed.join(', ')}` : 'a mapping',
+      ...(needed.length > 0 ? { type: 'object', required: needed } : { type: ['object', 'null'] }),
+      properties: Object.fromEntries(
+        named.map(([key, { shape, description }]) => [key, { ...shape.schema, description }]),
+      ),
+      patternProperties: EXTENSION_KEYS,
+      additionalProperties: false,
+    },
+    read(node): RecordOf<F> {
+      const present = named.flatMap(([key, field]) => {
+        const pair = node.kind === 'mapping' ? node.pairs.get(key) : undefined;
+        return pair ? [[key, field.shape.read(pair.value)]] : [];
+      });
+      return Object.fromEntries(present) as RecordOf<F>;
+    },
+  };
+}
+
+export function transform<A, B>(shape: Shape<A>, change: (value: A, node: Node) => B): Shape<B> {
+  return { schema: shape.schema, read: (node) => change(shape.read(node), node) };
+}
+
+/** Publishes the schema once, however often it is used. */
+export function shared<T>(name: string, shape: Shape<T>): Shape<T> {
+  return { schema: { ...shape.schema, $anchor: name }, read: (node) => shape.read(node) };
+}
+
+/** A whole schema document, with shared parts moved under `definitions`. */
+export function publish(shape: Shape<unknown>, title: string, description: string): JsonSchema {
+  const definitions: Record<string, unknown> = {};
+  const visit = (value: unknown): unknown => {
+    if (Array.isArray(value)) return value.map(visit);
+    if (typeof value !== 'object' || value === null) return value;
+    const { $anchor, ...rest } = value as JsonSchema;
+    const schema = Object.fromEntries(Object.entries(rest).map(([key, child]) => [key, visit(child)]));
+    if ($anchor === undefined) return schema;
+    const { description, ...definition } = schema;
+    definitions[$anchor] = definition;
+    const pointer = { $ref: `#/definitions/${$anchor}` };
+    return description === undefined ? pointer : { description, allOf: [pointer] };
+  };
+  const root = visit(shape.schema) as JsonSchema;
+  return { $schema: 'http://json-schema.org/draft-07/schema#', ...root, title, description, definitions };
+}

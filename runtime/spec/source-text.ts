@@ -1,0 +1,74 @@
+import { readFileSync, statSync } from 'node:fs';
+import { fail, systemReason } from '../diagnostics/diagnostic.js';
+import type { Place } from '../plan/plan.js';
+import { LIMITS } from './limits.js';
+
+const EXCERPT_WIDTH = 160;
+
+/** The index of the last of the ascending `starts` that is not past `offset`. */
+export function segmentAt(starts: readonly number[], offset: number): number {
+  let low = 0;
+  for (let high = starts.length - 1; low < high; ) {
+    const middle = (low + high + 1) >> 1;
+    if ((starts[middle] ?? 0) <= offset) low = middle;
+    else high = middle - 1;
+  }
+  return low;
+}
+
+/** A file that a user wrote, which can turn an offset into a place. */
+export class SourceText {
+  readonly content: string;
+  #lineStarts: number[] | undefined;
+
+  /** `file` is the name that messages show. */
+  constructor(
+    readonly file: string,
+    content: string,
+  ) {
+    this.content = content.replace(/^\uFEFF/, '').replace(/\r\n?/g, '\n');
+  }
+
+  place(start: number, end: number): Place {
+    this.#lineStarts ??= [0, ...Array.from(this.content.matchAll(/\n/g), (match) => match.index + 1)];
+    const starts = this.#lineStarts;
+    const line = segmentAt(starts, start);
+    const lineStart = starts[line] ?? 0;
+    const lineEnd = (starts[line + 1] ?? this.content.length + 1) - 1;
+    const from = lineEnd - lineStart > EXCERPT_WIDTH ? Math.max(lineStart, start - EXCERPT_WIDTH / 2) : lineStart;
+    const to = Math.min(lineEnd, from + EXCERPT_WIDTH);
+    return {
+      file: this.file,
+      line: line + 1,
+      column: start - lineStart + 1,
+      length: Math.max(1, Math.min(end, to) - start),
+      excerpt: this.content.slice(from, to),
+      ...(from > lineStart ? { excerpt_column: from - lineStart + 1 } : {}),
+    };
+  }
+}
+
+/** `namedAt` is where another file refers to this one. */
+export function readSourceBytes(path: string, shownAs: string, namedAt?: Place, help?: string): Buffer {
+  let size: number;
+  try {
+    const stats = statSync(path);
+    size = stats.size;
+    if (!stats.isFile()) throw new Error('it is not a file');
+    if (size <= LIMITS.fileBytes) return readFileSync(path);
+  } catch (thrown) {
+    fail('unreadable-file', `cannot read ${shownAs}: ${systemReason(thrown)}`, namedAt, help);
+  }
+  const message = `${shownAs} has ${size} bytes, and the limit is ${LIMITS.fileBytes / 1024 / 1024} MiB`;
+  return fail('limit-exceeded', message, namedAt, 'keep data in source files, and split the pipeline');
+}
+
+export function decodeSourceText(bytes: Uint8Array, shownAs: string): SourceText {
+  try {
+    return new SourceText(shownAs, new TextDecoder('utf-8', { fatal: true }).decode(bytes));
+  } catch {
+    const text = new SourceText(shownAs, new TextDecoder().decode(bytes));
+    const at = text.content.indexOf('\uFFFD');
+    return fail('unreadable-file', `${shownAs} is not UTF-8 text`, text.place(at, at + 1), 'save it as UTF-8');
+  }
+}

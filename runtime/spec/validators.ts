@@ -1,0 +1,10 @@
+// The build replaces this module with the same validators, precompiled.
+import { Ajv, type ValidateFunction } from 'ajv';
+import pipeline from '../../schemas/pipeline.schema.json' with { type: 'json' };
+import policy from '../../schemas/policy.schema.json' with { type: 'json' };
+import options from './ajv-options.json' with { type: 'json' };
+
+const ajv = new Ajv(options);
+
+export const validatePipeline: ValidateFunction = ajv.compile(pipeline);
+export const validatePolicy: ValidateFunction = ajv.compile(policy);

@@ -1,0 +1,50 @@
+import type { Column } from '../plan/plan.js';
+
+export type Cell = string | number | bigint | boolean | null;
+
+/** What the compiler and the formats need of DuckDB. One statement runs at a time. */
+export interface Connection {
+  /** For small results of simple types. `values` are bound to `$1`, `$2` and so on. */
+  rows(sql: string, values?: readonly (string | null)[]): Promise<Cell[][]>;
+}
+
+/** DuckDB's refusal of a statement. */
+export class SqlError extends Error {
+  constructor(
+    message: string,
+    readonly detail: {
+      /** Such as `Binder` or `Conversion`. */
+      readonly kind: string;
+      readonly subtype?: string;
+      /** The column or function that was not found. */
+      readonly name?: string;
+      readonly candidates: readonly string[];
+      readonly statement: string;
+      /** An index into `statement`. */
+      readonly offset?: number;
+    },
+  ) {
+    super(message);
+  }
+
+  /** The first paragraph, without the lists that DuckDB appends. */
+  get summary(): string {
+    return (this.message.split('\n')[0] ?? '').replace(/[.!]$/, '');
+  }
+}
+
+export async function firstRow(connection: Connection, sql: string): Promise<Cell[]> {
+  return (await connection.rows(sql))[0] ?? [];
+}
+
+export const DESCRIBE = 'DESCRIBE ';
+
+export async function describe(connection: Connection, query: string): Promise<Column[]> {
+  const rows = await connection.rows(DESCRIBE + query);
+  return rows.map(([name, type]) => ({ name: String(name), type: String(type) }));
+}
+
+/** DuckDB counts positions in bytes of UTF-8. */
+export function indexOfByte(text: string, byte: number): number {
+  return Buffer.from(text).subarray(0, byte).toString().length;
+}

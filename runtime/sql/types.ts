@@ -1,0 +1,139 @@
+import { ident } from './quote.js';
+
+export type Family = 'integer' | 'decimal' | 'float' | 'text' | 'boolean' | 'temporal' | 'other';
+
+export function familyOf(type: string): Family {
+  if (/^U?(TINYINT|SMALLINT|INTEGER|BIGINT|HUGEINT)$/.test(type)) return 'integer';
+  if (/^DECIMAL\(\d+,\d+\)$/.test(type)) return 'decimal';
+  if (type === 'DOUBLE' || type === 'FLOAT') return 'float';
+  if (type === 'VARCHAR' || /^ENUM\(.*\)$/s.test(type)) return 'text';
+  if (type === 'BOOLEAN') return 'boolean';
+  return /^(DATE|TIMESTAMP(_S|_MS|_NS| WITH TIME ZONE)?)$/.test(type) ? 'temporal' : 'other';
+}
+
+export function isNumeric(type: string): boolean {
+  return ['integer', 'decimal', 'float'].includes(familyOf(type));
+}
+
+/** Whether equal values are identical, and add up the same in any order. */
+export function isExact(type: string): boolean {
+  return !['float', 'other'].includes(familyOf(type));
+}
+
+/** Whether values of the two types compare without one being reinterpreted, as `'007'` would be against `7`. */
+export function comparable(a: string, b: string): boolean {
+  return a === b || (isNumeric(a) && isNumeric(b)) || (familyOf(a) !== 'other' && familyOf(a) === familyOf(b));
+}
+
+export const TIMESTAMPTZ = 'TIMESTAMP WITH TIME ZONE';
+
+/** forge's names for DuckDB's types, where they are not just the same in lower case. */
+const SPELLINGS: ReadonlyMap<string, string> = new Map([
+  ['VARCHAR', 'text'],
+  ['BIGINT', 'integer'],
+  ['INTEGER', 'int32'],
+  [TIMESTAMPTZ, 'timestamptz'],
+  ['TIME WITH TIME ZONE', 'timetz'],
+]);
+
+/** A type as users write it. Reading the name back gives the same type. */
+export function typeName(type: string): string {
+  const spell = (leaf: string): string => SPELLINGS.get(leaf) ?? leaf.replace(/^[^(]+/, (word) => word.toLowerCase());
+  return printType(parseType(type), spell).replace(
+    /"(?:[^"]|"")*"|'(?:[^']|'')*'|\b(STRUCT|MAP|UNION)\(/g,
+    (match, word) => (word ? match.toLowerCase() : match),
+  );
+}
+
+export type TypeTree =
+  | { readonly kind: 'leaf'; readonly name: string }
+  | { readonly kind: 'list'; readonly item: TypeTree; readonly size: string }
+  | { readonly kind: 'map'; readonly key: TypeTree; readonly value: TypeTree }
+  | { readonly kind: 'struct' | 'union'; readonly fields: readonly Field[] };
+
+interface Field {
+  readonly name: string;
+  readonly type: TypeTree;
+}
+
+/** Splits at the commas that are in no bracket or quote. */
+function splitTopLevel(text: string): string[] {
+  const parts: string[] = [];
+  let depth = 0;
+  let start = 0;
+  for (const match of text.matchAll(/"(?:[^"]|"")*"|'(?:[^']|'')*'|[(),]/g)) {
+    if (match[0] === '(') depth++;
+    else if (match[0] === ')') depth--;
+    else if (match[0] === ',' && depth === 0) {
+      parts.push(text.slice(start, match.index).trim());
+      start = match.index + 1;
+    }
+  }
+  return [...parts, text.slice(start).trim()];
+}
+
+function parseField(text: string, index: number): Field {
+  const named = /^(?:"((?:[^"]|"")*)"|(\w+)) (?!WITH TIME ZONE)(.+)$/s.exec(text);
+  // The fields of `row(1, 2)` have no names, which neither a table nor a file can hold.
+  if (!named) return { name: `v${index + 1}`, type: parseType(text) };
+  return { name: named[2] ?? (named[1] ?? '').replaceAll('""', '"'), type: parseType(named[3] ?? '') };
+}
+
+/** Reads a type as DuckDB prints it. */
+export function parseType(type: string): TypeTree {
+  const list = /^(.*)\[(\d*)\]$/s.exec(type);
+  if (list) return { kind: 'list', item: parseType(list[1] ?? ''), size: list[2] ?? '' };
+  const nested = /^(STRUCT|UNION|MAP)\((.*)\)$/s.exec(type);
+  if (!nested) return { kind: 'leaf', name: type === '"NULL"' ? 'INTEGER' : type };
+  const parts = splitTopLevel(nested[2] ?? '');
+  if (nested[1] === 'MAP') return { kind: 'map', key: parseType(parts[0] ?? ''), value: parseType(parts[1] ?? '') };
+  return { kind: nested[1] === 'STRUCT' ? 'struct' : 'union', fields: parts.map(parseField) };
+}
+
+export function printType(tree: TypeTree, leaf: (name: string) => string = (name) => name): string {
+  switch (tree.kind) {
+    case 'leaf':
+      return leaf(tree.name);
+    case 'list':
+      return `${printType(tree.item, leaf)}[${tree.size}]`;
+    case 'map':
+      return `MAP(${printType(tree.key, leaf)}, ${printType(tree.value, leaf)})`;
+    default: {
+      const fields = tree.fields.map((field) => `${ident(field.name)} ${printType(field.type, leaf)}`);
+      return `${tree.kind.toUpperCase()}(${fields.join(', ')})`;
+    }
+  }
+}
+
+/** The same nesting with each simple type replaced. */
+export function mapLeaves(type: string, leaf: (name: string) => string): string {
+  return printType(parseType(type), leaf);
+}
+
+/** One spelling for each type, with every struct field named. */
+export function canonicalType(type: string): string {
+  return printType(parseType(type));
+}
+
+/** SQL that rewrites the simple values inside a nested one. It is `value` itself where `leaf` changes none. */
+export function mapValues(value: string, type: string, leaf: (value: string, type: string) => string): string {
+  const visit = (sql: string, tree: TypeTree, depth: number): string => {
+    if (tree.kind === 'leaf') return leaf(sql, tree.name);
+    if (tree.kind === 'list' || tree.kind === 'map') {
+      const item = `__forge_item${depth}`;
+      const mapped = visit(item, tree.kind === 'list' ? tree.item : tree.value, depth + 1);
+      if (mapped === item) return sql;
+      const each = (items: string): string => `list_transform(${items}, lambda ${item}: ${mapped})`;
+      return tree.kind === 'list' ? each(sql) : `map(map_keys(${sql}), ${each(`map_values(${sql})`)})`;
+    }
+    if (tree.kind === 'union') return sql;
+    const fields = tree.fields.map(({ name, type }) => {
+      const before = `(${sql}).${ident(name)}`;
+      return { name, before, after: visit(before, type, depth) };
+    });
+    if (fields.every((field) => field.after === field.before)) return sql;
+    const packed = fields.map((field) => `${ident(field.name)} := ${field.after}`).join(', ');
+    return `CASE WHEN ${sql} IS NOT NULL THEN struct_pack(${packed}) END`;
+  };
+  return visit(value, parseType(type), 0);
+}
