@@ -133,7 +133,7 @@ describe('JSON', () => {
 
   test.each(['[{"a":1},{"a":', '[1, 2]', '{"a":1}\nnot json'])('%j is refused', async (text) => {
     expect((await convert({ 's.json': text }, 's.json').apply({}, 1)).diagnostics).toMatchObject([
-      { code: 'source-invalid', message: expect.stringContaining('s.json') },
+      { code: 'source-invalid', message: expect.stringMatching(/s.json.*(Malformed JSON|not objects)/) },
     ]);
   });
 });

@@ -23,5 +23,5 @@ export async function* bytesOf(file: InputFile): AsyncGenerator<Buffer> {
 }
 
 export function compressionOf(file: InputFile): string {
-  return `compression = '${file.gzip ? 'gzip' : 'none'}'`;
+  return `compression = '${file.gzip ? 'gzip' : 'uncompressed'}'`;
 }

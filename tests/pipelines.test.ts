@@ -1,0 +1,59 @@
+import { cpSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { bareDuckDb, sqlText } from './support/duckdb.js';
+import { Project, REPOSITORY } from './support/project.js';
+
+/** A copy of the examples, with the packages where the flights example expects them. */
+function copyOfExamples() {
+  const project = new Project();
+  cpSync(join(REPOSITORY, 'pipelines'), project.path('pipelines'), {
+    recursive: true,
+    filter: (path) => !/[\\/](\.forge|out)$/.test(path),
+  });
+  symlinkSync(join(REPOSITORY, 'node_modules'), project.path('node_modules'));
+  return project;
+}
+
+test.each(readdirSync(join(REPOSITORY, 'pipelines')))(
+  'the %s example passes its tests, applies without a word, and is then cached',
+  async (name) => {
+    const project = copyOfExamples();
+    const applied = async () => JSON.parse((await project.forge(`apply --json pipelines/${name}`)).out);
+    await project.forge(`test pipelines/${name}`);
+    const { outputs, diagnostics } = await applied();
+    expect([outputs.length > 0, diagnostics]).toEqual([true, []]);
+    expect(new Set((await applied()).tasks.map(({ status }) => status))).toEqual(new Set(['cached']));
+  },
+);
+
+test('three million flights give what plain DuckDB gives, in under 1 GB', async () => {
+  const project = copyOfExamples().write({
+    'peak.cjs': "process.on('exit', () => console.log('peak', process.resourceUsage().maxRSS))",
+  });
+  const { code, out } = await project.start('apply pipelines/flights --jobs 2', {}, ['--require', './peak.cjs']).done;
+  expect(code).toBe(0);
+  expect(Number(out.match(/peak (\d+)/)[1]) * 1024).toBeLessThan(1e9);
+  const flights = sqlText(join(REPOSITORY, 'node_modules/vega-datasets/data/flights-3m.parquet'));
+  const expected = await bareDuckDb(
+    `select origin, count(*)::text n from ${flights} group by origin order by count(*) desc, origin`,
+  );
+  const rows = project.read('pipelines/flights/out/airports.csv').trim().split('\n').slice(1);
+  expect(rows.map((row) => [row.slice(0, 3), row.split(',').at(-3)])).toEqual(expected);
+});
+
+test('a spec of format 1 gives the outputs that it always gave', async () => {
+  const project = new Project();
+  const fixture = join(REPOSITORY, 'tests/fixtures/format-1');
+  cpSync(fixture, project.dir, { recursive: true });
+  const digests = (events) => events.filter(({ path }) => path).map(({ path, digest }) => [path, digest]);
+  const recorded = readFileSync(join(fixture, 'trace.jsonl'), 'utf8').trim().split('\n').map(JSON.parse);
+  expect(digests((await project.apply()).outputs)).toEqual(digests(recorded));
+});
+
+test('the pipeline in the README runs on the data that init writes', async () => {
+  const project = new Project();
+  await project.forge('init');
+  project.spec(readFileSync(join(REPOSITORY, 'README.md'), 'utf8').match(/```yaml\n([\s\S]*?)```/)[1]);
+  expect((await project.apply()).outputs).not.toEqual([]);
+});
