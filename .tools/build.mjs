@@ -27,7 +27,7 @@ const precompiledValidators = {
   setup(bundler) {
     bundler.onLoad({ filter: /runtime[\\/]spec[\\/]validators\.ts$/ }, ({ path }) => {
       const ajv = new Ajv({ ...readJson('runtime/spec/ajv-options.json'), code: { source: true, esm: true } });
-      const names = { validatePipeline: 'pipeline', validatePolicy: 'policy' };
+      const names = { validatePipeline: 'pipeline', validatePolicy: 'policy', validateLock: 'lock' };
       for (const name of Object.values(names)) ajv.addSchema(readJson(`schemas/${name}.schema.json`), name);
       return { contents: standalone(ajv, names), loader: 'js', resolveDir: dirname(path) };
     });

@@ -1,10 +1,12 @@
 // Every file that is made from the source. A test fails when a committed one is out of date.
+
 import { createGenerator } from 'ts-json-schema-generator';
 import { ASSERTIONS } from '../runtime/compiler/assertions/index.js';
 import { OPS } from '../runtime/compiler/ops/index.js';
 import { deriveFunctionCatalog } from '../runtime/compiler/sql/function-catalog.js';
 import { VOCABULARY } from '../runtime/compiler/vocabulary.js';
 import { Database } from '../runtime/executors/duckdb/database.js';
+import { lockShape } from '../runtime/lock/shape.js';
 import { pipelineShape } from '../runtime/spec/pipeline.js';
 import { policyFileShape } from '../runtime/spec/policy.js';
 import { publish } from '../runtime/spec/shape.js';
@@ -38,6 +40,7 @@ export async function generatedFiles(): Promise<Record<string, string>> {
     'schemas/policy.schema.json': json(
       publish(policyFileShape, 'forge policy', "An organisation's policy, which a pipeline can only narrow."),
     ),
+    'schemas/lock.schema.json': json(publish(lockShape, 'forge lock', 'A lockfile, format 1.')),
     'schemas/event.schema.json': json(eventSchema()),
     'runtime/compiler/sql/functions.generated.json': json(await functionCatalog()),
     'docs/ops.md': termsPage(

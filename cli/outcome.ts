@@ -11,7 +11,11 @@ export function usageError(message: string, help: string): Outcome {
 /** `text` is the result for people. */
 export function finish(outcome: Outcome, json: boolean, text = ''): void {
   process.stderr.write(renderDiagnostics(outcome.diagnostics, styleFor(process.stderr)));
-  annotate(outcome.diagnostics, json ? process.stderr : process.stdout);
+  // GitHub reads both streams, and a result may be on its way into a file.
+  annotate(
+    outcome.diagnostics,
+    json || !outcome.diagnostics.some(({ severity }) => severity === 'error') ? process.stderr : process.stdout,
+  );
   process.stdout.write(json ? `${JSON.stringify(outcome, null, 2)}\n` : text);
   process.exitCode = outcome.exit_code;
 }

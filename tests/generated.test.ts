@@ -12,7 +12,7 @@ test('schemas, reference pages and the function catalog are up to date (npm run 
   for (const [path, content] of Object.entries(await generatedFiles())) expect(committed(path), path).toBe(content);
 });
 
-test.each(['pipeline', 'policy'])('every key in the %s schema has a description', (name) => {
+test.each(['pipeline', 'policy', 'lock'])('every key in the %s schema has a description', (name) => {
   const keys = [];
   JSON.parse(committed(`schemas/${name}.schema.json`), (key, value) => {
     if (key === 'properties') keys.push(...Object.entries(value));

@@ -16,10 +16,11 @@ function copyOfExamples() {
 }
 
 test.each(readdirSync(join(REPOSITORY, 'pipelines')))(
-  'the %s example passes its tests, applies without a word, and is then cached',
+  'the %s example has a current lock, passes its tests, applies without a word, and is then cached',
   async (name) => {
     const project = copyOfExamples();
-    const applied = async () => JSON.parse((await project.forge(`apply --json pipelines/${name}`)).out);
+    const applied = async () => JSON.parse((await project.forge(`apply --frozen --json pipelines/${name}`)).out);
+    expect((await project.forge(`lock pipelines/${name}`)).out).toMatch(/is current/);
     await project.forge(`test pipelines/${name}`);
     const { outputs, diagnostics } = await applied();
     expect([outputs.length > 0, diagnostics]).toEqual([true, []]);
@@ -42,13 +43,13 @@ test('three million flights give what plain DuckDB gives, in under 1 GB', async 
   expect(rows.map((row) => [row.slice(0, 3), row.split(',').at(-3)])).toEqual(expected);
 });
 
-test('a spec of format 1 gives the outputs that it always gave', async () => {
+test('a spec and lock of format 1 give the outputs that they always gave', async () => {
   const project = new Project();
   const fixture = join(REPOSITORY, 'tests/fixtures/format-1');
   cpSync(fixture, project.dir, { recursive: true });
   const digests = (events) => events.filter(({ path }) => path).map(({ path, digest }) => [path, digest]);
   const recorded = readFileSync(join(fixture, 'trace.jsonl'), 'utf8').trim().split('\n').map(JSON.parse);
-  expect(digests((await project.apply()).outputs)).toEqual(digests(recorded));
+  expect(digests((await project.apply({ frozen: true })).outputs)).toEqual(digests(recorded));
 });
 
 test('the pipeline in the README runs on the data that init writes', async () => {

@@ -24,6 +24,11 @@ export class Apply extends BaseCommand {
     ...pipelineFlags,
     ...runFlags,
     ...selectFlag,
+    frozen: Flags.boolean({
+      description: 'run only what the lock pins [default: where CI is set and there is a lock]',
+      allowNo: true,
+    }),
+    lock: Flags.boolean({ description: 'run `forge lock` first' }),
     force: Flags.boolean({ description: 'run every task, whatever the cache holds' }),
     'dry-run': Flags.boolean({ description: 'say what would run and why, and run nothing' }),
     'keep-going': Flags.boolean({ char: 'k', description: 'after a failure, still run what does not depend on it' }),
@@ -45,6 +50,8 @@ export class Apply extends BaseCommand {
     const options: ApplyOptions = {
       ...pipelineOptions(args.spec, flags),
       select: selectors(flags.select),
+      frozen: flags.frozen,
+      lock: flags.lock,
       force: flags.force,
       dryRun: flags['dry-run'],
       keepGoing: flags['keep-going'],

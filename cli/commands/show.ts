@@ -14,6 +14,7 @@ export class Show extends BaseCommand {
   static override flags = {
     ...pipelineFlags,
     ...runFlags,
+    lineage: Flags.boolean({ description: 'print where each column comes from, instead of rows' }),
     limit: Flags.integer({ char: 'n', description: 'rows to print', default: 20, helpValue: 'N' }),
   };
 
@@ -21,7 +22,13 @@ export class Show extends BaseCommand {
     const { args, flags } = await this.parse(Show);
     // Every other command takes the spec first, so people write that here too.
     const [name, spec] = args.spec && /\.ya?ml$/.test(args.task) ? [args.spec, args.task] : [args.task, args.spec];
-    const report = await show({ ...pipelineOptions(spec, flags), name, limit: flags.limit, signal: interruption() });
+    const report = await show({
+      ...pipelineOptions(spec, flags),
+      name,
+      limit: flags.limit,
+      lineage: flags.lineage,
+      signal: interruption(),
+    });
     finish(report, flags.json, report.exit_code === 0 ? renderShown(report, styleFor(process.stdout)) : '');
   }
 }

@@ -43,6 +43,9 @@ export function renderDiagnostic(diagnostic: Diagnostic, style: Style): string {
     if (!help) lines.push(underline);
     else lines.push(...(fits ? [`${underline} ${advice}`] : [underline, `${margin} ${advice}`]));
   }
+  const paint = (text: string): string =>
+    (text.startsWith('+') ? style.green : text.startsWith('-') ? style.red : style.dim)(inert(text));
+  lines.push(...(diagnostic.difference ?? []).map((text) => `      ${paint(text)}`));
   return `${lines.join('\n')}\n${sample ? renderTable(sample, style, '      ') : ''}`;
 }
 

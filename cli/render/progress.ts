@@ -34,6 +34,9 @@ export class Progress {
       case 'run-restarted':
         this.#write(`${inert(event.reason)}; starting over\n`);
         break;
+      case 'lock-written':
+        this.#write(`Wrote ${inert(event.path)}\n`);
+        break;
       case 'plan-ready':
         [this.#total, this.#done] = [event.tasks.length, 0];
         this.#nameWidth = Math.min(

@@ -1,14 +1,16 @@
 import { counted } from '../../runtime/diagnostics/wording.js';
 import type { ShowReport } from '../../runtime/index.js';
+import { renderLineage } from './lineage.js';
 import { inert, type Style } from './style.js';
 import { renderTable } from './table.js';
 
 const FILES_AT_MOST = 10;
 
 export function renderShown(
-  { name, description, columns, rows, sample, sql, files }: ShowReport,
+  { name, description, columns, rows, sample, sql, files, lineage }: ShowReport,
   style: Style,
 ): string {
+  if (lineage) return renderLineage(name, lineage, style);
   const section = (title: string, lines: readonly string[]): string =>
     `\n${style.bold(title)}\n${lines.map((line) => `  ${inert(line.replaceAll('\t', '  '))}\n`).join('')}`;
   const more = (rows ?? 0) - sample.rows.length;

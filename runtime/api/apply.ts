@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import { type Diagnostic, diagnosticsOf, exitCodeOf, systemReason, warning } from '../diagnostics/diagnostic.js';
+import { type Diagnostic, diagnosticsOf, exitCodeOf, fail, systemReason, warning } from '../diagnostics/diagnostic.js';
 import type { Emit, EventBody, RunEvent } from '../engine/events.js';
 import { runPlan } from '../engine/run.js';
 import { VERSION } from '../engine/version.js';
@@ -20,6 +20,10 @@ export interface ApplyOptions extends PipelineOptions {
   readonly dryRun?: boolean;
   /** After a failure, still runs the tasks that do not depend on it. Nothing is published either way. */
   readonly keepGoing?: boolean;
+  /** Runs only what the lock pins. Default: where `CI` is set and there is a lock. */
+  readonly frozen?: boolean;
+  /** Locks first. */
+  readonly lock?: boolean;
   readonly onEvent?: (event: RunEvent) => void;
 }
 
@@ -54,10 +58,30 @@ class EventStream {
   }
 }
 
+function isCi(): boolean {
+  return !['', '0', 'false'].includes((process.env.CI ?? '').toLowerCase());
+}
+
+async function lockFirst(session: Session, { frozen, dryRun }: ApplyOptions, stream: EventStream): Promise<void> {
+  if (frozen || dryRun)
+    fail(
+      'usage',
+      `--lock writes the lock, so it cannot go with --${frozen ? 'frozen' : 'dry-run'}`,
+      undefined,
+      'drop one of the two',
+    );
+  const { relock } = await import('./relock.js');
+  const { file, written, diagnostics } = await relock(session, []);
+  stream.report(diagnostics);
+  if (written) stream.emit({ type: 'lock-written', path: basename(file.path) });
+  session.subject = { ...session.subject, lock: file };
+}
+
 async function runOnce(session: Session, options: ApplyOptions, stream: EventStream): Promise<void> {
   const { plan, targets, sources, workspace, warnings } = await loadPlan(session, {
     select: options.select,
-    needsValues: true,
+    toRun: true,
+    frozen: options.frozen ?? (isCi() && session.subject.lock !== undefined),
   });
   stream.report(warnings);
   stream.emit({
@@ -66,7 +90,7 @@ async function runOnce(session: Session, options: ApplyOptions, stream: EventStr
     params: Object.fromEntries(workspace.settings.variables.map(({ name, value }) => [name, value])),
     tasks: plan.tasks.map(({ name, dependsOn }) => ({ name, depends_on: dependsOn })),
   });
-  const historyKey = digestOf(['history', basename(session.spec.path), plan.name]);
+  const historyKey = digestOf(['history', basename(session.subject.file.path), plan.name]);
   await runPlan(plan, targets, sources, workspace, {
     historyKey,
     force: options.force ?? false,
@@ -110,7 +134,8 @@ export async function applyWatching(options: ApplyOptions, watched: WatchList | 
   try {
     session = new Session(options, dryRun, watched);
     if (!dryRun) stream.trace = new Trace(session.state.layout.runs, stream.runId);
-    begin(session.spec.path, session.asOf, session.jobs);
+    begin(session.subject.file.path, session.asOf, session.jobs);
+    if (options.lock) await lockFirst(session, options, stream);
     await runUntilSteady(session, options, stream);
   } catch (thrown) {
     if (stream.events.length === 0) begin(options.spec ?? 'pipeline.yaml', new Date().toISOString(), 0);

@@ -1,106 +1,110 @@
-// Compiles a spec, answering the compiler's questions from the project, and notes what the answers rested on.
-import { basename } from 'node:path';
+// Compiles a subject. This module, with the compiler and DuckDB behind it, is loaded only when no stored plan will do.
+import { parse } from 'node:path';
 import { type Compilation, compile } from '../compiler/compile.js';
-import type { Host } from '../compiler/host.js';
-import { fail } from '../diagnostics/diagnostic.js';
-import type { Input } from '../engine/input.js';
-import { preview } from '../engine/peek.js';
-import { computeAll } from '../engine/results.js';
+import type { TableInfo } from '../compiler/scope.js';
+import { VOCABULARY } from '../compiler/vocabulary.js';
+import { type Diagnostic, Failure, hasErrors } from '../diagnostics/diagnostic.js';
 import { Database } from '../executors/duckdb/database.js';
-import { sha256 } from '../plan/digest.js';
-import type { PathTemplate, Query } from '../plan/plan.js';
-import { LIMITS } from '../spec/limits.js';
-import { readPolicy } from '../spec/read-spec.js';
-import { decodeSourceText, readSourceBytes, type SourceText } from '../spec/source-text.js';
+import { type Lock, type LockEntry, Pins } from '../lock/lock.js';
+import { type ReadLock, readLock } from '../lock/read.js';
+import { type Stale, staleColumns, staleDefinitions } from '../lock/staleness.js';
+import { findNamed } from '../plan/names.js';
+import type { PipelineSpec } from '../spec/pipeline.js';
+import { readPipeline, readPolicy } from '../spec/read-spec.js';
+import { decodeSourceText, SourceText } from '../spec/source-text.js';
+import { type Grounds, type HostSettings, ProjectHost, pinnedColumns } from './host.js';
 import type { Engine, Session } from './session.js';
+import type { ReadFile, Subject } from './subject.js';
 
 export interface PlanRequest {
   readonly select?: readonly string[];
-  readonly needsValues: boolean;
+  /** Whether it is about to be run, and so needs every parameter's value and every source's files. */
+  readonly toRun: boolean;
+  /** Fails where the spec and the lock differ, before any data is touched. */
+  readonly frozen?: boolean;
+  /** One side of a comparison: it takes only the parameters that it declares, and its outputs are of no interest. */
+  readonly compared?: boolean;
 }
 
-/** What a plan rests on, besides the spec, the options and its sources' columns. */
-export interface Grounds {
-  readonly organisationPaths?: readonly string[];
-  readonly texts: { readonly template: PathTemplate; readonly path: string; readonly digest: string }[];
-  /** Sources whose rows were looked at, with their digests. */
-  readonly data: [source: string, digest: string][];
-  asOf?: string;
+export interface Made {
+  readonly compilation: Compilation;
+  readonly grounds: Grounds;
+  readonly stale: readonly Stale[];
 }
 
-function hostFor({ workspace, sources }: Engine, unset: readonly string[], grounds: Grounds): Host {
-  const { paths, variables, asOf } = workspace.settings;
-  const texts = new Map<string, SourceText>();
-  return {
-    async readText(template): Promise<SourceText> {
-      const path = paths.input(await paths.render(template), template.place);
-      const known = texts.get(path);
-      if (known) return known;
-      const bytes = readSourceBytes(
-        path,
-        paths.shown(path),
-        template.place,
-        "paths are relative to the pipeline's folder",
-      );
-      grounds.texts.push({ template, path, digest: sha256(bytes) });
-      const text = decodeSourceText(bytes, paths.shown(path));
-      texts.set(path, text);
-      return text;
-    },
-    expectSources: (declarations) => sources.expect(declarations),
-    columnsOf: (source) => sources.columns(source),
-    async evaluate(query, place, item, upstream): Promise<string[]> {
-      const queries: Query[] = [
-        query,
-        ...upstream.tasks.flatMap(({ body }) => (body.kind === 'query' ? body.query : [])),
-      ];
-      const lacking = unset.find((name) => queries.some((each) => each.variables.includes(name)));
-      if (lacking !== undefined) {
-        fail(
-          'missing-param',
-          `the values for these columns depend on the parameter ${lacking}`,
-          place,
-          `pass --param ${lacking}=…, or list them under values`,
-        );
-      }
-      if (queries.some(({ clock }) => clock !== 'none')) grounds.asOf = asOf;
-      const inputs = new Map<string, Input>();
-      for (const source of upstream.sources) inputs.set(source.name, await sources.input(source));
-      grounds.data.push(...[...inputs].map(([name, { digest }]): [string, string] => [name, digest]));
-      await computeAll(upstream.tasks, { inputs, variables, asOf }, workspace);
-      const context = { inputs, variables: item ? [item, ...variables] : variables, asOf };
-      return (await preview(query, context, LIMITS.spreadColumns + 1, workspace, place)).rows.map(([value]) =>
-        String(value),
-      );
-    },
-  };
+export interface Ingredients extends Pick<HostSettings, 'refresh'> {
+  readonly spec: PipelineSpec;
+  readonly problems: readonly Diagnostic[];
+  readonly pinned: readonly LockEntry[];
+  /** Tables to take as the lock has them, without compiling them. */
+  readonly given?: readonly LockEntry[];
+  readonly review?: HostSettings['review'];
 }
 
-export async function compilePlan(
+/** Damaged text is replaced rather than refused, so that the lock's own checks name the cause. */
+export function lockText({ bytes, shown }: ReadFile): SourceText {
+  return new SourceText(shown, bytes.toString());
+}
+
+const parsedLocks = new WeakMap<Buffer, ReadLock>();
+
+export function parseLock(file: ReadFile): ReadLock {
+  const read = parsedLocks.get(file.bytes) ?? readLock(lockText(file));
+  parsedLocks.set(file.bytes, read);
+  return read;
+}
+
+export function parseSpec(file: ReadFile): Pick<Ingredients, 'spec' | 'problems'> {
+  const { spec, diagnostics } = readPipeline(decodeSourceText(file.bytes, file.shown), VOCABULARY);
+  return { spec, problems: diagnostics };
+}
+
+export async function compileWith(
   session: Session,
+  subject: Subject,
   request: PlanRequest,
-): Promise<{ compilation: Compilation; grounds: Grounds; engine: Engine }> {
-  const file = session.organisation;
+  ingredients: Ingredients,
+): Promise<Omit<Made, 'stale'> & { engine: Engine }> {
+  const { spec, problems, pinned, refresh, review = () => {} } = ingredients;
+  // What is only compared need not obey the organisation: it may be the very version that broke its rules.
+  const file = request.compared && !request.toRun ? undefined : session.organisation;
   const organisation = file && { file: file.shown, spec: readPolicy(decodeSourceText(file.bytes, file.shown)) };
   const grounds: Grounds = {
     organisationPaths: organisation && (organisation.spec.paths ?? []).map((word) => word.text),
     texts: [],
     data: [],
   };
+  const declared = (spec.params ?? []).map(({ name }) => ({ name: name.text }));
+  const params = Object.entries(session.params).filter(([name]) => !request.compared || findNamed(declared, name));
   const database = await Database.open({ files: [], folders: [] });
   const connection = await database.connect(session.signal);
   let engine: Engine | undefined;
   try {
+    const given: TableInfo[] = [];
+    for (const entry of ingredients.given ?? [])
+      given.push({ name: entry.definition.name, columns: await pinnedColumns(connection, entry) });
     const compilation = await compile({
-      ...request,
-      spec: decodeSourceText(session.spec.bytes, session.spec.shown),
-      defaultName: basename(session.spec.path).replace(/\.[^.]*$/, ''),
+      spec,
+      problems,
+      defaultName: parse(subject.file.path).name,
       organisation,
-      params: session.params,
+      params: Object.fromEntries(params),
+      needsValues: request.toRun,
+      select: request.select,
+      given,
       connection,
-      host(setting) {
-        engine = session.openEngine(setting, grounds.organisationPaths);
-        return hostFor(engine, setting.unset, grounds);
+      host(setting): ProjectHost {
+        engine = session.openEngine(subject, setting, grounds.organisationPaths);
+        return new ProjectHost({
+          subject,
+          engine,
+          connection,
+          unset: setting.unset,
+          grounds,
+          pins: new Pins(pinned),
+          refresh,
+          review,
+        });
       },
     });
     return { compilation, grounds, engine: engine as Engine };
@@ -108,4 +112,38 @@ export async function compilePlan(
     connection.close();
     database.close();
   }
+}
+
+export async function compilePlan(
+  session: Session,
+  subject: Subject,
+  request: PlanRequest,
+): Promise<Made & { engine: Engine }> {
+  const read = subject.lock && parseLock(subject.lock);
+  const lock: Lock | undefined = read?.lock;
+  const written = subject.spec ? parseSpec(subject.spec) : { spec: (read as ReadLock).spec, problems: [] };
+  let stale: readonly Stale[] = [];
+  const ingredients: Ingredients = {
+    ...written,
+    pinned: lock ?? [],
+    refresh: undefined,
+    review(definitions): void {
+      stale = lock && subject.spec ? staleDefinitions(lock, definitions) : [];
+      if (request.frozen && stale.length > 0) throw new Failure(stale.map(({ diagnostic }) => diagnostic));
+    },
+  };
+  const made = await compileWith(session, subject, request, ingredients);
+  const { diagnostics, definitions, plan } = made.compilation;
+  if (stale.length > 0 && diagnostics.some(({ code }) => code === 'unknown-column' || code === 'type-mismatch')) {
+    // The edit may be about data that has moved on since the lock: try what `forge lock` would pin.
+    const refreshed = await compileWith(session, subject, request, {
+      ...ingredients,
+      refresh: { afresh: () => false },
+    });
+    if (!hasErrors(refreshed.compilation.diagnostics)) return { ...refreshed, stale };
+  }
+  return {
+    ...made,
+    stale: lock && stale.length === 0 && !hasErrors(diagnostics) ? staleColumns(lock, definitions, plan) : stale,
+  };
 }

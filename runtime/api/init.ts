@@ -1,12 +1,16 @@
-import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
-import { fail, mapAll } from '../diagnostics/diagnostic.js';
-import { type Outcome, outcomeOf, reporting, userFile } from './options.js';
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join, relative, resolve, sep } from 'node:path';
+import { type Diagnostic, fail, mapAll, warning } from '../diagnostics/diagnostic.js';
+import { lock } from './lock.js';
+import { type Outcome, outcomeOf, reporting } from './options.js';
+import { githubWorkflow } from './workflow.js';
 
 export interface InitOptions {
   /** Default: `cwd`. */
   readonly folder?: string;
   readonly cwd?: string;
+  /** Adds a workflow and a lock. A pipeline that is there already is kept. */
+  readonly ci?: 'github';
 }
 
 export interface InitReport extends Outcome {
@@ -61,30 +65,78 @@ const ORDERS = `id,region,status,ordered_on,amount
 7,us,paid,2024-03-02,15.00
 `;
 
-/** Writes a small pipeline that runs as it is. It overwrites nothing. */
-export function init({ folder = '.', cwd }: InitOptions = {}): Promise<InitReport> {
-  return reporting<InitReport>({ created: [] }, async () => {
-    const completion = existsSync(userFile(join(folder, SCHEMA), cwd).path)
-      ? `# yaml-language-server: $schema=${SCHEMA}\n`
-      : '';
-    const files = mapAll(
-      Object.entries({ 'pipeline.yaml': completion + PIPELINE, 'data/orders.csv': ORDERS }),
-      ([name, content]) => {
-        const file = userFile(join(folder, name), cwd);
-        if (existsSync(file.path))
-          fail(
-            'already-exists',
-            `${file.shown} exists already`,
-            undefined,
-            'name a new folder, as in `forge init my-pipeline`',
-          );
-        return { ...file, content };
-      },
+/** The root of the git repository around a folder, or else the folder itself. */
+function repositoryOf(folder: string): string {
+  for (let candidate = folder; candidate !== dirname(candidate); candidate = dirname(candidate)) {
+    if (existsSync(join(candidate, '.git'))) return candidate;
+  }
+  return folder;
+}
+
+function workflowFile(folder: string, notes: Diagnostic[]): [path: string, content: string] {
+  const root = repositoryOf(folder);
+  const manifest = join(root, 'package.json');
+  if (!existsSync(manifest) || !readFileSync(manifest, 'utf8').includes('"forge-pipelines"')) {
+    const message =
+      'the workflow installs forge with `npm ci`, and the package.json of the repository does not list it';
+    notes.push(
+      warning(
+        'missing-key',
+        message,
+        undefined,
+        'install forge-pipelines there, and commit package.json and package-lock.json',
+      ),
     );
-    for (const { path, content } of files) {
+  }
+  return [
+    join(root, '.github/workflows/forge.yml'),
+    githubWorkflow(relative(root, folder).split(sep).join('/') || '.'),
+  ];
+}
+
+/** Writes a small pipeline that runs as it is. It overwrites nothing. */
+export function init({ folder: named = '.', cwd = process.cwd(), ci }: InitOptions = {}): Promise<InitReport> {
+  return reporting<InitReport>({ created: [] }, async () => {
+    const folder = resolve(cwd, named);
+    const spec = join(folder, 'pipeline.yaml');
+    const diagnostics: Diagnostic[] = [];
+    const completion = existsSync(join(folder, SCHEMA)) ? `# yaml-language-server: $schema=${SCHEMA}\n` : '';
+    const files: [path: string, content: string][] =
+      ci && existsSync(spec)
+        ? []
+        : [
+            [spec, completion + PIPELINE],
+            [join(folder, 'data/orders.csv'), ORDERS],
+          ];
+    if (ci) files.push(workflowFile(folder, diagnostics));
+    const created = mapAll(files, ([path]) => {
+      const shown = relative(cwd, path);
+      return existsSync(path)
+        ? fail(
+            'already-exists',
+            `${shown} exists already`,
+            undefined,
+            'remove it, or name a new folder, as in `forge init my-pipeline`',
+          )
+        : shown;
+    });
+    for (const [path, content] of files) {
       mkdirSync(dirname(path), { recursive: true });
       writeFileSync(path, content, { flag: 'wx' });
     }
-    return { created: files.map(({ shown }) => shown), ...outcomeOf([]) };
+    if (ci && !existsSync(join(folder, 'pipeline.lock'))) {
+      const { status } = await lock({ spec, cwd });
+      if (status === 'written') created.push(relative(cwd, join(folder, 'pipeline.lock')));
+      else
+        diagnostics.push(
+          warning(
+            'lock-missing',
+            'the pipeline could not be locked, and the workflow needs its lock',
+            undefined,
+            'run `forge lock` to see why',
+          ),
+        );
+    }
+    return { created, ...outcomeOf(diagnostics) };
   });
 }

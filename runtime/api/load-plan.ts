@@ -1,74 +1,82 @@
 // The plan for a command: the stored one while all that it rests on still holds, else a fresh compile.
-import type { Compilation } from '../compiler/compile.js';
-import { collect, type Diagnostic, Failure, hasErrors } from '../diagnostics/diagnostic.js';
+import { isAbsence } from '../compiler/host.js';
+import { collect, type Diagnostic, Failure, fail, hasErrors, warning } from '../diagnostics/diagnostic.js';
+import { listed } from '../diagnostics/wording.js';
 import { currentIdentity } from '../engine/file-digests.js';
 import { realPath } from '../engine/paths.js';
 import { resolveTargets, type Target } from '../engine/targets.js';
 import { ENGINE } from '../engine/version.js';
+import type { Stale } from '../lock/staleness.js';
+import type { Definition } from '../plan/definition.js';
 import { compareText, digestOf, sha256 } from '../plan/digest.js';
 import type { Plan } from '../plan/plan.js';
-import type { Grounds, PlanRequest } from './compile-plan.js';
+import type { Made, PlanRequest } from './compile-plan.js';
 import type { Engine, Session } from './session.js';
+import { lockBeside, type ReadFile, type Subject } from './subject.js';
 
 export interface Loaded extends Engine {
   readonly plan: Plan;
+  readonly definitions: readonly Definition[];
   readonly targets: readonly Target[];
   /** Required parameters that were given no value. */
   readonly unset: readonly string[];
   readonly warnings: readonly Diagnostic[];
 }
 
-interface Stored {
-  readonly question: string;
-  readonly compilation: Compilation;
-  readonly grounds: Grounds;
+/** A file's identity is part of it, so that a state folder from elsewhere can never answer for it. */
+export function identify(file: ReadFile | undefined): unknown {
+  return file && [file.path, file.shown, sha256(file.bytes), currentIdentity(file.path)];
 }
 
-/** The spec's identity is part of it, so that a state folder from elsewhere can never supply a plan. */
-function questionOf({ spec, organisation, params }: Session, { select }: PlanRequest): string {
-  const files = [spec, organisation].map((file) => file && [file.path, file.shown, sha256(file.bytes)]);
-  return digestOf([ENGINE, files, currentIdentity(spec.path), Object.entries(params), select]);
-}
-
-async function stillHolds(
-  { compilation: { plan }, grounds }: Stored,
-  { workspace, sources }: Engine,
-): Promise<boolean> {
+async function stillHolds({ compilation: { plan }, grounds }: Made, { workspace, sources }: Engine): Promise<boolean> {
   const { paths, asOf } = workspace.settings;
   if (grounds.asOf !== undefined && grounds.asOf !== asOf) return false;
   for (const { template, path, digest } of grounds.texts) {
-    if (
-      paths.input(await paths.render(template), template.place) !== path ||
-      (await workspace.digests.digestOf(path)) !== digest
-    )
-      return false;
+    const now = paths.input(await paths.render(template), template.place);
+    if (now !== path || (await workspace.digests.digestOf(path)) !== digest) return false;
   }
   await sources.expect(plan.sources);
   const data = new Map(grounds.data);
   for (const source of plan.sources) {
-    if (digestOf(await sources.columns(source)) !== digestOf(source.columns)) return false;
+    const { columns, sparse, pinned } = source;
+    if (!pinned && digestOf(await sources.columns(source)) !== digestOf({ columns, sparse, pinned })) return false;
     if (data.has(source.name) && (await sources.input(source)).digest !== data.get(source.name)) return false;
   }
   return true;
 }
 
-async function recallOrCompile(session: Session, request: PlanRequest): Promise<Stored & { engine: Engine }> {
-  const slot = digestOf(['plan', session.spec.path, request.needsValues]);
-  const question = questionOf(session, request);
-  const stored = session.state.read<Stored>(slot);
+async function recallOrCompile(
+  session: Session,
+  subject: Subject,
+  request: PlanRequest,
+): Promise<Made & { engine: Engine }> {
+  const { toRun, select, compared = false } = request;
+  const slot = digestOf(['plan', subject.file.path, toRun, compared && session.organisation !== undefined]);
+  const question = digestOf([
+    ENGINE,
+    [subject.spec, subject.lock, session.organisation].map(identify),
+    Object.entries(session.params),
+    select,
+    compared && session.params,
+  ]);
+  const storable = !subject.readFile;
+  const stored = storable ? session.state.read<Made & { question: string }>(slot) : undefined;
   if (stored?.question === question) {
-    const engine = session.openEngine(stored.compilation.setting, stored.grounds.organisationPaths);
+    const engine = session.openEngine(subject, stored.compilation.setting, stored.grounds.organisationPaths);
     // Whatever went wrong here, the compiler reports it in its place.
     if (await collect([], () => stillHolds(stored, engine))) return { ...stored, engine };
   }
   const { compilePlan } = await import('./compile-plan.js');
-  const { engine, ...made } = await compilePlan(session, request);
-  if (!hasErrors(made.compilation.diagnostics)) session.state.write(slot, { question, ...made });
-  return { question, ...made, engine };
+  const { engine, ...made } = await compilePlan(session, subject, request);
+  // With a stale lock, pins may have stood in for data that was absent and may be back.
+  const stoodIn = made.stale.some(({ subject }) => subject.startsWith('source '));
+  if (storable && !stoodIn && !hasErrors(made.compilation.diagnostics))
+    session.state.write(slot, { question, ...made });
+  return { ...made, engine };
 }
 
 /** Each once, as the tasks of a `for_each` share their mistakes, and in the order of the file. */
-function tidy(diagnostics: readonly Diagnostic[]): Diagnostic[] {
+export function tidy(diagnostics: readonly Diagnostic[]): Diagnostic[] {
   const distinct = new Map(
     diagnostics.map((each) => [JSON.stringify([each.code, each.file, each.line, each.column, each.message]), each]),
   );
@@ -78,34 +86,85 @@ function tidy(diagnostics: readonly Diagnostic[]): Diagnostic[] {
   );
 }
 
-/** Fails with every error in the pipeline. */
-export async function loadPlan(session: Session, request: PlanRequest): Promise<Loaded> {
-  const diagnostics: Diagnostic[] = [];
-  const found = await collect(diagnostics, () => recallOrCompile(session, request));
-  if (!found) throw new Failure(tidy(diagnostics));
-  const {
-    compilation: { plan, declared, setting },
-    grounds,
-    engine,
-  } = found;
-  diagnostics.push(...found.compilation.diagnostics);
-  // Links can change while the spec does not, so paths are checked on every run.
-  const files = [session.spec, session.organisation, ...grounds.texts].flatMap((file) =>
+function staleWarning(stale: readonly Stale[], lock: ReadFile): Diagnostic {
+  const message = `${lock.shown} is stale, so the spec is used: it differs in ${listed(
+    stale.map(({ subject }) => subject),
+    5,
+  )}`;
+  return warning('lock-stale', message, undefined, '`forge diff` shows the change, and `forge lock` pins it');
+}
+
+export function requireLock({ file, lock }: Subject): ReadFile {
+  return (
+    lock ??
+    fail('lock-missing', `there is no ${lockBeside(file).shown}`, undefined, 'run `forge lock`, and commit the result')
+  );
+}
+
+/** Checks what a plan cannot hold, as links and files change while the spec does not. Fails with every error. */
+export async function checkPaths(
+  session: Session,
+  subject: Subject,
+  made: Omit<Made, 'stale'> & { engine: Engine },
+  request: PlanRequest,
+): Promise<Loaded> {
+  const { compilation, grounds, engine } = made;
+  const { plan, declared, setting, definitions } = compilation;
+  const diagnostics = [...compilation.diagnostics];
+  for (const source of request.compared && !request.toRun ? [] : plan.sources) {
+    await collect(diagnostics, () =>
+      engine.sources.locate(source).catch((thrown: unknown) => {
+        if (request.toRun || !isAbsence(thrown)) throw thrown;
+      }),
+    );
+  }
+  const files = [subject.file, lockBeside(subject.file), session.organisation, ...grounds.texts].flatMap((file) =>
     file ? realPath(file.path) : [],
   );
-  const targets = await resolveTargets(
-    declared.outputs,
-    { sources: declared.sources, files },
-    engine.workspace,
-    diagnostics,
-  );
+  const targets = request.compared
+    ? []
+    : await resolveTargets(declared.outputs, { sources: declared.sources, files }, engine.workspace, diagnostics);
   if (hasErrors(diagnostics)) throw new Failure(tidy(diagnostics));
   const selected = new Set(plan.tasks.map(({ name }) => name));
   return {
     ...engine,
     plan,
+    definitions,
     targets: targets.filter(({ output }) => selected.has(output.task)),
     unset: setting.unset,
     warnings: tidy(diagnostics),
   };
+}
+
+/** Puts a failure's diagnostics in order. */
+export async function tidily<T>(work: () => Promise<T>): Promise<T> {
+  const diagnostics: Diagnostic[] = [];
+  const result = await collect(diagnostics, work);
+  if (result === undefined) throw new Failure(tidy(diagnostics));
+  return result;
+}
+
+export async function loadPlan(
+  session: Session,
+  request: PlanRequest,
+  subject: Subject = session.subject,
+): Promise<Loaded> {
+  if (!subject.spec && !request.compared)
+    fail('usage', `${subject.file.shown} is a lock`, undefined, 'name the pipeline file; its lock is found beside it');
+  if (request.frozen) requireLock(subject);
+  const { stale, ...made } = await tidily(() => recallOrCompile(session, subject, request));
+  if (request.frozen && stale.length > 0) throw new Failure(tidy(stale.map(({ diagnostic }) => diagnostic)));
+  const loaded = await checkPaths(session, subject, made, request);
+  if (stale.length === 0 || request.compared) return loaded;
+  return { ...loaded, warnings: [staleWarning(stale, requireLock(subject)), ...loaded.warnings] };
+}
+
+/** How the data on this machine differs from the pinned columns, as warnings. Absent data is no matter. */
+export async function driftWarnings({ plan, sources }: Loaded): Promise<Diagnostic[]> {
+  const found: Diagnostic[] = [];
+  for (const source of plan.sources.filter(({ pinned }) => pinned))
+    found.push(...((await collect(found, () => sources.input(source)))?.warnings ?? []));
+  return found
+    .filter(({ code }) => code === 'source-drift')
+    .map((diagnostic) => ({ ...diagnostic, severity: 'warning' }));
 }

@@ -1,44 +1,37 @@
 // One command's hold on a pipeline: its state folder, its time limit, and its plan once loaded.
+
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import type { Setting } from '../compiler/host.js';
 import { Aborted, error } from '../diagnostics/diagnostic.js';
+import { Cache } from '../engine/cache.js';
 import { Deadline } from '../engine/deadline.js';
+import { FileDigests } from '../engine/file-digests.js';
 import { Paths, realPath } from '../engine/paths.js';
 import { Sources } from '../engine/sources.js';
 import { State } from '../engine/state.js';
 import type { WatchList } from '../engine/watch-list.js';
-import { Workspace } from '../engine/workspace.js';
+import { type Stores, Workspace, type WorkspaceSettings } from '../engine/workspace.js';
 import { spellDuration } from '../plan/duration.js';
-import { readSourceBytes } from '../spec/source-text.js';
-import {
-  asOfOption,
-  jobsOption,
-  locateProject,
-  type PipelineOptions,
-  type Project,
-  type UserFile,
-  userFile,
-} from './options.js';
+import type { Variable } from '../plan/plan.js';
+import { asOfOption, jobsOption, locateProject, type PipelineOptions, type Project, userFile } from './options.js';
+import { type ReadFile, readSubject, readUserFile, type Subject } from './subject.js';
 
 export interface Engine {
   readonly workspace: Workspace;
   readonly sources: Sources;
 }
 
-export interface ReadFile extends UserFile {
-  readonly bytes: Buffer;
-}
-
 export class Session {
   readonly project: Project;
-  readonly spec: ReadFile;
+  subject: Subject;
   readonly organisation: ReadFile | undefined;
   readonly params: Readonly<Record<string, string>>;
   readonly asOf: string;
   readonly jobs: number;
   readonly state: State;
+  readonly #stores: Stores;
   readonly #deadline: Deadline;
   readonly #started = performance.now();
   readonly #workspaces: Workspace[] = [];
@@ -56,19 +49,23 @@ export class Session {
     this.params = Object.fromEntries(
       Object.entries(options.params ?? {}).map(([name, value]) => [name, String(value)]),
     );
-    const read = (file: UserFile, help: string): ReadFile => {
-      watched?.addFile(file.path);
-      return { ...file, bytes: readSourceBytes(file.path, file.shown, undefined, help) };
-    };
-    this.spec = read(this.project.spec, 'name the pipeline file, or run `forge init` to start one');
+    this.subject = readSubject(this.project.spec, watched);
     const policy = options.policy ?? (process.env.FORGE_POLICY || undefined);
     this.organisation =
-      policy === undefined ? undefined : read(userFile(policy, options.cwd), 'check --policy and FORGE_POLICY');
+      policy === undefined
+        ? undefined
+        : readUserFile(userFile(policy, options.cwd), 'check --policy and FORGE_POLICY', watched);
     this.state = this.#openState();
     this.#deadline = new Deadline(
       options.signal,
       () => new Aborted(error('interrupted', 'the run was interrupted, and nothing was published')),
     );
+    const digests = new FileDigests(this.state, this.signal);
+    this.#stores = {
+      digests,
+      sourceCache: new Cache(this.state, digests, false),
+      taskCache: new Cache(this.state, digests, trial),
+    };
   }
 
   get signal(): AbortSignal {
@@ -76,7 +73,11 @@ export class Session {
   }
 
   /** Starts the run's clock too, as the budget is first known here. `organisationPaths` are as that policy wrote them. */
-  openEngine({ policy, budget, variables, unset }: Setting, organisationPaths: readonly string[] | undefined): Engine {
+  openEngine(
+    { file }: Subject,
+    { policy, budget, variables, unset }: Setting,
+    organisationPaths: readonly string[] | undefined,
+  ): Engine {
     if (budget.timeoutMs !== undefined && !this.trial) {
       const message = `the run's time budget of ${spellDuration(budget.timeoutMs)} is used up`;
       const reason = new Aborted(
@@ -90,8 +91,8 @@ export class Session {
       this.#deadline.endAfter(budget.timeoutMs - (performance.now() - this.#started), reason);
     }
     const paths = new Paths({
-      root: this.project.root,
-      shownRoot: dirname(this.spec.shown),
+      root: dirname(file.path),
+      shownRoot: dirname(file.shown),
       extra: policy.paths,
       organisation: organisationPaths?.map((path) =>
         realPath(userFile(path, dirname(this.organisation?.path ?? '')).path),
@@ -100,7 +101,7 @@ export class Session {
       unset,
       watched: this.watched,
     });
-    const workspace = new Workspace({
+    return this.#open({
       state: this.state,
       paths,
       variables,
@@ -109,15 +110,29 @@ export class Session {
       trial: this.trial,
       signal: this.signal,
     });
-    this.#workspaces.push(workspace);
-    return { workspace, sources: new Sources(workspace) };
+  }
+
+  /** The same project with other values for its parameters. */
+  reopen({ workspace: { settings } }: Engine, variables: readonly Variable[]): Engine {
+    return this.#open({ ...settings, variables, paths: settings.paths.withValues(variables) });
   }
 
   async close(): Promise<void> {
     this.#deadline.close();
     for (const workspace of this.#workspaces) await workspace.close();
+    try {
+      this.#stores.digests.save();
+    } catch {
+      // It only saves time, and a full disk must not hide how the command ended.
+    }
     this.state.close();
     if (this.#temporaryState) rmSync(this.#temporaryState, { recursive: true, force: true });
+  }
+
+  #open(settings: WorkspaceSettings): Engine {
+    const workspace = new Workspace(settings, this.#stores);
+    this.#workspaces.push(workspace);
+    return { workspace, sources: new Sources(workspace) };
   }
 
   #openState(): State {

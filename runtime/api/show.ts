@@ -1,9 +1,10 @@
-import { fail, type Rows } from '../diagnostics/diagnostic.js';
+import { fail, NO_ROWS, type Rows } from '../diagnostics/diagnostic.js';
 import { listed, quoted } from '../diagnostics/wording.js';
 import type { Input } from '../engine/input.js';
 import { peek } from '../engine/peek.js';
 import { computeAll } from '../engine/results.js';
 import { findNamed } from '../plan/names.js';
+import { type LineageReport, lineageOf } from './lineage.js';
 import { loadPlan } from './load-plan.js';
 import { type Outcome, outcomeOf, type PipelineOptions, reporting } from './options.js';
 import { inTrial } from './session.js';
@@ -14,6 +15,8 @@ export interface ShowOptions extends PipelineOptions {
   readonly name: string;
   /** How many rows to fetch. Default: 20. */
   readonly limit?: number;
+  /** Gives where each column comes from, instead of rows. It needs no data where there is a lock. */
+  readonly lineage?: boolean;
 }
 
 export interface ShowReport extends Outcome, TableSummary {
@@ -25,16 +28,20 @@ export interface ShowReport extends Outcome, TableSummary {
   /** How many rows there are in all. */
   readonly rows: number | null;
   readonly sample: Rows;
+  readonly lineage?: LineageReport;
 }
 
 /** Computes one table, without checking assertions, publishing or marking anything as done. */
 export function show(options: ShowOptions): Promise<ShowReport> {
   const { name, limit = 20 } = options;
-  return reporting<ShowReport>({ name, columns: [], rows: null, sample: { columns: [], rows: [] } }, () =>
+  return reporting<ShowReport>({ name, columns: [], rows: null, sample: NO_ROWS }, () =>
     inTrial(options, async (session) => {
       if (!Number.isSafeInteger(limit) || limit < 0)
         fail('usage', `--limit ${limit} is not a number of rows`, undefined, 'give a whole number, 0 or more');
-      const { plan, workspace, sources, warnings } = await loadPlan(session, { select: [name], needsValues: true });
+      const { plan, workspace, sources, warnings } = await loadPlan(session, {
+        select: [name],
+        toRun: !options.lineage,
+      });
       const task = findNamed(plan.tasks, name);
       const source = findNamed(plan.sources, name);
       const table =
@@ -46,6 +53,13 @@ export function show(options: ShowOptions): Promise<ShowReport> {
           undefined,
           `name one of ${listed(plan.tasks.map((each) => each.name))}`,
         );
+      if (options.lineage) {
+        const lineage = lineageOf(
+          task ?? fail('usage', `${table.name} is a source, where lineage starts`, undefined, 'name a task'),
+          plan,
+        );
+        return { ...summarise(table), rows: null, sample: NO_ROWS, lineage, ...outcomeOf(warnings) };
+      }
       const inputs = new Map<string, Input>();
       for (const each of plan.sources) inputs.set(each.name, await sources.input(each));
       const { variables, asOf, paths } = workspace.settings;

@@ -18,7 +18,7 @@ export function test(options: TestOptions = {}): Promise<TestReport> {
     inTrial(options, async (session) => {
       const { plan, workspace, unset, warnings } = await loadPlan(session, {
         select: options.select,
-        needsValues: false,
+        toRun: false,
       });
       const diagnostics = [...warnings];
       const examples: TestReport['examples'][number][] = [];

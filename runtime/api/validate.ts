@@ -1,7 +1,7 @@
 import { warning } from '../diagnostics/diagnostic.js';
 import type { Column } from '../plan/plan.js';
 import { typeName } from '../sql/types.js';
-import { loadPlan } from './load-plan.js';
+import { driftWarnings, loadPlan } from './load-plan.js';
 import { type Outcome, outcomeOf, type PipelineOptions, reporting } from './options.js';
 import { inTrial } from './session.js';
 
@@ -27,7 +27,9 @@ export function summarise({ name, columns }: TableSummary): TableSummary {
 export function validate(options: PipelineOptions = {}): Promise<ValidateReport> {
   return reporting<ValidateReport>({ sources: [], tasks: [] }, () =>
     inTrial(options, async (session) => {
-      const { plan, warnings } = await loadPlan(session, { needsValues: false });
+      const loaded = await loadPlan(session, { toRun: false });
+      const { plan } = loaded;
+      const warnings = [...loaded.warnings, ...(await driftWarnings(loaded))];
       const doomed = plan.tasks.flatMap(({ name, assertions }) =>
         assertions.flatMap(({ check, label, place }) =>
           check.form === 'static' && check.problem

@@ -20,7 +20,7 @@ export interface Draft {
 
 export function expandTasks(tasks: readonly Named<TaskSpec>[]): Draft[] {
   let count = 0;
-  return tasks.flatMap(({ name: word, spec }): Draft[] => {
+  return tasks.flatMap(({ name: word, spec, made }): Draft[] => {
     count += spec?.for_each?.length ?? 1;
     if (count > LIMITS.tasks) {
       fail(
@@ -30,7 +30,7 @@ export function expandTasks(tasks: readonly Named<TaskSpec>[]): Draft[] {
         'split it, or group rows in one task',
       );
     }
-    if (!spec?.for_each) return [{ name: word.text, word, spec }];
+    if (!spec?.for_each) return [{ name: word.text, word, spec, ...made }];
     const apparent = apparentType(spec.for_each);
     // As a double, the item 3.10 would be 3.1.
     const type =

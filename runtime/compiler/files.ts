@@ -3,6 +3,7 @@ import type { Output, PathTemplate, SourceDeclaration } from '../plan/plan.js';
 import type { SourceSpec } from '../spec/pipeline.js';
 import type { Word } from '../spec/word.js';
 import type { Connection } from '../sql/connection.js';
+import { defineSource } from './definition.js';
 import type { Draft } from './drafts.js';
 import { resolveType } from './values.js';
 
@@ -22,11 +23,11 @@ export async function declareSource(
     key,
     value: { type: word },
   } of columns) {
-    const type = word && (await collect(problems, () => resolveType(connection, word)));
+    const type = word && (await collect(problems, () => resolveType(connection, word.text, word.place)));
     if (type) declared.push({ name: key.text, type, place: key.place });
   }
   if (problems.length > 0) throw new Failure(problems);
-  return { name, description, path: pathTemplate(path), options, declared };
+  return { name, description, meaning: defineSource(name, spec).digest, path: pathTemplate(path), options, declared };
 }
 
 export function outputsOf(draft: Draft): Output[] {

@@ -1,11 +1,13 @@
+import { Failure } from '../diagnostics/diagnostic.js';
+import type { Definition } from '../plan/definition.js';
 import type {
   Budget,
-  Column,
   PathTemplate,
   Place,
   Policy,
   Query,
   Source,
+  SourceColumns,
   SourceDeclaration,
   Task,
   Variable,
@@ -21,17 +23,48 @@ export interface Setting {
   readonly unset: readonly string[];
 }
 
+export interface PlacedDefinition extends Definition {
+  readonly place?: Place;
+}
+
+/** All that a table is computed from. */
+export interface Upstream {
+  readonly sources: readonly Source[];
+  readonly tasks: readonly Task[];
+}
+
+export interface PinnedValues {
+  readonly values: readonly string[];
+  /** `final`: they stand. `extend`: the data's are added. `stand-in`: they serve only where the data is absent. */
+  readonly use: 'final' | 'extend' | 'stand-in';
+}
+
 /** The compiler opens no file and runs nothing: it asks its caller. */
 export interface Host {
   readText(path: PathTemplate): Promise<SourceText>;
+  /** Sees what a spec without syntax errors defines, before any data is touched. It may fail the compilation. */
+  review(definitions: readonly PlacedDefinition[]): void;
   /** Called once, before `columnsOf`, with every source that will be asked about. */
   expectSources(sources: readonly SourceDeclaration[]): Promise<void>;
-  columnsOf(source: SourceDeclaration): Promise<readonly Column[]>;
+  columnsOf(source: SourceDeclaration): Promise<SourceColumns>;
+  pinnedValues(task: Definition, key: string, upstream: Upstream): PinnedValues | undefined;
   /** Runs `upstream` without publishing, then the query, and gives its first column. */
-  evaluate(
-    query: Query,
-    place: Place,
-    item: Variable | undefined,
-    upstream: { readonly sources: readonly Source[]; readonly tasks: readonly Task[] },
-  ): Promise<string[]>;
+  evaluate(query: Query, place: Place, item: Variable | undefined, upstream: Upstream): Promise<string[]>;
+}
+
+export function isAbsence(thrown: unknown): boolean {
+  const { diagnostics = [] } = thrown instanceof Failure ? thrown : {};
+  return (
+    diagnostics.length > 0 && diagnostics.every(({ code }) => code === 'source-missing' || code === 'missing-param')
+  );
+}
+
+/** What the data says, or where it is not on this machine, what the lock does. */
+export async function unlessDataIsAbsent<T>(fromData: () => Promise<T>, pinned: T | undefined): Promise<T> {
+  try {
+    return await fromData();
+  } catch (thrown) {
+    if (pinned === undefined || !isAbsence(thrown)) throw thrown;
+    return pinned;
+  }
 }

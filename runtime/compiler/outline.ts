@@ -1,12 +1,15 @@
 // The first pass over a task: all that can be checked without knowing a column.
+
 import { collect, type Diagnostic, error, fail } from '../diagnostics/diagnostic.js';
 import { counted } from '../diagnostics/wording.js';
+import type { Definition } from '../plan/definition.js';
 import { sameName } from '../plan/names.js';
 import type { Place } from '../plan/plan.js';
 import type { Choice } from '../spec/choice.js';
 import { LIMITS } from '../spec/limits.js';
 import type { TaskSpec } from '../spec/pipeline.js';
 import { type Word, wordsIn } from '../spec/word.js';
+import { defineTask } from './definition.js';
 import { type Draft, type Namespace, withItem } from './drafts.js';
 import type { GraphNode } from './graph.js';
 import type { Permissions } from './policy.js';
@@ -22,6 +25,7 @@ export interface Outline extends GraphNode {
   /** The SQL that passed the guard. */
   readonly guarded: ReadonlyMap<Word, GuardedSql>;
   readonly selfNames: readonly string[];
+  readonly definition: Definition;
 }
 
 export interface OutlineContext {
@@ -127,7 +131,16 @@ export async function outline(
     for (const name of needed ?? []) if (!edges.has(name)) edges.set(name, word.place);
   }
 
-  const result: Outline = { name: draft.name, edges, draft, spec, query, guarded, selfNames };
+  const result: Outline = {
+    name: draft.name,
+    edges,
+    draft,
+    spec,
+    query,
+    guarded,
+    selfNames,
+    definition: defineTask(draft, spec, query),
+  };
   diagnostics.push(...policyBreaches(result, context.permissions));
   if (draft.item && context.params.some(({ name }) => sameName(name, 'item'))) {
     diagnostics.push(

@@ -40,7 +40,9 @@ export async function acceptValue(
 
 async function declare(connection: Connection, name: Word, spec: ParamSpec): Promise<DeclaredParam> {
   const given = spec.default?.scalar.value === null ? undefined : spec.default;
-  const type = spec.type ? await resolveType(connection, spec.type) : apparentType(spec.enum ?? (given ? [given] : []));
+  const type = spec.type
+    ? await resolveType(connection, spec.type.text, spec.type.place)
+    : apparentType(spec.enum ?? (given ? [given] : []));
   const choices = spec.enum && (await fitWords(connection, spec.enum, type, `parameter ${name.text}`));
   const param: DeclaredParam = { name: name.text, type, description: spec.description, choices, place: name.place };
   if (!spec.default) return param;

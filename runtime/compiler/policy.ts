@@ -10,7 +10,7 @@ export interface OrganisationPolicy {
   readonly spec: PolicySpec;
 }
 
-function policyOf(spec: PolicySpec | undefined): Policy {
+export function policyOf(spec: PolicySpec | undefined): Policy {
   const texts = (words: readonly Word[] | undefined): string[] | undefined => words?.map((word) => word.text);
   return {
     ops: texts(spec?.ops),

@@ -1,4 +1,5 @@
 // What an op or an assertion can see and ask for while it is compiled.
+
 import { type Diagnostic, Failure, fail, mapAll } from '../diagnostics/diagnostic.js';
 import { quoted, suggest } from '../diagnostics/wording.js';
 import { findNamed, sameName } from '../plan/names.js';
@@ -8,13 +9,15 @@ import { type Cell, firstRow } from '../sql/connection.js';
 import { emptyRelation, ident, literal, RESERVED_PREFIX, variable } from '../sql/quote.js';
 import { comparable, isNumeric, typeName } from '../sql/types.js';
 import { type Namespace, withItem } from './drafts.js';
+import { catalogOf } from './lineage/index.js';
+import type { Catalog } from './lineage/queries.js';
 import type { Outline } from './outline.js';
 import type { Binder, Bound } from './sql/binder.js';
 import { finerClock, type GuardedSql } from './sql/guard.js';
 import type { Sensitivity } from './sql/sensitivity.js';
 import { analyse, bothCares, type Settled, settle } from './sql/settle.js';
 import { nameOf } from './sql/tokens.js';
-import { fitWords, resolveType } from './values.js';
+import { fitTexts, fitWords, resolveType } from './values.js';
 
 export interface TableInfo {
   readonly name: string;
@@ -74,6 +77,10 @@ export class Scope {
   /** All that the SQL made in this scope reads, and the care that it needs. */
   get needs(): Omit<Query, 'sql'> {
     return { tables: [...this.#tables], variables: [...this.#variables], clock: this.#clock, care: this.#care };
+  }
+
+  get catalog(): Catalog {
+    return catalogOf((name) => this.tableNamed(name), this.context.variables, this.context.outline.draft.item);
   }
 
   require(care: Partial<Care>): void {
@@ -151,7 +158,7 @@ export class Scope {
   }
 
   type(word: Word): Promise<string> {
-    return resolveType(this.context.binder.connection, word);
+    return resolveType(this.context.binder.connection, word.text, word.place);
   }
 
   /** The columns of generated SQL. */
@@ -184,6 +191,11 @@ export class Scope {
       if (text === undefined) return this.#useVariable(word, column);
       return column.type === 'VARCHAR' ? text : `CAST(${text} AS ${column.type})`;
     });
+  }
+
+  /** Those of the texts that the column can hold. */
+  async fitting(texts: readonly string[], column: Column): Promise<string[]> {
+    return (await fitTexts(this.context.binder.connection, texts, column.type)).flatMap((text) => text ?? []);
   }
 
   /** SQL for values that the column is only compared with, so that 0.5 can bound an integer. */
@@ -241,12 +253,12 @@ export class Scope {
     return rowWise(expression, word);
   }
 
-  async query(word: Word): Promise<Settled> {
+  async query(word: Word): Promise<Settled & { readonly guarded: GuardedSql }> {
     const { guarded, bound } = await this.#bind(word, (sql) => sql);
     const settled = await settle(this.context.binder, guarded, bound);
     this.require(settled.care);
     this.origins.push(...settled.inner.origins());
-    return settled;
+    return { ...settled, guarded };
   }
 
   /** How many columns the statement has with a plain value in place, where `*` or COLUMNS could make it more. */

@@ -1,4 +1,5 @@
 // The second pass over a task: columns, types and SQL.
+
 import { collect, type Diagnostic, error, Failure } from '../diagnostics/diagnostic.js';
 import { digestOf } from '../plan/digest.js';
 import type { Assertion, Body, Column, Example, Place, Task } from '../plan/plan.js';
@@ -6,7 +7,8 @@ import type { AssertionSpec } from '../spec/pipeline.js';
 import { SqlError } from '../sql/connection.js';
 import { ASSERTIONS } from './assertions/index.js';
 import { compileExample, type ExampleContext } from './examples.js';
-import { Chain, type Evaluate } from './ops/chain.js';
+import { passLineage, queryLineage } from './lineage/index.js';
+import { Chain, type ValueFinder } from './ops/chain.js';
 import { OPS } from './ops/index.js';
 import { onlyPick } from './outline.js';
 import { abandon, Scope, type TableInfo, type TaskContext } from './scope.js';
@@ -27,16 +29,17 @@ function attempt<T>(diagnostics: Diagnostic[], place: () => Place, work: () => P
 
 interface Compiled {
   /** Absent where the task is wrong, though its columns are known. */
-  readonly body: Body | undefined;
+  readonly made: Pick<Task, 'body' | 'lineage' | 'values'> | undefined;
   readonly columns: readonly Column[];
   readonly lost: readonly string[];
 }
 
-async function compileOps(context: TaskContext, start: TableInfo, evaluate: Evaluate): Promise<Compiled> {
+async function compileOps(context: TaskContext, start: TableInfo, finder: ValueFinder): Promise<Compiled> {
   let sound = true;
-  const chain: Chain = new Chain(context, start, (query, place) =>
-    sound && chain.lost.length === 0 ? evaluate(query, place) : abandon(),
-  );
+  const chain: Chain = new Chain(context, start, {
+    ...finder,
+    evaluate: (query, place) => (sound && chain.lost.length === 0 ? finder.evaluate(query, place) : abandon()),
+  });
   for (const choice of context.outline.spec.ops ?? []) {
     const { name, args } = onlyPick(choice, 'op');
     const op = OPS.get(name.text) ?? abandon();
@@ -53,33 +56,38 @@ async function compileOps(context: TaskContext, start: TableInfo, evaluate: Eval
     sound &&= done === true;
   }
   return {
-    body: sound && chain.lost.length === 0 ? chain.finish() : undefined,
+    made:
+      sound && chain.lost.length === 0
+        ? { body: chain.finish(), lineage: chain.lineage.finish(), values: chain.found }
+        : undefined,
     columns: chain.columns,
     lost: chain.lost,
   };
 }
 
-async function compileBody(context: TaskContext, evaluate: Evaluate): Promise<Compiled> {
+async function compileBody(context: TaskContext, finder: ValueFinder): Promise<Compiled> {
   const { name, spec, query } = context.outline;
   const scope = new Scope(context, { name, columns: [] });
   if (query) {
-    const { sql, columns, sorted } = await scope.query(query);
-    return {
-      body: {
-        kind: 'query',
-        query: { sql, ...scope.needs },
-        preconditions: [],
-        origins: scope.origins,
-        casts: [],
-        sorted,
-      },
-      columns,
-      lost: [],
+    const settled = await scope.query(query);
+    const { sql, columns, sorted, guarded } = settled;
+    const body: Body = {
+      kind: 'query',
+      query: { sql, ...scope.needs },
+      preconditions: [],
+      origins: scope.origins,
+      casts: [],
+      sorted,
     };
+    return { made: { body, lineage: queryLineage(guarded, settled, scope.catalog), values: [] }, columns, lost: [] };
   }
   const start = scope.tableNamed(spec.from?.[0]?.text ?? abandon());
-  if (spec.ops?.length) return compileOps(context, start, evaluate);
-  return { body: { kind: 'pass', from: start.name }, columns: start.columns, lost: [] };
+  if (spec.ops?.length) return compileOps(context, start, finder);
+  return {
+    made: { body: { kind: 'pass', from: start.name }, lineage: passLineage(start), values: [] },
+    columns: start.columns,
+    lost: [],
+  };
 }
 
 async function compileAssertion(
@@ -119,16 +127,16 @@ export interface TaskOutcome {
   readonly table: TableInfo | undefined;
 }
 
-export async function compileTask(context: ExampleContext, evaluate: Evaluate): Promise<TaskOutcome> {
+export async function compileTask(context: ExampleContext, finder: ValueFinder): Promise<TaskOutcome> {
   const { diagnostics } = context;
   const { name, draft, spec, edges } = context.outline;
   const compiled = await attempt(
     diagnostics,
     () => draft.word.place,
-    () => compileBody(context, evaluate),
+    () => compileBody(context, finder),
   );
   if (!compiled) return { task: undefined, table: undefined };
-  const { body, columns, lost } = compiled;
+  const { made, columns, lost } = compiled;
   const result = { name, columns };
 
   const assertions: (Assertion | undefined)[] = [];
@@ -140,7 +148,7 @@ export async function compileTask(context: ExampleContext, evaluate: Evaluate): 
     examples.push(await collect(diagnostics, () => compileExample(example, index, result, context)));
   }
   const table = lost.length === 0 ? result : undefined;
-  if (!body || !assertions.every((each) => each !== undefined) || !examples.every((each) => each !== undefined))
+  if (!made || !assertions.every((each) => each !== undefined) || !examples.every((each) => each !== undefined))
     return { task: undefined, table };
   const { group, item, word } = draft;
   const task: Task = {
@@ -149,8 +157,9 @@ export async function compileTask(context: ExampleContext, evaluate: Evaluate): 
     item,
     description: spec.description,
     dependsOn: [...edges.keys()],
-    body,
-    digest: bodyDigest(body, columns),
+    ...made,
+    digest: bodyDigest(made.body, columns),
+    meaning: context.outline.definition.digest,
     columns,
     assertions,
     examples,

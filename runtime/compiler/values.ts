@@ -1,13 +1,15 @@
 // Types and values that the spec gives as text.
+
 import { error, Failure, fail } from '../diagnostics/diagnostic.js';
 import { quoted, suggest } from '../diagnostics/wording.js';
+import type { Place } from '../plan/plan.js';
 import type { Word } from '../spec/word.js';
 import { type Connection, describe, SqlError } from '../sql/connection.js';
 import { convert } from '../sql/exact-cast.js';
 import { canonicalType, typeName } from '../sql/types.js';
 import { isKeyword, tokenize } from './sql/tokens.js';
 
-const COMMON_TYPES: ReadonlyMap<string, string> = new Map([
+export const COMMON_TYPES: ReadonlyMap<string, string> = new Map([
   ['text', 'VARCHAR'],
   ['integer', 'BIGINT'],
   ['double', 'DOUBLE'],
@@ -17,14 +19,14 @@ const COMMON_TYPES: ReadonlyMap<string, string> = new Map([
 ]);
 
 /** DuckDB's spelling of a type that a user wrote. `integer` has 64 bits, wherever it stands. */
-export async function resolveType(connection: Connection, word: Word): Promise<string> {
-  const common = COMMON_TYPES.get(word.text.trim().toLowerCase());
+export async function resolveType(connection: Connection, text: string, place?: Place): Promise<string> {
+  const common = COMMON_TYPES.get(text.trim().toLowerCase());
   if (common) return common;
-  const tokens = tokenize(word.text);
+  const tokens = tokenize(text);
   const names = [...COMMON_TYPES.keys(), 'decimal(p,s)', 'timestamptz', 'time', 'interval', 'uuid', 'json', 'hugeint'];
-  let help = /^(number|num)$/i.test(word.text)
+  let help = /^(number|num)$/i.test(text)
     ? 'use integer, double or decimal(p,s)'
-    : suggest(word.text, names, 'common types');
+    : suggest(text, names, 'common types');
   const isTypeText = tokens.every(
     (token) =>
       token.depth >= 0 &&
@@ -43,7 +45,7 @@ export async function resolveType(connection: Connection, word: Word): Promise<s
       if (thrown.detail.kind === 'Binder') help = thrown.summary;
     }
   }
-  return fail('unknown-type', `there is no type ${quoted(word.text)}`, word.place, help);
+  return fail('unknown-type', `there is no type ${quoted(text)}`, place, help);
 }
 
 /** The type that all these values look like. Only spellings that print back the same count. */

@@ -7,6 +7,8 @@ export interface Rows {
   readonly rows: readonly (readonly (string | null)[])[];
 }
 
+export const NO_ROWS: Rows = { columns: [], rows: [] };
+
 export interface Diagnostic extends Partial<Place> {
   readonly severity: 'error' | 'warning';
   /** Stable across releases. */
@@ -17,6 +19,8 @@ export interface Diagnostic extends Partial<Place> {
   readonly task?: string;
   /** Rows that show the problem. */
   readonly sample?: Rows;
+  /** Lines that start with `+`, `-` or a space. */
+  readonly difference?: readonly string[];
 }
 
 export function error(code: Code, message: string, place?: Place, help?: string): Diagnostic {

@@ -57,6 +57,7 @@ export type EventBody =
     }
   /** An input changed while it was read. All before this event is void. */
   | { readonly type: 'run-restarted'; readonly reason: string }
+  | { readonly type: 'lock-written'; readonly path: string }
   | {
       readonly type: 'plan-ready';
       readonly pipeline: string;

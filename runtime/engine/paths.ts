@@ -65,6 +65,10 @@ export class Paths {
     this.#extra = rules.extra.map((path) => realPath(resolve(rules.root, path)));
   }
 
+  withValues(variables: readonly Variable[]): Paths {
+    return new Paths({ ...this.rules, variables, unset: [] });
+  }
+
   /** Relative to the pipeline, with forward slashes: the form that is stored and reported. */
   portable(path: string): string {
     return relative(this.rules.root, path).split(sep).join('/');
@@ -82,7 +86,7 @@ export class Paths {
   }
 
   /** The real path, if the pipeline may use it. */
-  confine(path: string, place: Place): string {
+  confine(path: string, place: Place | undefined): string {
     const { root, organisation } = this.rules;
     const written = resolve(root, path);
     const real = realPath(written);

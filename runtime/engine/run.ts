@@ -59,7 +59,9 @@ class Run {
     for (const source of this.plan.sources) {
       const files = (await sources.files(source)).map(({ path, digest }) => ({ path: paths.portable(path), digest }));
       emit({ type: 'source-found', source: source.name, files });
-      this.#inputs.set(source.name, await sources.input(source));
+      const input = await sources.input(source);
+      for (const diagnostic of input.warnings) emit({ type: 'diagnostic', diagnostic });
+      this.#inputs.set(source.name, input);
     }
     await schedule(this.plan.tasks, Math.min(jobs, CONCURRENT_AT_MOST), (task) => this.#visit(task));
     if (this.#changedInput) throw this.#changedInput;

@@ -5,7 +5,7 @@ import { closest, quoted } from '../diagnostics/wording.js';
 import { formatOf, type InputFile } from '../formats/format.js';
 import type { Place, SourceDeclaration } from '../plan/plan.js';
 import type { Snapshot } from './file-digests.js';
-import { kindOfPath } from './paths.js';
+import { kindOfPath, type Paths } from './paths.js';
 import type { Workspace } from './workspace.js';
 
 export type SourceFile = InputFile & Snapshot;
@@ -31,28 +31,44 @@ function requireFile(path: string, text: string, place: Place): void {
   );
 }
 
-/** A source's files, in order, as they are now. */
-export async function findFiles(
+export type LocatedFile = Omit<InputFile, 'bytes'>;
+
+/** A source's files, in order. None is opened. */
+export async function locateFiles(
   { path: template, options }: SourceDeclaration,
-  { settings: { paths, signal }, digests }: Workspace,
-): Promise<SourceFile[]> {
+  paths: Paths,
+): Promise<LocatedFile[]> {
   const { place } = template;
   const text = await paths.render(template);
   const glob = paths.globOf(text, place);
   const names = glob ? await paths.matches(glob) : [text];
   if (names.length === 0)
     fail('source-missing', `no file matches ${text}`, place, "globs are relative to the pipeline's folder");
-  const files: SourceFile[] = [];
-  for (const name of names) {
+  return names.map((name) => {
     const path = paths.input(name, place);
-    const shown = paths.shown(path);
     if (!glob) requireFile(path, text, place);
-    const format = formatOf(glob ? paths.portable(name) : text, options.format, place);
-    const snapshot = await digests.snapshot(path).catch((thrown: unknown) => {
-      signal.throwIfAborted();
-      return fail('source-invalid', `cannot read ${shown}: ${systemReason(thrown)}`, place, 'check its permissions');
+    return { path, shown: paths.shown(path), ...formatOf(glob ? paths.portable(name) : text, options.format, place) };
+  });
+}
+
+/** The files as they are now. */
+export async function snapshotFiles(
+  located: readonly LocatedFile[],
+  place: Place,
+  { digests, settings }: Workspace,
+): Promise<SourceFile[]> {
+  const files: SourceFile[] = [];
+  for (const file of located) {
+    const snapshot = await digests.snapshot(file.path).catch((thrown: unknown) => {
+      settings.signal.throwIfAborted();
+      return fail(
+        'source-invalid',
+        `cannot read ${file.shown}: ${systemReason(thrown)}`,
+        place,
+        'check its permissions',
+      );
     });
-    files.push({ ...snapshot, ...format, shown });
+    files.push({ ...file, ...snapshot });
   }
   return files;
 }

@@ -1,16 +1,18 @@
 // A source's columns and rows. Each file is profiled and stored once, so a new file under a glob costs only itself.
-import { fail, mapAll } from '../diagnostics/diagnostic.js';
+
+import { type Diagnostic, fail, mapAll } from '../diagnostics/diagnostic.js';
 import { quoted, suggest } from '../diagnostics/wording.js';
 import type { Table } from '../executors/jobs.js';
 import type { Finding, Profile } from '../formats/format.js';
 import { decimalFor, WIDE_DECIMAL } from '../formats/kinds.js';
-import { findingsByColumn, inferType } from '../formats/merge.js';
+import { findingsByColumn, inferType, stillFits } from '../formats/merge.js';
 import { digestOf } from '../plan/digest.js';
 import { findNamed, foldName } from '../plan/names.js';
-import type { Column, Source, SourceDeclaration } from '../plan/plan.js';
+import type { Column, Source, SourceColumns, SourceDeclaration } from '../plan/plan.js';
 import { RESERVED_PREFIX } from '../sql/quote.js';
+import { checkDrift } from './drift.js';
 import { allOf, type Input, ONE_ROW_GROUP, once } from './input.js';
-import { findFiles, type SourceFile } from './source-files.js';
+import { type LocatedFile, locateFiles, type SourceFile, snapshotFiles } from './source-files.js';
 import { ENGINE } from './version.js';
 import type { Demand, Workspace } from './workspace.js';
 
@@ -27,7 +29,13 @@ function keyOf(
   return digestOf({ engine: ENGINE, job, digest, format, gzip, options, detail });
 }
 
+/** A declared type takes spellings that the same type, inferred, does not. */
+function rowsKeyOf(file: SourceFile, source: Source): string {
+  return keyOf('rows', file, source, [source.columns, source.declared.map(({ name }) => name)]);
+}
+
 export class Sources {
+  readonly #located = new Map<string, Promise<LocatedFile[]>>();
   readonly #files = new Map<string, Promise<SourceFile[]>>();
 
   constructor(private readonly workspace: Workspace) {}
@@ -35,24 +43,34 @@ export class Sources {
   /** Finds the files of all, so that DuckDB can be given just those. Failures surface where a source is used. */
   async expect(sources: readonly SourceDeclaration[]): Promise<void> {
     for (const source of sources) {
-      for (const { path } of await this.files(source).catch(() => [])) this.workspace.readableFiles.add(path);
+      for (const { path } of await this.locate(source).catch(() => [])) this.workspace.readableFiles.add(path);
     }
   }
 
+  locate(source: SourceDeclaration): Promise<LocatedFile[]> {
+    const located = this.#located.get(source.name) ?? locateFiles(source, this.workspace.settings.paths);
+    this.#located.set(source.name, located);
+    return located;
+  }
+
   files(source: SourceDeclaration): Promise<SourceFile[]> {
-    const files = this.#files.get(source.name) ?? findFiles(source, this.workspace);
+    const files =
+      this.#files.get(source.name) ??
+      this.locate(source).then((located) => snapshotFiles(located, source.path.place, this.workspace));
     this.#files.set(source.name, files);
     return files;
   }
 
-  async columns(source: SourceDeclaration): Promise<Column[]> {
+  /** The columns that the data has now. Each keeps its `former` type while its values still fit that. */
+  async columns(source: SourceDeclaration, former: readonly Column[] = []): Promise<SourceColumns> {
     const files = await this.files(source);
-    const profiles = await allOf(files.map((file) => this.#profile(file, source)));
+    const profiles = await allOf(files.map((file) => this.#profile(file, source, source.declared)));
     const found = findingsByColumn(profiles).map((findings) => ({ name: findings[0]?.name ?? '', findings }));
     const { place } = source.path;
     // A JSON file with no rows shows no columns.
-    if (found.length === 0 && source.declared.length > 0)
-      return source.declared.map(({ name, type }) => ({ name, type }));
+    if (found.length === 0 && source.declared.length > 0) {
+      return { columns: source.declared.map(({ name, type }) => ({ name, type })), sparse: [], pinned: false };
+    }
     if (found.length === 0)
       fail('source-invalid', `${source.name} has no rows, and so no columns`, place, 'declare them under columns');
     const reserved = found.find(({ name }) => foldName(name).startsWith(RESERVED_PREFIX) || name.includes('\0'));
@@ -75,18 +93,29 @@ export class Sources {
     );
     const columns: Column[] = [];
     for (const column of found) {
-      const type = declared.get(column) ?? inferType(column.findings, place);
+      const kept = findNamed(former, column.name)?.type;
+      const type =
+        declared.get(column) ?? (kept && stillFits(column.findings, kept) ? kept : inferType(column.findings, place));
       columns.push({
         name: column.name,
         type: type === WIDE_DECIMAL ? await this.#decimalFor(column.findings, files, profiles, source) : type,
       });
     }
-    return columns;
+    const withColumns = profiles.filter(({ findings }) => findings.length > 0).length;
+    return {
+      columns,
+      sparse: found.filter(({ findings }) => findings.length < withColumns).map(({ name }) => name),
+      pinned: false,
+    };
   }
 
-  async input(source: Source): Promise<Input> {
+  /** Fails where the files lack a pinned column, and warns of new ones. */
+  async input(source: Source): Promise<Input & { readonly warnings: readonly Diagnostic[] }> {
     const files = await this.files(source);
-    const profiles = await allOf(files.map((file) => this.#profile(file, source)));
+    const profiles = await allOf(
+      files.map((file) => this.#profile(file, source, source.pinned ? 'all' : source.declared)),
+    );
+    const warnings = source.pinned ? checkDrift(source, files, profiles) : [];
     const asWanted = digestOf(source.columns);
     const isDirect = (index: number): boolean =>
       files[index]?.format === 'parquet' &&
@@ -108,8 +137,8 @@ export class Sources {
         even: inPlace || parts.every((part) => part.rows <= ONE_ROW_GROUP),
       };
     };
-    const digest = digestOf(files.map((file) => keyOf('rows', file, source, source.columns)));
-    return { digest, direct: inPlace ? files : [], load: once(load) };
+    const digest = digestOf(files.map((file) => rowsKeyOf(file, source)));
+    return { digest, direct: inPlace ? files : [], load: once(load), warnings };
   }
 
   async #remember<T>(key: string, work: () => Promise<T>): Promise<T> {
@@ -120,8 +149,8 @@ export class Sources {
     return value;
   }
 
-  #profile(file: SourceFile, source: SourceDeclaration): Promise<Profile> {
-    const settled = source.declared.map(({ name }) => name);
+  #profile(file: SourceFile, source: SourceDeclaration, typed: readonly Column[] | 'all'): Promise<Profile> {
+    const settled = typed === 'all' ? typed : typed.map(({ name }) => name);
     return this.#remember(keyOf('profile', file, source, settled), () =>
       this.workspace.execute('profile', { file, options: source.options, settled }, demandOf(file)),
     );
@@ -146,13 +175,17 @@ export class Sources {
 
   async #store(file: SourceFile, profile: Profile, source: Source): Promise<{ path: string; rows: number }> {
     const { sourceCache: cache, settings } = this.workspace;
-    const key = keyOf('rows', file, source, source.columns);
+    const key = rowsKeyOf(file, source);
     let entry = cache.get<{ object: string; rows: number }>(key);
     if (!entry || !(await cache.isIntact(entry.object))) {
       const into = settings.state.temporaryPath();
       const columns = source.columns.map((column) => ({
         ...column,
-        inferred: !findNamed(source.declared, column.name),
+        basis: findNamed(source.declared, column.name)
+          ? ('declared' as const)
+          : source.pinned
+            ? ('pinned' as const)
+            : ('inferred' as const),
       }));
       const { rows } = await this.workspace.execute(
         'ingest',

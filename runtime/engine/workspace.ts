@@ -2,9 +2,9 @@
 import { fail } from '../diagnostics/diagnostic.js';
 import type { Executor, JobKind, Jobs } from '../executors/jobs.js';
 import type { Variable } from '../plan/plan.js';
-import { Cache } from './cache.js';
+import type { Cache } from './cache.js';
 import { Cores } from './cores.js';
-import { FileDigests, type Snapshot } from './file-digests.js';
+import type { FileDigests, Snapshot } from './file-digests.js';
 import type { Paths } from './paths.js';
 import type { State } from './state.js';
 
@@ -27,9 +27,16 @@ export interface Demand {
   readonly signal?: AbortSignal;
 }
 
-export class Workspace {
+/** Shared by all the workspaces of a command. */
+export interface Stores {
   readonly digests: FileDigests;
   /** What is known of source files is kept even in a trial, as it is no task's work. */
+  readonly sourceCache: Cache;
+  readonly taskCache: Cache;
+}
+
+export class Workspace implements Stores {
+  readonly digests: FileDigests;
   readonly sourceCache: Cache;
   readonly taskCache: Cache;
   readonly cores: Cores;
@@ -37,10 +44,13 @@ export class Workspace {
   readonly readableFiles = new Set<string>();
   #executor: Promise<Executor> | undefined;
 
-  constructor(readonly settings: WorkspaceSettings) {
-    this.digests = new FileDigests(settings.state, settings.signal);
-    this.sourceCache = new Cache(settings.state, this.digests, false);
-    this.taskCache = new Cache(settings.state, this.digests, settings.trial);
+  constructor(
+    readonly settings: WorkspaceSettings,
+    stores: Stores,
+  ) {
+    this.digests = stores.digests;
+    this.sourceCache = stores.sourceCache;
+    this.taskCache = stores.taskCache;
     this.cores = new Cores(settings.jobs);
   }
 
@@ -63,11 +73,6 @@ export class Workspace {
 
   async close(): Promise<void> {
     (await this.#executor?.catch(() => undefined))?.close();
-    try {
-      this.digests.save();
-    } catch {
-      // It only saves time, and a full disk must not hide how the command ended.
-    }
   }
 
   async #requireUnchanged(files: readonly Snapshot[]): Promise<void> {

@@ -1,6 +1,6 @@
 // What the engine hands an executor, and what it gets back. All of it is plain data.
 import type { Rows } from '../diagnostics/diagnostic.js';
-import type { InputFile, Profile } from '../formats/format.js';
+import type { InputFile, Profile, Settled } from '../formats/format.js';
 import type { Digits } from '../formats/kinds.js';
 import type {
   Assertion,
@@ -39,19 +39,28 @@ export interface Verdict {
   readonly undecided?: boolean;
 }
 
+export interface RowDifferences {
+  readonly added: number;
+  readonly removed: number;
+  readonly changed: number;
+  readonly changed_columns: readonly { readonly name: string; readonly rows: number }[];
+  /** Only the columns that both tables have are compared. A changed cell reads `old → new`. */
+  readonly samples: { readonly added: Rows; readonly removed: Rows; readonly changed: Rows };
+}
+
 interface FileJob {
   readonly file: InputFile;
   readonly options: ReadOptions;
 }
 
 export interface Jobs {
-  profile: { job: FileJob & { readonly settled: readonly string[] }; result: Profile };
+  profile: { job: FileJob & { readonly settled: Settled }; result: Profile };
   digits: { job: FileJob & { readonly profile: Profile; readonly finding: number }; result: Digits };
   /** Copies a file into a stored table, with each value checked against its type. */
   ingest: {
     job: FileJob & {
       readonly profile: Profile;
-      readonly columns: readonly (Column & { readonly inferred: boolean })[];
+      readonly columns: readonly (Column & { readonly basis: 'declared' | 'inferred' | 'pinned' })[];
       readonly place: Place;
       readonly into: string;
     };
@@ -79,7 +88,11 @@ export interface Jobs {
     };
     result: undefined;
   };
-  /** The one way in which rows reach JavaScript, and only a few. */
+  compare: {
+    job: { readonly before?: Table; readonly after?: Table; readonly key: readonly string[] };
+    result: RowDifferences;
+  };
+  /** Rows reach JavaScript only a few at a time, to be shown. */
   preview: {
     job: { readonly query: Query; readonly environment: Environment; readonly limit: number; readonly place?: Place };
     result: Rows;

@@ -33,9 +33,11 @@ export interface Profile {
   readonly rows?: number;
 }
 
+/** The columns that have a type already, so that their values need no look. */
+export type Settled = readonly string[] | 'all';
+
 export interface Reader {
-  /** The `settled` columns have a type already, so their values need no look. */
-  profile(connection: Connection, file: InputFile, options: ReadOptions, settled: readonly string[]): Promise<Profile>;
+  profile(connection: Connection, file: InputFile, options: ReadOptions, settled: Settled): Promise<Profile>;
   /** A query for the file's rows in order, with the findings' values as `c0`, `c1` and so on. */
   relation(file: InputFile, profile: Profile): string;
   convert(sql: string, finding: Finding, type: string): Conversion;

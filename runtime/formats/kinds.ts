@@ -1,6 +1,6 @@
 // forge's own type inference. Every value of a column is given one kind, and the type is the one that holds them all.
 import { matches, survivesDouble } from '../sql/exact-cast.js';
-import { TIMESTAMPTZ } from '../sql/types.js';
+import { isNumeric, TIMESTAMPTZ } from '../sql/types.js';
 
 export const KIND = {
   /** Up to 15 digits, which a double holds too. */
@@ -93,4 +93,10 @@ export function digitsOf(text: string): string {
 export function decimalFor(digits: readonly Digits[]): string {
   const most = (part: keyof Digits): number => digits.reduce((max, each) => Math.max(max, each[part]), 0);
   return most('whole') + most('fraction') <= 38 ? `DECIMAL(38,${most('fraction')})` : 'VARCHAR';
+}
+
+/** A cast takes `007` for 7 and `NO` for false. A type that was only inferred must not: SQL that is true of what it may take. */
+export function asInferred(text: string, type: string): string | undefined {
+  if (type === 'BOOLEAN') return `(${text} = '' OR ${TESTS.boolean(text)})`;
+  return isNumeric(type) ? `NOT regexp_matches(${text}, '^\\s*([+]|-?0[0-9])')` : undefined;
 }

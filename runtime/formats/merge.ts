@@ -6,7 +6,7 @@ import type { Place } from '../plan/plan.js';
 import { familyOf, isNumeric, typeName } from '../sql/types.js';
 import type { Finding, Profile } from './format.js';
 import { mergeShapes, typeOfShape } from './json/shape.js';
-import { typeOfKinds, WIDE_DECIMAL } from './kinds.js';
+import { KIND, typeOfKinds, WIDE_DECIMAL } from './kinds.js';
 
 /** The findings of each column, in the order in which the names first appear. */
 export function findingsByColumn(profiles: readonly Profile[]): Finding[][] {
@@ -19,6 +19,9 @@ export function findingsByColumn(profiles: readonly Profile[]): Finding[][] {
   return [...columns.values()];
 }
 
+const kindsOf = (findings: readonly Finding[]): number =>
+  findings.reduce((bits, finding) => bits | (finding.kinds ?? 0), 0);
+
 /** A type to try for numbers of several types. Reading checks that each value fits it. */
 function widerNumber(types: readonly string[]): string {
   if (types.some((type) => familyOf(type) === 'float')) return 'DOUBLE';
@@ -29,7 +32,7 @@ function widerNumber(types: readonly string[]): string {
 
 /** May be `WIDE_DECIMAL`. */
 export function inferType(findings: readonly Finding[], place: Place): string {
-  const kinds = findings.reduce((bits, finding) => bits | (finding.kinds ?? 0), 0);
+  const kinds = kindsOf(findings);
   const shapes = findings.flatMap((finding) => finding.shape ?? []);
   const stored = findings.flatMap((finding) => finding.type ?? []);
   let inferred = typeOfKinds(kinds);
@@ -41,4 +44,18 @@ export function inferType(findings: readonly Finding[], place: Place): string {
   const name = findings[0]?.name ?? '';
   const message = `the files disagree on the type of ${quoted(name)}: ${listed(types.map(typeName))}`;
   return fail('source-invalid', message, place, `declare it, as in columns: { ${name}: text }`);
+}
+
+const WIDENED_BY: Readonly<Record<string, number>> = {
+  DOUBLE: KIND.float,
+  HUGEINT: KIND.hugeInteger,
+  TIMESTAMP: KIND.timestamp,
+  VARCHAR: KIND.text,
+};
+
+/** Whether text that was once given this type still fits it, though it might now fit a narrower one. */
+export function stillFits(findings: readonly Finding[], type: string): boolean {
+  if (findings.some((finding) => finding.type !== undefined || finding.shape)) return false;
+  const kinds = kindsOf(findings);
+  return kinds === 0 || typeOfKinds(kinds | (WIDENED_BY[type] ?? 0)) === type;
 }

@@ -1,4 +1,5 @@
 // The IR: everything that the engine needs to run a pipeline, as plain data.
+import type { Lineage } from './lineage.js';
 
 /** Where something was written. Lines and columns count from 1. */
 export interface Place {
@@ -52,14 +53,25 @@ export interface ReadOptions {
 export interface SourceDeclaration {
   readonly name: string;
   readonly description?: string;
+  /** The digest of its definition. */
+  readonly meaning: string;
   readonly path: PathTemplate;
   readonly options: ReadOptions;
   readonly declared: readonly (Column & { readonly place: Place })[];
 }
 
-export interface Source extends SourceDeclaration {
+export interface SourceColumns {
   readonly columns: readonly Column[];
+  /** The columns that some of a glob's files lack. */
+  readonly sparse: readonly string[];
+  /** The columns come from the lock, so the files have yet to be checked against them. */
+  readonly pinned: boolean;
 }
+
+export interface Source extends SourceDeclaration, SourceColumns {}
+
+/** The values that each `one_hot` or `pivot` took from the data, by a key such as `pivot region`. */
+export type FoundValues = readonly (readonly [key: string, values: readonly string[]])[];
 
 export interface WriteOptions {
   readonly format?: Format;
@@ -172,7 +184,11 @@ export interface Task {
   readonly body: Body;
   /** Covers all in the body and columns that can change the result. */
   readonly digest: string;
+  /** The digest of its definition. */
+  readonly meaning: string;
   readonly columns: readonly Column[];
+  readonly lineage: Lineage;
+  readonly values: FoundValues;
   readonly assertions: readonly Assertion[];
   readonly examples: readonly Example[];
   readonly timeoutMs?: number;

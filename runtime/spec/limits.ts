@@ -1,6 +1,7 @@
 /** Far above real use. Beyond them a spec is refused before it can cost time or memory. */
 export const LIMITS = {
   fileBytes: 8 * 1024 * 1024,
+  lockBytes: 256 * 1024 * 1024,
   nesting: 64,
   /** Values in a file once every alias is counted in full. */
   values: 2_000_000,

@@ -1,4 +1,5 @@
 // The keys of a pipeline file. Ops and assertions bring their own shapes.
+import type { Variable } from '../plan/plan.js';
 import { type Choice, choice, type Term } from './choice.js';
 import type { Node } from './node.js';
 import { policyShape } from './policy.js';
@@ -26,7 +27,7 @@ const declaredColumn = s.either(
 
 const sourceOptions = s.record({
   path: s.required(s.path, 'A file or a glob, relative to the pipeline.'),
-  columns: s.optional(s.entries('column', declaredColumn), 'Types by column name. They win over inferred ones.'),
+  columns: s.optional(s.lookup('column', declaredColumn), 'Types by column name. They win over inferred ones.'),
   format: s.optional(format, "Default: what the file's extension says."),
   delimiter: s.optional(delimiter, 'What separates the fields of a text file.'),
   header: s.optional(s.boolean, 'Whether the first row names the columns. Default: true.'),
@@ -39,8 +40,8 @@ const outputOptions = s.record({
   path: s.required(s.path, 'The file to write, relative to the pipeline.'),
   format: s.optional(format, "Default: what the file's extension says."),
   delimiter: s.optional(delimiter, 'What separates the fields of a text file.'),
-  header: s.optional(s.boolean, 'Whether a text file starts with the column names. Default: true.'),
-  spreadsheet: s.optional(s.boolean, 'Adds a byte-order mark, and keeps cells that look like formulas as text.'),
+  header: s.optional(s.boolean, 'Whether a text file starts with the column names. Default: true.', true),
+  spreadsheet: s.optional(s.boolean, 'Adds a byte-order mark, and keeps cells that look like formulas as text.', false),
   description,
 });
 
@@ -73,7 +74,7 @@ const example = s.transform(
 
 const OP_EXTRAS = { description };
 const ASSERTION_EXTRAS = {
-  severity: s.optional(s.oneOf('error', 'warn'), 'With `warn`, a failure is reported and the run goes on.'),
+  severity: s.optional(s.oneOf('error', 'warn'), 'With `warn`, a failure is reported and the run goes on.', 'error'),
   name: s.optional(s.plainText, 'What reports call this assertion.'),
   description,
 };
@@ -117,6 +118,8 @@ const PIPELINE_FIELDS = {
 export interface Named<T> {
   readonly name: Word;
   readonly spec: T | undefined;
+  /** For a task from a lock, which holds each task of a `for_each` on its own. */
+  readonly made?: { readonly group: string; readonly item: Variable & { readonly value: string } };
 }
 
 function named<T>(shape: s.Shape<T>, broken: ReadonlySet<Node>): s.Shape<Named<T>[]> {
@@ -156,21 +159,26 @@ export interface Vocabulary {
   readonly assertions: readonly Term[];
 }
 
-export function pipelineShape(
-  { ops, assertions }: Vocabulary,
-  broken: ReadonlySet<Node> = new Set(),
-): s.Shape<PipelineSpec> {
+export const sourceShape: s.Shape<SourceSpec> = s.shared('source', orPath(sourceOptions));
+
+export type TaskFields = typeof TASK_FIELDS & { readonly [K in 'ops' | 'assert']: s.Field<TaskSpec[K]> };
+
+export function taskFields({ ops, assertions }: Vocabulary): TaskFields {
   const op = s.shared('op', choice('an op, such as `filter: amount > 0`', ops, OP_EXTRAS));
   const assertion = s.shared('assertion', choice('an assertion, such as `unique: id`', assertions, ASSERTION_EXTRAS));
-  const task = s.record({
+  return {
     ...TASK_FIELDS,
     ops: s.optional(s.list(op), 'Steps applied in turn to the `from` table.'),
     assert: s.optional(s.list(assertion), 'What must hold of the result before anything is published.'),
-  });
+  };
+}
+
+export function pipelineShape(vocabulary: Vocabulary, broken: ReadonlySet<Node> = new Set()): s.Shape<PipelineSpec> {
+  const task = s.record(taskFields(vocabulary));
   return s.record({
     ...PIPELINE_FIELDS,
     params: s.optional(named(param, broken), 'Typed values, set with `--param name=value`.'),
-    sources: s.optional(named(s.shared('source', orPath(sourceOptions)), broken), 'The files that the pipeline reads.'),
+    sources: s.optional(named(sourceShape, broken), 'The files that the pipeline reads.'),
     tasks: s.required(named(s.shared('task', task), broken), 'The tables that the pipeline makes.'),
   });
 }

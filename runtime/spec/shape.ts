@@ -1,4 +1,5 @@
 // A shape is one declaration that gives a JSON Schema, a TypeScript type and a reader of validated YAML.
+import { compareText } from '../plan/digest.js';
 import { DURATION_PATTERN, parseDuration } from '../plan/duration.js';
 import type { Node, Pair, Scalar } from './node.js';
 import { type Role, Word } from './word.js';
@@ -31,7 +32,7 @@ function word(role: Role, title: string, extra: JsonSchema = { minLength: 1 }): 
 export const text = word('text', 'text', {});
 export const path = word('text', 'a path');
 export const column = word('column', 'a column name');
-export const sortKey = word('column', 'a column name, then asc or desc');
+export const sortKey = word('order', 'a column name, then asc or desc');
 export const table = word('table', 'the name of a source or task');
 export const reference = word('reference', 'table.column');
 export const query = word('query', 'a SQL query');
@@ -73,6 +74,13 @@ export const duration: Shape<number> = {
   read: (node) => parseDuration((node as Scalar).text),
 };
 
+export class Period {
+  constructor(readonly ms: number) {}
+}
+
+/** A duration that is part of a task's meaning, and so is written to the lock. */
+export const period: Shape<Period> = transform(duration, (ms) => new Period(ms));
+
 /** A list, for which one item may stand alone. */
 export function list<T>(item: Shape<T>, minItems = 0): Shape<T[]> {
   return {
@@ -108,18 +116,27 @@ export function entries<T>(keyRole: Role, value: Shape<T>, minProperties = 0): S
   };
 }
 
+/** Like `entries`, where the order of the keys means nothing. */
+export function lookup<T>(keyRole: Role, value: Shape<T>, minProperties = 0): Shape<Entry<T>[]> {
+  return transform(entries(keyRole, value, minProperties), (read) =>
+    read.sort((a, b) => compareText(a.key.text, b.key.text)),
+  );
+}
+
 export interface Field<T> {
   readonly shape: Shape<T>;
   readonly description: string;
   readonly required: boolean;
+  readonly fallback?: T;
 }
 
 export function required<T>(shape: Shape<T>, description: string): Field<T> {
   return { shape, description, required: true };
 }
 
-export function optional<T>(shape: Shape<T>, description: string): Field<T | undefined> {
-  return { shape, description, required: false };
+/** A key set to its `fallback` is read as absent, so that spelling out a default changes nothing. */
+export function optional<T>(shape: Shape<T>, description: string, fallback?: NoInfer<T>): Field<T | undefined> {
+  return { shape, description, required: false, fallback };
 }
 
 export type Fields = Readonly<Record<string, Field<unknown>>>;
@@ -136,7 +153,10 @@ export function record<F extends Fields>(fields: F): Shape<RecordOf<F>> {
       title: needed.length > 0 ? `a mapping with ${needed.join(', ')}` : 'a mapping',
       ...(needed.length > 0 ? { type: 'object', required: needed } : { type: ['object', 'null'] }),
       properties: Object.fromEntries(
-        named.map(([key, { shape, description }]) => [key, { ...shape.schema, description }]),
+        named.map(([key, { shape, description, fallback }]) => [
+          key,
+          { ...shape.schema, description, default: fallback },
+        ]),
       ),
       patternProperties: EXTENSION_KEYS,
       additionalProperties: false,
@@ -144,7 +164,8 @@ export function record<F extends Fields>(fields: F): Shape<RecordOf<F>> {
     read(node): RecordOf<F> {
       const present = named.flatMap(([key, field]) => {
         const pair = node.kind === 'mapping' ? node.pairs.get(key) : undefined;
-        return pair ? [[key, field.shape.read(pair.value)]] : [];
+        const value = pair && field.shape.read(pair.value);
+        return value === undefined || value === field.fallback ? [] : [[key, value]];
       });
       return Object.fromEntries(present) as RecordOf<F>;
     },

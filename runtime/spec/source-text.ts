@@ -49,17 +49,23 @@ export class SourceText {
 }
 
 /** `namedAt` is where another file refers to this one. */
-export function readSourceBytes(path: string, shownAs: string, namedAt?: Place, help?: string): Buffer {
+export function readSourceBytes(
+  path: string,
+  shownAs: string,
+  namedAt?: Place,
+  help?: string,
+  most: number = LIMITS.fileBytes,
+): Buffer {
   let size: number;
   try {
     const stats = statSync(path);
     size = stats.size;
     if (!stats.isFile()) throw new Error('it is not a file');
-    if (size <= LIMITS.fileBytes) return readFileSync(path);
+    if (size <= most) return readFileSync(path);
   } catch (thrown) {
     fail('unreadable-file', `cannot read ${shownAs}: ${systemReason(thrown)}`, namedAt, help);
   }
-  const message = `${shownAs} has ${size} bytes, and the limit is ${LIMITS.fileBytes / 1024 / 1024} MiB`;
+  const message = `${shownAs} has ${size} bytes, and the limit is ${most / 1024 / 1024} MiB`;
   return fail('limit-exceeded', message, namedAt, 'keep data in source files, and split the pipeline');
 }
 

@@ -14,8 +14,8 @@ export const SALES = 'id,region,amount\n1,eu,10\n2,us,5\n3,eu,7\n4,,1\n';
 
 // What the machine that runs the tests has set must not reach forge.
 export const IN_CI = Boolean(process.env.CI);
-for (const name of Object.keys(process.env)) if (/^(FORGE_|GITHUB_|FORCE_COLOR$)/.test(name)) delete process.env[name];
-const { CI: _, ...ENVIRONMENT } = process.env;
+for (const name of Object.keys(process.env))
+  if (/^(CI$|FORGE_|GITHUB_|FORCE_COLOR$)/.test(name)) delete process.env[name];
 
 export class Project {
   // The name holds what trips up paths: a space, a quote, glob marks and a hive partition.
@@ -52,7 +52,7 @@ export class Project {
   start(args, env = {}, nodeFlags = []) {
     const child = spawn(process.execPath, [...nodeFlags, CLI, ...(Array.isArray(args) ? args : args.split(' '))], {
       cwd: this.dir,
-      env: { ...ENVIRONMENT, NO_COLOR: '1', ...env },
+      env: { ...process.env, NO_COLOR: '1', ...env },
       stdio: ['ignore', 'pipe', 'pipe'],
     });
     onTestFinished(() => void child.kill('SIGKILL'));

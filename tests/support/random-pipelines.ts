@@ -3,6 +3,8 @@ import { REFERENCE_OPS } from './reference.js';
 
 /** `PROPERTY_SEED` and `PROPERTY_SCALE` explore beyond the quick, fixed runs. */
 export const seeded = (numRuns) => ({
+  // Shrinking takes minutes, as each step runs a pipeline.
+  endOnFailure: !process.env.PROPERTY_SEED,
   seed: Number(process.env.PROPERTY_SEED ?? 20_240_131),
   numRuns: numRuns * Number(process.env.PROPERTY_SCALE ?? 1),
 });

@@ -1,3 +1,4 @@
+import type { Data } from '../../plan/definition.js';
 import type { Check } from '../../plan/plan.js';
 import type { Term } from '../../spec/choice.js';
 import type { Shape } from '../../spec/shape.js';
@@ -16,6 +17,10 @@ export interface AssertionKind<Args = unknown> extends Term {
   readonly details: string;
   /** YAML for the assertion's arguments. */
   readonly example: string;
+  /** For `forge diff`: the separate claims that the arguments make. */
+  split?(args: Data): Data[];
+  /** For `forge diff`: whether all that passes `stricter` passes `other` too. */
+  implies?(stricter: Data, other: Data): boolean;
   /** `key` is the assertion's name as written. */
   compile(args: Args, scope: Scope, key: Word): Promise<Compiled>;
 }

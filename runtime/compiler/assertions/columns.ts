@@ -1,10 +1,12 @@
 import { closest, quoted } from '../../diagnostics/wording.js';
+import { entriesOf, isList } from '../../plan/definition.js';
 import { findNamed } from '../../plan/names.js';
 import * as s from '../../spec/shape.js';
 import { Word } from '../../spec/word.js';
 import { familyOf, typeName } from '../../sql/types.js';
 import type { Scope } from '../scope.js';
 import { type Compiled, defineAssertion } from './assertion.js';
+import { eachAlone } from './strictness.js';
 
 async function problemWith(name: string, wanted: Word | undefined, scope: Scope): Promise<string | undefined> {
   const exact = wanted && (await scope.type(wanted));
@@ -25,7 +27,9 @@ export const columns = defineAssertion({
   summary: 'The result has at least these columns, with these types where given.',
   details: '`integer` stands for a whole number of any width, and `decimal` for any precision and scale.',
   example: '{ id: integer, region: text }',
-  shape: s.either(s.list(s.column, 1), s.entries('column', s.type, 1)),
+  shape: s.either(s.list(s.column, 1), s.lookup('column', s.type, 1)),
+  split: (wanted) => (isList(wanted) ? eachAlone(wanted) : entriesOf(wanted).map((pair) => ({ pairs: [pair] }))),
+  implies: (typed, bare) => isList(bare) && entriesOf(typed)[0]?.[0] === bare[0],
   async compile(wanted, scope): Promise<Compiled> {
     const pairs = wanted.map((each) => (each instanceof Word ? { key: each, value: undefined } : each));
     const problems: string[] = [];

@@ -1,11 +1,13 @@
 import { fail } from '../../diagnostics/diagnostic.js';
 import { quoted } from '../../diagnostics/wording.js';
-import { spellDuration } from '../../plan/duration.js';
+import { fieldOf } from '../../plan/definition.js';
+import { parseDuration, spellDuration } from '../../plan/duration.js';
 import * as s from '../../spec/shape.js';
 import { AS_OF } from '../../sql/clock.js';
 import { ident } from '../../sql/quote.js';
 import { familyOf, typeName } from '../../sql/types.js';
 import { type Compiled, defineAssertion } from './assertion.js';
+import { sameColumn } from './strictness.js';
 
 export const fresh = defineAssertion({
   name: 'fresh',
@@ -14,8 +16,10 @@ export const fresh = defineAssertion({
   example: '{ column: ordered_on, within: 2d }',
   shape: s.record({
     column: s.required(s.column, 'A date or timestamp column.'),
-    within: s.required(s.duration, 'The greatest age allowed.'),
+    within: s.required(s.period, 'The greatest age allowed.'),
   }),
+  implies: (a, b) =>
+    sameColumn(a, b) && parseDuration(String(fieldOf(a, 'within'))) <= parseDuration(String(fieldOf(b, 'within'))),
   async compile({ column: word, within }, scope): Promise<Compiled> {
     const { name, type } = scope.column(word);
     if (familyOf(type) !== 'temporal') {
@@ -24,11 +28,11 @@ export const fresh = defineAssertion({
     }
     scope.readClock('instant');
     const newest = `max(${ident(name)})`;
-    const oldestAllowed = `(CAST(${AS_OF} AS TIMESTAMP) - to_milliseconds(${within}))`;
+    const oldestAllowed = `(CAST(${AS_OF} AS TIMESTAMP) - to_milliseconds(${within.ms}))`;
     const problem = `CASE WHEN ${newest} IS NULL THEN 'there is no value'
       WHEN CAST(${newest} AS TIMESTAMP) < ${oldestAllowed} THEN 'the newest value is ' || ${newest} || ', before ' || ${oldestAllowed} END`;
     return {
-      subject: `${name} within ${spellDuration(within)}`,
+      subject: `${name} within ${spellDuration(within.ms)}`,
       check: { form: 'measure', problem, count: 'count(*)' },
     };
   },

@@ -1,6 +1,8 @@
+import { fieldOf } from '../../plan/definition.js';
 import * as s from '../../spec/shape.js';
 import { ident } from '../../sql/quote.js';
 import { type Compiled, defineAssertion } from './assertion.js';
+import { isSubset, sameColumn } from './strictness.js';
 
 export const inSet = defineAssertion({
   name: 'in_set',
@@ -11,6 +13,7 @@ export const inSet = defineAssertion({
     column: s.required(s.column, 'The column to check.'),
     values: s.required(s.list(s.nullableLiteral, 1), 'The values allowed.'),
   }),
+  implies: (a, b) => sameColumn(a, b) && isSubset(fieldOf(a, 'values'), fieldOf(b, 'values')),
   async compile({ column: word, values }, scope): Promise<Compiled> {
     const column = scope.column(word);
     // One null in the list would make NOT IN true of nothing.

@@ -2,6 +2,7 @@ import { mapAll } from '../../diagnostics/diagnostic.js';
 import * as s from '../../spec/shape.js';
 import { type Compiled, defineAssertion, namesOf } from './assertion.js';
 import { outside } from './range.js';
+import { eachAlone } from './strictness.js';
 
 export const nonNegative = defineAssertion({
   name: 'non_negative',
@@ -9,6 +10,7 @@ export const nonNegative = defineAssertion({
   details: 'Nulls pass, and NaN fails.',
   example: '[amount]',
   shape: s.list(s.column, 1),
+  split: eachAlone,
   async compile(names, scope): Promise<Compiled> {
     const columns = mapAll(names, (name) => scope.numericColumn(name));
     return {

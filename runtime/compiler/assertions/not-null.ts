@@ -1,6 +1,7 @@
 import * as s from '../../spec/shape.js';
 import { ident } from '../../sql/quote.js';
 import { type Compiled, defineAssertion, namesOf } from './assertion.js';
+import { eachAlone } from './strictness.js';
 
 export const notNull = defineAssertion({
   name: 'not_null',
@@ -8,6 +9,7 @@ export const notNull = defineAssertion({
   details: '',
   example: '[id, amount]',
   shape: s.list(s.column, 1),
+  split: eachAlone,
   async compile(names, scope): Promise<Compiled> {
     const columns = scope.columnList(names);
     return {

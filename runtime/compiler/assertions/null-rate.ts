@@ -1,6 +1,7 @@
 import * as s from '../../spec/shape.js';
 import { ident } from '../../sql/quote.js';
 import { type Compiled, defineAssertion } from './assertion.js';
+import { isWithin, sameColumn } from './strictness.js';
 
 export const nullRate = defineAssertion({
   name: 'null_rate',
@@ -11,6 +12,7 @@ export const nullRate = defineAssertion({
     column: s.required(s.column, 'The column to check.'),
     max: s.required(s.number(0, 1), 'The highest share allowed, from 0 to 1.'),
   }),
+  implies: (a, b) => sameColumn(a, b) && isWithin(a, b),
   async compile({ column: word, max }, scope): Promise<Compiled> {
     const { name } = scope.column(word);
     const count = `(count(*) - count(${ident(name)}))`;

@@ -4,6 +4,7 @@ import * as s from '../../spec/shape.js';
 import { ident } from '../../sql/quote.js';
 import { familyOf } from '../../sql/types.js';
 import { type Compiled, defineAssertion } from './assertion.js';
+import { isWithin, sameColumn } from './strictness.js';
 
 /** DuckDB sorts NaN above every number, so it would pass a lower bound. */
 export function outside({ name, type }: Column, min: string | undefined, max: string | undefined): string {
@@ -26,6 +27,7 @@ export const range = defineAssertion({
     min: s.optional(s.literal, 'The lowest value allowed, or `$parameter`.'),
     max: s.optional(s.literal, 'The highest value allowed, or `$parameter`.'),
   }),
+  implies: (a, b) => sameColumn(a, b) && isWithin(a, b),
   async compile({ column: word, min, max }, scope, key): Promise<Compiled> {
     const limits = [min, max].flatMap((limit) => limit ?? []);
     if (limits.length === 0) fail('missing-key', 'range has neither min nor max', key.place, 'give one, or both');

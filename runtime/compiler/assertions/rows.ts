@@ -1,7 +1,11 @@
 import { fail } from '../../diagnostics/diagnostic.js';
+import type { Data } from '../../plan/definition.js';
 import * as s from '../../spec/shape.js';
 import { literal } from '../../sql/quote.js';
 import { type Compiled, defineAssertion } from './assertion.js';
+import { isWithin } from './strictness.js';
+
+const boundsOf = (wanted: Data): Data => (typeof wanted === 'number' ? { min: wanted, max: wanted } : wanted);
 
 export const rows = defineAssertion({
   name: 'rows',
@@ -15,6 +19,7 @@ export const rows = defineAssertion({
       max: s.optional(s.integer(0), 'The most rows allowed.'),
     }),
   ),
+  implies: (a, b) => isWithin(boundsOf(a), boundsOf(b)),
   async compile(wanted, _scope, key): Promise<Compiled> {
     const { min, max } = typeof wanted === 'number' ? { min: wanted, max: wanted } : wanted;
     if (min === undefined && max === undefined)

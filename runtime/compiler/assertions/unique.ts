@@ -1,6 +1,7 @@
 import * as s from '../../spec/shape.js';
 import { ident, idents, SELF } from '../../sql/quote.js';
 import { type Compiled, defineAssertion, namesOf } from './assertion.js';
+import { isSubset } from './strictness.js';
 
 export const unique = defineAssertion({
   name: 'unique',
@@ -9,6 +10,7 @@ export const unique = defineAssertion({
     'As in SQL, a row with a null in the key equals no other: add `not_null` to forbid those. Every row of a repeated key counts as failing.',
   example: '[id]',
   shape: s.list(s.column, 1),
+  implies: isSubset,
   async compile(names, scope): Promise<Compiled> {
     const keys = scope.columnList(names);
     const present = keys.map(({ name }) => `${ident(name)} IS NOT NULL`).join(' AND ');

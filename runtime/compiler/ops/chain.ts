@@ -1,4 +1,5 @@
 // Builds a task's one query from the steps that its ops add.
+
 import { collect, fail } from '../../diagnostics/diagnostic.js';
 import { quoted } from '../../diagnostics/wording.js';
 import { findNamed, foldName } from '../../plan/names.js';
@@ -7,7 +8,9 @@ import type { Word } from '../../spec/word.js';
 import { convert, convertOrRaise, shown } from '../../sql/exact-cast.js';
 import { ident, literal, RESERVED_PREFIX } from '../../sql/quote.js';
 import { typeName } from '../../sql/types.js';
+import type { PinnedValues } from '../host.js';
 import { type Expression, Scope, type TableInfo, type TaskContext } from '../scope.js';
+import { ChainLineage } from './chain-lineage.js';
 import { type Computed, type Ingredient, numbered, orderByRow, type Step } from './step.js';
 
 export interface Assignment extends Computed {
@@ -19,6 +22,7 @@ export interface AssignOptions {
   readonly order?: 'keeps' | 'restores' | 'reads';
   readonly drop?: readonly Column[];
   readonly rows?: readonly Ingredient[];
+  readonly picksByOrder?: boolean;
 }
 
 export function orderOf({ sensitivity }: Expression): NonNullable<AssignOptions['order']> {
@@ -26,11 +30,17 @@ export function orderOf({ sensitivity }: Expression): NonNullable<AssignOptions[
   return sensitivity.order === 'kept' ? 'keeps' : 'restores';
 }
 
-/** Runs a query on the real data while compiling, and gives its first column as text. */
-export type Evaluate = (query: Query, place: Place) => Promise<string[]>;
+/** What a chain needs to turn a column's values into columns. */
+export interface ValueFinder {
+  pinned(key: string, tables: readonly string[]): PinnedValues | undefined;
+  /** Runs a query on the real data, and gives its first column as text. */
+  evaluate(query: Query, place: Place): Promise<string[]>;
+}
 
 export class Chain extends Scope {
   readonly steps: Step[] = [];
+  readonly lineage: ChainLineage;
+  readonly found: [key: string, values: readonly string[]][] = [];
   /** The name of the op being compiled. */
   op!: Word;
   /** Whether the author asked for the current row order. */
@@ -41,16 +51,18 @@ export class Chain extends Scope {
   constructor(
     context: TaskContext,
     private readonly start: TableInfo,
-    readonly evaluate: Evaluate,
+    readonly finder: ValueFinder,
   ) {
     super(context, start);
     this.tableNamed(start.name);
+    this.lineage = new ChainLineage(start, this.catalog);
   }
 
   /** Asks DuckDB for the columns that result, unless they are given. */
   async add(step: Step, columns?: readonly Column[]): Promise<void> {
     this.columns = columns ?? (await this.describe(step.sql(this.emptyInput, false)));
     this.steps.push(step);
+    if (this.lost.length === 0) this.lineage.follow(step, this.columns);
   }
 
   /** Adds a step that keeps some rows as they are. */
@@ -62,7 +74,10 @@ export class Chain extends Scope {
   }
 
   /** Replaces in place each column that an assignment names, and appends the others. */
-  assign(assignments: readonly Assignment[], { order = 'keeps', drop = [], rows }: AssignOptions = {}): Promise<void> {
+  assign(
+    assignments: readonly Assignment[],
+    { order = 'keeps', drop = [], ...lineage }: AssignOptions = {},
+  ): Promise<void> {
     const kept = this.columns.filter((column) => !drop.includes(column));
     const items = new Map(kept.map(({ name }) => [name, ident(name)]));
     const computes = assignments.map((assignment) => {
@@ -75,7 +90,7 @@ export class Chain extends Scope {
       const from = `${numbers ? numbered(input) : input} AS ${ident(this.subject)}`;
       return `SELECT ${[...items.values()].join(', ')} FROM ${from}${orderByRow(numbers && ordered)}`;
     };
-    return this.add({ sql, order: order === 'reads' ? 'reads' : 'keeps', computes, rows });
+    return this.add({ sql, order: order === 'reads' ? 'reads' : 'keeps', computes, ...lineage });
   }
 
   /** Compiles one column of several. If it is wrong, the others and the later ops are still checked. */

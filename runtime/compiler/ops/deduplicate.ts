@@ -10,7 +10,7 @@ export const deduplicate = defineOp({
   example: '{ by: [id], keep: last }',
   shape: s.record({
     by: s.optional(s.list(s.column, 1), 'The columns that identify a row. Default: all.'),
-    keep: s.optional(s.oneOf('first', 'last'), 'Which row of a set stays. Default: `first`.'),
+    keep: s.optional(s.oneOf('first', 'last'), 'Which row of a set stays. Default: `first`.', 'first'),
   }),
   keepsColumns: true,
   compile({ by, keep = 'first' }, chain): Promise<void> {
@@ -19,6 +19,6 @@ export const deduplicate = defineOp({
     const position = `row_number() OVER (PARTITION BY ${idents(keys)} ORDER BY ${ROW}${keep === 'last' ? ' DESC' : ''})`;
     const sql = (input: string, ordered: boolean): string =>
       `SELECT ${idents(columns)} FROM ${numbered(input)} QUALIFY ${position} = 1${orderByRow(ordered)}`;
-    return chain.add({ sql, order: 'reads', rows: [`keep ${keep}`, ...keys] }, columns);
+    return chain.add({ sql, order: 'reads', picksByOrder: by !== undefined, rows: [`keep ${keep}`, ...keys] }, columns);
   },
 });

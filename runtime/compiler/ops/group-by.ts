@@ -1,9 +1,7 @@
 import { fail } from '../../diagnostics/diagnostic.js';
-import { findNamed } from '../../plan/names.js';
 import * as s from '../../spec/shape.js';
 import { ident } from '../../sql/quote.js';
 import type { Expression } from '../scope.js';
-import { nameOf } from '../sql/tokens.js';
 import { aggregate, groupBy as groupByClause, orderByKeys, orderRead } from './aggregates.js';
 import { defineOp } from './op.js';
 
@@ -46,12 +44,7 @@ export const groupBy = defineOp({
     const expressions = made.map(({ expression }) => expression);
     const items = [...keys.map(({ name }) => ident(name)), ...made.map(item)].join(', ') || 'NULL';
     const { subject } = chain;
-    const computes = made.map(({ name, expression }, index) => {
-      const used = expression.guarded.bound.tokens.flatMap(
-        (token) => findNamed(made.slice(0, index), nameOf(token)) ?? [],
-      );
-      return { name, from: used.length > 0 ? expressions.slice(0, index + 1) : [expression] };
-    });
+    const computes = made.map(({ name, expression }) => ({ name, from: [expression] }));
     chain.sorted = false;
     return chain.add({
       sql: (input, ordered) =>

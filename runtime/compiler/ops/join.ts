@@ -21,12 +21,13 @@ interface Key {
 const shape = s.record({
   with: s.required(s.table, 'The table on the right.'),
   on: s.required(
-    s.either(s.list(s.column, 1), s.entries('column', s.column, 1)),
+    s.either(s.list(s.column, 1), s.lookup('column', s.column, 1)),
     'Key columns that both sides have, or `{ left_column: right_column }`.',
   ),
   how: s.optional(
     s.oneOf('inner', 'left', 'right', 'full', 'semi', 'anti'),
     'Which rows without a match stay. Default: `inner`.',
+    'inner',
   ),
   expect: s.optional(
     s.oneOf('one_to_one', 'many_to_one'),

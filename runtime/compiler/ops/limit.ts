@@ -10,7 +10,12 @@ export const limit = defineOp({
   keepsColumns: true,
   compile(count, chain): Promise<void> {
     return chain.add(
-      { sql: (input) => `SELECT * FROM ${input} LIMIT ${count}`, order: 'reads', rows: [`limit ${count}`] },
+      {
+        sql: (input) => `SELECT * FROM ${input} LIMIT ${count}`,
+        order: 'reads',
+        picksByOrder: true,
+        rows: [`limit ${count}`],
+      },
       chain.columns,
     );
   },

@@ -14,7 +14,7 @@ export const oneHot = defineOp({
   shape: s.record({
     column: s.required(s.column, 'The column to encode.'),
     values: s.optional(s.list(s.literal, 1), 'The values that get a column. Default: all in the data.'),
-    keep: s.optional(s.boolean, 'Whether the original column stays. Default: false.'),
+    keep: s.optional(s.boolean, 'Whether the original column stays. Default: false.', false),
   }),
   async compile({ column: word, values: listed, keep }, chain): Promise<void> {
     const column = chain.column(word);

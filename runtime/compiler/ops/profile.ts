@@ -34,7 +34,7 @@ export const profile = defineOp({
   example: '{ columns: [amount], outliers: iqr }',
   shape: s.record({
     columns: s.optional(s.list(s.column, 1), 'The columns to describe. Default: all.'),
-    outliers: s.optional(s.oneOf('iqr', 'zscore'), 'What counts as an outlier. Default: `iqr`.'),
+    outliers: s.optional(s.oneOf('iqr', 'zscore'), 'What counts as an outlier. Default: `iqr`.', 'iqr'),
   }),
   compile({ columns: words, outliers = 'iqr' }, chain): Promise<void> {
     const columns = words ? chain.columnList(words) : chain.columns;

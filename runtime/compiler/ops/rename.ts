@@ -7,7 +7,7 @@ export const rename = defineOp({
   summary: 'Renames columns, as `old: new`.',
   details: 'All the names change at once, so two columns can swap.',
   example: '{ amount: total }',
-  shape: s.entries('column', s.column, 1),
+  shape: s.lookup('column', s.column, 1),
   compile(entries, chain): Promise<void> {
     const before = chain.columns;
     const renamed = chain.columnList(entries.map(({ key }) => key));

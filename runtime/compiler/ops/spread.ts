@@ -1,4 +1,5 @@
 // The values of a column that `one_hot` and `pivot` turn into columns.
+
 import { fail } from '../../diagnostics/diagnostic.js';
 import { counted, quoted } from '../../diagnostics/wording.js';
 import type { Column } from '../../plan/plan.js';
@@ -6,6 +7,7 @@ import { LIMITS } from '../../spec/limits.js';
 import type { Word } from '../../spec/word.js';
 import { shown } from '../../sql/exact-cast.js';
 import { ident, literal } from '../../sql/quote.js';
+import { unlessDataIsAbsent } from '../host.js';
 import type { Chain } from './chain.js';
 
 export interface SpreadValue {
@@ -13,27 +15,44 @@ export interface SpreadValue {
   readonly sql: string;
 }
 
-async function fromData(chain: Chain, column: Column): Promise<SpreadValue[]> {
+function spreadValue(text: string, column: Column): SpreadValue {
+  return { text, sql: `CAST(${literal(text)} AS ${column.type})` };
+}
+
+async function inData(chain: Chain, column: Column, kept: readonly string[]): Promise<string[]> {
   const name = ident(column.name);
   const most = LIMITS.spreadColumns;
+  const alsoKept =
+    kept.length > 0 ? ` UNION SELECT unnest([${kept.map((text) => spreadValue(text, column).sql).join(', ')}])` : '';
   const distinct = (input: string): string =>
-    `(SELECT DISTINCT ${name} AS value FROM ${input} WHERE ${name} IS NOT NULL ORDER BY 1 LIMIT ${most + 1})`;
-  const texts = await chain.evaluate(
+    `(SELECT DISTINCT ${name} AS value FROM ${input} WHERE ${name} IS NOT NULL${alsoKept} ORDER BY 1 LIMIT ${most + 1})`;
+  const texts = await chain.finder.evaluate(
     chain.over((input) => `SELECT CAST(value AS VARCHAR) FROM ${distinct(input)}`),
     chain.op.place,
   );
-  if (texts.length > most) {
-    fail(
-      'limit-exceeded',
-      `${quoted(column.name)} has more than ${counted(most, 'value')}, each of which would be a column`,
-      chain.op.place,
-      'list the ones wanted under values',
-    );
-  }
-  return texts.map((text) => ({ text, sql: `CAST(${literal(text)} AS ${column.type})` }));
+  if (texts.length <= most) return texts;
+  const message = `${quoted(column.name)} has more than ${counted(most, 'value')}, each of which would be a column`;
+  return fail('limit-exceeded', message, chain.op.place, 'list the ones wanted under values');
 }
 
-/** The values listed, or else those in the data now. Whatever else turns up at run time is reported. */
+async function foundValues(chain: Chain, column: Column): Promise<SpreadValue[]> {
+  const base = `${chain.op.text} ${column.name}`;
+  const earlier = chain.found.filter(([key]) => key === base || key.startsWith(`${base} #`)).length;
+  const key = earlier > 0 ? `${base} #${earlier + 1}` : base;
+  const pinned = chain.finder.pinned(key, chain.needs.tables);
+  const fitting = await chain.fitting(pinned?.values ?? [], column);
+  const texts =
+    pinned?.use === 'final' && fitting.length === pinned.values.length
+      ? fitting
+      : await unlessDataIsAbsent(
+          () => inData(chain, column, pinned?.use === 'stand-in' ? [] : fitting),
+          pinned && fitting,
+        );
+  chain.found.push([key, texts]);
+  return texts.map((text) => spreadValue(text, column));
+}
+
+/** The values listed, pinned or else in the data now. Whatever else turns up at run time is reported. */
 export async function spreadValues(
   chain: Chain,
   column: Column,
@@ -42,7 +61,7 @@ export async function spreadValues(
 ): Promise<SpreadValue[]> {
   const listedSql = await chain.values(listed ?? [], column);
   const values =
-    listed?.map(({ text }, index) => ({ text, sql: listedSql[index] ?? '' })) ?? (await fromData(chain, column));
+    listed?.map(({ text }, index) => ({ text, sql: listedSql[index] ?? '' })) ?? (await foundValues(chain, column));
   const name = ident(column.name);
   const unknown =
     values.length > 0 ? `${name} NOT IN (${values.map(({ sql }) => sql).join(', ')})` : `${name} IS NOT NULL`;
@@ -63,7 +82,13 @@ export async function spreadValues(
     });
   } else {
     const query = report(unknown, ', for which the plan has no column');
-    chain.expect({ query, severity: 'error', code: 'unpinned-value', help: 'list the values under values', place });
+    chain.expect({
+      query,
+      severity: 'error',
+      code: 'unpinned-value',
+      help: 'run `forge lock` to pin it, or filter it out first',
+      place,
+    });
   }
   if (nulls === 'left out') {
     const query = report(`${name} IS NULL`, ', which gets no column');

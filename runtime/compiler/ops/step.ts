@@ -1,15 +1,10 @@
+import type { Reference } from '../../plan/lineage.js';
 import type { Column } from '../../plan/plan.js';
 import { RESERVED_PREFIX } from '../../sql/quote.js';
 import type { Expression } from '../scope.js';
 
-/** A column of another table, or with no `column`, that table's rows. */
-export interface Foreign {
-  readonly table: string;
-  readonly column?: string;
-}
-
 /** What a value is made from. Text stands for the constants and choices that go into it. */
-export type Ingredient = Column | Expression | Foreign | string;
+export type Ingredient = Column | Expression | Reference | string;
 
 export interface Computed {
   readonly name: string;
@@ -28,6 +23,8 @@ export interface Step {
   readonly computes?: readonly Computed[];
   /** Lineage: what decides which rows come out, and in what order. */
   readonly rows?: readonly Ingredient[];
+  /** Lineage: it chooses values or rows by their position. */
+  readonly picksByOrder?: boolean;
 }
 
 export const ROW = `${RESERVED_PREFIX}_row`;

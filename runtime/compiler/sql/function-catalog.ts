@@ -9,6 +9,8 @@ export interface FunctionCatalog {
   readonly refused: readonly string[];
   /** Built-in macros that read the clock. */
   readonly clock: readonly string[];
+  /** With the macros that aggregate. */
+  readonly aggregates: readonly string[];
 }
 
 /** Table functions that only compute. Every other one reads files, the catalog or the engine's state. */
@@ -58,16 +60,22 @@ export async function deriveFunctionCatalog(connection: Connection): Promise<Fun
       calls: [...keywords, ...nodes.map((node) => textAt(node, 'function_name'))],
     };
   });
+  const aggregating = await connection.rows(
+    "SELECT DISTINCT function_name FROM duckdb_functions() WHERE function_type = 'aggregate'",
+  );
+  const aggregates = new Set(aggregating.map(([name]) => String(name)));
   // Macros call macros, so go round until nothing is added.
-  for (let known = -1; known < refused.size + clock.size; ) {
-    known = refused.size + clock.size;
+  for (let known = -1; known < refused.size + clock.size + aggregates.size; ) {
+    known = refused.size + clock.size + aggregates.size;
     for (const { name, readsTable, calls } of macros) {
       if (readsTable || calls.some((call) => refused.has(call))) refused.add(name);
       if (calls.some((call) => clock.has(call))) clock.add(name);
+      if (calls.some((call) => aggregates.has(call))) aggregates.add(name);
     }
   }
   return {
     refused: [...refused].sort(compareText),
+    aggregates: [...aggregates].sort(compareText),
     clock: [...clock].filter((name) => !Object.hasOwn(CLOCK_MACROS, name)).sort(compareText),
   };
 }

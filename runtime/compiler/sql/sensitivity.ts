@@ -17,6 +17,8 @@ interface Stream {
 export interface Sensitivity extends Stream {
   /** Values, or which rows there are, depend on the order of arrival. The final row order is judged apart. */
   readonly oneThread: boolean;
+  /** They do so by more than the rounding of floats. */
+  readonly picksByOrder: boolean;
   readonly evenBatches: boolean;
   /** It adds up floats over a whole table, where DuckDB multiplies for a batch of one repeated value. */
   readonly wholeTableSum: boolean;
@@ -60,11 +62,21 @@ function isExactAggregate(call: Tree): boolean {
   return COUNTS.has(name) || (EXACT.has(name) && !haveLooseResults(treesAt(call, 'children')));
 }
 
+/** Any order gives the same result, but for rounding. */
+function isArithmetic(call: Tree): boolean {
+  const name = textAt(call, 'name');
+  return (
+    COUNTS.has(name) ||
+    EXACT.has(name) ||
+    /^(stddev|var|corr$|covar|regr_|kurtosis|skewness|product|fsum|favg|kahan|sem$|mad$)/.test(name)
+  );
+}
+
 /** Exact where rows that tie get the same value. */
-function isExactWindow(call: Tree): boolean {
+function isExactWindow(call: Tree, isExact = isExactAggregate): boolean {
   if (PEER_FUNCTIONS.has(textAt(call, 'type'))) return !call.arg_orders;
   const byPosition = /ROWS$/.test(textAt(call, 'start')) || /ROWS$/.test(textAt(call, 'end'));
-  return call.type === 'WINDOW_AGGREGATE' && isExactAggregate(call) && !byPosition;
+  return call.type === 'WINDOW_AGGREGATE' && isExact(call) && !byPosition;
 }
 
 function mayRepeatOneValue(aggregate: Tree): boolean {
@@ -84,6 +96,7 @@ function weakened(stream: Stream): Stream {
 
 class Analysis {
   oneThread = false;
+  picksByOrder = false;
   evenBatches = false;
   wholeTableSum = false;
   joins = false;
@@ -123,6 +136,7 @@ class Analysis {
             ? KEPT
             : { order: 'natural', steady: input.steady };
       case 'LIMIT':
+        this.picksByOrder ||= !(atRoot && this.hints.totalOrder);
         if (input.order === 'kept') return input;
         this.#dependsOnOrder(UNKNOWN);
         return { ...input, steady: false };
@@ -131,14 +145,15 @@ class Analysis {
       case 'WINDOW':
         return this.#window(node, input);
       case 'DISTINCT':
-        if (node.distinct_type === 'DISTINCT_ON' || haveLooseResults(treesAt(node, 'distinct_targets')))
-          this.#dependsOnOrder(input);
+        if (node.distinct_type === 'DISTINCT_ON' || haveLooseResults(treesAt(node, 'distinct_targets'))) {
+          this.#dependsOnOrder(input, node.distinct_type === 'DISTINCT_ON');
+        }
         return OPEN;
       case 'UNION':
       case 'EXCEPT':
       case 'INTERSECT':
         if (kind === 'UNION' && node.setop_all) return inputs.every((each) => each.order === 'kept') ? KEPT : UNKNOWN;
-        if (isLoose(node)) this.#dependsOnOrder(OPEN);
+        if (isLoose(node)) this.#dependsOnOrder(OPEN, false);
         return OPEN;
       case 'COMPARISON_JOIN':
       case 'DELIM_JOIN':
@@ -160,9 +175,10 @@ class Analysis {
     }
   }
 
-  #dependsOnOrder(input: Stream): void {
+  #dependsOnOrder(input: Stream, picks = true): void {
     if (input.singleRow) return;
     this.oneThread = true;
+    this.picksByOrder ||= picks;
     this.evenBatches ||= !input.steady;
   }
 
@@ -182,7 +198,10 @@ class Analysis {
     const groups = treesAt(node, 'groups');
     const inexact = treesAt(node, 'expressions').filter((call) => !isExactAggregate(call));
     if (inexact.length > 0 || haveLooseResults(groups)) {
-      this.#dependsOnOrder(inexact.some((call) => call.aggregate_type === 'DISTINCT') ? OPEN : input);
+      this.#dependsOnOrder(
+        inexact.some((call) => call.aggregate_type === 'DISTINCT') ? OPEN : input,
+        !inexact.every(isArithmetic),
+      );
     }
     if (groups.length > 0) return OPEN;
     if (!input.singleRow && inexact.some((call) => /sum|avg|mean/.test(textAt(call, 'name')))) {
@@ -196,7 +215,8 @@ class Analysis {
     const calls = treesAt(node, 'expressions');
     const sorts = calls.filter((call) => call.partitions || call.orders);
     // A second sort starts from the order that the first one left.
-    if (!calls.every(isExactWindow)) this.#dependsOnOrder(sorts.length > 1 ? OPEN : input);
+    if (!calls.every((call) => isExactWindow(call)))
+      this.#dependsOnOrder(sorts.length > 1 ? OPEN : input, !calls.every((call) => isExactWindow(call, isArithmetic)));
     return sorts.length > 0 ? OPEN : weakened(input);
   }
 }
@@ -205,13 +225,22 @@ export function sensitivityOf(plan: Tree | undefined, hints: Hints): Sensitivity
   // A collation makes different texts equal, in every operator.
   const collates = descendants(plan).some((node) => textAt(treeAt(node, 'type_info'), 'collation') !== '');
   if (!plan)
-    return { ...UNKNOWN, oneThread: true, evenBatches: true, wholeTableSum: true, joins: false, multipliesRows: true };
+    return {
+      ...UNKNOWN,
+      oneThread: true,
+      picksByOrder: true,
+      evenBatches: true,
+      wholeTableSum: true,
+      joins: false,
+      multipliesRows: true,
+    };
   const analysis = new Analysis(plan, hints);
   const stream = analysis.visit(plan, true);
-  const { oneThread, evenBatches, wholeTableSum, joins, multipliesRows } = analysis;
+  const { oneThread, picksByOrder, evenBatches, wholeTableSum, joins, multipliesRows } = analysis;
   return {
     ...stream,
     oneThread: oneThread || collates,
+    picksByOrder: picksByOrder || collates,
     evenBatches: evenBatches || collates,
     wholeTableSum,
     joins,

@@ -71,6 +71,7 @@ export interface Settled {
   readonly columns: readonly Column[];
   readonly care: Care;
   readonly sorted: boolean;
+  readonly sensitivity: Sensitivity;
 }
 
 /** A result column without an alias is named after its expression, in which `$name` was rewritten. */
@@ -104,5 +105,5 @@ export async function settle(binder: Binder, guarded: GuardedSql, bound: Bound):
     total && familyOf(type) === 'float' ? `${ident(name)} + 0 AS ${ident(name)}` : ident(name),
   );
   const sql = `SELECT ${selected.join(', ')}\nFROM (\n${inner.sql}\n) AS result(${idents(columns)})${found.order === 'open' ? '\nORDER BY ALL' : ''}`;
-  return { sql, inner, columns, care, sorted: total !== undefined };
+  return { sql, inner, columns, care, sorted: total !== undefined, sensitivity: found };
 }

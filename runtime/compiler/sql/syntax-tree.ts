@@ -52,7 +52,8 @@ export async function parseAll(connection: Connection, statements: readonly stri
      FROM (SELECT unnest(from_json($1, '["VARCHAR"]')) AS sql)`,
     [JSON.stringify(statements)],
   );
-  // DuckDB prints an overflowed number such as 1e999 as a bare word.
-  const mend = (json: string): string => json.replace(/"value":(-?Infinity|NaN)\b/g, '"value":"$1"');
+  // DuckDB prints an overflowed number such as 1e999 as a bare word, and JavaScript would round a long one.
+  const mend = (json: string): string =>
+    json.replace(/"(value|upper|lower)":(-?(?:Infinity|NaN|\d{16,}))(?=[,}])/g, '"$1":"$2"');
   return rows.map(([json]) => JSON.parse(mend(String(json))));
 }

@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import type { Connection } from '../../sql/connection.js';
 import type { Allowance, Executor, JobKind, Jobs } from '../jobs.js';
 import { audit } from './audit.js';
+import { compare } from './compare.js';
 import { type Access, Database, REORDERING_OPTIMIZERS } from './database.js';
 import { digits, ingest, profile, write } from './files.js';
 import { preview, runQuery } from './query.js';
@@ -14,6 +15,7 @@ const RUNNERS: { [K in JobKind]: (connection: Connection, job: Jobs[K]['job']) =
   audit,
   write,
   preview,
+  compare,
 };
 
 /** The thread count belongs to an instance, so each job has one to itself, and a one-thread job runs beside others. */

@@ -6,7 +6,7 @@ import { fail } from '../../diagnostics/diagnostic.js';
 import { quoted } from '../../diagnostics/wording.js';
 import { rawName } from '../../formats/format.js';
 import { FORMATS } from '../../formats/index.js';
-import { digitsOf } from '../../formats/kinds.js';
+import { asInferred, digitsOf } from '../../formats/kinds.js';
 import { sameName } from '../../plan/names.js';
 import { type Connection, firstRow, SqlError } from '../../sql/connection.js';
 import { type Conversion, convertOrRaise, parseUnfit, shown } from '../../sql/exact-cast.js';
@@ -59,24 +59,34 @@ async function failAtFirstUnfit(
   const judged = `SELECT row_number() OVER () AS position, CASE ${cases.join(' ')} END AS unfit FROM (${reader.relation(file, profile)})`;
   const [position, unfit] = await firstRow(connection, `SELECT * FROM (${judged}) WHERE unfit IS NOT NULL LIMIT 1`);
   const [, index, value] = /^(\d+):(.*)$/s.exec(String(unfit)) ?? [];
-  const { name = '', type = '' } = columns[Number(index)] ?? {};
+  const { name = '', type = '', basis } = columns[Number(index)] ?? {};
   const place = await reader.locate(file, profile, Number(position) - 1);
   const where = place ? `on line ${place.line}` : `in row ${position} of ${file.shown}`;
   const message = `${value} ${where} does not fit the column ${quoted(name)}, which is ${typeName(type)}`;
-  const help = `mend the value, or declare a type that holds it under columns at ${job.place.file}:${job.place.line}`;
+  const retype =
+    basis === 'pinned'
+      ? 'run `forge lock` to pin a type that holds it'
+      : `declare a type that holds it under columns at ${job.place.file}:${job.place.line}`;
+  const help = `mend the value, or ${retype}`;
   return fail('value-unfit', message, place ?? job.place, help);
 }
 
 export function ingest(connection: Connection, job: Jobs['ingest']['job']): Promise<Jobs['ingest']['result']> {
   const { file, profile, columns, into } = job;
   const { reader } = FORMATS[file.format];
-  const readings = columns.map(({ name, type, inferred }): Reading => {
+  const readings = columns.map(({ name, type, basis }): Reading => {
     const index = profile.findings.findIndex((finding) => sameName(finding.name, name));
     const finding = profile.findings[index];
     if (!finding) return { raw: 'NULL', value: 'NULL' };
     const { value, fits } = reader.convert(rawName(index), finding, type);
+    const raw = rawName(index);
+    if (basis === 'declared' || finding.type !== undefined) return { raw, value, fits };
     // Inference from text has looked at every value already.
-    return { raw: rawName(index), value, fits: inferred && finding.type === undefined ? undefined : fits };
+    return {
+      raw,
+      value,
+      fits: basis === 'inferred' ? undefined : [fits, asInferred(raw, type)].filter(Boolean).join(' AND ') || undefined,
+    };
   });
   return reading(job, async () => {
     try {

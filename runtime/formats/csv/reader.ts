@@ -85,7 +85,9 @@ export const csvReader: Reader = {
   async profile(connection, file, options, settled): Promise<Profile> {
     const { dialect, names } = await readLayout(file, options);
     const relation = relationOf(file, dialect, names.length);
-    let kinds: number[] = names.map((name) => (settled.some((each) => sameName(each, name)) ? KIND.text : 0));
+    let kinds: number[] = names.map((name) =>
+      settled === 'all' || settled.some((each) => sameName(each, name)) ? KIND.text : 0,
+    );
     // A sample rules out the text columns, and tells which test to try first on each of the others.
     if (file.bytes > 1024 * 1024) kinds = await kindsIn(connection, `${relation} LIMIT ${SAMPLE_ROWS}`, kinds);
     kinds = await kindsIn(connection, relation, kinds);

@@ -90,7 +90,7 @@ function structureOf(tree: TypeTree): string {
 }
 
 export const jsonReader: Reader = {
-  async profile(connection, file): Promise<Profile> {
+  async profile(connection, file, _options, settled): Promise<Profile> {
     const fields = (await shapeOf(connection, file)).fields ?? [];
     const names = fields.map(([name]) => name);
     const twin = names.find((name, index) => names.findIndex((other) => foldName(other) === foldName(name)) < index);
@@ -101,7 +101,7 @@ export const jsonReader: Reader = {
         undefined,
         'spell the key one way',
       );
-    const kinds = names.length > 0 ? await kindsOf(connection, file, names) : [];
+    const kinds = names.length > 0 && settled !== 'all' ? await kindsOf(connection, file, names) : [];
     const findings = fields.map(([name, shape], index): Finding => {
       const nests = shape.item || shape.fields || shape.leaves.includes('mixed');
       return { name: name || EMPTY_KEY, kinds: kinds[index], shape: nests ? shape : undefined };

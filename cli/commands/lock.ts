@@ -1,0 +1,41 @@
+import { Flags } from '@oclif/core';
+import { lock } from '../../runtime/index.js';
+import {
+  BaseCommand,
+  interruption,
+  pipelineFlags,
+  pipelineOptions,
+  runFlags,
+  selectors,
+  specArg,
+} from '../base-command.js';
+import { finish } from '../outcome.js';
+import { renderLocked } from '../render/locked.js';
+import { styleFor } from '../render/style.js';
+
+export class Lock extends BaseCommand {
+  static override summary = "Pin a pipeline's plans and columns in its lockfile";
+  static override args = { spec: specArg };
+  static override flags = {
+    ...pipelineFlags,
+    ...runFlags,
+    check: Flags.boolean({ description: 'write nothing, and exit 3 unless the lock is current' }),
+    update: Flags.string({
+      description: 'decide the pins of this task or source afresh; may be repeated',
+      helpValue: 'NAME',
+      multiple: true,
+      multipleNonGreedy: true,
+    }),
+  };
+
+  async run(): Promise<void> {
+    const { args, flags } = await this.parse(Lock);
+    const report = await lock({
+      ...pipelineOptions(args.spec, flags),
+      check: flags.check,
+      update: selectors(flags.update),
+      signal: interruption(),
+    });
+    finish(report, flags.json, renderLocked(report, styleFor(process.stdout)));
+  }
+}

@@ -1,0 +1,91 @@
+// Runs two plans on the same data, publishing nothing, and compares the rows of each task.
+import { fail } from '../diagnostics/diagnostic.js';
+import { type Input, ONE_ROW_GROUP } from '../engine/input.js';
+import { computeAll } from '../engine/results.js';
+import type { RowDifferences } from '../executors/jobs.js';
+import type { Lock } from '../lock/lock.js';
+import { type Fields, fieldOf, listOf } from '../plan/definition.js';
+import { findNamed } from '../plan/names.js';
+import type { Column, Variable } from '../plan/plan.js';
+import type { Loaded } from './load-plan.js';
+import type { Session } from './session.js';
+
+export interface DataChange extends RowDifferences {
+  readonly task: string;
+  /** The columns by which rows were matched. Without any, a changed row counts as one removed and one added. */
+  readonly key: readonly string[];
+  readonly rows_before: number;
+  readonly rows_after: number;
+}
+
+function valuesFor(side: Loaded, other: Loaded | undefined): Variable[] {
+  return side.workspace.settings.variables.map((variable) => {
+    const { name } = variable;
+    if (!side.unset.includes(name)) return variable;
+    const borrowed = other?.unset.includes(name)
+      ? undefined
+      : findNamed(other?.workspace.settings.variables ?? [], name);
+    const isRead = side.plan.tasks.some(({ body }) => body.kind === 'query' && body.query.variables.includes(name));
+    if (!borrowed && isRead)
+      fail(
+        'missing-param',
+        `parameter ${name} has no value, as a lock holds none`,
+        undefined,
+        `pass --param ${name}=…`,
+      );
+    return { ...variable, value: borrowed?.value ?? null };
+  });
+}
+
+async function results(side: Loaded, other: Loaded | undefined, session: Session): Promise<Map<string, Input>> {
+  const variables = valuesFor(side, other);
+  const { sources, workspace } = session.reopen(side, variables);
+  await sources.expect(side.plan.sources);
+  const inputs = new Map<string, Input>();
+  for (const source of side.plan.sources) inputs.set(source.name, await sources.input(source));
+  await computeAll(side.plan.tasks, { inputs, variables, asOf: session.asOf }, workspace);
+  return inputs;
+}
+
+/** The columns of the first `unique` assertion that both results have. */
+function keyOf(definitions: readonly (Fields | undefined)[], shared: readonly Column[]): string[] {
+  const keys = definitions
+    .flatMap((fields) => listOf(fields?.assert))
+    .map((assertion) => listOf(fieldOf(assertion, 'unique')).map((name) => findNamed(shared, String(name))?.name));
+  return (keys.find((key) => key.length > 0 && !key.includes(undefined)) ?? []) as string[];
+}
+
+export async function diffData(
+  session: Session,
+  was: Loaded | undefined,
+  now: Loaded,
+  lock: Lock,
+): Promise<DataChange[]> {
+  const after = await results(now, was, session);
+  const before = was ? await results(was, now, session) : new Map<string, Input>();
+  const { workspace } = session.reopen(now, []);
+  for (const input of [...before.values(), ...after.values()])
+    for (const { path } of input.direct) workspace.readableFiles.add(path);
+  const changes: DataChange[] = [];
+  for (const task of new Set([...now.plan.tasks, ...(was?.plan.tasks ?? [])].map(({ name }) => name))) {
+    const inputs = [before.get(task), after.get(task)];
+    if (inputs[0]?.digest === inputs[1]?.digest) continue;
+    const [old, current] = [await inputs[0]?.load(), await inputs[1]?.load()];
+    const shared = (current?.columns ?? []).filter(({ name }) => findNamed(old?.columns ?? [], name));
+    const key = keyOf(
+      [lock.map(({ definition }) => definition), was?.definitions ?? []].map(
+        (all) => all.find(({ kind, name }) => kind === 'task' && name === task)?.fields,
+      ),
+      shared,
+    );
+    const sizes = { rows_before: old?.rows ?? 0, rows_after: current?.rows ?? 0 };
+    const demand = {
+      isLarge: sizes.rows_before + sizes.rows_after > ONE_ROW_GROUP,
+      reads: inputs.flatMap((input) => input?.direct ?? []),
+    };
+    const differences = await workspace.execute('compare', { before: old, after: current, key }, demand);
+    if (differences.added + differences.removed + differences.changed > 0)
+      changes.push({ task, key, ...sizes, ...differences });
+  }
+  return changes;
+}

@@ -1,0 +1,172 @@
+// Answers the compiler's questions from the project's files and its lock, and notes what the answers rested on.
+import {
+  type Host,
+  type PinnedValues,
+  type PlacedDefinition,
+  type Upstream,
+  unlessDataIsAbsent,
+} from '../compiler/host.js';
+import { resolveType } from '../compiler/values.js';
+import { fail } from '../diagnostics/diagnostic.js';
+import type { Input } from '../engine/input.js';
+import { preview } from '../engine/peek.js';
+import { computeAll } from '../engine/results.js';
+import type { LockEntry, Pins } from '../lock/lock.js';
+import type { Definition, Kind } from '../plan/definition.js';
+import { sha256 } from '../plan/digest.js';
+import { findNamed } from '../plan/names.js';
+import type { Column, PathTemplate, Place, Query, SourceColumns, SourceDeclaration, Variable } from '../plan/plan.js';
+import { LIMITS } from '../spec/limits.js';
+import { decodeSourceText, readSourceBytes, type SourceText } from '../spec/source-text.js';
+import type { Connection } from '../sql/connection.js';
+import type { Engine } from './session.js';
+import type { Subject } from './subject.js';
+
+/** What a plan rests on, besides the spec, the lock, the options and its sources' columns. */
+export interface Grounds {
+  readonly organisationPaths?: readonly string[];
+  readonly texts: { readonly template: PathTemplate; readonly path: string; readonly digest: string }[];
+  /** Sources whose rows were looked at, with their digests. */
+  readonly data: [source: string, digest: string][];
+  asOf?: string;
+}
+
+export interface HostSettings {
+  readonly subject: Subject;
+  readonly engine: Engine;
+  readonly connection: Connection;
+  readonly unset: readonly string[];
+  readonly grounds: Grounds;
+  readonly pins: Pins;
+  /** Present where pins are brought up to date with the data. Those of the names given start afresh. */
+  readonly refresh: { readonly afresh: (name: string) => boolean } | undefined;
+  readonly review: (definitions: readonly PlacedDefinition[]) => void;
+}
+
+export async function pinnedColumns(connection: Connection, { columns, definition }: LockEntry): Promise<Column[]> {
+  const resolved: Column[] = [];
+  for (const { name, type } of columns) {
+    const message = `the lock gives ${definition.name}.${name} the type ${type}, which does not exist`;
+    resolved.push({
+      name,
+      type: await resolveType(connection, type).catch(() =>
+        fail('lock-damaged', message, undefined, 'delete the lock, and run `forge lock`'),
+      ),
+    });
+  }
+  return resolved;
+}
+
+export class ProjectHost implements Host {
+  readonly #texts = new Map<string, SourceText>();
+  readonly #pinnedSources = new Map<string, { readonly found: SourceColumns; readonly isCurrent: boolean }>();
+
+  constructor(private readonly settings: HostSettings) {}
+
+  async readText(template: PathTemplate): Promise<SourceText> {
+    const { subject, grounds, engine } = this.settings;
+    const { paths } = engine.workspace.settings;
+    const path = paths.input(await paths.render(template), template.place);
+    const known = this.#texts.get(path);
+    if (known) return known;
+    const shown = paths.shown(path);
+    const file = subject.readFile?.(path) ?? {
+      shown,
+      bytes: readSourceBytes(path, shown, template.place, "paths are relative to the pipeline's folder"),
+    };
+    grounds.texts.push({ template, path, digest: sha256(file.bytes) });
+    const text = decodeSourceText(file.bytes, file.shown);
+    this.#texts.set(path, text);
+    return text;
+  }
+
+  review(definitions: readonly PlacedDefinition[]): void {
+    this.settings.review(definitions);
+  }
+
+  async expectSources(sources: readonly SourceDeclaration[]): Promise<void> {
+    const { engine, pins, connection } = this.settings;
+    await engine.sources.expect(sources);
+    for (const { name, meaning, declared } of sources) {
+      const [current] = pins.current({ kind: 'source', name, digest: meaning });
+      const entry = current ?? pins.all({ kind: 'source', name })[0];
+      if (!entry) continue;
+      const columns = (await pinnedColumns(connection, entry)).map((column) => ({
+        ...column,
+        type: findNamed(declared, column.name)?.type ?? column.type,
+      }));
+      const added = declared
+        .filter((column) => !findNamed(columns, column.name))
+        .map(({ name, type }) => ({ name, type }));
+      this.#pinnedSources.set(name, {
+        found: { columns: [...columns, ...added], sparse: entry.sparse, pinned: true },
+        isCurrent: current !== undefined,
+      });
+    }
+  }
+
+  async columnsOf(source: SourceDeclaration): Promise<SourceColumns> {
+    const { engine, refresh } = this.settings;
+    const pinned = this.#pinnedSources.get(source.name);
+    if (pinned?.isCurrent && !refresh) return pinned.found;
+    if (refresh?.afresh(source.name)) return engine.sources.columns(source);
+    return unlessDataIsAbsent(
+      () => engine.sources.columns(source, pinned?.isCurrent ? pinned.found.columns : []),
+      pinned?.found,
+    );
+  }
+
+  pinnedValues(task: Definition, key: string, { sources, tasks }: Upstream): PinnedValues | undefined {
+    const { pins, refresh } = this.settings;
+    if (refresh?.afresh(task.name)) return undefined;
+    const current = pins.current(task);
+    const lists = (current.length > 0 ? current : pins.all(task)).flatMap(({ values }) =>
+      values.filter(([name]) => name === key),
+    );
+    if (lists.length === 0) return undefined;
+    const values = [...new Set(lists.flatMap(([, texts]) => texts))];
+    // Values found by other SQL say nothing of what this SQL gives.
+    const isCurrent =
+      (kind: Kind) =>
+      ({ name, meaning }: { name: string; meaning: string }): boolean =>
+        pins.current({ kind, name, digest: meaning }).length > 0;
+    if (current.length === 0 || !sources.every(isCurrent('source')) || !tasks.every(isCurrent('task')))
+      return { values, use: 'stand-in' };
+    return { values, use: refresh ? 'extend' : 'final' };
+  }
+
+  async evaluate(query: Query, place: Place, item: Variable | undefined, upstream: Upstream): Promise<string[]> {
+    const {
+      engine: { workspace, sources },
+      unset,
+      grounds,
+    } = this.settings;
+    const { variables, asOf } = workspace.settings;
+    const queries: Query[] = [
+      query,
+      ...upstream.tasks.flatMap(({ body }) => (body.kind === 'query' ? body.query : [])),
+    ];
+    const lacking = unset.find((name) => queries.some((each) => each.variables.includes(name)));
+    if (lacking !== undefined) {
+      fail(
+        'missing-param',
+        `the values for these columns depend on the parameter ${lacking}`,
+        place,
+        `pass --param ${lacking}=…, or list them under values`,
+      );
+    }
+    if (queries.some(({ clock }) => clock !== 'none')) grounds.asOf = asOf;
+    const inputs = new Map<string, Input>();
+    for (const source of upstream.sources) {
+      grounds.data.push([source.name, 'absent']);
+      const input = await sources.input(source);
+      grounds.data.push([source.name, input.digest]);
+      inputs.set(source.name, input);
+    }
+    await computeAll(upstream.tasks, { inputs, variables, asOf }, workspace);
+    const context = { inputs, variables: item ? [item, ...variables] : variables, asOf };
+    return (await preview(query, context, LIMITS.spreadColumns + 1, workspace, place)).rows.map(([value]) =>
+      String(value),
+    );
+  }
+}

@@ -1,0 +1,111 @@
+import type { Data, Definition, Fields, Kind } from '../plan/definition.js';
+import { compareText, digestOf } from '../plan/digest.js';
+import { spellDuration } from '../plan/duration.js';
+import type { Policy } from '../plan/plan.js';
+import type { Choice } from '../spec/choice.js';
+import type { SourceSpec, TaskSpec } from '../spec/pipeline.js';
+import { type Entry, Period } from '../spec/shape.js';
+import { Word } from '../spec/word.js';
+import { typeName } from '../sql/types.js';
+import { type Draft, withItem } from './drafts.js';
+import { canonicalTokens, layOut } from './sql/canonical.js';
+
+/** The same definition is made twice: once to be read, and once to be digested. */
+type Form = 'readable' | 'digestible';
+
+function wordData(word: Word, form: Form, draft: Draft | undefined): Data {
+  const { role, text, scalar } = word;
+  if (role === 'type' && form === 'readable') return layOut(text, false).replace(/(?<=\(\d+,) (?=\d+\))/g, '');
+  if (role === 'query' || role === 'expression' || role === 'type') {
+    return form === 'readable' ? layOut(text, role === 'query') : canonicalTokens(text).map((token) => token.text);
+  }
+  if (role === 'order') return text.replace(/\s+asc$/i, '').replace(/\s+desc$/i, ' desc');
+  if (role !== 'literal') return draft && role !== 'column' ? withItem(text, draft) : text;
+  if (scalar.value === null) return null;
+  return form === 'readable' && String(scalar.value) === text ? scalar.value : text;
+}
+
+const isEntry = (value: unknown): value is Entry<unknown> =>
+  typeof value === 'object' && value !== null && 'key' in value && value.key instanceof Word && 'value' in value;
+
+function toData(value: unknown, form: Form, draft?: Draft): Data {
+  const each = (child: unknown): Data => toData(child, form, draft);
+  if (value instanceof Word) return wordData(value, form, draft);
+  if (value instanceof Period) return spellDuration(value.ms);
+  if (Array.isArray(value))
+    return value.length > 0 && value.every(isEntry)
+      ? { pairs: value.map(({ key, value }) => [key.text, each(value)]) }
+      : value.map(each);
+  if (typeof value !== 'object' || value === null) return value as Data;
+  const meaningful = Object.entries(value).filter(
+    ([key, child]) => key !== 'description' && child !== undefined && !(Array.isArray(child) && child.length === 0),
+  );
+  return Object.fromEntries(meaningful.map(([key, child]) => [key, each(child)]));
+}
+
+function define(kind: Kind, name: string, value: object, draft?: Draft): Definition {
+  return {
+    kind,
+    name,
+    fields: toData(value, 'readable', draft) as Fields,
+    digest: digestOf(toData(value, 'digestible', draft)),
+  };
+}
+
+/** For lists whose order means nothing. */
+function sorted<T>(items: readonly T[] | undefined): T[] {
+  const keyed = (items ?? []).map((item) => ({ item, key: JSON.stringify(toData(item, 'digestible')) }));
+  return keyed.sort((a, b) => compareText(a.key, b.key)).map(({ item }) => item);
+}
+
+const lone = <T>(items: readonly T[] | undefined): T | readonly T[] | undefined =>
+  items?.length === 1 ? items[0] : items;
+
+function pickedOf({ picked }: Choice<unknown>): object {
+  return Object.fromEntries(picked.map(({ name, args }) => [name.text, args]));
+}
+
+/** Descriptions, examples, timeouts and retries change no result, and are left out. */
+export function defineTask(draft: Draft, spec: TaskSpec, query: Word | undefined): Definition {
+  const { group, item } = draft;
+  const outputs = spec.output?.map(({ path, description: _, ...options }) =>
+    Object.keys(options).length > 0 ? { path, ...options } : path,
+  );
+  const fields = {
+    made_by: item && { task: group, item: item.value, type: typeName(item.type) },
+    from: lone(spec.from),
+    needs: sorted(spec.needs),
+    sql: query,
+    ops: spec.ops?.map(pickedOf),
+    assert: sorted(spec.assert?.map((choice) => ({ ...pickedOf(choice), severity: choice.extras.severity }))),
+    output: lone(sorted(outputs)),
+  };
+  return define('task', draft.name, fields, draft);
+}
+
+export function defineSource(name: string, { columns = [], ...rest }: SourceSpec): Definition {
+  return define('source', name, {
+    ...rest,
+    columns: columns.flatMap(({ key, value }) => (value.type ? { key, value: value.type } : [])),
+  });
+}
+
+/** A default is a value, and values are no part of the plan. `type` is spelt as in a spec. */
+export function defineParam(name: string, type: string): Definition {
+  return define('param', name, { type });
+}
+
+/** Nothing for a policy of defaults. */
+export function definePolicy({ ops, sql, commands, network, paths, ...rest }: Policy): Definition[] {
+  const distinct = (items: readonly string[]): string[] => sorted([...new Set(items)]);
+  const rules = {
+    ops: ops && distinct(ops),
+    sql: sql && undefined,
+    commands: distinct(commands),
+    network: network || undefined,
+    paths: distinct(paths),
+    ...rest,
+  };
+  const data = { ...(toData(rules, 'readable') as Fields), ...(ops?.length === 0 ? { ops: [] } : {}) };
+  return Object.keys(data).length > 0 ? [{ kind: 'policy', name: 'policy', fields: data, digest: digestOf(data) }] : [];
+}

@@ -1,0 +1,65 @@
+import type { Lineage, Trace } from '../../plan/lineage.js';
+import type { Column } from '../../plan/plan.js';
+import { named } from '../lineage/expressions.js';
+import { expressionLineage, INPUT_ORDER } from '../lineage/index.js';
+import type { Catalog } from '../lineage/queries.js';
+import { combine, type Relation, relationOf, type Traced, traceOf } from '../lineage/trace.js';
+import type { TableInfo } from '../scope.js';
+import type { Ingredient, Step } from './step.js';
+
+/** Follows a chain step by step, from what each says that it is made of. */
+export class ChainLineage {
+  #current: Relation;
+  #picksByOrder = false;
+  #untraced: string | undefined;
+
+  constructor(
+    private readonly start: TableInfo,
+    private readonly catalog: Catalog,
+  ) {
+    this.#current = relationOf(start);
+  }
+
+  /** `columns` are those after the step. */
+  follow(step: Step, columns: readonly Column[]): void {
+    const before = this.#current;
+    const made: Traced[] = [];
+    for (const { name, from } of step.computes ?? []) {
+      // A window or an aggregate gives other values once it moves across a filter.
+      made.push({ name, trace: combine(before.rows.formula, ...from.map((each) => this.#trace(each, made))) });
+    }
+    const traces = new Map([...before.columns, ...made].map(({ name, trace }) => [name, trace]));
+    this.#current = {
+      columns: columns.map(({ name }) => ({ name, trace: traces.get(name) as Trace })),
+      rows: step.rows ? combine(before.rows, ...step.rows.map((each) => this.#trace(each, made))) : before.rows,
+    };
+    this.#picksByOrder ||= step.picksByOrder === true;
+  }
+
+  finish(): Lineage {
+    const { columns, rows } = this.#current;
+    return {
+      columns: columns.map(({ trace }) => trace),
+      rows,
+      order: INPUT_ORDER,
+      picksByOrder: this.#picksByOrder,
+      untraced: this.#untraced,
+    };
+  }
+
+  #trace(ingredient: Ingredient, made: readonly Traced[]): Trace | string {
+    if (typeof ingredient === 'string') return ingredient;
+    if ('table' in ingredient) return traceOf(ingredient);
+    if ('name' in ingredient) return combine(...named(this.#current.columns, ingredient.name));
+    const { trace, untraced } = expressionLineage(
+      ingredient.guarded,
+      this.start.name,
+      this.#current,
+      made,
+      this.catalog,
+    );
+    this.#untraced ??= untraced;
+    this.#picksByOrder ||= ingredient.sensitivity.picksByOrder;
+    return trace;
+  }
+}

@@ -1,0 +1,236 @@
+// Compares two locks. A spec is compared as the lock that it would give.
+import { reachable } from '../compiler/graph.js';
+import type { Kind } from '../plan/definition.js';
+import { digestOf } from '../plan/digest.js';
+import type { Task } from '../plan/plan.js';
+import { type Alert, assertionAlerts, policyAlerts } from './alerts.js';
+import { type Detail, entryDetails } from './details.js';
+import { type Delta, inheritedDelta, isBreaking, merge, NO_DELTA, sourceDelta, taskDelta } from './impact.js';
+import { KINDS, keyOf, type Lock, type LockEntry, sealOf } from './lock.js';
+
+export interface Change {
+  /** The name of the task, source or parameter, or `policy`. */
+  readonly task: string;
+  readonly kind: Kind;
+  readonly change: 'added' | 'removed' | 'changed';
+  /** An existing result column may hold other values, has another type or is gone, or rows may differ. */
+  readonly breaking: boolean;
+  /** The downstream tasks whose results lineage says that it reaches. */
+  readonly affects: readonly string[];
+  /** What it does to the result, in words. */
+  readonly effects: readonly string[];
+  readonly details: readonly Detail[];
+}
+
+export interface PlanDiff {
+  readonly alerts: readonly Alert[];
+  readonly changes: readonly Change[];
+  /** The tasks that the next run computes again, unless an input of theirs comes out the same. */
+  readonly rebuilds: readonly string[];
+}
+
+export type TracedTask = Pick<Task, 'name' | 'lineage' | 'digest'> & {
+  readonly reads: readonly string[];
+  readonly variables: readonly string[];
+};
+
+export function traced({ name, lineage, digest, body }: Task): TracedTask {
+  return body.kind === 'pass'
+    ? { name, lineage, digest, reads: [body.from], variables: [] }
+    : { name, lineage, digest, reads: body.query.tables, variables: body.query.variables };
+}
+
+const byKey = (lock: Lock): Map<string, LockEntry> => new Map(lock.map((entry) => [keyOf(entry.definition), entry]));
+const taskKey = (name: string): string => keyOf({ kind: 'task', name });
+const isTable = ({ definition: { kind } }: LockEntry): boolean => kind === 'source' || kind === 'task';
+
+/** The tasks whose formulas may differ, which are all that must be compiled on the older side. */
+export function suspects(before: Lock, after: Lock, tasks: readonly TracedTask[]): string[] {
+  const [old, now] = [byKey(before), byKey(after)];
+  const differs = (entry: LockEntry | undefined, aspect: (entry: LockEntry) => unknown): boolean => {
+    const was = entry && old.get(keyOf(entry.definition));
+    return !entry || !was || digestOf(aspect(was)) !== digestOf(aspect(entry));
+  };
+  const reshaped = new Set(
+    after
+      .filter((entry) => isTable(entry) && differs(entry, ({ columns }) => columns))
+      .map(({ definition }) => definition.name),
+  );
+  const retyped = (name: string): boolean => now.has(`param ${name}`) && differs(now.get(`param ${name}`), sealOf);
+  const isSuspect = ({ name, reads, variables }: TracedTask): boolean =>
+    differs(now.get(taskKey(name)), sealOf) || reads.some((table) => reshaped.has(table)) || variables.some(retyped);
+  return tasks.filter((task) => old.has(taskKey(task.name)) && isSuspect(task)).map(({ name }) => name);
+}
+
+function effectsOf(delta: Delta, before: LockEntry, after: LockEntry, untraced: string | undefined): string[] {
+  const types = new Map(after.columns.map(({ name, type }) => [name, type]));
+  const columns = before.columns.flatMap(({ name, type }) => {
+    if (!types.has(name)) return `${name} is gone`;
+    if (types.get(name) !== type) return `${name} goes from ${type} to ${types.get(name)}`;
+    return delta.columns.has(name) && !delta.rows ? `${name} may hold other values` : [];
+  });
+  return [
+    ...(delta.rows ? ['rows may differ'] : delta.reordered ? ['rows may come in another order'] : []),
+    ...columns,
+    ...(untraced && isBreaking(delta) ? [`lineage cannot follow ${untraced}, so the worst is assumed`] : []),
+  ];
+}
+
+class Comparison {
+  readonly #old: Map<string, LockEntry>;
+  readonly #now: Map<string, LockEntry>;
+  /** What each table's own definition does differently. */
+  readonly #own = new Map<string, Delta>();
+  readonly #readers = new Map<string, string[]>();
+  readonly #positions: Map<string, number>;
+
+  constructor(
+    before: Lock,
+    after: Lock,
+    private readonly oldTasks: ReadonlyMap<string, TracedTask>,
+    private readonly tasks: readonly TracedTask[],
+  ) {
+    [this.#old, this.#now] = [byKey(before), byKey(after)];
+    this.#positions = new Map(tasks.map(({ name }, index) => [name, index]));
+    for (const { name, reads } of tasks)
+      for (const table of reads) this.#readers.set(table, [...(this.#readers.get(table) ?? []), name]);
+    const suspected = new Set(suspects(before, after, tasks));
+    const oldTables = new Set(before.filter(isTable).map(({ definition }) => definition.name));
+    for (const entry of after.filter(isTable)) {
+      const { kind, name } = entry.definition;
+      const was = this.#old.get(keyOf(entry.definition));
+      // A source that became a task, or the reverse, is another table under the old name.
+      if (!was && oldTables.has(name)) this.#own.set(name, { ...NO_DELTA, rows: true });
+      else if (was && kind === 'source') this.#own.set(name, sourceDelta(was, entry));
+      else if (was && suspected.has(name))
+        this.#own.set(name, taskDelta(was, entry, oldTasks.get(name)?.lineage, this.#task(name)?.lineage));
+    }
+  }
+
+  result(): PlanDiff {
+    const total = this.#spread(new Map(this.#own), this.tasks, () => true);
+    const entries = [...new Map([...this.#old, ...this.#now]).keys()].map(
+      (key) => [this.#old.get(key), this.#now.get(key)] as const,
+    );
+    const changes = entries.flatMap(([before, after]) => this.#change(before, after, total) ?? []);
+    const position = ({ kind, task }: Change): number => KINDS.indexOf(kind) * 1e6 + (this.#positions.get(task) ?? 1e5);
+    const weakened = entries.flatMap(([before, after]) =>
+      before && after ? assertionAlerts(after.definition.name, before.definition.fields, after.definition.fields) : [],
+    );
+    const policies = [this.#old, this.#now].map((side) => side.get('policy policy')?.definition.fields);
+    return {
+      alerts: [...policyAlerts(...policies), ...weakened],
+      changes: changes.sort((a, b) => position(a) - position(b)),
+      rebuilds: this.#rebuilds(),
+    };
+  }
+
+  #task(name: string): TracedTask | undefined {
+    return this.tasks[this.#positions.get(name) ?? -1];
+  }
+
+  #downstream(names: Iterable<string>): TracedTask[] {
+    const found = [...reachable(names, (name) => this.#readers.get(name) ?? [])].flatMap(
+      (name) => this.#task(name) ?? [],
+    );
+    return found.sort((a, b) => (this.#positions.get(a.name) ?? 0) - (this.#positions.get(b.name) ?? 0));
+  }
+
+  /** Carries the deltas through the tasks, which are in order. A task's own delta joins in where `counts` says so. */
+  #spread(
+    deltas: Map<string, Delta>,
+    tasks: readonly TracedTask[],
+    counts: (task: TracedTask) => boolean,
+  ): Map<string, Delta> {
+    for (const task of tasks) {
+      const entry = this.#now.get(taskKey(task.name));
+      if (!entry || !task.reads.some((table) => deltas.has(table))) continue;
+      const own = (counts(task) && this.#own.get(task.name)) || NO_DELTA;
+      const delta = merge(own, inheritedDelta(entry, task.lineage, deltas));
+      if (isBreaking(delta) || delta.reshaped || delta.reordered) deltas.set(task.name, delta);
+    }
+    return deltas;
+  }
+
+  #affects(origin: string): string[] {
+    const deltas = new Map([[origin, this.#own.get(origin) ?? NO_DELTA]]);
+    const downstream = this.#downstream([origin]).filter(({ name }) => name !== origin);
+    // Under a `*`, a task that was not edited does something else once its input has other columns.
+    const isUnedited = (name: string): boolean =>
+      this.#old.get(taskKey(name))?.definition.digest === this.#now.get(taskKey(name))?.definition.digest;
+    this.#spread(
+      deltas,
+      downstream,
+      ({ name, reads }) => isUnedited(name) && reads.some((table) => deltas.get(table)?.reshaped),
+    );
+    const isReached = (delta: Delta | undefined): boolean =>
+      delta !== undefined && (isBreaking(delta) || delta.reshaped);
+    return downstream.map(({ name }) => name).filter((name) => isReached(deltas.get(name)));
+  }
+
+  #change(
+    before: LockEntry | undefined,
+    after: LockEntry | undefined,
+    total: ReadonlyMap<string, Delta>,
+  ): Change | undefined {
+    const entry = (after ?? before) as LockEntry;
+    const { kind, name } = entry.definition;
+    if (before && after && sealOf(before) === sealOf(after)) return undefined;
+    const change = kind === 'policy' || (before && after) ? 'changed' : after ? 'added' : 'removed';
+    const common = { task: name, kind, change, details: entryDetails(before, after) } as const;
+    const formerReaders = (uses: (task: TracedTask) => boolean): string[] =>
+      [...this.oldTasks.values()].filter(uses).map((task) => task.name);
+    if (!isTable(entry)) {
+      const affects =
+        kind === 'param' && change === 'changed'
+          ? this.#downstream(formerReaders(({ variables }) => variables.includes(name))).map((task) => task.name)
+          : [];
+      const reached = affects.filter((task) => isBreaking(total.get(task) ?? NO_DELTA));
+      return { ...common, breaking: reached.length > 0, affects: reached, effects: [] };
+    }
+    if (!after)
+      return {
+        ...common,
+        breaking: true,
+        affects: formerReaders(({ reads }) => reads.includes(name)),
+        effects: ['its result is gone'],
+      };
+    if (!before)
+      return { ...common, breaking: false, affects: this.#own.has(name) ? this.#affects(name) : [], effects: [] };
+    const delta = total.get(name) ?? NO_DELTA;
+    const untraced =
+      kind === 'task'
+        ? (this.#task(name)?.lineage.untraced ??
+          (this.oldTasks.has(name)
+            ? this.oldTasks.get(name)?.lineage.untraced
+            : 'the old plan, which no longer compiles'))
+        : undefined;
+    return {
+      ...common,
+      breaking: isBreaking(delta),
+      affects: this.#affects(name),
+      effects: effectsOf(delta, before, after, untraced),
+    };
+  }
+
+  #rebuilds(): string[] {
+    const isRedone = ({ name, digest }: TracedTask): boolean =>
+      !this.#old.has(taskKey(name)) || (this.#own.has(name) && this.oldTasks.get(name)?.digest !== digest);
+    const sources = [...this.#own]
+      .filter(([name, delta]) => !this.#task(name) && (isBreaking(delta) || delta.reshaped))
+      .map(([name]) => name);
+    return this.#downstream([...sources, ...this.tasks.filter(isRedone).map(({ name }) => name)]).map(
+      ({ name }) => name,
+    );
+  }
+}
+
+/** `tasks` are all of the newer side, in order. `oldTasks` need only be the `suspects`. */
+export function diffLocks(
+  before: Lock,
+  after: Lock,
+  oldTasks: readonly TracedTask[],
+  tasks: readonly TracedTask[],
+): PlanDiff {
+  return new Comparison(before, after, new Map(oldTasks.map((task) => [task.name, task])), tasks).result();
+}

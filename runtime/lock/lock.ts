@@ -1,0 +1,78 @@
+// A lock is a list of entries, each with its own digest, so that a change touches only its own lines.
+import type { Definition, Kind } from '../plan/definition.js';
+import { compareText, digestOf } from '../plan/digest.js';
+import type { Column, FoundValues, Plan } from '../plan/plan.js';
+import { typeName } from '../sql/types.js';
+
+export const LOCK_FORMAT = 1;
+
+export interface LockEntry {
+  readonly definition: Definition;
+  /** With types spelt as in a spec. */
+  readonly columns: readonly Column[];
+  readonly sparse: readonly string[];
+  readonly values: FoundValues;
+}
+
+export type Lock = readonly LockEntry[];
+
+export const KINDS: readonly Kind[] = ['policy', 'param', 'source', 'task'];
+
+export function keyOf({ kind, name }: Pick<Definition, 'kind' | 'name'>): string {
+  return `${kind} ${name}`;
+}
+
+/** Shows an edit by hand. It is no signature: what guards a lock is the review of its changes. */
+export function sealOf({ definition: { kind, name, digest }, columns, sparse, values }: LockEntry): string {
+  return digestOf([
+    LOCK_FORMAT,
+    kind,
+    name,
+    digest,
+    columns.map((column) => [column.name, column.type]),
+    sparse,
+    values,
+  ]).slice(0, 32);
+}
+
+export function lockOf(definitions: readonly Definition[], plan: Plan): Lock {
+  const sources = new Map(plan.sources.map((source) => [source.name, source]));
+  const tasks = new Map(plan.tasks.map((task) => [task.name, task]));
+  return definitions
+    .map(({ kind, name, fields, digest }): LockEntry => {
+      const source = kind === 'source' ? sources.get(name) : undefined;
+      const task = kind === 'task' ? tasks.get(name) : undefined;
+      const columns = ((source ?? task)?.columns ?? []).map((column) => ({
+        name: column.name,
+        type: typeName(column.type),
+      }));
+      return {
+        definition: { kind, name, fields, digest },
+        columns,
+        sparse: source?.sparse ?? [],
+        values: task?.values ?? [],
+      };
+    })
+    .sort(
+      ({ definition: a }, { definition: b }) =>
+        KINDS.indexOf(a.kind) - KINDS.indexOf(b.kind) || compareText(a.name, b.name),
+    );
+}
+
+/** What earlier locking decided. After a merge conflict, there may be an entry from each side. */
+export class Pins {
+  readonly #entries = new Map<string, LockEntry[]>();
+
+  constructor(entries: readonly LockEntry[]) {
+    for (const entry of entries) this.#entries.set(keyOf(entry.definition), [...this.all(entry.definition), entry]);
+  }
+
+  all(of: Pick<Definition, 'kind' | 'name'>): readonly LockEntry[] {
+    return this.#entries.get(keyOf(of)) ?? [];
+  }
+
+  /** The entries made from this very definition. */
+  current(of: Pick<Definition, 'kind' | 'name' | 'digest'>): LockEntry[] {
+    return this.all(of).filter(({ definition }) => definition.digest === of.digest);
+  }
+}

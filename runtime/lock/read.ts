@@ -1,0 +1,148 @@
+// A lock is untrusted input: its form and every entry's digest are checked on each read.
+import { defineParam, definePolicy, defineSource, defineTask } from '../compiler/definition.js';
+import { policyOf } from '../compiler/policy.js';
+import { COMMON_TYPES } from '../compiler/values.js';
+import { type Diagnostic, error, Failure, fail } from '../diagnostics/diagnostic.js';
+import type { Definition } from '../plan/definition.js';
+import type { Place } from '../plan/plan.js';
+import { toJson } from '../spec/node.js';
+import { parseYaml } from '../spec/parse-yaml.js';
+import type { Named, PipelineSpec, TaskSpec } from '../spec/pipeline.js';
+import { explainSchemaErrors } from '../spec/schema-errors.js';
+import type { Entry } from '../spec/shape.js';
+import type { SourceText } from '../spec/source-text.js';
+import { validateLock } from '../spec/validators.js';
+import type { Word } from '../spec/word.js';
+import { LOCK_FORMAT, type Lock, type LockEntry, sealOf } from './lock.js';
+import { type LockFile, lockShape } from './shape.js';
+
+export const CONFLICT_MARK = /^(<{7}|={7}|>{7}|\|{7})( |$)/m;
+const REWRITE = 'restore it from git, or run `forge lock` to write it again';
+
+export interface ReadLock {
+  readonly lock: Lock;
+  /** The plans as a spec that can be compiled, with its places in the lock. */
+  readonly spec: PipelineSpec;
+}
+
+function placeAt(source: SourceText, match: RegExpExecArray): Place {
+  return source.place(match.index, match.index + match[0].length);
+}
+
+export function requireKnownFormat(source: SourceText): void {
+  const declared = [...source.content.matchAll(/^"?lock"?: *(\d+)/gm)].find((match) => Number(match[1]) > LOCK_FORMAT);
+  if (!declared) return;
+  fail(
+    'lock-newer',
+    `${source.file} has lock format ${declared[1]}, and this forge reads up to ${LOCK_FORMAT}`,
+    placeAt(source, declared),
+    'upgrade forge',
+  );
+}
+
+function parse(source: SourceText): LockFile {
+  const damaged = (cause: Diagnostic | undefined): never => {
+    throw new Failure([
+      { ...cause, ...error('lock-damaged', `${source.file} is damaged: ${cause?.message}`, undefined, REWRITE) },
+    ]);
+  };
+  let yaml: ReturnType<typeof parseYaml>;
+  try {
+    yaml = parseYaml(source);
+  } catch (thrown) {
+    if (!(thrown instanceof Failure)) throw thrown;
+    return damaged(thrown.diagnostics[0]);
+  }
+  if (yaml.problems.length > 0) damaged(yaml.problems[0]);
+  if (!validateLock(toJson(yaml.root)))
+    damaged(
+      explainSchemaErrors(yaml.root, validateLock.errors ?? [], new Set()).find((problem) => problem.diagnostic)
+        ?.diagnostic,
+    );
+  return lockShape.read(yaml.root);
+}
+
+interface Written {
+  readonly digest: Word;
+  readonly columns?: readonly Entry<Word>[];
+  readonly sparse?: readonly string[];
+  readonly values?: readonly Entry<readonly string[]>[];
+}
+
+function taskOf({ key, value }: NonNullable<LockFile['tasks']>[number]): Named<TaskSpec> & { readonly spec: TaskSpec } {
+  const { made_by, ...plan } = value.plan;
+  const made = made_by && {
+    group: made_by.task,
+    item: { name: 'item', type: COMMON_TYPES.get(made_by.type) ?? '', value: made_by.item },
+  };
+  return { name: key, spec: plan as TaskSpec, made };
+}
+
+/** The entries whose digests hold, and a diagnostic for each of the others. */
+export function readEntries(source: SourceText): ReadLock & { readonly edited: readonly Diagnostic[] } {
+  const { policy, params = [], sources = [], tasks = [] } = parse(source);
+  const lock: LockEntry[] = [];
+  const edited: Diagnostic[] = [];
+  const admit = (definition: Definition, { digest, columns = [], sparse = [], values = [] }: Written): void => {
+    const entry: LockEntry = {
+      definition,
+      columns: columns.map(({ key, value }) => ({ name: key.text, type: value.text })),
+      sparse,
+      values: values.map(({ key, value }) => [key.text, value]),
+    };
+    if (sealOf(entry) === digest.text) lock.push(entry);
+    else
+      edited.push(
+        error(
+          'lock-damaged',
+          `the entry for ${definition.name} in ${source.file} was edited by hand or badly merged: its digest does not match`,
+          digest.place,
+          REWRITE,
+        ),
+      );
+  };
+  if (policy) admit(definePolicy(policyOf(policy.plan))[0] ?? defineParam('policy', ''), policy);
+  for (const { key, value } of params) admit(defineParam(key.text, value.plan.type.text), value);
+  for (const { key, value } of sources) admit(defineSource(key.text, value.plan), value);
+  const taskSpecs = tasks.map((entry) => {
+    const task = taskOf(entry);
+    admit(
+      defineTask(
+        { name: task.name.text, word: task.name, spec: task.spec, ...task.made },
+        task.spec,
+        entry.value.plan.sql,
+      ),
+      entry.value,
+    );
+    return task;
+  });
+  const asNamed = ({ key, value }: Entry<{ plan: unknown }>): Named<unknown> => ({ name: key, spec: value.plan });
+  const spec = {
+    policy: policy?.plan,
+    params: params.map(asNamed),
+    sources: sources.map(asNamed),
+    tasks: taskSpecs,
+  } as unknown as PipelineSpec;
+  return { lock, spec, edited };
+}
+
+export function readLock(source: SourceText): ReadLock {
+  requireKnownFormat(source);
+  const conflict = CONFLICT_MARK.exec(source.content);
+  if (conflict) {
+    const help = 'resolve any conflict in the spec, then run `forge lock`, which keeps what is sound on both sides';
+    fail('lock-damaged', `${source.file} holds a merge conflict`, placeAt(source, conflict), help);
+  }
+  if (!/^"?end"?: *["']?of lock/m.test(source.content)) {
+    const last = source.content.trimEnd().length;
+    fail(
+      'lock-damaged',
+      `${source.file} is truncated: its last line is missing`,
+      source.place(Math.max(0, last - 1), last),
+      REWRITE,
+    );
+  }
+  const { edited, ...read } = readEntries(source);
+  if (edited.length > 0) throw new Failure(edited);
+  return read;
+}

@@ -1,0 +1,76 @@
+import { VOCABULARY } from '../compiler/vocabulary.js';
+import { sourceShape, taskFields } from '../spec/pipeline.js';
+import { policyShape } from '../spec/policy.js';
+import * as s from '../spec/shape.js';
+import { LOCK_FORMAT } from './lock.js';
+
+const digest = s.required(s.text, 'Covers this entry, and shows an edit by hand.');
+const columns = s.required(s.entries('column', s.type, 1), 'The columns in order, with their types.');
+
+const {
+  description: _1,
+  examples: _2,
+  for_each: _3,
+  timeout: _4,
+  retries: _5,
+  backoff: _6,
+  ...meaningful
+} = taskFields(VOCABULARY);
+
+const taskPlan = s.record({
+  made_by: s.optional(
+    s.record({
+      task: s.required(s.plainText, 'The task in the spec.'),
+      item: s.required(s.plainText, 'The item of this task.'),
+      type: s.required(s.oneOf('text', 'integer', 'double', 'boolean', 'date'), "The item's type."),
+    }),
+    'The `for_each` that made this task.',
+  ),
+  ...meaningful,
+  sql: s.optional(s.query, 'The query, wherever the spec keeps it.'),
+});
+
+const section = <T>(entry: s.Shape<T>, description: string): s.Field<s.Entry<T>[] | undefined> =>
+  s.optional(s.entries('text', entry), description);
+
+export const lockShape = s.record({
+  lock: s.required(s.oneOf(LOCK_FORMAT), 'The version of the lock format.'),
+  policy: s.optional(
+    s.record({ plan: s.required(policyShape, 'The keys that differ from their defaults.'), digest }),
+    "The pipeline's own policy.",
+  ),
+  params: section(
+    s.record({
+      plan: s.required(
+        s.record({ type: s.required(s.type, "The parameter's type.") }),
+        'The declaration, without any value.',
+      ),
+      digest,
+    }),
+    'Parameters by name.',
+  ),
+  sources: section(
+    s.record({
+      plan: s.required(sourceShape, 'The source as the spec declares it.'),
+      columns,
+      sparse: s.optional(s.list(s.plainText), "The columns that some of a glob's files may lack."),
+      digest,
+    }),
+    'Sources by name.',
+  ),
+  tasks: section(
+    s.record({
+      plan: s.required(taskPlan, 'What the task does, in canonical form.'),
+      values: s.optional(
+        s.entries('text', s.list(s.plainText)),
+        'The values that each `one_hot` or `pivot` took from the data.',
+      ),
+      columns,
+      digest,
+    }),
+    'Tasks by name.',
+  ),
+  end: s.required(s.oneOf('of lock'), 'The last line, without which the file was cut short.'),
+});
+
+export type LockFile = s.Infer<typeof lockShape>;
