@@ -26,6 +26,7 @@ export const pipelineFlags = {
 };
 
 export const runFlags = {
+  'no-sandbox': Flags.boolean({ description: 'run commands unconfined; the trace records it' }),
   'as-of': Flags.string({ description: 'the time that now() gives, in UTC [default: the present]', helpValue: 'TIME' }),
   jobs: Flags.integer({ char: 'j', description: 'cores to use in all [default: every core]', helpValue: 'N' }),
 };
@@ -74,10 +75,18 @@ interface CommonFlags {
   readonly policy?: string;
   readonly 'as-of'?: string;
   readonly jobs?: number;
+  readonly 'no-sandbox'?: boolean;
 }
 
 export function pipelineOptions(spec: string | undefined, flags: CommonFlags): PipelineOptions {
-  return { spec, params: parseParams(flags.param ?? []), policy: flags.policy, asOf: flags['as-of'], jobs: flags.jobs };
+  return {
+    spec,
+    params: parseParams(flags.param ?? []),
+    policy: flags.policy,
+    asOf: flags['as-of'],
+    jobs: flags.jobs,
+    noSandbox: flags['no-sandbox'],
+  };
 }
 
 /** The first signal stops the run in good order, and a second one ends the process. */

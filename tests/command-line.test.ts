@@ -25,9 +25,14 @@ test('a newcomer can init, validate, test, apply, show and clean', async () => {
   expect((await project.forge('show revenue -n 1')).out).toMatch(
     /3 rows, 3 columns[\s\S]*decimal\(38,2\)[\s\S]*220\.40[\s\S]*2 more rows[\s\S]*GROUP BY/,
   );
-  expect(JSON.parse((await project.forge('doctor --json')).out).checks.map(({ status }) => status)).toEqual(
-    Array(5).fill('ok'),
-  );
+  expect(JSON.parse((await project.forge('doctor --json')).out).checks.map(({ status }) => status)).toEqual([
+    'ok',
+    'ok',
+    'ok',
+    expect.stringMatching(/ok|warning/),
+    'ok',
+    'ok',
+  ]);
   await project.forge('clean');
   expect([project.traces().length, project.has('out/revenue.csv')]).toEqual([1, true]);
   expect((await project.apply()).task.revenue.status).toBe('ran');

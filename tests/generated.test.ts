@@ -29,13 +29,14 @@ test('every example on the reference pages runs', async () => {
       ({ name, example }) => `  op_${name}:\n    from: orders\n    ops:\n      - ${name}: ${example}`,
     ),
     ...[...ASSERTIONS.values()].map(
-      ({ name, example }) => `  is_${name}:\n    from: orders\n    assert:\n      - ${name}: ${example}`,
+      ({ name, example, about }) =>
+        `  is_${name}:\n    ${about ? 'run: [echo, done]' : 'from: orders'}\n    assert:\n      - ${name}: ${example}`,
     ),
   ];
   const project = new Project({ 'orders.csv': orders, 'customers.csv': 'id,name\n1,a\n' });
   project.spec(
-    `sources: { orders: orders.csv, refunds: orders.csv, expected: orders.csv, customers: customers.csv }\ntasks:\n${tasks.join('\n')}`,
+    `policy: { commands: echo }\nsources: { orders: orders.csv, refunds: orders.csv, expected: orders.csv, customers: customers.csv }\ntasks:\n${tasks.join('\n')}`,
   );
-  const report = await project.apply({ asOf: '2024-01-02' });
+  const report = await project.apply({ asOf: '2024-01-02', noSandbox: true });
   expect([report.tasks.length, report.diagnostics]).toEqual([OPS.size + ASSERTIONS.size, []]);
 });

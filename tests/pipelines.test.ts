@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { bareDuckDb, sqlText } from './support/duckdb.js';
 import { Project, REPOSITORY } from './support/project.js';
+import { needsSandbox } from './support/system.js';
 
 /** A copy of the examples, with the packages where the flights example expects them. */
 function copyOfExamples() {
@@ -15,9 +16,11 @@ function copyOfExamples() {
   return project;
 }
 
-test.each(readdirSync(join(REPOSITORY, 'pipelines')))(
+test.for(readdirSync(join(REPOSITORY, 'pipelines')))(
   'the %s example has a current lock, passes its tests, applies without a word, and is then cached',
-  async (name) => {
+  async (name, context) => {
+    if (readFileSync(join(REPOSITORY, 'pipelines', name, 'pipeline.yaml'), 'utf8').includes('commands:'))
+      needsSandbox(context);
     const project = copyOfExamples();
     const applied = async () => JSON.parse((await project.forge(`apply --frozen --json pipelines/${name}`)).out);
     expect((await project.forge(`lock pipelines/${name}`)).out).toMatch(/is current/);

@@ -32,6 +32,7 @@ export class Apply extends BaseCommand {
     force: Flags.boolean({ description: 'run every task, whatever the cache holds' }),
     'dry-run': Flags.boolean({ description: 'say what would run and why, and run nothing' }),
     'keep-going': Flags.boolean({ char: 'k', description: 'after a failure, still run what does not depend on it' }),
+    verbose: Flags.boolean({ description: "print what commands print, under each task's name" }),
     watch: Flags.boolean({ char: 'w', description: 'run again whenever the spec or a source changes' }),
     report: Flags.string({
       description: 'write a report: .json, .md or JUnit .xml; may be repeated',
@@ -55,6 +56,7 @@ export class Apply extends BaseCommand {
       force: flags.force,
       dryRun: flags['dry-run'],
       keepGoing: flags['keep-going'],
+      verbose: flags.verbose,
       signal,
       onEvent: (event) => progress.show(event),
     };

@@ -1,6 +1,7 @@
 import { test } from '../../runtime/index.js';
 import {
   BaseCommand,
+  interruption,
   pipelineFlags,
   pipelineOptions,
   runFlags,
@@ -19,7 +20,11 @@ export class Test extends BaseCommand {
 
   async run(): Promise<void> {
     const { args, flags } = await this.parse(Test);
-    const report = await test({ ...pipelineOptions(args.spec, flags), select: selectors(flags.select) });
+    const report = await test({
+      ...pipelineOptions(args.spec, flags),
+      select: selectors(flags.select),
+      signal: interruption(),
+    });
     finish(report, flags.json, renderExamples(report, styleFor(process.stdout)));
   }
 }

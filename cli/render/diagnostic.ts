@@ -1,5 +1,5 @@
 import type { Diagnostic } from '../../runtime/index.js';
-import { inert, type Style } from './style.js';
+import { inert, printable, type Style } from './style.js';
 import { renderTable } from './table.js';
 import { widthOf } from './width.js';
 
@@ -46,6 +46,7 @@ export function renderDiagnostic(diagnostic: Diagnostic, style: Style): string {
   const paint = (text: string): string =>
     (text.startsWith('+') ? style.green : text.startsWith('-') ? style.red : style.dim)(inert(text));
   lines.push(...(diagnostic.difference ?? []).map((text) => `      ${paint(text)}`));
+  lines.push(...(diagnostic.output ?? []).map((text) => `      ${style.dim('│')} ${printable(text)}`));
   return `${lines.join('\n')}\n${sample ? renderTable(sample, style, '      ') : ''}`;
 }
 

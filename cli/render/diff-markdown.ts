@@ -1,23 +1,21 @@
 import { counted, listed } from '../../runtime/diagnostics/wording.js';
 import type { DiffReport } from '../../runtime/index.js';
 import { dataSummary, samplesOf, titleOf, totalsOf, verdictOf } from './diff.js';
-import { markdown, markdownTable } from './escape.js';
-import { inert } from './style.js';
+import { codeBlock, markdown, markdownTable } from './escape.js';
 
 /** GitHub refuses a comment of more than 65,536 characters. */
 const LENGTH_AT_MOST = 60_000;
 
 function renderChange(change: DiffReport['changes'][number]): string {
   const { details, effects, affects, breaking } = change;
-  const body = details
-    .flatMap(({ part, lines }) => [`  ${part}:`, ...lines.map(({ sign, text }) => `${sign}   ${inert(text)}`)])
-    .join('\n');
-  // Longer than any run of backticks inside, so that nothing can close it.
-  const fence = '`'.repeat((body.match(/`+/g) ?? []).reduce((most, run) => Math.max(most, run.length + 1), 3));
+  const body = details.flatMap(({ part, lines }) => [
+    `  ${part}:`,
+    ...lines.map(({ sign, text }) => `${sign}   ${text}`),
+  ]);
   const notes = [...effects, ...(affects.length > 0 ? [`affects ${listed(affects, 30)}`] : [])].map(
     (note) => `- ${markdown(note)}\n`,
   );
-  return `### ${breaking ? '🔴' : '🟢'} ${markdown(titleOf(change))} (${verdictOf(change)})\n\n${notes.join('')}${notes.length > 0 ? '\n' : ''}${fence}diff\n${body}\n${fence}\n`;
+  return `### ${breaking ? '🔴' : '🟢'} ${markdown(titleOf(change))} (${verdictOf(change)})\n\n${notes.join('')}${notes.length > 0 ? '\n' : ''}${codeBlock(body, 'diff')}`;
 }
 
 export function renderDiffMarkdown(report: DiffReport): string {

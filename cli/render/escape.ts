@@ -1,4 +1,4 @@
-import { inert } from './style.js';
+import { inert, printable } from './style.js';
 
 /** Text for an XML element or attribute. XML cannot hold most control characters even as references. */
 export function xml(text: string): string {
@@ -26,4 +26,11 @@ export function markdownTable(heading: readonly string[], rows: readonly (readon
   const line = (cells: readonly string[]): string => `| ${cells.join(' | ')} |\n`;
   const body = rows.map((row) => line(row.map((cell) => (cell === null ? '*null*' : markdown(cell)))));
   return [line(heading.map(markdown)), line(heading.map(() => '---')), ...body].join('');
+}
+
+export function codeBlock(lines: readonly string[], language: string): string {
+  const body = lines.map(printable).join('\n');
+  // Longer than any run of backticks inside, so that nothing can close it.
+  const fence = '`'.repeat((body.match(/`+/g) ?? []).reduce((most, run) => Math.max(most, run.length + 1), 3));
+  return `${fence}${language}\n${body}\n${fence}\n`;
 }

@@ -1,6 +1,6 @@
 import type { Diagnostic, RunReport, TaskReport } from '../../runtime/index.js';
 import { locationOf } from './diagnostic.js';
-import { markdown, markdownTable } from './escape.js';
+import { codeBlock, markdown, markdownTable } from './escape.js';
 import { elapsed } from './style.js';
 import { tally } from './summary.js';
 
@@ -20,13 +20,14 @@ function taskRow({ name, status, would_run, rows, assertions, duration_ms, reaso
 }
 
 function problem(diagnostic: Diagnostic): string {
-  const { severity, code, message, help, sample } = diagnostic;
+  const { severity, code, message, help, sample, output = [], difference = [] } = diagnostic;
   const lines = [
     `**${severity === 'error' ? '❌' : '⚠️'} ${code}** ${markdown(locationOf(diagnostic))}`.trim(),
     markdown(message),
     ...(help ? [markdown(help)] : []),
   ];
-  return `${lines.join('<br>')}\n${sample ? `\n${markdownTable(sample.columns, sample.rows)}` : ''}`;
+  const verbatim = [...difference, ...output];
+  return `${lines.join('<br>')}\n${verbatim.length > 0 ? `\n${codeBlock(verbatim, difference.length > 0 ? 'diff' : '')}` : ''}${sample ? `\n${markdownTable(sample.columns, sample.rows)}` : ''}`;
 }
 
 export function renderMarkdown(report: RunReport): string {

@@ -1,19 +1,21 @@
 // A line for each finished task. On a terminal, the running ones are drawn live below those.
 import { counted } from '../../runtime/diagnostics/wording.js';
 import type { RunEvent } from '../../runtime/index.js';
-import { elapsed, inert, markOf, type Style, styleFor } from './style.js';
+import { elapsed, inert, markOf, printable, type Style, styleFor } from './style.js';
 import { clip, pad, widthOf } from './width.js';
 
 const FRAMES = '⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏';
 const FRAME_MS = 80;
 const NAME_WIDTH_AT_MOST = 32;
 const LIVE_LINES_AT_MOST = 8;
+const OPEN_LINE_AT_MOST = 10_000;
 
 export class Progress {
   readonly #style: Style;
   readonly #isLive: boolean;
   readonly #running = new Map<string, number>();
   readonly #assertions = new Map<string, string[]>();
+  readonly #openLines = new Map<string, string>();
   #nameWidth = 0;
   #total: number | undefined;
   #done = 0;
@@ -29,6 +31,7 @@ export class Progress {
     switch (event.type) {
       case 'run-started':
         this.#total = undefined;
+        if (event.no_sandbox) this.#write(`${markOf('warning', this.#style)} commands run without a sandbox\n`);
         if (this.#isLive) this.#timer = setInterval(() => this.#write(''), FRAME_MS).unref();
         break;
       case 'run-restarted':
@@ -47,6 +50,18 @@ export class Progress {
       case 'task-started':
         this.#running.set(event.task, Date.now());
         break;
+      case 'command-output':
+        this.#printOutput(event.task, event.stream, event.text);
+        break;
+      case 'command-finished':
+        for (const stream of ['stdout', 'stderr'])
+          if (this.#openLines.get(`${stream} ${event.task}`)) this.#printOutput(event.task, stream, '\n');
+        break;
+      case 'attempt-failed': {
+        const cause = `attempt ${event.attempt} failed, next in ${elapsed(event.retry_in_ms)}: ${event.diagnostics[0]?.message.replace(`${event.task}: `, '')}`;
+        this.#write(`${markOf('warning', this.#style)} ${this.#name(event.task)}  ${inert(cause)}\n`);
+        break;
+      }
       case 'assertion-checked':
         this.#assertions.set(event.task, [...(this.#assertions.get(event.task) ?? []), event.status]);
         break;
@@ -65,7 +80,27 @@ export class Progress {
     }
   }
 
-  #line({ task, status, rows, duration_ms, reason, would_run }: RunEvent & { type: 'task-finished' }): string {
+  #name(task: string): string {
+    return this.#style.bold(pad(inert(task), this.#nameWidth));
+  }
+
+  /** Whole lines only, so that tasks side by side do not cut into one another. */
+  #printOutput(task: string, stream: string, text: string): void {
+    const key = `${stream} ${task}`;
+    const lines = ((this.#openLines.get(key) ?? '') + text).split(/\r?\n|\r(?=[^\n])/);
+    this.#openLines.set(key, (lines.at(-1)?.length ?? 0) > OPEN_LINE_AT_MOST ? '' : (lines.pop() ?? ''));
+    this.#write(lines.map((line) => `  ${this.#name(task)} ${this.#style.dim('│')} ${printable(line)}\n`).join(''));
+  }
+
+  #line({
+    attempts,
+    task,
+    status,
+    rows,
+    duration_ms,
+    reason,
+    would_run,
+  }: RunEvent & { type: 'task-finished' }): string {
     const style = this.#style;
     const verdicts = this.#assertions.get(task) ?? [];
     const some = (wanted: string): number => verdicts.filter((verdict) => verdict === wanted).length;
@@ -75,13 +110,14 @@ export class Progress {
       verdicts.length > 0
         ? `${counted(verdicts.length, 'assertion')}${trouble.length > 0 ? ` (${trouble.join(', ')})` : ''}`
         : '',
+      attempts > 1 ? `${attempts} attempts` : '',
       status === 'ran' || status === 'failed' ? elapsed(duration_ms) : '',
     ];
     const mark = markOf(status !== 'failed' && some('warned') ? 'warning' : status, style);
     const detail = [facts.filter(Boolean).join(', '), reason && style.dim(`(${inert(reason)})`)]
       .filter(Boolean)
       .join(' ');
-    return `${mark} ${style.bold(pad(inert(task), this.#nameWidth))}  ${pad(would_run ? 'would run' : status, would_run === undefined ? 7 : 9)}  ${detail}\n`;
+    return `${mark} ${this.#name(task)}  ${pad(would_run ? 'would run' : status, would_run === undefined ? 7 : 9)}  ${detail}\n`;
   }
 
   #write(finished: string): void {

@@ -1,16 +1,17 @@
 import { counted } from '../../runtime/diagnostics/wording.js';
 import type { ShowReport } from '../../runtime/index.js';
 import { renderLineage } from './lineage.js';
-import { inert, type Style } from './style.js';
+import { inert, printable, type Style } from './style.js';
 import { renderTable } from './table.js';
 
 const FILES_AT_MOST = 10;
 
 export function renderShown(
-  { name, description, columns, rows, sample, sql, files, lineage }: ShowReport,
+  { name, description, columns, rows, sample, sql, files, lineage, command, text }: ShowReport,
   style: Style,
 ): string {
   if (lineage) return renderLineage(name, lineage, style);
+  if (text !== undefined) return text.split('\n').map(printable).join('\n');
   const section = (title: string, lines: readonly string[]): string =>
     `\n${style.bold(title)}\n${lines.map((line) => `  ${inert(line.replaceAll('\t', '  '))}\n`).join('')}`;
   const more = (rows ?? 0) - sample.rows.length;
@@ -24,6 +25,7 @@ export function renderShown(
       columns.map(({ type }) => type),
     ),
     more > 0 ? style.dim(`${counted(more, 'more row')}; --limit shows more\n`) : '',
+    command ? section('Command', [JSON.stringify(command)]) : '',
     sql ? section('SQL', sql.split('\n')) : '',
     files
       ? section(

@@ -1,3 +1,5 @@
+import { stripVTControlCharacters } from 'node:util';
+
 type Paint = (text: string) => string;
 
 export interface Style extends Record<'bold' | 'dim' | 'red' | 'green' | 'yellow' | 'cyan', Paint> {
@@ -38,6 +40,11 @@ export function inert(text: string): string {
       (control) => named[control] ?? `\\u${control.charCodeAt(0).toString(16).padStart(4, '0')}`,
     )
     .replaceAll('##[', '##\\[');
+}
+
+/** A line that a program printed, without its colours. */
+export function printable(line: string): string {
+  return inert(stripVTControlCharacters(line).replaceAll('\t', '  '));
 }
 
 export function markOf(status: string, style: Style): string {

@@ -24,6 +24,8 @@ export interface ApplyOptions extends PipelineOptions {
   readonly frozen?: boolean;
   /** Locks first. */
   readonly lock?: boolean;
+  /** Adds what commands print to the events, as it comes. */
+  readonly verbose?: boolean;
   readonly onEvent?: (event: RunEvent) => void;
 }
 
@@ -35,6 +37,7 @@ class EventStream {
   readonly runId = newRunId();
   readonly events: RunEvent[] = [];
   trace: Trace | undefined;
+  session: Session | undefined;
   /** A source's fault would otherwise be told once by each task that reads it. */
   readonly #said = new Set<string>();
 
@@ -47,9 +50,16 @@ class EventStream {
       if (this.#said.has(key)) return;
       this.#said.add(key);
     }
-    const event: RunEvent = { run_id: this.runId, seq: this.events.length, time: new Date().toISOString(), ...body };
-    this.events.push(event);
-    this.trace?.append(event);
+    const event: RunEvent = {
+      run_id: this.runId,
+      seq: this.events.length,
+      time: new Date().toISOString(),
+      ...(this.session?.secrets.maskAll(body) ?? body),
+    };
+    if (event.type !== 'command-output') {
+      this.events.push(event);
+      this.trace?.append(event);
+    }
     this.listener?.(event);
   };
 
@@ -95,6 +105,7 @@ async function runOnce(session: Session, options: ApplyOptions, stream: EventStr
     historyKey,
     force: options.force ?? false,
     keepGoing: options.keepGoing ?? false,
+    verbose: options.verbose ?? false,
     emit: stream.emit,
   });
 }
@@ -129,10 +140,12 @@ export async function applyWatching(options: ApplyOptions, watched: WatchList | 
       as_of: asOf,
       jobs,
       dry_run: dryRun,
+      no_sandbox: options.noSandbox || undefined,
     });
   let session: Session | undefined;
   try {
     session = new Session(options, dryRun, watched);
+    stream.session = session;
     if (!dryRun) stream.trace = new Trace(session.state.layout.runs, stream.runId);
     begin(session.subject.file.path, session.asOf, session.jobs);
     if (options.lock) await lockFirst(session, options, stream);

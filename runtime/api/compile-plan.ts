@@ -72,6 +72,7 @@ export async function compileWith(
   const grounds: Grounds = {
     organisationPaths: organisation && (organisation.spec.paths ?? []).map((word) => word.text),
     texts: [],
+    scripts: [],
     data: [],
   };
   const declared = (spec.params ?? []).map(({ name }) => ({ name: name.text }));

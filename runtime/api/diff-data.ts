@@ -1,12 +1,16 @@
 // Runs two plans on the same data, publishing nothing, and compares the rows of each task.
-import { fail } from '../diagnostics/diagnostic.js';
+import { existsSync, readFileSync } from 'node:fs';
+import { reachable } from '../compiler/graph.js';
+import { type Diagnostic, fail, warning } from '../diagnostics/diagnostic.js';
 import { type Input, ONE_ROW_GROUP } from '../engine/input.js';
 import { computeAll } from '../engine/results.js';
 import type { RowDifferences } from '../executors/jobs.js';
 import type { Lock } from '../lock/lock.js';
-import { type Fields, fieldOf, listOf } from '../plan/definition.js';
+import { entriesOf, type Fields, fieldOf, listOf } from '../plan/definition.js';
+import { scriptDigest } from '../plan/digest.js';
 import { findNamed } from '../plan/names.js';
-import type { Column, Variable } from '../plan/plan.js';
+import type { Column, Task, Variable } from '../plan/plan.js';
+import { readsOf } from '../plan/reads.js';
 import type { Loaded } from './load-plan.js';
 import type { Session } from './session.js';
 
@@ -25,7 +29,7 @@ function valuesFor(side: Loaded, other: Loaded | undefined): Variable[] {
     const borrowed = other?.unset.includes(name)
       ? undefined
       : findNamed(other?.workspace.settings.variables ?? [], name);
-    const isRead = side.plan.tasks.some(({ body }) => body.kind === 'query' && body.query.variables.includes(name));
+    const isRead = side.plan.tasks.some(({ body }) => readsOf(body).variables.includes(name));
     if (!borrowed && isRead)
       fail(
         'missing-param',
@@ -37,13 +41,54 @@ function valuesFor(side: Loaded, other: Loaded | undefined): Variable[] {
   });
 }
 
-async function results(side: Loaded, other: Loaded | undefined, session: Session): Promise<Map<string, Input>> {
+/** The tasks that can run. A side has only the digest of a script, so one that differs on disk is not that side's. */
+async function runnable({ plan, definitions, workspace }: Loaded, diagnostics: Diagnostic[]): Promise<Task[]> {
+  const lost = new Set<string>();
+  for (const task of plan.tasks) {
+    const scripts = entriesOf(
+      definitions.find(({ kind, name }) => kind === 'task' && name === task.name)?.fields.scripts,
+    );
+    const isOwn = ([path, digest]: (typeof scripts)[number]): boolean => {
+      const real = workspace.settings.paths.confine(path, undefined);
+      return existsSync(real) && scriptDigest(readFileSync(real)) === digest;
+    };
+    const other = task.body.kind === 'command' ? scripts.find((script) => !isOwn(script)) : undefined;
+    if (other)
+      diagnostics.push(
+        warning(
+          'lock-stale',
+          `the rows of ${task.name} and of what reads it are not compared: only one version of ${other[0]} is on disk`,
+          undefined,
+          'check out the other version in a folder of its own, and name both specs',
+        ),
+      );
+    if (other || readsOf(task.body).tables.some((name) => lost.has(name))) lost.add(task.name);
+  }
+  return plan.tasks.filter(({ name }) => !lost.has(name));
+}
+
+async function results(
+  side: Loaded,
+  other: Loaded | undefined,
+  session: Session,
+  diagnostics: Diagnostic[],
+): Promise<Map<string, Input>> {
   const variables = valuesFor(side, other);
   const { sources, workspace } = session.reopen(side, variables);
   await sources.expect(side.plan.sources);
   const inputs = new Map<string, Input>();
   for (const source of side.plan.sources) inputs.set(source.name, await sources.input(source));
-  await computeAll(side.plan.tasks, { inputs, variables, asOf: session.asOf }, workspace);
+  workspace.declared.exclude(side.plan.outputs);
+  const tasks = await runnable(side, diagnostics);
+  const needed = reachable(
+    tasks.filter(({ columns }) => columns.length > 0).map(({ name }) => name),
+    (name) => tasks.filter((task) => task.name === name).flatMap(({ body }) => readsOf(body).tables),
+  );
+  await computeAll(
+    tasks.filter(({ name }) => needed.has(name)),
+    { inputs, variables, asOf: session.asOf },
+    workspace,
+  );
   return inputs;
 }
 
@@ -60,14 +105,26 @@ export async function diffData(
   was: Loaded | undefined,
   now: Loaded,
   lock: Lock,
+  diagnostics: Diagnostic[],
 ): Promise<DataChange[]> {
-  const after = await results(now, was, session);
-  const before = was ? await results(was, now, session) : new Map<string, Input>();
+  const after = await results(now, was, session, diagnostics);
+  const before = was ? await results(was, now, session, diagnostics) : new Map<string, Input>();
   const { workspace } = session.reopen(now, []);
   for (const input of [...before.values(), ...after.values()])
     for (const { path } of input.direct) workspace.readableFiles.add(path);
   const changes: DataChange[] = [];
-  for (const task of new Set([...now.plan.tasks, ...(was?.plan.tasks ?? [])].map(({ name }) => name))) {
+  const sides = [
+    [was, before],
+    [now, after],
+  ] as const;
+  const isComparable = (name: string): boolean =>
+    sides.every(
+      ([side, computed]) =>
+        !side?.plan.tasks.some((task) => task.name === name && (task.columns.length === 0 || !computed.has(name))),
+    );
+  for (const task of [...new Set([...now.plan.tasks, ...(was?.plan.tasks ?? [])].map(({ name }) => name))].filter(
+    isComparable,
+  )) {
     const inputs = [before.get(task), after.get(task)];
     if (inputs[0]?.digest === inputs[1]?.digest) continue;
     const [old, current] = [await inputs[0]?.load(), await inputs[1]?.load()];

@@ -59,7 +59,18 @@ function tracedIn(session: Session, subject: Subject, names: readonly string[]):
     const wanted = new Set(names);
     const tasks = spec.tasks.flatMap((task) =>
       task.spec && wanted.has(task.name.text)
-        ? { ...task, spec: { ...task.spec, needs: undefined, assert: undefined } }
+        ? {
+            ...task,
+            spec: {
+              ...task.spec,
+              assert: undefined,
+              needs:
+                task.spec.run &&
+                task.spec.needs?.filter(
+                  ({ text }) => names.includes(text) || lock.some(({ definition }) => definition.name === text),
+                ),
+            },
+          }
         : [],
     );
     const given = lock.filter(
@@ -134,8 +145,8 @@ export async function diffPlans(session: Session, options: DiffOptions): Promise
   const oldTasks =
     was?.plan.tasks.map(traced) ?? (older && names.length > 0 ? await tracedIn(session, older, names) : []);
   const planDiff = diffLocks(before, after, oldTasks, tasks);
-  const data = toRun ? await diffData(session, was, now, after) : undefined;
   const diagnostics: Diagnostic[] = [...now.warnings, ...(newer.spec ? await driftWarnings(now) : [])];
+  const data = toRun ? await diffData(session, was, now, after, diagnostics) : undefined;
   const differs = planDiff.changes.length > 0 || (data?.length ?? 0) > 0;
   const from = older?.file.shown ?? `${options.against}, which has no such pipeline`;
   return { from, to: newer.file.shown, ...planDiff, data, exit_code: options.exitCode && differs ? 3 : 0, diagnostics };

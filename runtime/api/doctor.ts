@@ -1,8 +1,9 @@
-import { accessSync, constants, existsSync } from 'node:fs';
-import { availableParallelism, totalmem } from 'node:os';
-import { dirname } from 'node:path';
+import { accessSync, constants, existsSync, mkdtempSync, rmSync } from 'node:fs';
+import { availableParallelism, tmpdir, totalmem } from 'node:os';
+import { dirname, join } from 'node:path';
 import { diagnosticsOf, systemReason } from '../diagnostics/diagnostic.js';
 import { counted, sized } from '../diagnostics/wording.js';
+import { realPath } from '../engine/paths.js';
 import { VERSION } from '../engine/version.js';
 import { firstRow } from '../sql/connection.js';
 import { bytesUnder } from './clean.js';
@@ -48,6 +49,24 @@ async function checkDuckDb(): Promise<DoctorCheck> {
   }
 }
 
+/** Only commands need one, so a machine without is still of use. */
+async function checkSandbox(): Promise<DoctorCheck> {
+  const folder = realPath(mkdtempSync(join(tmpdir(), 'forge-')));
+  try {
+    const { Sandbox } = await import('../executors/sandbox/sandbox.js');
+    return {
+      name: 'sandbox',
+      status: 'ok',
+      detail: `${(await new Sandbox(folder, true).backend()).name}, which passed its self-test`,
+    };
+  } catch (thrown) {
+    const { message = '', help } = diagnosticsOf(thrown)[0] ?? {};
+    return { name: 'sandbox', status: 'warning', detail: message, help };
+  } finally {
+    rmSync(folder, { recursive: true, force: true });
+  }
+}
+
 function checkState({ stateDir }: Project): DoctorCheck {
   let nearest = stateDir;
   while (!existsSync(nearest)) nearest = dirname(nearest);
@@ -88,6 +107,7 @@ export function doctor(options: PipelineOptions = {}): Promise<DoctorReport> {
       { name: 'forge', status: 'ok', detail: VERSION },
       checkNode(),
       await checkDuckDb(),
+      await checkSandbox(),
       checkState(project),
       await checkPipeline(project, options),
     ];

@@ -1,8 +1,11 @@
 // Answers the compiler's questions from the project's files and its lock, and notes what the answers rested on.
+
 import {
   type Host,
   type PinnedValues,
   type PlacedDefinition,
+  type ScriptSearch,
+  type Scripts,
   type Upstream,
   unlessDataIsAbsent,
 } from '../compiler/host.js';
@@ -15,10 +18,21 @@ import type { LockEntry, Pins } from '../lock/lock.js';
 import type { Definition, Kind } from '../plan/definition.js';
 import { sha256 } from '../plan/digest.js';
 import { findNamed } from '../plan/names.js';
-import type { Column, PathTemplate, Place, Query, SourceColumns, SourceDeclaration, Variable } from '../plan/plan.js';
+import type {
+  Column,
+  Output,
+  PathTemplate,
+  Place,
+  Query,
+  SourceColumns,
+  SourceDeclaration,
+  Variable,
+} from '../plan/plan.js';
+import { readsOf } from '../plan/reads.js';
 import { LIMITS } from '../spec/limits.js';
 import { decodeSourceText, readSourceBytes, type SourceText } from '../spec/source-text.js';
 import type { Connection } from '../sql/connection.js';
+import { findScripts } from './scripts.js';
 import type { Engine } from './session.js';
 import type { Subject } from './subject.js';
 
@@ -26,6 +40,9 @@ import type { Subject } from './subject.js';
 export interface Grounds {
   readonly organisationPaths?: readonly string[];
   readonly texts: { readonly template: PathTemplate; readonly path: string; readonly digest: string }[];
+  readonly scripts: [search: ScriptSearch, found: Scripts][];
+  /** A command was run for its rows, and what that rests on is not all known here. */
+  ranCommand?: boolean;
   /** Sources whose rows were looked at, with their digests. */
   readonly data: [source: string, digest: string][];
   asOf?: string;
@@ -78,6 +95,17 @@ export class ProjectHost implements Host {
     const text = decodeSourceText(file.bytes, file.shown);
     this.#texts.set(path, text);
     return text;
+  }
+
+  expectOutputs(outputs: readonly Output[]): void {
+    this.settings.engine.workspace.declared.exclude(outputs);
+  }
+
+  async scriptsIn(search: ScriptSearch): Promise<Scripts> {
+    const { engine, subject, grounds } = this.settings;
+    const scripts = await findScripts(search, engine.workspace, subject);
+    grounds.scripts.push([search, scripts]);
+    return scripts;
   }
 
   review(definitions: readonly PlacedDefinition[]): void {
@@ -142,10 +170,8 @@ export class ProjectHost implements Host {
       grounds,
     } = this.settings;
     const { variables, asOf } = workspace.settings;
-    const queries: Query[] = [
-      query,
-      ...upstream.tasks.flatMap(({ body }) => (body.kind === 'query' ? body.query : [])),
-    ];
+    const queries = [query, ...upstream.tasks.map(({ body }) => readsOf(body))];
+    grounds.ranCommand ||= upstream.tasks.some(({ body }) => body.kind === 'command');
     const lacking = unset.find((name) => queries.some((each) => each.variables.includes(name)));
     if (lacking !== undefined) {
       fail(

@@ -1,4 +1,5 @@
 // The plan for a command: the stored one while all that it rests on still holds, else a fresh compile.
+
 import { isAbsence } from '../compiler/host.js';
 import { collect, type Diagnostic, Failure, fail, hasErrors, warning } from '../diagnostics/diagnostic.js';
 import { listed } from '../diagnostics/wording.js';
@@ -6,11 +7,13 @@ import { currentIdentity } from '../engine/file-digests.js';
 import { realPath } from '../engine/paths.js';
 import { resolveTargets, type Target } from '../engine/targets.js';
 import { ENGINE } from '../engine/version.js';
+import { declaredFiles, secretsOf } from '../engine/work/command-setting.js';
 import type { Stale } from '../lock/staleness.js';
 import type { Definition } from '../plan/definition.js';
 import { compareText, digestOf, sha256 } from '../plan/digest.js';
 import type { Plan } from '../plan/plan.js';
 import type { Made, PlanRequest } from './compile-plan.js';
+import { findScripts } from './scripts.js';
 import type { Engine, Session } from './session.js';
 import { lockBeside, type ReadFile, type Subject } from './subject.js';
 
@@ -28,9 +31,16 @@ export function identify(file: ReadFile | undefined): unknown {
   return file && [file.path, file.shown, sha256(file.bytes), currentIdentity(file.path)];
 }
 
-async function stillHolds({ compilation: { plan }, grounds }: Made, { workspace, sources }: Engine): Promise<boolean> {
+async function stillHolds(
+  { compilation: { plan, declared }, grounds }: Made,
+  { workspace, sources }: Engine,
+  subject: Subject,
+): Promise<boolean> {
   const { paths, asOf } = workspace.settings;
-  if (grounds.asOf !== undefined && grounds.asOf !== asOf) return false;
+  if (grounds.ranCommand || (grounds.asOf !== undefined && grounds.asOf !== asOf)) return false;
+  workspace.declared.exclude(declared.outputs);
+  for (const [search, found] of grounds.scripts)
+    if (digestOf(await findScripts(search, workspace, subject)) !== digestOf(found)) return false;
   for (const { template, path, digest } of grounds.texts) {
     const now = paths.input(await paths.render(template), template.place);
     if (now !== path || (await workspace.digests.digestOf(path)) !== digest) return false;
@@ -64,7 +74,7 @@ async function recallOrCompile(
   if (stored?.question === question) {
     const engine = session.openEngine(subject, stored.compilation.setting, stored.grounds.organisationPaths);
     // Whatever went wrong here, the compiler reports it in its place.
-    if (await collect([], () => stillHolds(stored, engine))) return { ...stored, engine };
+    if (await collect([], () => stillHolds(stored, engine, subject))) return { ...stored, engine };
   }
   const { compilePlan } = await import('./compile-plan.js');
   const { engine, ...made } = await compilePlan(session, subject, request);
@@ -111,12 +121,20 @@ export async function checkPaths(
   const { compilation, grounds, engine } = made;
   const { plan, declared, setting, definitions } = compilation;
   const diagnostics = [...compilation.diagnostics];
-  for (const source of request.compared && !request.toRun ? [] : plan.sources) {
-    await collect(diagnostics, () =>
-      engine.sources.locate(source).catch((thrown: unknown) => {
+  const check = (look: () => Promise<unknown>): Promise<unknown> =>
+    collect(diagnostics, () =>
+      look().catch((thrown: unknown) => {
         if (request.toRun || !isAbsence(thrown)) throw thrown;
       }),
     );
+  if (!request.compared || request.toRun) {
+    for (const source of plan.sources) await check(() => engine.sources.locate(source));
+    for (const { body } of plan.tasks) {
+      if (body.kind !== 'command') continue;
+      for (const file of body.files)
+        await check(() => declaredFiles({ files: [file], needs: body.needs }, engine.workspace));
+      if (request.toRun) await check(async () => secretsOf(body));
+    }
   }
   const files = [subject.file, lockBeside(subject.file), session.organisation, ...grounds.texts].flatMap((file) =>
     file ? realPath(file.path) : [],

@@ -22,6 +22,8 @@ export interface PipelineOptions extends ProjectOptions {
   readonly asOf?: string;
   /** Cores in all. Default: every core. */
   readonly jobs?: number;
+  /** Runs commands unconfined. A spec cannot ask for this. */
+  readonly noSandbox?: boolean;
   readonly signal?: AbortSignal;
 }
 

@@ -4,7 +4,8 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import type { Setting } from '../compiler/host.js';
-import { Aborted, error } from '../diagnostics/diagnostic.js';
+import { Aborted, error, Failure } from '../diagnostics/diagnostic.js';
+import { Secrets } from '../diagnostics/secrets.js';
 import { Cache } from '../engine/cache.js';
 import { Deadline } from '../engine/deadline.js';
 import { FileDigests } from '../engine/file-digests.js';
@@ -31,6 +32,9 @@ export class Session {
   readonly asOf: string;
   readonly jobs: number;
   readonly state: State;
+  /** Those of the pipelines opened so far. */
+  secrets = new Secrets([]);
+  readonly #confined: boolean;
   readonly #stores: Stores;
   readonly #deadline: Deadline;
   readonly #started = performance.now();
@@ -44,6 +48,7 @@ export class Session {
     private readonly watched?: WatchList,
   ) {
     this.project = locateProject(options);
+    this.#confined = options.noSandbox !== true;
     this.asOf = asOfOption(options);
     this.jobs = jobsOption(options);
     this.params = Object.fromEntries(
@@ -75,7 +80,7 @@ export class Session {
   /** Starts the run's clock too, as the budget is first known here. `organisationPaths` are as that policy wrote them. */
   openEngine(
     { file }: Subject,
-    { policy, budget, variables, unset }: Setting,
+    { policy, budget, variables, unset, secrets }: Setting,
     organisationPaths: readonly string[] | undefined,
   ): Engine {
     if (budget.timeoutMs !== undefined && !this.trial) {
@@ -90,6 +95,7 @@ export class Session {
       );
       this.#deadline.endAfter(budget.timeoutMs - (performance.now() - this.#started), reason);
     }
+    this.secrets = new Secrets([...this.secrets.values, ...secrets.flatMap((name) => process.env[name] || [])]);
     const paths = new Paths({
       root: dirname(file.path),
       shownRoot: dirname(file.shown),
@@ -108,6 +114,8 @@ export class Session {
       asOf: this.asOf,
       jobs: this.jobs,
       trial: this.trial,
+      confined: this.#confined,
+      secrets: this.secrets,
       signal: this.signal,
     });
   }
@@ -149,7 +157,10 @@ export class Session {
 export async function inTrial<T>(options: PipelineOptions, work: (session: Session) => Promise<T>): Promise<T> {
   const session = new Session(options, true);
   try {
-    return await work(session);
+    const report = await work(session);
+    return session.secrets.maskAll(report);
+  } catch (thrown) {
+    throw thrown instanceof Failure ? new Failure(session.secrets.maskAll(thrown.diagnostics)) : thrown;
   } finally {
     await session.close();
   }

@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { fail, NO_ROWS, type Rows } from '../diagnostics/diagnostic.js';
 import { listed, quoted } from '../diagnostics/wording.js';
 import type { Input } from '../engine/input.js';
@@ -23,6 +24,9 @@ export interface ShowReport extends Outcome, TableSummary {
   readonly description?: string;
   /** The query that a task runs. */
   readonly sql?: string;
+  readonly command?: readonly string[];
+  /** What a task that makes no table rendered or printed. */
+  readonly text?: string;
   /** A source's files, relative to the pipeline. */
   readonly files?: readonly string[];
   /** How many rows there are in all. */
@@ -70,8 +74,15 @@ export function show(options: ShowOptions): Promise<ShowReport> {
         description: table.description,
         sql: task?.body.kind === 'query' ? task.body.query.sql : undefined,
         files: source && (await sources.files(source)).map(({ path }) => paths.portable(path)),
-        rows: (await input.load()).rows,
-        sample: await peek(input, '*', limit, workspace),
+        command:
+          task?.body.kind === 'command' ? [task.body.program, ...task.body.args].map(({ text }) => text) : undefined,
+        ...(table.columns.length > 0
+          ? { rows: (await input.load()).rows, sample: await peek(input, '*', limit, workspace) }
+          : {
+              rows: null,
+              sample: NO_ROWS,
+              text: readFileSync(workspace.taskCache.pathOf(Object.values(input.files?.text ?? {})[0] ?? ''), 'utf8'),
+            }),
         ...outcomeOf(warnings),
       };
     }),

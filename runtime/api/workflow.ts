@@ -27,6 +27,8 @@ jobs:
         with:
           node-version: 22
       - run: npm ci
+      - name: Let commands be sandboxed
+        run: sudo sysctl -w kernel.apparmor_restrict_unprivileged_userns=0 || true
       - name: Check that the lock is current
         run: npx --no-install forge-pipelines lock --check "$PIPELINE"
       - name: Run the examples

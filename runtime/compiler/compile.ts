@@ -79,7 +79,8 @@ async function compileSpec(request: CompileRequest, diagnostics: Diagnostic[]): 
   const params = await paramsOf(request, diagnostics);
   const { timeout: timeoutMs, ...limits } = spec.budget ?? {};
   const [policy, budget] = [permissions.declared, { ...limits, timeoutMs }];
-  const setting: Setting = { policy, budget, variables: params.variables, unset: params.unset };
+  const secrets = [...new Set(spec.tasks.flatMap((task) => task.spec?.secrets ?? []).map(({ text }) => text))];
+  const setting: Setting = { policy, budget, secrets, variables: params.variables, unset: params.unset };
   const host = request.host(setting);
 
   const allSources = (spec.sources ?? []).map(({ name, spec }) => ({ name: name.text, word: name, spec }));
@@ -91,6 +92,8 @@ async function compileSpec(request: CompileRequest, diagnostics: Diagnostic[]): 
     [...sourceSpecs, ...given].map(({ name }) => name),
     drafts,
   );
+  const outputs = drafts.flatMap(outputsOf);
+  host.expectOutputs(outputs);
   const outlines = await outlineAll(drafts, host, {
     names,
     parses: new Parses(connection),
@@ -122,11 +125,11 @@ async function compileSpec(request: CompileRequest, diagnostics: Diagnostic[]): 
     params,
     sources,
     given,
+    commands: permissions.commands,
     diagnostics,
   });
   if (!hasErrors(diagnostics) && tasks.length < drafts.filter(isSelected).length)
     throw new Error('a task was dropped without a word');
-  const outputs = drafts.flatMap(outputsOf);
   const plan: Plan = {
     name: spec.name ?? request.defaultName,
     params: params.declared.map(({ name, type, description }) => ({ name, type, description })),

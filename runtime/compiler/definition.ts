@@ -3,11 +3,12 @@ import { compareText, digestOf } from '../plan/digest.js';
 import { spellDuration } from '../plan/duration.js';
 import type { Policy } from '../plan/plan.js';
 import type { Choice } from '../spec/choice.js';
-import type { SourceSpec, TaskSpec } from '../spec/pipeline.js';
+import { COMMAND_KEYS, type SourceSpec, type TaskSpec } from '../spec/pipeline.js';
 import { type Entry, Period } from '../spec/shape.js';
 import { Word } from '../spec/word.js';
 import { typeName } from '../sql/types.js';
 import { type Draft, withItem } from './drafts.js';
+import type { Scripts } from './host.js';
 import { canonicalTokens, layOut } from './sql/canonical.js';
 
 /** The same definition is made twice: once to be read, and once to be digested. */
@@ -20,7 +21,7 @@ function wordData(word: Word, form: Form, draft: Draft | undefined): Data {
     return form === 'readable' ? layOut(text, role === 'query') : canonicalTokens(text).map((token) => token.text);
   }
   if (role === 'order') return text.replace(/\s+asc$/i, '').replace(/\s+desc$/i, ' desc');
-  if (role !== 'literal') return draft && role !== 'column' ? withItem(text, draft) : text;
+  if (role !== 'literal') return draft && role !== 'column' && role !== 'argument' ? withItem(text, draft) : text;
   if (scalar.value === null) return null;
   return form === 'readable' && String(scalar.value) === text ? scalar.value : text;
 }
@@ -65,8 +66,8 @@ function pickedOf({ picked }: Choice<unknown>): object {
   return Object.fromEntries(picked.map(({ name, args }) => [name.text, args]));
 }
 
-/** Descriptions, examples, timeouts and retries change no result, and are left out. */
-export function defineTask(draft: Draft, spec: TaskSpec, query: Word | undefined): Definition {
+/** Descriptions, examples, timeouts, limits and retries change no result, and are left out. */
+export function defineTask(draft: Draft, spec: TaskSpec, query: Word | undefined, scripts: Scripts): Definition {
   const { group, item } = draft;
   const outputs = spec.output?.map(({ path, description: _, ...options }) =>
     Object.keys(options).length > 0 ? { path, ...options } : path,
@@ -77,10 +78,21 @@ export function defineTask(draft: Draft, spec: TaskSpec, query: Word | undefined
     needs: sorted(spec.needs),
     sql: query,
     ops: spec.ops?.map(pickedOf),
+    run: spec.run,
+    ...Object.fromEntries(COMMAND_KEYS.filter((key) => key !== 'limits').map((key) => [key, spec[key]])),
+    files: sorted(spec.files),
+    creates: sorted(spec.creates),
+    secrets: sorted(spec.secrets),
+    template: spec.template,
+    scripts: scripts.length > 0 ? { pairs: scripts } : undefined,
     assert: sorted(spec.assert?.map((choice) => ({ ...pickedOf(choice), severity: choice.extras.severity }))),
     output: lone(sorted(outputs)),
   };
   return define('task', draft.name, fields, draft);
+}
+
+export function scriptsInLock({ scripts = [] }: TaskSpec): Scripts {
+  return scripts.map(({ key, value }) => [key.text, value]);
 }
 
 export function defineSource(name: string, { columns = [], ...rest }: SourceSpec): Definition {

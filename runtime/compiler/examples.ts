@@ -141,6 +141,13 @@ export async function compileExample(
   result: TableInfo,
   context: ExampleContext,
 ): Promise<Example> {
+  if (result.columns.length === 0)
+    fail(
+      'conflicting-keys',
+      `${result.name} makes no table for an example to expect`,
+      placeOf(spec.node),
+      'remove the example',
+    );
   const { connection } = context.binder;
   const scope = new Scope(context, result);
   const given = [];

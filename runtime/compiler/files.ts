@@ -31,9 +31,14 @@ export async function declareSource(
 }
 
 export function outputsOf(draft: Draft): Output[] {
-  return (draft.spec?.output ?? []).map(({ path, description: _, ...options }) => ({
-    task: draft.name,
-    path: pathTemplate(path, draft),
-    options,
-  }));
+  const { name: task, spec } = draft;
+  const content = spec?.template || (spec?.run && !spec.stdout) ? 'text' : 'table';
+  return [
+    ...(spec?.output ?? []).map(
+      ({ path, description: _, ...options }): Output => ({ task, content, path: pathTemplate(path, draft), options }),
+    ),
+    ...(spec?.creates ?? []).map(
+      (path): Output => ({ task, content: 'created', path: pathTemplate(path, draft), options: {} }),
+    ),
+  ];
 }

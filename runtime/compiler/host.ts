@@ -2,6 +2,7 @@ import { Failure } from '../diagnostics/diagnostic.js';
 import type { Definition } from '../plan/definition.js';
 import type {
   Budget,
+  Output,
   PathTemplate,
   Place,
   Policy,
@@ -21,6 +22,8 @@ export interface Setting {
   readonly variables: readonly Variable[];
   /** Required parameters that were given no value. Their variables hold stand-ins. */
   readonly unset: readonly string[];
+  /** The names of the environment variables whose values must never be shown. */
+  readonly secrets: readonly string[];
 }
 
 export interface PlacedDefinition extends Definition {
@@ -39,9 +42,21 @@ export interface PinnedValues {
   readonly use: 'final' | 'extend' | 'stand-in';
 }
 
+export interface ScriptSearch {
+  readonly files: readonly PathTemplate[];
+  /** A file that the command line names is code too, unless it is plainly data. */
+  readonly argv: readonly string[];
+}
+
+export type Scripts = readonly (readonly [path: string, digest: string])[];
+
 /** The compiler opens no file and runs nothing: it asks its caller. */
 export interface Host {
+  /** Called first, with all that the spec publishes. */
+  expectOutputs(outputs: readonly Output[]): void;
   readText(path: PathTemplate): Promise<SourceText>;
+  /** The code among a command's files. */
+  scriptsIn(search: ScriptSearch): Promise<Scripts>;
   /** Sees what a spec without syntax errors defines, before any data is touched. It may fail the compilation. */
   review(definitions: readonly PlacedDefinition[]): void;
   /** Called once, before `columnsOf`, with every source that will be asked about. */

@@ -1,27 +1,36 @@
 // The first pass over a task: all that can be checked without knowing a column.
 
 import { collect, type Diagnostic, error, fail } from '../diagnostics/diagnostic.js';
-import { counted } from '../diagnostics/wording.js';
 import type { Definition } from '../plan/definition.js';
 import { sameName } from '../plan/names.js';
 import type { Place } from '../plan/plan.js';
 import type { Choice } from '../spec/choice.js';
-import { LIMITS } from '../spec/limits.js';
 import type { TaskSpec } from '../spec/pipeline.js';
+import type { SourceText } from '../spec/source-text.js';
 import { type Word, wordsIn } from '../spec/word.js';
 import { defineTask } from './definition.js';
 import { type Draft, type Namespace, withItem } from './drafts.js';
 import type { GraphNode } from './graph.js';
+import type { Scripts } from './host.js';
 import type { Permissions } from './policy.js';
 import { type GuardedSql, guard } from './sql/guard.js';
 import type { Parses } from './sql/parse.js';
 import { descendants } from './sql/syntax-tree.js';
+import { checkKeys } from './task-keys.js';
 
-export interface Outline extends GraphNode {
+/** What a task keeps outside the spec. */
+export interface Attachments {
+  /** The query of a `sql` task, wherever it was written. */
+  readonly query?: Word;
+  readonly template?: SourceText;
+  readonly scripts: Scripts;
+}
+
+export interface Outline extends GraphNode, Attachments {
   readonly draft: Draft;
   readonly spec: TaskSpec;
-  /** The query of a `sql` task, wherever it was written. */
-  readonly query: Word | undefined;
+  /** The tasks that it lists under `needs`. */
+  readonly needed: readonly string[];
   /** The SQL that passed the guard. */
   readonly guarded: ReadonlyMap<Word, GuardedSql>;
   readonly selfNames: readonly string[];
@@ -59,25 +68,6 @@ export function onlyPick(choice: Choice<unknown>, noun: 'op' | 'assertion'): Cho
   return first;
 }
 
-function checkKeys({ word, name }: Draft, spec: TaskSpec): void {
-  if (spec.ops && spec.sql)
-    fail('conflicting-keys', `task ${name} has both ops and sql`, word.place, 'keep one, or make two tasks');
-  if (spec.sql) return;
-  if (!spec.from)
-    fail('missing-key', `task ${name} reads nothing`, word.place, 'add from: with a source or task, or write sql:');
-  if (!spec.ops && spec.from[1]) {
-    fail(
-      'invalid-value',
-      `task ${name} can pass only one table through`,
-      spec.from[1].place,
-      'combine tables with the union or join op',
-    );
-  }
-  if ((spec.ops?.length ?? 0) > LIMITS.opsPerTask) {
-    fail('limit-exceeded', `task ${name} has more than ${counted(LIMITS.opsPerTask, 'op')}`, word.place, 'split it');
-  }
-}
-
 function policyBreaches({ spec, query, guarded }: Outline, permissions: Permissions): Diagnostic[] {
   const ops = (spec.ops ?? []).flatMap((op) => op.picked).flatMap(({ name }) => permissions.refuseOp(name));
   const sql = [...guarded].flatMap(([word, { parsed }]) => {
@@ -87,16 +77,21 @@ function policyBreaches({ spec, query, guarded }: Outline, permissions: Permissi
       ? permissions.refuseSql('a subquery', word.place)
       : [];
   });
-  return [...ops, ...sql];
+  const [program] = spec.run ?? [];
+  const command = program
+    ? [...permissions.refuseCommand(program), ...(spec.network ? permissions.refuseNetwork(program.place) : [])]
+    : [];
+  return [...ops, ...sql, ...command];
 }
 
 export async function outline(
   draft: Draft,
   spec: TaskSpec,
-  query: Word | undefined,
+  attachments: Attachments,
   context: OutlineContext,
 ): Promise<Outline> {
   const { names, diagnostics } = context;
+  const { query, scripts } = attachments;
   checkKeys(draft, spec);
   const aliases = [draft.group, 'this'].filter(
     (name): name is string => name !== undefined && names.find(name) === undefined,
@@ -126,9 +121,13 @@ export async function outline(
   };
   await depend([...(spec.from ?? []), ...(query ? [query] : []), ...wordsOf(spec.ops)], []);
   await depend(wordsOf(spec.assert), selfNames);
+  const needed = new Set<string>();
   for (const word of spec.needs ?? []) {
-    const needed = await collect(diagnostics, () => names.resolveMany(withItem(word.text, draft), word.place));
-    for (const name of needed ?? []) if (!edges.has(name)) edges.set(name, word.place);
+    for (const name of (await collect(diagnostics, () => names.resolveMany(withItem(word.text, draft), word.place))) ??
+      []) {
+      needed.add(name);
+      if (!edges.has(name)) edges.set(name, word.place);
+    }
   }
 
   const result: Outline = {
@@ -136,10 +135,11 @@ export async function outline(
     edges,
     draft,
     spec,
-    query,
+    ...attachments,
+    needed: [...needed],
     guarded,
     selfNames,
-    definition: defineTask(draft, spec, query),
+    definition: defineTask(draft, spec, query, scripts),
   };
   diagnostics.push(...policyBreaches(result, context.permissions));
   if (draft.item && context.params.some(({ name }) => sameName(name, 'item'))) {

@@ -65,6 +65,28 @@ export class Permissions {
     return [error('policy-denied', `${layer.owner} does not allow the op ${name.text}`, name.place, help)];
   }
 
+  refuseCommand({ text, place }: Word): Diagnostic[] {
+    const layer = this.#layers.find(({ policy }) => !policy.commands.includes(text));
+    if (!layer) return [];
+    const help =
+      layer.policy === this.declared
+        ? `to allow it, add policy: { commands: [${[...layer.policy.commands, text].join(', ')}] }`
+        : `its commands are: ${listed(layer.policy.commands) || 'none'}`;
+    return [error('policy-denied', `${layer.owner} does not allow the command ${text}`, place, help)];
+  }
+
+  refuseNetwork(place: Place): Diagnostic[] {
+    const layer = this.#layers.find(({ policy }) => !policy.network);
+    return layer
+      ? [error('policy-denied', `${layer.owner} does not allow the network`, place, 'it needs network: true')]
+      : [];
+  }
+
+  /** The programs that every policy allows. */
+  get commands(): string[] {
+    return this.declared.commands.filter((name) => this.#layers.every(({ policy }) => policy.commands.includes(name)));
+  }
+
   /** `what` is such as "a sql task". */
   refuseSql(what: string, place: Place): Diagnostic[] {
     const layer = this.#layers.find(({ policy }) => !policy.sql);

@@ -2,8 +2,17 @@
 
 import { type Diagnostic, Failure, fail, mapAll } from '../diagnostics/diagnostic.js';
 import { quoted, suggest } from '../diagnostics/wording.js';
-import { findNamed, sameName } from '../plan/names.js';
-import { type Care, type Column, NO_CARE, type Origin, type Place, type Query, type Variable } from '../plan/plan.js';
+import { findNamed, foldName, sameName } from '../plan/names.js';
+import {
+  type Care,
+  type Column,
+  NO_CARE,
+  type Origin,
+  type Output,
+  type Place,
+  type Query,
+  type Variable,
+} from '../plan/plan.js';
 import type { Word } from '../spec/word.js';
 import { type Cell, firstRow } from '../sql/connection.js';
 import { emptyRelation, ident, literal, RESERVED_PREFIX, variable } from '../sql/quote.js';
@@ -31,6 +40,9 @@ export interface TaskContext {
   /** The tables whose columns are known so far. */
   readonly known: ReadonlyMap<string, TableInfo>;
   readonly variables: readonly Variable[];
+  /** The programs that the policy allows. */
+  readonly commands: readonly string[];
+  readonly outputsOf: (task: string) => readonly Output[];
   readonly diagnostics: Diagnostic[];
 }
 
@@ -118,6 +130,15 @@ export class Scope {
     return columns;
   }
 
+  /** The name for a column that is being made. */
+  newName(word: Word): string {
+    const { text } = word;
+    if (text === '' || text.includes('\0') || foldName(text).startsWith(RESERVED_PREFIX)) {
+      fail('invalid-value', `${quoted(text)} cannot name a column`, word.place, 'choose another name');
+    }
+    return text;
+  }
+
   numericColumn(word: Word): Column {
     const column = this.column(word);
     if (isNumeric(column.type)) return column;
@@ -130,7 +151,7 @@ export class Scope {
     );
   }
 
-  tableNamed(written: string): TableInfo {
+  tableNamed(written: string, place?: Place): TableInfo {
     const { outline, names, known } = this.context;
     const name = withItem(written, outline.draft);
     const ownName = this.own && outline.selfNames.find((each) => sameName(each, name));
@@ -139,6 +160,14 @@ export class Scope {
       return { name: ownName, columns: this.own.columns };
     }
     const table = known.get(names.find(name) ?? '') ?? abandon();
+    if (table.columns.length === 0) {
+      fail(
+        'unknown-table',
+        `${table.name} makes no table`,
+        place ?? outline.edges.get(table.name),
+        'to wait for it, list it under needs; a command makes a table with stdout and columns',
+      );
+    }
     this.#tables.add(table.name);
     return table;
   }

@@ -1,19 +1,21 @@
 // The second pass over a task: columns, types and SQL.
 
-import { collect, type Diagnostic, error, Failure } from '../diagnostics/diagnostic.js';
-import { digestOf } from '../plan/digest.js';
+import { collect, type Diagnostic, error, Failure, fail } from '../diagnostics/diagnostic.js';
+import { digestOf, sha256 } from '../plan/digest.js';
 import type { Assertion, Body, Column, Example, Place, Task } from '../plan/plan.js';
 import type { AssertionSpec } from '../spec/pipeline.js';
 import { SqlError } from '../sql/connection.js';
 import { ASSERTIONS } from './assertions/index.js';
+import { compileCommand } from './command.js';
 import { compileExample, type ExampleContext } from './examples.js';
-import { passLineage, queryLineage } from './lineage/index.js';
+import { opaqueLineage, passLineage, queryLineage } from './lineage/index.js';
 import { Chain, type ValueFinder } from './ops/chain.js';
 import { OPS } from './ops/index.js';
 import { onlyPick } from './outline.js';
 import { abandon, Scope, type TableInfo, type TaskContext } from './scope.js';
 import { inPlainWords } from './sql/binder.js';
 import { tokenize } from './sql/tokens.js';
+import { compileTemplate } from './template.js';
 
 /** Like `collect`, where DuckDB may also refuse generated SQL, as for a cast that does not exist. */
 function attempt<T>(diagnostics: Diagnostic[], place: () => Place, work: () => Promise<T>): Promise<T | undefined> {
@@ -65,9 +67,24 @@ async function compileOps(context: TaskContext, start: TableInfo, finder: ValueF
   };
 }
 
+async function compileProgram(scope: Scope, context: TaskContext): Promise<Compiled> {
+  const { template, definition } = context.outline;
+  const { body, columns } = template
+    ? { body: await compileTemplate(template, scope, context), columns: [] }
+    : await compileCommand(scope, context);
+  const tables = body.reads.tables.map((name) => context.known.get(name) ?? abandon());
+  const recipe = digestOf({ ...definition.fields, assert: undefined, output: undefined });
+  return {
+    made: { body, lineage: opaqueLineage(`a ${body.kind}`, recipe, tables, columns), values: [] },
+    columns,
+    lost: [],
+  };
+}
+
 async function compileBody(context: TaskContext, finder: ValueFinder): Promise<Compiled> {
   const { name, spec, query } = context.outline;
   const scope = new Scope(context, { name, columns: [] });
+  if (spec.run || spec.template) return compileProgram(scope, context);
   if (query) {
     const settled = await scope.query(query);
     const { sql, columns, sorted, guarded } = settled;
@@ -99,7 +116,14 @@ async function compileAssertion(
   const { name: key, args } = onlyPick(choice, 'assertion');
   const scope = new Scope(context, result, result);
   scope.lost.push(...lost);
-  const { subject, check } = await (ASSERTIONS.get(key.text) ?? abandon()).compile(args, scope, key);
+  const kind = ASSERTIONS.get(key.text) ?? abandon();
+  if (kind.about === 'command' ? !context.outline.spec.run : result.columns.length === 0) {
+    const [lack, help] = kind.about
+      ? ['runs no command', 'remove it']
+      : ['makes no table', 'a command makes one with stdout and columns'];
+    fail('conflicting-keys', `${key.text} cannot be checked, as ${result.name} ${lack}`, key.place, help);
+  }
+  const { subject, check } = await kind.compile(args, scope, key);
   const { name, severity = 'error' } = choice.extras;
   return {
     kind: key.text,
@@ -115,7 +139,10 @@ async function compileAssertion(
 
 /** Comments, spacing and places do not count. */
 function bodyDigest(body: Body, columns: readonly Column[]): string {
-  if (body.kind === 'pass') return digestOf(body);
+  if (body.kind !== 'query')
+    return sha256(
+      JSON.stringify([body, columns], (key, value) => (key === 'place' || key === 'file' ? undefined : value)),
+    );
   const queries = [body.query, ...body.preconditions.map(({ query }) => query)];
   return digestOf([queries.map(({ sql, care }) => [tokenize(sql).map(({ text }) => text), care]), columns]);
 }
@@ -164,6 +191,8 @@ export async function compileTask(context: ExampleContext, finder: ValueFinder):
     assertions,
     examples,
     timeoutMs: spec.timeout,
+    retries: spec.retries,
+    backoffMs: spec.backoff,
     place: word.place,
   };
   return { task, table };

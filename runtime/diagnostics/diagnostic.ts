@@ -21,6 +21,8 @@ export interface Diagnostic extends Partial<Place> {
   readonly sample?: Rows;
   /** Lines that start with `+`, `-` or a space. */
   readonly difference?: readonly string[];
+  /** A command line, and the last lines that it printed. */
+  readonly output?: readonly string[];
 }
 
 export function error(code: Code, message: string, place?: Place, help?: string): Diagnostic {

@@ -3,10 +3,11 @@ import type { Verdict } from '../executors/jobs.js';
 import { digestOf } from '../plan/digest.js';
 import type { Assertion, Task } from '../plan/plan.js';
 import { SELF } from '../sql/quote.js';
+import { isEndingCheck, judgeEnding } from './endings.js';
 import type { AssertionResult } from './events.js';
 import { fingerprintOf } from './fingerprint.js';
 import { type Bindings, bind, type Context, type Input, loadAll } from './input.js';
-import { contextFor } from './results.js';
+import { contextFor, type Result } from './work/work.js';
 import type { Workspace } from './workspace.js';
 
 export interface Judged {
@@ -34,14 +35,14 @@ function judged(
   };
 }
 
-/** Evaluates all of a task's assertions, or recalls the verdicts on the same rows, checks and values. */
-export async function checkAssertions(
+/** Evaluates assertions on a table, or recalls the verdicts on the same rows, checks and values. */
+async function auditTable(
   task: Task,
+  assertions: readonly Assertion[],
   own: Input,
   context: Context,
   workspace: Workspace,
-): Promise<Judged[]> {
-  const { assertions } = task;
+): Promise<Verdict[]> {
   if (assertions.length === 0) return [];
   const others = bind(assertions, contextFor(task, context));
   const ownNames = new Set([SELF, ...assertions.flatMap((assertion) => assertion.ownNames)]);
@@ -57,8 +58,33 @@ export async function checkAssertions(
       assertions.some(({ care }) => care.oneThread),
       context.signal,
     );
-    verdicts = await workspace.execute('audit', { assertions, environment }, demand);
+    verdicts = workspace.secrets.maskAll(await workspace.execute('audit', { assertions, environment }, demand));
     if (!verdicts.some(({ undecided }) => undecided)) workspace.taskCache.put(key, verdicts);
   }
-  return verdicts.map((verdict, index) => judged(task, assertions[index] as Assertion, verdict));
+  return verdicts;
+}
+
+/** Evaluates all of a task's assertions. After the wrong exit a command has no table, and those on it are left out. */
+export async function checkAssertions(
+  task: Task,
+  own: Result,
+  context: Context,
+  workspace: Workspace,
+): Promise<Judged[]> {
+  const { ending } = own;
+  const onTable = own.rows === null ? [] : task.assertions.filter(({ check }) => !isEndingCheck(check));
+  const verdicts = await auditTable(task, onTable, own, context, workspace);
+  const all = task.assertions.flatMap((assertion) => {
+    const verdict =
+      ending && isEndingCheck(assertion.check)
+        ? judgeEnding(assertion.check, ending)
+        : verdicts[onTable.indexOf(assertion)];
+    return verdict ? judged(task, assertion, verdict) : [];
+  });
+  const first = all.find(({ result }) => result.status === 'failed');
+  return all.map((each) =>
+    each === first && each.diagnostic && ending
+      ? { ...each, diagnostic: { ...each.diagnostic, output: ending.story } }
+      : each,
+  );
 }

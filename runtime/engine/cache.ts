@@ -19,9 +19,10 @@ export class Cache {
     return (this.#made.get(key) as T | undefined) ?? this.state.read<T>(key);
   }
 
-  put(key: string, value: unknown): void {
+  /** A record that is not `lasting` serves only this command. */
+  put(key: string, value: unknown, lasting = true): void {
     this.#made.set(key, value);
-    if (!this.trial) this.state.write(key, value);
+    if (lasting && !this.trial) this.state.write(key, value);
   }
 
   /** Whether this command made the record, as it does early where a `pivot` needs data to compile. */

@@ -1,4 +1,7 @@
 import { setMaxListeners } from 'node:events';
+import { error, Failure } from '../diagnostics/diagnostic.js';
+import { spellDuration } from '../plan/duration.js';
+import type { Task } from '../plan/plan.js';
 
 /** A timer for longer than this would fire at once. */
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
@@ -32,4 +35,16 @@ export class Deadline {
     clearTimeout(this.#timer);
     this.parent?.removeEventListener('abort', this.#follow);
   }
+}
+
+export function taskDeadline({ name, timeoutMs, place }: Task, parent: AbortSignal): Deadline {
+  const deadline = new Deadline(parent);
+  if (timeoutMs !== undefined) {
+    const message = `${name} ran past its timeout of ${spellDuration(timeoutMs)}`;
+    deadline.endAfter(
+      timeoutMs,
+      new Failure([error('task-timeout', message, place, 'raise timeout, or give the task less to do')]),
+    );
+  }
+  return deadline;
 }

@@ -54,6 +54,8 @@ export type EventBody =
       readonly as_of: string;
       readonly jobs: number;
       readonly dry_run: boolean;
+      /** Present where the user ran commands without a sandbox. */
+      readonly no_sandbox?: true;
     }
   /** An input changed while it was read. All before this event is void. */
   | { readonly type: 'run-restarted'; readonly reason: string }
@@ -71,6 +73,33 @@ export type EventBody =
     }
   /** Only for a task that the cache cannot answer. */
   | { readonly type: 'task-started'; readonly task: string; readonly reason: string }
+  /** Only with `verbose`, and never in a trace. */
+  | {
+      readonly type: 'command-output';
+      readonly task: string;
+      readonly stream: 'stdout' | 'stderr';
+      readonly text: string;
+    }
+  | {
+      readonly type: 'command-finished';
+      readonly task: string;
+      readonly attempt: number;
+      readonly argv: readonly string[];
+      /** The back end, or `none`. */
+      readonly sandbox: string;
+      readonly exit_code: number;
+      /** The end of each stream. */
+      readonly stdout: string;
+      readonly stderr: string;
+    }
+  /** Only for an attempt that another follows. */
+  | {
+      readonly type: 'attempt-failed';
+      readonly task: string;
+      readonly attempt: number;
+      readonly diagnostics: readonly Diagnostic[];
+      readonly retry_in_ms: number;
+    }
   | ({ readonly type: 'assertion-checked'; readonly task: string } & AssertionResult)
   | ({ readonly type: 'task-finished'; readonly task: string } & TaskResult)
   | ({ readonly type: 'output-published' } & OutputResult)

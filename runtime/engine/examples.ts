@@ -1,8 +1,10 @@
 // Runs a task's examples: the real plan on rows from the spec.
+
 import { type Diagnostic, diagnosticsOf, error, Failure, type Rows } from '../diagnostics/diagnostic.js';
 import { counted } from '../diagnostics/wording.js';
 import { digestOf } from '../plan/digest.js';
 import type { Example, InlineRows, Plan, Task } from '../plan/plan.js';
+import { readsOf } from '../plan/reads.js';
 import { emptyRelation, idents } from '../sql/quote.js';
 import { familyOf } from '../sql/types.js';
 import type { Input } from './input.js';
@@ -26,15 +28,17 @@ function inlineInput({ sql, columns }: InlineRows): Input {
   };
 }
 
-function tablesRead({ body }: Task): readonly string[] {
-  return body.kind === 'pass' ? [body.from] : body.query.tables;
-}
+const tablesRead = ({ body }: Task): readonly string[] => readsOf(body).tables;
 
 /** The given tables, the tasks between them and `task`, and an empty table for whatever else those read. */
 function arrange(plan: Plan, task: Task, example: Example): { inputs: Map<string, Input>; tasks: Task[] } {
   const inputs = new Map(example.given.map((given) => [given.table, inlineInput(given)]));
   const fed = new Set(inputs.keys());
   for (const each of plan.tasks) if (tablesRead(each).some((name) => fed.has(name))) fed.add(each.name);
+  // A task that makes only files has no empty form to stand in for it.
+  for (const { name, body } of plan.tasks)
+    if (body.kind === 'template' || (body.kind === 'command' && (!body.stdout || body.creates.length > 0)))
+      fed.add(name);
   const needed = new Set(tablesRead(task));
   const tasks = [task];
   for (const each of plan.tasks.toReversed()) {
@@ -99,9 +103,7 @@ export async function runExample(
   const { inputs, tasks } = arrange(plan, task, example);
   const own = (name: string): Example['variables'][number] | undefined =>
     example.variables.find((variable) => variable.name === name);
-  const lacking = unset.find(
-    (name) => !own(name) && tasks.some(({ body }) => body.kind === 'query' && body.query.variables.includes(name)),
-  );
+  const lacking = unset.find((name) => !own(name) && tasks.some(({ body }) => readsOf(body).variables.includes(name)));
   if (lacking !== undefined) {
     return [
       error(

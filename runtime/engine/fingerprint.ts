@@ -18,6 +18,10 @@ export interface Fingerprint {
   readonly variables: readonly (readonly [name: string, digest: string])[];
   /** Only where the clock is read. */
   readonly asOf?: string;
+  /** For a command, whose arguments and environment are in `plan`: the content of each declared file or folder. */
+  readonly files?: readonly (readonly [path: string, digest: string])[];
+  /** For a command: the content of its programs, the values of its secrets, and whether it was confined. */
+  readonly setting?: readonly (readonly [what: string, digest: string])[];
 }
 
 export function fingerprintOf(plan: string, { inputs, variables, asOf }: Bindings): Fingerprint {
@@ -34,15 +38,23 @@ export function fingerprintOf(plan: string, { inputs, variables, asOf }: Binding
 export function whyItRuns(before: Fingerprint | undefined, now: Fingerprint): string {
   if (!before) return 'first run';
   if (before.engine !== now.engine) return 'forge was updated';
-  const changed = (part: 'inputs' | 'variables'): string[] => {
+  const changed = (part: 'inputs' | 'variables' | 'files' | 'setting'): string[] => {
     const old = new Map(before[part]);
-    return now[part].filter(([name, digest]) => old.has(name) && old.get(name) !== digest).map(([name]) => name);
+    return (now[part] ?? [])
+      .filter(([name, digest]) => old.has(name) && old.get(name) !== digest)
+      .map(([name]) => name);
   };
   const causes = [
     ...changed('inputs').map((name) => `input ${name}`),
     ...changed('variables').map((name) => `parameter ${name}`),
+    ...changed('files'),
+    ...(before.plan === now.plan &&
+    before.files?.map(([path]) => path).join() !== now.files?.map(([path]) => path).join()
+      ? ['the list of its files']
+      : []),
+    ...changed('setting'),
     ...(before.asOf && now.asOf && before.asOf !== now.asOf ? ['--as-of'] : []),
     ...(before.plan === now.plan ? [] : ['its definition']),
   ];
-  return causes.length > 0 ? `${listed(causes, 4)} changed` : 'its cached result is gone or damaged';
+  return causes.length > 0 ? `${listed(causes, 4)} changed` : 'the cache has no sound result for it';
 }

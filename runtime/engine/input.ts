@@ -1,6 +1,7 @@
 import type { Environment, Table } from '../executors/jobs.js';
-import type { Query, Variable } from '../plan/plan.js';
+import type { Flavour, Reads, Variable } from '../plan/plan.js';
 import type { Snapshot } from './file-digests.js';
+import { allOf } from './promises.js';
 import type { Demand } from './workspace.js';
 
 /** A source or a task's result, as later tasks see it. Its rows are only loaded if some job needs them. */
@@ -10,26 +11,15 @@ export interface Input {
   /** The users' files that reading the loaded table reads directly. */
   readonly direct: readonly Snapshot[];
   load(): Promise<Table>;
+  /** What a command or a template made besides a table, as objects of the cache. */
+  readonly files?: {
+    readonly created: readonly { readonly path: string; readonly object: string; readonly executable: boolean }[];
+    readonly text: Partial<Record<Flavour, string>>;
+  };
 }
 
 /** Up to this many rows, a stored table is one row group, and so the same bytes on any number of threads. */
 export const ONE_ROW_GROUP = 100_000;
-
-export function once<T>(work: () => Promise<T>): () => Promise<T> {
-  let result: Promise<T> | undefined;
-  return () => {
-    result ??= work();
-    return result;
-  };
-}
-
-/** Like `Promise.all`, but no work is left running when it fails, and the first failure in order is the one given. */
-export async function allOf<T>(promises: readonly Promise<T>[]): Promise<T[]> {
-  return (await Promise.allSettled(promises)).map((outcome) => {
-    if (outcome.status === 'rejected') throw outcome.reason;
-    return outcome.value;
-  });
-}
 
 /** All that a query reads, and nothing else. */
 export interface Bindings {
@@ -46,10 +36,7 @@ export interface Context {
   readonly signal?: AbortSignal;
 }
 
-export function bind(
-  queries: readonly Pick<Query, 'tables' | 'variables' | 'clock'>[],
-  { inputs, variables, asOf }: Context,
-): Bindings {
+export function bind(queries: readonly Reads[], { inputs, variables, asOf }: Context): Bindings {
   const clocks = queries.map(({ clock }) => clock);
   return {
     inputs: [...new Set(queries.flatMap(({ tables }) => tables))].map((name) => [name, inputs.get(name) as Input]),

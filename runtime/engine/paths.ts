@@ -1,10 +1,11 @@
 // Turns the paths of a spec into real ones, and keeps them inside what the policy allows.
+
 import { readlinkSync, realpathSync, statSync } from 'node:fs';
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
 import { fail } from '../diagnostics/diagnostic.js';
-import { suggest } from '../diagnostics/wording.js';
 import { compareText } from '../plan/digest.js';
 import type { PathTemplate, Place, Variable } from '../plan/plan.js';
+import { fill } from '../templates/fill.js';
 import type { WatchList } from './watch-list.js';
 
 const LINKS_AT_MOST = 40;
@@ -55,6 +56,8 @@ export interface PathRules {
 export interface Glob {
   /** The real folder in which the pattern starts. */
   readonly base: string;
+  /** That folder as the spec names it. */
+  readonly written: string;
   readonly pattern: string;
 }
 
@@ -78,8 +81,32 @@ export class Paths {
     return join(this.rules.shownRoot, relative(this.rules.root, path));
   }
 
-  async render({ text, item, place }: PathTemplate): Promise<string> {
-    const rendered = text.includes('{{') ? await this.#fill(text, item, place) : text;
+  /** The folders that the pipeline may use. */
+  get folders(): string[] {
+    return [this.rules.root, ...this.#extra];
+  }
+
+  /** A path as a command finds it in its mirror of the project, where there are no links. */
+  mirrored(path: string): string {
+    return this.portable(resolve(this.rules.root, path));
+  }
+
+  watchFolder(folder: string, members: readonly string[]): void {
+    for (const path of new Set(members.flatMap((member) => [dirname(member), member])))
+      this.rules.watched?.addFile(join(folder, path));
+  }
+
+  async render(template: PathTemplate): Promise<string> {
+    const { place } = template;
+    const { text: rendered, used } = await fill(template, this.rules);
+    const empty = this.rules.variables.find(({ name, value }) => value === null && used.includes(name));
+    if (empty)
+      fail(
+        'missing-param',
+        `parameter ${empty.name} has no value, and this path needs it`,
+        place,
+        `pass --param ${empty.name}=…`,
+      );
     if (rendered === '' || rendered.includes('\0'))
       fail('invalid-value', `${JSON.stringify(rendered)} is not a path`, place, 'name a file');
     return rendered;
@@ -132,11 +159,9 @@ export class Paths {
     const pattern = segments.slice(first).join('/');
     if (segments.slice(first).includes('..'))
       fail('path-outside', 'a glob cannot hold .. after a wildcard', place, 'start it from the folder meant');
+    const written = `${segments.slice(0, first).join('/')}${first > 0 ? '/' : '.'}`;
     // Round brackets are common in file names, and the matcher would take them for a group.
-    return {
-      base: this.confine(`${segments.slice(0, first).join('/')}${first > 0 ? '/' : '.'}`, place),
-      pattern: pattern.replace(/[()]/g, '\\$&'),
-    };
+    return { base: this.confine(written, place), written, pattern: pattern.replace(/[()]/g, '\\$&') };
   }
 
   /** The paths of a glob's files, in order. They have yet to be confined. */
@@ -147,42 +172,5 @@ export class Paths {
     const found = await search();
     this.rules.watched?.addGlob(search, found);
     return found.map((path) => join(base, path));
-  }
-
-  async #fill(text: string, item: string | undefined, place: Place): Promise<string> {
-    const { variables, unset } = this.rules;
-    const { default: Handlebars } = await import('handlebars');
-    const params = {};
-    let missing: string | undefined;
-    for (const { name, value } of variables) {
-      const get = (): string => {
-        if (unset.includes(name) || value === null) missing = name;
-        return value ?? '';
-      };
-      Object.defineProperty(params, name, { get, enumerable: true });
-    }
-    let rendered: string;
-    try {
-      rendered = Handlebars.compile(text, { strict: true, noEscape: true })({
-        params,
-        ...(item === undefined ? {} : { item }),
-      });
-    } catch (thrown) {
-      const name = /^"(.*?)" not defined/.exec((thrown as Error).message)?.[1];
-      const known = [...variables.map((each) => `params.${each.name}`), ...(item === undefined ? [] : ['item'])];
-      if (name === undefined)
-        fail('template-invalid', 'the {{…}} in this path is not valid', place, 'write {{params.name}} or {{item}}');
-      const help =
-        name === 'item' ? '{{item}} exists only in a task with for_each' : suggest(`params.${name}`, known, 'names');
-      return fail('template-invalid', `the path uses ${JSON.stringify(name)}, which does not exist`, place, help);
-    }
-    if (missing)
-      fail(
-        'missing-param',
-        `parameter ${missing} has no value, and this path needs it`,
-        place,
-        `pass --param ${missing}=…`,
-      );
-    return rendered;
   }
 }

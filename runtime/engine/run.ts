@@ -1,21 +1,20 @@
 // Runs a plan: write, audit, then publish. It reports through events alone.
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { Aborted, type Diagnostic, diagnosticsOf, error, Failure } from '../diagnostics/diagnostic.js';
+import { Aborted, type Diagnostic, diagnosticsOf, Failure, hasErrors } from '../diagnostics/diagnostic.js';
 import { digestOf } from '../plan/digest.js';
-import { spellDuration } from '../plan/duration.js';
 import type { Plan, Task } from '../plan/plan.js';
-import { checkAssertions } from './assertions.js';
+import { RetryBudget, tryOnce, tryUntilPassed } from './attempts.js';
 import { CONCURRENT_AT_MOST } from './cores.js';
-import { Deadline } from './deadline.js';
 import type { Emit, TaskResult } from './events.js';
 import { type Fingerprint, whyItRuns } from './fingerprint.js';
 import type { Context, Input } from './input.js';
 import { publish } from './publish.js';
-import { type Result, Work } from './results.js';
+import { workFor } from './results.js';
 import { schedule } from './scheduler.js';
 import type { Sources } from './sources.js';
 import { type Staged, stage } from './staging.js';
 import type { Target } from './targets.js';
+import type { Result } from './work/work.js';
 import type { Workspace } from './workspace.js';
 
 export interface RunOptions {
@@ -23,6 +22,7 @@ export interface RunOptions {
   readonly historyKey: string;
   readonly force: boolean;
   readonly keepGoing: boolean;
+  readonly verbose: boolean;
   readonly emit: Emit;
 }
 
@@ -36,6 +36,7 @@ class Run {
   readonly #history: Map<string, Fingerprint>;
   readonly #targets = new Map<string, Target[]>();
   readonly #staged = new Map<Target, Staged>();
+  readonly #retries: RetryBudget;
   #historyChanged = false;
   #active = 0;
   /** The first task that failed. */
@@ -48,6 +49,7 @@ class Run {
     private readonly workspace: Workspace,
     private readonly options: RunOptions,
   ) {
+    this.#retries = new RetryBudget(plan.budget.retries);
     this.#history = new Map(workspace.settings.state.read<[string, Fingerprint][]>(options.historyKey));
     for (const target of targets)
       this.#targets.set(target.output.task, [...(this.#targets.get(target.output.task) ?? []), target]);
@@ -109,57 +111,59 @@ class Run {
   }
 
   async #attempt(task: Task): Promise<Outcome> {
-    const { variables, asOf, signal, trial } = this.workspace.settings;
-    const deadline = new Deadline(signal);
-    if (task.timeoutMs !== undefined) {
-      const message = `${task.name} ran past its timeout of ${spellDuration(task.timeoutMs)}`;
-      deadline.endAfter(
-        task.timeoutMs,
-        new Failure([error('task-timeout', message, task.place, 'raise timeout, or give the task less to do')]),
-      );
-    }
-    const context: Context = { inputs: this.#inputs, variables, asOf, signal: deadline.signal };
+    const {
+      workspace,
+      options: { force, emit, verbose },
+    } = this;
+    const { variables, asOf, signal, trial } = workspace.settings;
+    const context: Context = { inputs: this.#inputs, variables, asOf };
     let outcome: Outcome = { status: 'failed', rows: null, attempts: 0 };
     try {
-      const work = new Work(task, context, this.workspace);
-      let result = this.options.force && !work.isNew ? undefined : await work.cached();
-      const runs = !result || work.isNew;
-      if (runs) {
-        const reason = this.options.force ? '--force' : whyItRuns(this.#history.get(task.name), work.fingerprint);
-        if (trial) return { ...skipped(reason), would_run: true };
-        outcome = { ...outcome, attempts: 1, reason };
-        this.options.emit({ type: 'task-started', task: task.name, reason });
+      const work = await workFor(task, context, workspace);
+      const trying = { task, work, context, workspace, budget: this.#retries, emit, verbose };
+      const cached = force && !work.isNew ? undefined : await work.cached();
+      const reason = force ? '--force' : this.#whyItRuns(task, work.fingerprint);
+      if (trial)
+        return cached && !work.isNew ? this.#wouldReuse(task, cached) : { ...skipped(reason), would_run: true };
+
+      let tried = cached && (await tryOnce(trying, work.isNew ? 1 : 0, cached));
+      // A command that may be retried gets its chance to pass an assertion that its cached result fails.
+      const triesAgain =
+        tried && hasErrors(tried.diagnostics) && task.body.kind === 'command' && (task.retries ?? 0) > 0;
+      if (!tried || triesAgain || work.isNew) {
+        outcome = { ...outcome, attempts: 1, reason: triesAgain ? 'its cached result fails an assertion' : reason };
+        emit({ type: 'task-started', task: task.name, reason: outcome.reason ?? reason });
       }
-      result ??= await work.compute();
-      this.#remember(task, work.fingerprint);
-      outcome = { ...outcome, rows: result.rows, digest: result.digest };
-      if (!trial && !(await this.#auditAndStage(task, result, context, deadline.signal))) return outcome;
+      if (!tried || triesAgain) tried = await tryUntilPassed(trying);
+      const { result, attempts, judged, diagnostics } = tried;
+      outcome = { ...outcome, attempts, rows: result?.rows ?? null, digest: result?.digest };
+      if (result) this.#remember(task, work.fingerprint);
+      for (const each of judged) emit({ type: 'assertion-checked', task: task.name, ...each.result });
+      if (!result || hasErrors(diagnostics)) throw new Failure(diagnostics);
+      this.#report(task, diagnostics);
+
+      for (const target of this.#targets.get(task.name) ?? []) {
+        if (this.#failed === undefined) this.#staged.set(target, await stage(target, result, workspace, signal));
+      }
       this.#inputs.set(task.name, result);
-      return { ...outcome, status: runs ? 'ran' : 'cached', ...(trial ? { would_run: false } : {}) };
+      return { ...outcome, status: attempts > 0 ? 'ran' : 'cached' };
     } catch (thrown) {
       const diagnostics = diagnosticsOf(thrown);
       if (diagnostics.some(({ code }) => code === 'input-changed')) this.#changedInput = new Failure(diagnostics);
       // What stops the whole run is reported once, by the run.
       else if (!(thrown instanceof Aborted)) this.#report(task, diagnostics);
       return outcome;
-    } finally {
-      deadline.close();
     }
   }
 
-  async #auditAndStage(task: Task, result: Result, context: Context, signal: AbortSignal): Promise<boolean> {
-    this.#report(task, result.warnings);
-    const judged = await checkAssertions(task, result, context, this.workspace);
-    for (const { result } of judged) this.options.emit({ type: 'assertion-checked', task: task.name, ...result });
-    this.#report(
-      task,
-      judged.flatMap(({ diagnostic }) => diagnostic ?? []),
-    );
-    if (judged.some(({ result }) => result.status === 'failed')) return false;
-    for (const target of this.#targets.get(task.name) ?? []) {
-      if (this.#failed === undefined) this.#staged.set(target, await stage(target, result, this.workspace, signal));
-    }
-    return true;
+  #whyItRuns({ name, body }: Task, fingerprint: Fingerprint): string {
+    if (body.kind === 'command' && !body.cached) return body.network ? 'it uses the network' : 'it has cache: false';
+    return whyItRuns(this.#history.get(name), fingerprint);
+  }
+
+  #wouldReuse({ name }: Task, result: Result): Outcome {
+    this.#inputs.set(name, result);
+    return { status: 'cached', rows: result.rows, attempts: 0, digest: result.digest, would_run: false };
   }
 
   #remember({ name }: Task, fingerprint: Fingerprint): void {

@@ -10,8 +10,10 @@ export interface Target {
   readonly output: Output;
   /** Real, so that a link is written through and not replaced. */
   readonly path: string;
-  readonly options: WriteOptions & { readonly format: Format };
-  readonly gzip: boolean;
+  /** Relative to the pipeline, as written. */
+  readonly mirrored: string;
+  /** How it is written, where it is a table. */
+  readonly table?: { readonly options: WriteOptions & { readonly format: Format }; readonly gzip: boolean };
 }
 
 /** Some file systems do not tell case apart. */
@@ -30,16 +32,29 @@ async function claimOf({ path: template }: SourceDeclaration, paths: Paths): Pro
   return (path) => isInside(glob.base, path) && isMatch(relative(glob.base, path).split(sep).join('/'));
 }
 
-function checkOptions({ output: { path }, options }: Target): void {
-  const isText = options.format === 'csv' || options.format === 'tsv';
-  const stray = (['delimiter', 'header', 'spreadsheet'] as const).find((key) => !isText && options[key] !== undefined);
+export async function targetOf(output: Output, paths: Paths): Promise<Target> {
+  const { place } = output.path;
+  const text = await paths.render(output.path);
+  const target = { output, path: paths.confine(text, place), mirrored: paths.mirrored(text) };
+  if (text.endsWith('/') || (output.content === 'created' && /[*?]/.test(text)))
+    fail('output-conflict', `the output ${text} is not one file`, place, 'name each file');
+  const found = output.content === 'table' ? formatOf(text, output.options.format, place) : undefined;
+  const allowed = found
+    ? found.format === 'csv' || found.format === 'tsv'
+      ? ['format', 'delimiter', 'header', 'spreadsheet']
+      : ['format']
+    : [];
+  const stray = Object.keys(output.options).find((key) => !allowed.includes(key));
   if (stray)
     fail(
       'conflicting-keys',
-      `${stray} is for CSV and TSV, and this output is ${options.format}`,
-      path.place,
+      `${stray} does not apply to this output, which is ${found?.format ?? 'text'}`,
+      place,
       `remove ${stray}`,
     );
+  return found
+    ? { ...target, table: { options: { ...output.options, format: found.format }, gzip: found.gzip } }
+    : target;
 }
 
 export interface Protected {
@@ -66,8 +81,8 @@ export async function resolveTargets(
 
   const resolve = async (output: Output): Promise<Target> => {
     const { place } = output.path;
-    const text = await paths.render(output.path);
-    const path = paths.confine(text, place);
+    const target = await targetOf(output, paths);
+    const { path, mirrored: text } = target;
     const conflict = (what: string, help = 'give the output another path'): never =>
       fail('output-conflict', `the output ${text} ${what}`, place, help);
     const source = claims.find(({ has }) => has(path));
@@ -80,7 +95,7 @@ export async function resolveTargets(
     if (isInside(state.layout.root, path) || /(^|\/)\.git(\/|$)/i.test(paths.portable(path)))
       conflict("is in forge's or git's own folder");
     const kind = kindOfPath(path);
-    if (kind === 'folder' || kind === 'other' || text.endsWith('/')) conflict('is not a file');
+    if (kind === 'folder' || kind === 'other') conflict('is not a file');
     const parents: string[] = [];
     for (
       let parent = dirname(path);
@@ -101,9 +116,6 @@ export async function resolveTargets(
     }
     files.set(fold(path), output);
     for (const parent of parents) folders.set(fold(parent), output);
-    const { format, gzip } = formatOf(text, output.options.format, place);
-    const target = { output, path, options: { ...output.options, format }, gzip };
-    checkOptions(target);
     return target;
   };
 

@@ -1,9 +1,15 @@
 // What every part of the engine works with during one command.
+
 import { fail } from '../diagnostics/diagnostic.js';
+import type { Secrets } from '../diagnostics/secrets.js';
+import type { CommandJob, CommandOutcome, OnOutput } from '../executors/command-job.js';
 import type { Executor, JobKind, Jobs } from '../executors/jobs.js';
+import type { Program } from '../executors/sandbox/programs.js';
+import type { Sandbox } from '../executors/sandbox/sandbox.js';
 import type { Variable } from '../plan/plan.js';
 import type { Cache } from './cache.js';
 import { Cores } from './cores.js';
+import { DeclaredFiles } from './declared-files.js';
 import type { FileDigests, Snapshot } from './file-digests.js';
 import type { Paths } from './paths.js';
 import type { State } from './state.js';
@@ -16,6 +22,9 @@ export interface WorkspaceSettings {
   readonly jobs: number;
   /** Task results are not kept, and nothing is published. */
   readonly trial: boolean;
+  /** False only where the user passed `--no-sandbox`. */
+  readonly confined: boolean;
+  readonly secrets: Secrets;
   readonly signal: AbortSignal;
 }
 
@@ -40,9 +49,13 @@ export class Workspace implements Stores {
   readonly sourceCache: Cache;
   readonly taskCache: Cache;
   readonly cores: Cores;
+  readonly declared: DeclaredFiles;
+  readonly secrets: Secrets;
   /** All must be added before the first job, when DuckDB's access is locked. */
   readonly readableFiles = new Set<string>();
+  readonly #programs = new Map<string, Promise<Program | undefined>>();
   #executor: Promise<Executor> | undefined;
+  #sandbox: Promise<Sandbox> | undefined;
 
   constructor(
     readonly settings: WorkspaceSettings,
@@ -52,6 +65,8 @@ export class Workspace implements Stores {
     this.sourceCache = stores.sourceCache;
     this.taskCache = stores.taskCache;
     this.cores = new Cores(settings.jobs);
+    this.declared = new DeclaredFiles(settings.paths, settings.state.layout.root, stores.digests);
+    this.secrets = settings.secrets;
   }
 
   async execute<K extends JobKind>(
@@ -69,6 +84,33 @@ export class Workspace implements Stores {
       // A file that is being written also explains a failure better than the failure does.
       if (!signal.aborted) await this.#requireUnchanged(reads);
     }
+  }
+
+  /** Unlike a job, an aborted command returns, with what it had printed. */
+  async runCommand(
+    job: CommandJob,
+    { reads, signal = this.settings.signal }: Demand,
+    onOutput?: OnOutput,
+  ): Promise<CommandOutcome> {
+    const { state, confined } = this.settings;
+    this.#sandbox ??= import('../executors/sandbox/sandbox.js').then(
+      ({ Sandbox }) => new Sandbox(state.temporaryPath(), confined),
+    );
+    const sandbox = await this.#sandbox;
+    try {
+      return await this.cores.use('one', true, () => sandbox.run(job, signal, onOutput));
+    } finally {
+      if (!signal.aborted) await this.#requireUnchanged(reads);
+    }
+  }
+
+  program(name: string): Promise<Program | undefined> {
+    const [root = ''] = this.settings.paths.folders;
+    const found =
+      this.#programs.get(name) ??
+      import('../executors/sandbox/programs.js').then(({ findProgram }) => findProgram(name, root));
+    this.#programs.set(name, found);
+    return found;
   }
 
   async close(): Promise<void> {

@@ -18,12 +18,15 @@ const CONTEXT_LINES = 2;
 
 function linesOf(part: string, data: Data | undefined): string[] {
   if (part === 'sql' || part === 'script') return data === undefined ? [] : String(data).split('\n');
+  if (part === 'run') return data === undefined ? [] : [inline(data)];
   return listOf(data).flatMap((item) => {
     const [[name, args] = []] = part === 'ops' ? entriesOf(item) : [];
     // An op that makes several columns gets a line for each, so that the one that changed stands out.
     if (name === 'derive' || name === 'cast' || name === 'rename')
       return entriesOf(args).map(([key, value]) => `${name}: ${key}: ${inline(value)}`);
-    return part === 'columns' ? entriesOf(item).map(([key, value]) => `${key}: ${inline(value)}`) : inline(item);
+    return ['columns', 'env', 'scripts'].includes(part)
+      ? entriesOf(item).map(([key, value]) => `${key}: ${inline(value)}`)
+      : inline(item);
   });
 }
 

@@ -1,8 +1,10 @@
 // Compares two locks. A spec is compared as the lock that it would give.
+
 import { reachable } from '../compiler/graph.js';
 import type { Kind } from '../plan/definition.js';
 import { digestOf } from '../plan/digest.js';
 import type { Task } from '../plan/plan.js';
+import { readsOf } from '../plan/reads.js';
 import { type Alert, assertionAlerts, policyAlerts } from './alerts.js';
 import { type Detail, entryDetails } from './details.js';
 import { type Delta, inheritedDelta, isBreaking, merge, NO_DELTA, sourceDelta, taskDelta } from './impact.js';
@@ -35,9 +37,8 @@ export type TracedTask = Pick<Task, 'name' | 'lineage' | 'digest'> & {
 };
 
 export function traced({ name, lineage, digest, body }: Task): TracedTask {
-  return body.kind === 'pass'
-    ? { name, lineage, digest, reads: [body.from], variables: [] }
-    : { name, lineage, digest, reads: body.query.tables, variables: body.query.variables };
+  const { tables, variables } = readsOf(body);
+  return { name, lineage, digest, reads: tables, variables };
 }
 
 const byKey = (lock: Lock): Map<string, LockEntry> => new Map(lock.map((entry) => [keyOf(entry.definition), entry]));

@@ -1,5 +1,5 @@
 // A lock is untrusted input: its form and every entry's digest are checked on each read.
-import { defineParam, definePolicy, defineSource, defineTask } from '../compiler/definition.js';
+import { defineParam, definePolicy, defineSource, defineTask, scriptsInLock } from '../compiler/definition.js';
 import { policyOf } from '../compiler/policy.js';
 import { COMMON_TYPES } from '../compiler/values.js';
 import { type Diagnostic, error, Failure, fail } from '../diagnostics/diagnostic.js';
@@ -111,6 +111,7 @@ export function readEntries(source: SourceText): ReadLock & { readonly edited: r
         { name: task.name.text, word: task.name, spec: task.spec, ...task.made },
         task.spec,
         entry.value.plan.sql,
+        scriptsInLock(task.spec),
       ),
       entry.value,
     );

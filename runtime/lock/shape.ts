@@ -5,7 +5,7 @@ import * as s from '../spec/shape.js';
 import { LOCK_FORMAT } from './lock.js';
 
 const digest = s.required(s.text, 'Covers this entry, and shows an edit by hand.');
-const columns = s.required(s.entries('column', s.type, 1), 'The columns in order, with their types.');
+const columns = s.optional(s.entries('column', s.type, 1), 'The columns in order, with their types.');
 
 const {
   description: _1,
@@ -14,6 +14,7 @@ const {
   timeout: _4,
   retries: _5,
   backoff: _6,
+  limits: _7,
   ...meaningful
 } = taskFields(VOCABULARY);
 
@@ -28,6 +29,7 @@ const taskPlan = s.record({
   ),
   ...meaningful,
   sql: s.optional(s.query, 'The query, wherever the spec keeps it.'),
+  scripts: s.optional(s.lookup('text', s.plainText), 'The digest of each script or template.'),
 });
 
 const section = <T>(entry: s.Shape<T>, description: string): s.Field<s.Entry<T>[] | undefined> =>

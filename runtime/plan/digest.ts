@@ -19,3 +19,9 @@ function withSortedKeys(_key: string, value: unknown): unknown {
 export function digestOf(value: unknown): string {
   return sha256(JSON.stringify(value, withSortedKeys));
 }
+
+/** The digest of a text file, which a checkout's line ends and a byte-order mark do not change. */
+export function scriptDigest(content: Uint8Array | string): string {
+  const bytes = Buffer.from(content).toString('latin1');
+  return sha256(Buffer.from(bytes.replace(/^\xEF\xBB\xBF/, '').replaceAll('\r\n', '\n'), 'latin1')).slice(0, 32);
+}

@@ -34,7 +34,7 @@ export interface Param {
 
 export type Format = 'csv' | 'tsv' | 'json' | 'jsonl' | 'parquet';
 
-/** A path as written, which may hold `{{…}}`, with the `for_each` item that it is filled in with. */
+/** A path or an argument as written, which may hold `{{…}}`, with the `for_each` item that it is filled in with. */
 export interface PathTemplate {
   readonly text: string;
   readonly item?: string;
@@ -82,6 +82,8 @@ export interface WriteOptions {
 
 export interface Output {
   readonly task: string;
+  /** The task's table; its text, which is a template's or a command's standard output; or a file that it creates. */
+  readonly content: 'table' | 'text' | 'created';
   readonly path: PathTemplate;
   readonly options: WriteOptions;
 }
@@ -104,12 +106,15 @@ export interface Origin {
   readonly place: Place;
 }
 
-export interface Query {
-  readonly sql: string;
+export interface Reads {
   readonly tables: readonly string[];
   readonly variables: readonly string[];
   /** How much of the run's `--as-of` it reads. */
   readonly clock: 'none' | 'date' | 'instant';
+}
+
+export interface Query extends Reads {
+  readonly sql: string;
   readonly care: Care;
 }
 
@@ -133,7 +138,50 @@ export interface QueryBody {
   readonly sorted: boolean;
 }
 
-export type Body = QueryBody | { readonly kind: 'pass'; readonly from: string };
+export interface Limits {
+  /** In bytes, for all of the command's processes together. */
+  readonly memory?: number;
+  /** In bytes, for what it prints; and again for the files that it creates. */
+  readonly output: number;
+  readonly processes: number;
+}
+
+export interface CommandBody {
+  readonly kind: 'command';
+  readonly program: PathTemplate;
+  /** The policy's other programs, which this one may start. */
+  readonly helpers: readonly string[];
+  readonly args: readonly PathTemplate[];
+  readonly env: readonly (readonly [name: string, value: PathTemplate])[];
+  readonly secrets: readonly { readonly name: string; readonly place: Place }[];
+  readonly files: readonly PathTemplate[];
+  readonly creates: readonly PathTemplate[];
+  readonly inputs: readonly string[];
+  readonly inputFormat: 'csv' | 'jsonl' | 'parquet';
+  readonly stdout?: 'csv' | 'jsonl';
+  /** Its standard output is a table or an output, and not just a log. */
+  readonly keepsData: boolean;
+  /** The tasks whose files it sees. */
+  readonly needs: readonly { readonly task: string; readonly outputs: readonly Output[] }[];
+  readonly limits: Limits;
+  readonly network: boolean;
+  readonly cached: boolean;
+  readonly reads: Reads;
+}
+
+export type Flavour = 'html' | 'markdown' | 'text';
+
+export interface TemplateBody {
+  readonly kind: 'template';
+  readonly text: string;
+  /** The name that messages show. */
+  readonly file: string;
+  /** The kinds of text that its outputs need. */
+  readonly flavours: readonly Flavour[];
+  readonly reads: Reads;
+}
+
+export type Body = QueryBody | CommandBody | TemplateBody | { readonly kind: 'pass'; readonly from: string };
 
 /** How an assertion is decided. All of a task's `rows` and `measure` checks share one scan. */
 export type Check =
@@ -143,6 +191,14 @@ export type Check =
   | { readonly form: 'measure'; readonly problem: string; readonly count: string; readonly failing?: string }
   /** `sql` returns the rows at fault. `suspect`, where given, is a cheaper query that is true if there may be any. */
   | { readonly form: 'query'; readonly sql: string; readonly suspect?: string }
+  | { readonly form: 'exit'; readonly codes: readonly number[] }
+  | {
+      readonly form: 'stream';
+      readonly stream: 'stdout' | 'stderr';
+      readonly equals?: string;
+      readonly contains: readonly string[];
+      readonly matches?: string;
+    }
   /** Decided by the columns alone. */
   | { readonly form: 'static'; readonly problem?: string };
 
@@ -186,12 +242,15 @@ export interface Task {
   readonly digest: string;
   /** The digest of its definition. */
   readonly meaning: string;
+  /** None where it makes no table. */
   readonly columns: readonly Column[];
   readonly lineage: Lineage;
   readonly values: FoundValues;
   readonly assertions: readonly Assertion[];
   readonly examples: readonly Example[];
   readonly timeoutMs?: number;
+  readonly retries?: number;
+  readonly backoffMs?: number;
   readonly place: Place;
 }
 

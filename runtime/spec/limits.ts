@@ -7,6 +7,7 @@ export const LIMITS = {
   values: 2_000_000,
   tasks: 20_000,
   opsPerTask: 200,
+  templateRows: 100_000,
   /** Columns that `one_hot` or `pivot` may make. */
   spreadColumns: 1000,
 } as const;

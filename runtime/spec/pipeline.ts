@@ -82,20 +82,62 @@ const ASSERTION_EXTRAS = {
 export type OpSpec = Choice<s.RecordOf<typeof OP_EXTRAS>>;
 export type AssertionSpec = Choice<s.RecordOf<typeof ASSERTION_EXTRAS>>;
 
+const COMMAND_FIELDS = {
+  files: s.optional(s.list(s.path), 'The files, folders or globs that the command may read.'),
+  input_format: s.optional(
+    s.oneOf('csv', 'jsonl', 'parquet'),
+    "The format of the command's input files. Default: `csv`.",
+    'csv',
+  ),
+  stdout: s.optional(s.oneOf('csv', 'jsonl'), "Makes the command's standard output the task's table."),
+  columns: s.optional(s.entries('column', s.type, 1), 'The columns of that table, with their types.'),
+  creates: s.optional(s.list(s.path), 'The files that the command must write. They are published with the run.'),
+  env: s.optional(s.lookup('text', s.argument), "The command's environment variables."),
+  secrets: s.optional(
+    s.list(s.text),
+    "Variables passed on from forge's environment, and masked wherever they would show.",
+  ),
+  limits: s.optional(
+    s.record({
+      memory: s.optional(s.size, "For all of the command's processes together. Default: 4GB."),
+      output: s.optional(s.size, 'For what it prints, and again for the files that it creates. Default: 1GB.'),
+      processes: s.optional(s.integer(1), 'At one time. Default: 256.'),
+    }),
+    'What the command may use.',
+  ),
+  network: s.optional(
+    s.boolean,
+    'Lets the command use the network, if the policy agrees. The task is then never cached.',
+    false,
+  ),
+  cache: s.optional(s.boolean, 'With `false`, the command runs every time.', true),
+};
+
+export const COMMAND_KEYS = Object.keys(COMMAND_FIELDS) as (keyof typeof COMMAND_FIELDS)[];
+
 const TASK_FIELDS = {
   description,
-  from: s.optional(s.list(s.table, 1), 'The table that the task starts from.'),
+  from: s.optional(s.list(s.table, 1), 'The table that the task starts from, or the inputs of a command or template.'),
   sql: s.optional(
     s.either(s.query, s.record({ file: s.required(s.path, 'A file that holds the query, relative to the pipeline.') })),
     'One query over sources and tasks.',
   ),
-  needs: s.optional(s.list(s.text), 'Tasks that must pass first, beyond those that this one reads.'),
+  run: s.optional(
+    s.list(s.argument, 1),
+    'A program that the policy lists, and its arguments. It runs in a sandbox, with no shell.',
+  ),
+  ...COMMAND_FIELDS,
+  template: s.optional(s.path, 'A Handlebars file, which sees `params` and the rows of each `from` table.'),
+  needs: s.optional(
+    s.list(s.text),
+    'Tasks that must pass first, beyond those that this one reads. A command sees the files that they publish.',
+  ),
   examples: s.optional(s.list(s.shared('example', example)), 'Unit tests, which `forge test` runs.'),
   output: s.optional(s.list(s.shared('output', orPath(outputOptions))), 'Where the result is published.'),
   for_each: s.optional(s.list(s.literal, 1), 'Makes a task `<name>_<item>` of each item, with `$item` and `{{item}}`.'),
-  timeout: s.optional(s.duration, 'The longest that the task and its assertions may take.'),
-  retries: s.optional(s.integer(0), 'Further attempts after a failure that may pass. A query is never retried.'),
-  backoff: s.optional(s.duration, 'The wait before the first retry.'),
+  timeout: s.optional(s.duration, 'The longest that one attempt and its assertions may take.'),
+  retries: s.optional(s.integer(0), 'Further attempts for a command that fails. A query is never retried.'),
+  backoff: s.optional(s.duration, 'The wait before the first retry, which doubles for each later one. Default: 500ms.'),
 };
 
 const PIPELINE_FIELDS = {
@@ -147,6 +189,8 @@ export type ExampleSpec = s.Infer<typeof example>;
 export type TaskSpec = s.RecordOf<typeof TASK_FIELDS> & {
   readonly ops: readonly OpSpec[] | undefined;
   readonly assert: readonly AssertionSpec[] | undefined;
+  /** In a lock: the digests of its scripts. */
+  readonly scripts?: readonly s.Entry<string>[];
 };
 export type PipelineSpec = s.RecordOf<typeof PIPELINE_FIELDS> & {
   readonly params: readonly Named<ParamSpec>[] | undefined;

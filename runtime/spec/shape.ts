@@ -1,6 +1,8 @@
 // A shape is one declaration that gives a JSON Schema, a TypeScript type and a reader of validated YAML.
+
 import { compareText } from '../plan/digest.js';
 import { DURATION_PATTERN, parseDuration } from '../plan/duration.js';
+import { parseSize, SIZE_PATTERN } from '../plan/size.js';
 import type { Node, Pair, Scalar } from './node.js';
 import { type Role, Word } from './word.js';
 
@@ -30,6 +32,7 @@ function word(role: Role, title: string, extra: JsonSchema = { minLength: 1 }): 
 }
 
 export const text = word('text', 'text', {});
+export const argument = word('argument', 'text', {});
 export const path = word('text', 'a path');
 export const column = word('column', 'a column name');
 export const sortKey = word('order', 'a column name, then asc or desc');
@@ -72,6 +75,12 @@ export function oneOf<const T extends string | number>(...values: T[]): Shape<T>
 export const duration: Shape<number> = {
   schema: { title: 'a duration such as 500ms, 30s, 10m, 2h or 7d', type: 'string', pattern: DURATION_PATTERN },
   read: (node) => parseDuration((node as Scalar).text),
+};
+
+/** Read as bytes. */
+export const size: Shape<number> = {
+  schema: { title: 'a size such as 512MB or 2GiB', type: 'string', pattern: SIZE_PATTERN },
+  read: (node) => parseSize((node as Scalar).text),
 };
 
 export class Period {

@@ -29,9 +29,18 @@ export class SourceText {
     this.content = content.replace(/^\uFEFF/, '').replace(/\r\n?/g, '\n');
   }
 
-  place(start: number, end: number): Place {
+  get #starts(): number[] {
     this.#lineStarts ??= [0, ...Array.from(this.content.matchAll(/\n/g), (match) => match.index + 1)];
-    const starts = this.#lineStarts;
+    return this.#lineStarts;
+  }
+
+  /** Where a line, counted from 1, starts. */
+  offsetOf(line: number): number {
+    return this.#starts[line - 1] ?? this.content.length;
+  }
+
+  place(start: number, end: number): Place {
+    const starts = this.#starts;
     const line = segmentAt(starts, start);
     const lineStart = starts[line] ?? 0;
     const lineEnd = (starts[line + 1] ?? this.content.length + 1) - 1;

@@ -49,12 +49,20 @@ export class Project {
     return this.write({ 'pipeline.yaml': typeof spec === 'string' ? spec : JSON.stringify(spec, null, 1) });
   }
 
+  /** Another install of forge, and the user to run it as. */
+  runner = { cli: CLI, user: {} };
+
   start(args, env = {}, nodeFlags = []) {
-    const child = spawn(process.execPath, [...nodeFlags, CLI, ...(Array.isArray(args) ? args : args.split(' '))], {
-      cwd: this.dir,
-      env: { ...process.env, NO_COLOR: '1', ...env },
-      stdio: ['ignore', 'pipe', 'pipe'],
-    });
+    const child = spawn(
+      process.execPath,
+      [...nodeFlags, this.runner.cli, ...(Array.isArray(args) ? args : args.split(' '))],
+      {
+        ...this.runner.user,
+        cwd: this.dir,
+        env: { ...process.env, NO_COLOR: '1', ...env },
+        stdio: ['ignore', 'pipe', 'pipe'],
+      },
+    );
     onTestFinished(() => void child.kill('SIGKILL'));
     const seen = { out: '', err: '' };
     child.stdout.setEncoding('utf8').on('data', (data) => (seen.out += data));

@@ -17,6 +17,8 @@ export interface AssertionKind<Args = unknown> extends Term {
   readonly details: string;
   /** YAML for the assertion's arguments. */
   readonly example: string;
+  /** Default: a table. */
+  readonly about?: 'command';
   /** For `forge diff`: the separate claims that the arguments make. */
   split?(args: Data): Data[];
   /** For `forge diff`: whether all that passes `stricter` passes `other` too. */

@@ -108,3 +108,20 @@ export function expressionLineage(
     (worst, untraced) => ({ trace: worst, untraced }),
   );
 }
+
+/** A program may make anything of all that it is given. `recipe` stands for what it does. */
+export function opaqueLineage(
+  construct: string,
+  recipe: string,
+  tables: readonly Table[],
+  columns: readonly Column[],
+): Lineage {
+  const worst = assumeWorst(recipe, tables.map(relationOf), []);
+  return {
+    columns: columns.map(({ name }) => combine(name, worst)),
+    rows: worst,
+    order: INPUT_ORDER,
+    picksByOrder: true,
+    untraced: construct,
+  };
+}

@@ -99,15 +99,6 @@ export class Chain extends Scope {
     if (!done) this.lost.push(name);
   }
 
-  /** The name for a column that an op makes. */
-  newName(word: Word): string {
-    const { text } = word;
-    if (text === '' || text.includes('\0') || foldName(text).startsWith(RESERVED_PREFIX)) {
-      fail('invalid-value', `${quoted(text)} cannot name a column`, word.place, 'choose another name');
-    }
-    return text;
-  }
-
   /** Fails if the result would have two columns of one name. */
   requireDistinct(names: readonly string[], place: Place, help: string): void {
     const seen = new Set<string>();

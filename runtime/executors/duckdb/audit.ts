@@ -35,6 +35,7 @@ async function judge(connection: Connection, check: Check, scanned: readonly Cel
     const [count] = await firstRow(connection, `SELECT count(*) FROM (${check.sql})`);
     return Number(count) === 0 ? HOLDS : failing(connection, count, check.sql);
   }
+  if (check.form === 'exit' || check.form === 'stream') throw new Error('an assertion on a command was sent to DuckDB');
   const [count, problem] = scanned ?? (await firstRow(connection, `SELECT ${aggregatesOf(check)} FROM ${SELF}`));
   if (check.form === 'rows' ? Number(count) === 0 : problem === null) return HOLDS;
   return failing(

@@ -1,0 +1,188 @@
+// A `template` task: every name in it is resolved against the tables' columns before anything runs.
+import { type Diagnostic, error, Failure, fail } from '../diagnostics/diagnostic.js';
+import { quoted, suggest } from '../diagnostics/wording.js';
+import type { Flavour, Place, TemplateBody } from '../plan/plan.js';
+import type { SourceText } from '../spec/source-text.js';
+import { flavourOf } from '../templates/flavour.js';
+import type { Scope, TableInfo, TaskContext } from './scope.js';
+
+/** What a name stands for, as far as can be told without the data. */
+type Meaning =
+  | { readonly kind: 'record'; readonly label: string; readonly fields: ReadonlyMap<string, Meaning> }
+  | { readonly kind: 'rows'; readonly row: Meaning }
+  | { readonly kind: 'unknown' };
+
+interface Level {
+  readonly meaning: Meaning;
+  readonly blockParams: ReadonlyMap<string, Meaning>;
+}
+
+const UNKNOWN: Meaning = { kind: 'unknown' };
+
+function recordOf(label: string, names: readonly { readonly name: string }[]): Meaning {
+  return { kind: 'record', label, fields: new Map(names.map(({ name }) => [name, UNKNOWN])) };
+}
+
+class NameChecker {
+  readonly problems: Diagnostic[] = [];
+  /** The paths from the top that are used, such as `params.since`. */
+  readonly used = new Set<string>();
+
+  constructor(
+    private readonly source: SourceText,
+    private readonly root: Meaning,
+    private readonly helpers: readonly string[],
+  ) {}
+
+  program(program: hbs.AST.Program | undefined, levels: readonly Level[]): void {
+    for (const statement of program?.body ?? []) {
+      if (statement.type === 'MustacheStatement') this.#call(statement as hbs.AST.MustacheStatement, levels);
+      else if (statement.type === 'BlockStatement') this.#block(statement as hbs.AST.BlockStatement, levels);
+      else if (/Partial|Decorator/.test(statement.type))
+        this.#report(statement, 'partials and decorators are not available', 'write the text in place');
+    }
+  }
+
+  #block(block: hbs.AST.BlockStatement, levels: readonly Level[]): void {
+    const name = block.path.original;
+    const subject = this.#call(block, levels);
+    const meaning = subject.kind === 'rows' && name !== 'with' ? subject.row : name === 'with' ? subject : UNKNOWN;
+    const blockParams = new Map(
+      (block.program?.blockParams ?? []).map((param, index) => [param, index === 0 ? meaning : UNKNOWN]),
+    );
+    this.program(block.program, name === 'if' || name === 'unless' ? levels : [{ meaning, blockParams }, ...levels]);
+    this.program(block.inverse, levels);
+  }
+
+  /** Gives the meaning of its first argument, or with none, of its own name. */
+  #call(
+    { path, params, hash }: Pick<hbs.AST.MustacheStatement, 'path' | 'params' | 'hash'>,
+    levels: readonly Level[],
+  ): Meaning {
+    if (params.length === 0 && !hash) return this.#value(path, levels);
+    const { original } = path as hbs.AST.PathExpression;
+    if (!this.helpers.includes(original))
+      this.#report(
+        path,
+        `there is no helper ${quoted(String(original))}`,
+        suggest(String(original), this.helpers, 'helpers'),
+      );
+    return (
+      [...params, ...(hash?.pairs ?? []).map(({ value }) => value)].map((each) => this.#value(each, levels))[0] ??
+      UNKNOWN
+    );
+  }
+
+  #value(node: hbs.AST.Expression, levels: readonly Level[]): Meaning {
+    if (node.type === 'SubExpression') this.#call(node as hbs.AST.SubExpression, levels);
+    if (node.type !== 'PathExpression') return UNKNOWN;
+    const { data, depth, parts, original } = node as hbs.AST.PathExpression;
+    if (data && parts[0] !== 'root') return UNKNOWN;
+    const bound = /^(\.|this\b)/.test(original)
+      ? undefined
+      : levels.map(({ blockParams }) => blockParams.get(parts[0] ?? '')).find(Boolean);
+    let meaning = data ? this.root : (bound ?? levels[depth]?.meaning ?? UNKNOWN);
+    const steps = data || bound ? parts.slice(1) : parts;
+    if (meaning === this.root) this.used.add(steps.slice(0, 2).join('.'));
+    for (const step of steps) {
+      if (meaning.kind === 'unknown' || (meaning.kind === 'rows' && step === 'length')) return UNKNOWN;
+      const next = meaning.kind === 'rows' ? (/^\d+$/.test(step) ? meaning.row : undefined) : meaning.fields.get(step);
+      if (!next) return this.#unknownName(node, step, meaning);
+      meaning = next;
+    }
+    return meaning;
+  }
+
+  #unknownName(node: hbs.AST.Node, name: string, within: Exclude<Meaning, { kind: 'unknown' }>): Meaning {
+    const isOuter = this.root.kind === 'record' && this.root.fields.has(name);
+    if (within.kind === 'rows')
+      this.#report(
+        node,
+        `a table has rows, and no ${quoted(name)}`,
+        `use {{#each …}}, or take the first row with .[0].${name}`,
+      );
+    else
+      this.#report(
+        node,
+        `${within.label} has no ${quoted(name)}`,
+        isOuter ? `write @root.${name}` : suggest(name, [...within.fields.keys()], 'names'),
+      );
+    return UNKNOWN;
+  }
+
+  #report({ loc: { start, end } }: hbs.AST.Node, message: string, help: string): void {
+    const offset = this.source.offsetOf(start.line) + start.column;
+    this.problems.push(
+      error(
+        'template-invalid',
+        message,
+        this.source.place(offset, end.line === start.line ? offset + end.column - start.column : offset + 2),
+        help,
+      ),
+    );
+  }
+}
+
+/** A name that depends on a parameter could be of any kind. */
+function flavoursOf(paths: readonly string[]): Flavour[] {
+  return paths.some((path) => path.endsWith('}}')) ? ['html', 'markdown', 'text'] : [...new Set(paths.map(flavourOf))];
+}
+
+export async function compileTemplate(
+  source: SourceText,
+  scope: Scope,
+  { outline: { spec, draft }, variables }: TaskContext,
+): Promise<TemplateBody> {
+  const [{ parseTemplate }, { HELPER_NAMES }] = await Promise.all([
+    import('../templates/parse.js'),
+    import('../templates/helpers.js'),
+  ]);
+  const tables: TableInfo[] = (spec.from ?? []).map((word) => scope.tableNamed(word.text, word.place));
+  const params = variables.filter((variable) => variable !== draft.item);
+  const rows = tables.map(({ name, columns }): [string, Meaning] => [
+    name,
+    { kind: 'rows', row: recordOf(`a row of ${name}`, columns) },
+  ]);
+  const fields = new Map<string, Meaning>([
+    ...rows.slice(0, 1).map(([, first]): [string, Meaning] => ['rows', first]),
+    ['as_of', UNKNOWN],
+    ...rows,
+    ['params', recordOf('params', params)],
+  ]);
+  if (draft.item) fields.set('item', UNKNOWN);
+  const root: Meaning = { kind: 'record', label: 'the template', fields };
+
+  let program: hbs.AST.Program;
+  try {
+    program = parseTemplate(source.content);
+  } catch (thrown) {
+    const { message, lineNumber } = thrown as Error & { lineNumber?: number };
+    const start = source.offsetOf(lineNumber ?? Number(/on line (\d+)/.exec(message)?.[1] ?? 1));
+    const place: Place = source.place(start, source.content.length);
+    return fail(
+      'template-invalid',
+      `the template does not parse: ${message.split('\n').at(-1)?.slice(0, 160)}`,
+      place,
+      'check that every {{ and every block is closed',
+    );
+  }
+  const checker = new NameChecker(source, root, HELPER_NAMES);
+  checker.program(program, [{ meaning: root, blockParams: new Map() }]);
+  if (checker.problems.length > 0) throw new Failure(checker.problems);
+
+  const uses = (path: string): boolean =>
+    checker.used.has(path) || checker.used.has('') || checker.used.has(path.split('.')[0] ?? '');
+  const used = [
+    ...(draft.item ? ['item'] : []),
+    ...params.filter(({ name }) => uses(`params.${name}`)).map(({ name }) => name),
+  ];
+  const own = flavourOf(source.file);
+  const outputs = (spec.output ?? []).map(({ path }) => path.text);
+  return {
+    kind: 'template',
+    text: source.content,
+    file: source.file,
+    flavours: own === 'html' || outputs.length === 0 ? [own] : flavoursOf(outputs),
+    reads: { tables: tables.map(({ name }) => name), variables: used, clock: uses('as_of') ? 'instant' : 'none' },
+  };
+}

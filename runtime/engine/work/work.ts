@@ -1,0 +1,81 @@
+// One task with one set of inputs: its result from the cache if it is there, else computed.
+import type { Diagnostic } from '../../diagnostics/diagnostic.js';
+import type { OnOutput } from '../../executors/command-job.js';
+import { digestOf } from '../../plan/digest.js';
+import type { Task } from '../../plan/plan.js';
+import { readsOf } from '../../plan/reads.js';
+import type { Emit } from '../events.js';
+import { type Fingerprint, fingerprintOf } from '../fingerprint.js';
+import { type Bindings, bind, type Context, type Input } from '../input.js';
+import type { Workspace } from '../workspace.js';
+
+export interface Result extends Input {
+  /** Null for a task that makes no table. */
+  readonly rows: number | null;
+  readonly warnings: readonly Diagnostic[];
+  /** How a command ended, with the files that hold its output. */
+  readonly ending?: {
+    readonly exitCode: number;
+    readonly stdout: string;
+    readonly stderr: string;
+    readonly story: readonly string[];
+  };
+}
+
+export interface Attempt {
+  /** From 1. */
+  readonly number: number;
+  readonly signal?: AbortSignal;
+  readonly emit?: Emit;
+  readonly onOutput?: OnOutput;
+}
+
+export function contextFor({ item }: Task, context: Context): Context {
+  return item ? { ...context, variables: [item, ...context.variables] } : context;
+}
+
+/** `Entry` is what the cache records of a result. */
+export abstract class Work<Entry = unknown> {
+  readonly fingerprint: Fingerprint;
+  protected readonly key: string;
+  protected readonly bindings: Bindings;
+
+  constructor(
+    protected readonly task: Task,
+    context: Context,
+    protected readonly workspace: Workspace,
+    more: Pick<Fingerprint, 'files' | 'setting'> = {},
+  ) {
+    this.bindings = bind([readsOf(task.body)], contextFor(task, context));
+    this.fingerprint = { ...fingerprintOf(task.digest, this.bindings), ...more };
+    // With its name in the key, a task never reports as done what only its twin has done.
+    this.key = digestOf([task.name, this.fingerprint]);
+  }
+
+  /** Whether this very command computed it. */
+  get isNew(): boolean {
+    return this.workspace.taskCache.isNew(this.key);
+  }
+
+  async cached(): Promise<Result | undefined> {
+    const { taskCache } = this.workspace;
+    const entry = taskCache.get<Entry>(this.key);
+    if (!entry) return undefined;
+    for (const object of this.objectsOf(entry)) if (!(await taskCache.isIntact(object))) return undefined;
+    return this.resultOf(entry);
+  }
+
+  abstract compute(attempt: Attempt): Promise<Result>;
+
+  /** Called once the last result computed has passed its assertions. */
+  accept(): void {}
+
+  protected abstract objectsOf(entry: Entry): readonly string[];
+
+  /** Nothing where the entry no longer answers for the task. */
+  protected abstract resultOf(entry: Entry): Result | undefined;
+}
+
+export async function noTable(): Promise<never> {
+  throw new Error('a task without a table was read as one');
+}

@@ -1,0 +1,51 @@
+// One attempt of a command, as plain data.
+import type { Limits } from '../plan/plan.js';
+
+export const DEFAULT_MEMORY = 4e9;
+
+export interface CommandJob {
+  /** Must not exist yet. The results are left beside it, under names that start with it. */
+  readonly folder: string;
+  readonly argv: readonly string[];
+  readonly env: readonly (readonly [name: string, value: string])[];
+  readonly secrets: readonly (readonly [name: string, value: string])[];
+  /** The run's other secrets, which may reach this command in its inputs. */
+  readonly masked: readonly string[];
+  /** `at` is relative to the folder in which the command starts, as are `creates`. */
+  readonly files: readonly { readonly from: string; readonly at: string; readonly isFolder: boolean }[];
+  readonly creates: readonly string[];
+  /** Paths that it sees as they are on this machine, and the folders of its PATH. */
+  readonly visible: readonly string[];
+  readonly searched: readonly string[];
+  readonly hidden: readonly string[];
+  readonly limits: Limits;
+  readonly network: boolean;
+  /** Standard output is data, so it is needed unmasked too. */
+  readonly keepsData: boolean;
+}
+
+export type Breach = keyof Limits;
+
+export interface Created {
+  readonly path: string;
+  readonly problem?: string;
+  readonly file?: string;
+  readonly bytes?: number;
+  readonly executable?: boolean;
+}
+
+export interface CommandOutcome {
+  readonly sandbox: string;
+  /** 128 more than the signal, where one ended it. */
+  readonly exitCode: number;
+  readonly breach?: Breach;
+  /** Files, with secrets masked. */
+  readonly stdout: string;
+  readonly stderr: string;
+  /** Standard output as it was, where masking may have changed it. */
+  readonly data?: string;
+  readonly tails: { readonly stdout: string; readonly stderr: string };
+  readonly created: readonly Created[];
+}
+
+export type OnOutput = (stream: 'stdout' | 'stderr', text: string) => void;

@@ -1,0 +1,87 @@
+// The private folder of one attempt: filled before the command, and emptied of what it promised afterwards.
+import {
+  chmodSync,
+  constants,
+  copyFileSync,
+  lstatSync,
+  mkdirSync,
+  readdirSync,
+  renameSync,
+  rmSync,
+  statSync,
+} from 'node:fs';
+import { dirname, join } from 'node:path';
+import type { CommandJob, Created } from '../command-job.js';
+import type { Layout } from './backend.js';
+
+/** With more files than this, their folders are mounted instead of each one. */
+const MOUNTS_AT_MOST = 64;
+
+/** Deep enough that every `..` in the mirrored paths stays inside `work`. */
+function startOf({ files, creates }: CommandJob): string {
+  const climbs = [...files.map(({ at }) => at), ...creates].reduce(
+    (most, path) => Math.max(most, path.split('/').filter((part) => part === '..').length),
+    0,
+  );
+  return join(...Array<string>(climbs).fill('up'), 'project');
+}
+
+export function fillFolder(job: CommandJob): Layout {
+  const { folder, visible, hidden, network } = job;
+  const start = startOf(job);
+  const inWork = (path: string): string => join(folder, 'work', start, path);
+  for (const path of [join(folder, 'tmp'), inWork('.'), ...job.creates.map((path) => dirname(inWork(path)))])
+    mkdirSync(path, { recursive: true });
+  const mustStayWritable = (at: string): boolean =>
+    at === '.' || at.endsWith('..') || job.creates.some((path) => path.startsWith(`${at}/`));
+  const copies = new Set<string>();
+  const folders: Layout['mirrored'][number][] = [];
+  for (const { from, at, isFolder } of job.files) {
+    mkdirSync(isFolder ? inWork(at) : dirname(inWork(at)), { recursive: true });
+    if (isFolder) {
+      folders.push({ at: join(start, at), folder: from });
+      continue;
+    }
+    // A copy cannot change under the command, and the command cannot reach the original through it.
+    copyFileSync(from, inWork(at), constants.COPYFILE_FICLONE);
+    chmodSync(inWork(at), statSync(from).mode & 0o100 ? 0o555 : 0o444);
+    let mounted = at;
+    while (job.files.length > MOUNTS_AT_MOST && !mustStayWritable(dirname(mounted))) mounted = dirname(mounted);
+    copies.add(join(start, mounted));
+  }
+  return { folder, start, mirrored: [...[...copies].map((at) => ({ at })), ...folders], visible, hidden, network };
+}
+
+/** A link anywhere on the way could lead to a file that the command cannot read but forge can. */
+export function findCreated({ folder, start }: Layout, path: string, into: string): Created {
+  let at = join(folder, 'work');
+  for (const part of join(start, path).split('/')) {
+    chmodSync(at, 0o700);
+    at = join(at, part);
+    const stats = lstatSync(at, { throwIfNoEntry: false });
+    if (stats?.isSymbolicLink()) return { path, problem: 'is a link' };
+    if (!stats || (!stats.isDirectory() && at !== join(folder, 'work', start, path)))
+      return { path, problem: 'was not written' };
+  }
+  const stats = lstatSync(at);
+  if (!stats.isFile()) return { path, problem: 'is not a regular file' };
+  chmodSync(at, 0o600);
+  (stats.nlink > 1 ? copyFileSync : renameSync)(at, into);
+  return { path, file: into, bytes: stats.size, executable: (stats.mode & 0o100) !== 0 };
+}
+
+function unlock(folder: string): void {
+  chmodSync(folder, 0o700);
+  for (const entry of readdirSync(folder, { withFileTypes: true }))
+    if (entry.isDirectory()) unlock(join(folder, entry.name));
+}
+
+/** A command may leave folders that even their owner cannot enter. */
+export function removeFolder(folder: string): void {
+  try {
+    rmSync(folder, { recursive: true, force: true });
+  } catch {
+    unlock(folder);
+    rmSync(folder, { recursive: true, force: true });
+  }
+}

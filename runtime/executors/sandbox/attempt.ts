@@ -1,0 +1,140 @@
+// Runs one attempt of a command, and leaves no process of it behind.
+import { once } from 'node:events';
+import { constants } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { execa } from 'execa';
+import { Secrets } from '../../diagnostics/secrets.js';
+import { type Breach, type CommandJob, type CommandOutcome, DEFAULT_MEMORY, type OnOutput } from '../command-job.js';
+import { fillFolder, findCreated, removeFolder } from './attempt-folder.js';
+import type { Backend } from './backend.js';
+import { Capture } from './capture.js';
+import { commandLine } from './launcher.js';
+import type { Pipes } from './pipes.js';
+import { ProcessTree, sendSignal } from './process-tree.js';
+
+const WATCH_EVERY_MS = process.platform === 'linux' ? 20 : 250;
+/** Between SIGTERM and SIGKILL. */
+const GRACE_MS = 500;
+/** A process that escaped its group can hold a pipe open for ever. */
+const DRAIN_MS = 2000;
+
+interface Means {
+  readonly backend: Backend;
+  readonly pipes: Pipes;
+  readonly signal: AbortSignal;
+  readonly onOutput?: OnOutput;
+}
+
+async function supervise(
+  job: CommandJob,
+  line: ReturnType<typeof commandLine>,
+  captures: readonly Capture[],
+  { backend, pipes, signal }: Means,
+): Promise<{ exitCode: number; breach?: Breach }> {
+  const streams = [await pipes.open(), await pipes.open()];
+  const [program = '', ...args] = line.argv;
+  const lifeline = backend.wrappers === 0 ? (['pipe'] as const) : [];
+  const stdio = ['ignore', streams[0]?.writer, streams[1]?.writer, ...lifeline] as ['ignore', 1, 2];
+  const child = execa(program, args, {
+    cwd: line.cwd,
+    env: line.env,
+    extendEnv: false,
+    stdio,
+    detached: true,
+    reject: false,
+    buffer: false,
+  });
+  for (const stream of streams) stream.handOver();
+  const drained = Promise.all(streams.map(({ reader }) => once(reader, 'close')));
+  const { pid } = child;
+  if (pid === undefined) {
+    for (const { reader } of streams) reader.destroy();
+    throw new Error((await child).originalMessage);
+  }
+
+  const tree = new ProcessTree(pid, backend.wrappers);
+  let breach: Breach | undefined;
+  let fault: unknown;
+  let isRunning = true;
+  const kill = (): void => {
+    if (!isRunning) return;
+    if (backend.wrappers === 0) tree.signal('SIGKILL');
+    sendSignal(-pid, 'SIGKILL');
+  };
+  const breached = (limit: Breach): void => {
+    breach ??= limit;
+    kill();
+  };
+  let written = 0;
+  for (const [index, { reader }] of streams.entries()) {
+    reader.on('data', (bytes: Buffer) => {
+      written += bytes.length;
+      try {
+        if (written > job.limits.output) breached('output');
+        else captures[index]?.write(bytes);
+      } catch (thrown) {
+        fault ??= thrown;
+        kill();
+      }
+    });
+  }
+  const watch = setInterval(() => {
+    const members = tree.members();
+    // Without a namespace, the guard of the launcher is a member too.
+    if (members.length > job.limits.processes + lifeline.length) breached('processes');
+    else if (tree.memoryOf(members) > (job.limits.memory ?? DEFAULT_MEMORY)) breached('memory');
+  }, WATCH_EVERY_MS);
+  let grace: NodeJS.Timeout | undefined;
+  const stop = (): void => {
+    tree.signal('SIGTERM');
+    grace = setTimeout(kill, GRACE_MS);
+  };
+  if (signal.aborted) kill();
+  else signal.addEventListener('abort', stop);
+
+  const [code, killedBy] = (await once(child, 'exit')) as [number | null, NodeJS.Signals];
+  if (backend.wrappers === 0) kill();
+  isRunning = false;
+  clearInterval(watch);
+  clearTimeout(grace);
+  signal.removeEventListener('abort', stop);
+  await Promise.race([drained, sleep(DRAIN_MS, undefined, { ref: false })]);
+  for (const stream of [...streams.map(({ reader }) => reader), ...child.stdio]) stream?.destroy();
+  if (fault) throw fault;
+  const exitCode = code ?? 128 + constants.signals[killedBy];
+  return { exitCode, breach: breach ?? (exitCode === 128 + constants.signals.SIGXFSZ ? 'output' : undefined) };
+}
+
+/** An aborted attempt returns too, so that the end of its output can be shown. */
+export async function runAttempt(job: CommandJob, means: Means): Promise<CommandOutcome> {
+  const { backend, onOutput } = means;
+  const secrets = new Secrets([...job.secrets.map(([, value]) => value), ...job.masked]);
+  const [stdout, stderr] = [`${job.folder}.stdout`, `${job.folder}.stderr`];
+  const data = job.keepsData && !secrets.isEmpty ? `${job.folder}.data` : undefined;
+  try {
+    const layout = fillFolder(job);
+    const line = commandLine(job, backend, backend.launch(layout), layout.start);
+    const captures = [
+      new Capture({ log: stdout, data }, secrets, onOutput && ((text) => onOutput('stdout', text))),
+      new Capture({ log: stderr }, secrets, onOutput && ((text) => onOutput('stderr', text))),
+    ] as const;
+    const { exitCode, breach } = await supervise(job, line, captures, means).finally(() => {
+      for (const capture of captures) capture.end();
+    });
+    const created = job.creates.map((path, index) => findCreated(layout, path, `${job.folder}.created-${index}`));
+    const isFlood = created.reduce((total, file) => total + (file.bytes ?? 0), 0) > job.limits.output;
+    const tails = { stdout: captures[0].tail, stderr: captures[1].tail };
+    return {
+      sandbox: backend.name,
+      exitCode,
+      breach: breach ?? (isFlood ? 'output' : undefined),
+      stdout,
+      stderr,
+      data,
+      tails,
+      created,
+    };
+  } finally {
+    removeFolder(job.folder);
+  }
+}

@@ -1,0 +1,68 @@
+// The last step before the command, inside the sandbox: a shell that sets its limits and environment, and becomes it.
+import { join } from 'node:path';
+import type { CommandJob } from '../command-job.js';
+import type { Backend, Launch } from './backend.js';
+
+/** What an interpreter reserves at start without using it, such as its threads' stacks. */
+const MEMORY_SLACK = 256 * 1024 * 1024;
+/** Scratch files may always be this large, however little `output` allows. */
+const FILE_BYTES_AT_LEAST = 64 * 1024 * 1024;
+const THREADS_PER_PROCESS = 64;
+const SYSTEM_PATH = ['/usr/local/bin', '/usr/bin', '/bin'];
+
+/** Ends the process group once forge, which holds the other end of descriptor 3, is gone. */
+const GUARD = '(read -r _ <&3; kill -KILL 0) >/dev/null 2>&1 &\nexec 3<&-';
+
+function environmentOf(job: CommandJob, { tmp }: Launch): Map<string, string> {
+  const locale = process.platform === 'darwin' ? 'en_US.UTF-8' : 'C.UTF-8';
+  const fixed = {
+    PATH: [...new Set([...job.searched, ...SYSTEM_PATH])].join(':'),
+    HOME: tmp,
+    TMPDIR: tmp,
+    TZ: 'UTC',
+    LANG: locale,
+    LC_ALL: locale,
+    PYTHONHASHSEED: '0',
+    PYTHONDONTWRITEBYTECODE: '1',
+  };
+  return new Map([...Object.entries(fixed), ...job.env, ...job.secrets]);
+}
+
+/**
+ * The variables travel under names of forge's own. Under their real names, one such as LD_PRELOAD would act on the
+ * sandbox's tools before they had confined anything; as arguments, secrets would show in `ps`.
+ */
+export function commandLine(
+  job: CommandJob,
+  backend: Backend,
+  launch: Launch,
+  start: string,
+): { argv: string[]; env: Record<string, string>; cwd: string } {
+  const { memory, output, processes } = job.limits;
+  const carried = [...environmentOf(job, launch)].map(
+    ([name, value], index) => [`FORGE_CARRIED_${index}`, `${name}=${value}`] as const,
+  );
+  // A limit that is already lower cannot be raised, and that is fine.
+  const limits = [
+    'ulimit -c 0',
+    `ulimit -f ${Math.ceil(Math.max(output + 1, FILE_BYTES_AT_LEAST) / 512)}`,
+    ...(memory === undefined ? [] : [`ulimit -d ${Math.ceil((memory + MEMORY_SLACK) / 1024)}`]),
+    // The flag is -u in bash and -p in dash. It counts threads, and outside a user namespace all of the user's.
+    ...(backend.wrappers > 0
+      ? ['u', 'p'].map((flag) => `ulimit -${flag} ${(processes + 64) * THREADS_PER_PROCESS}`)
+      : []),
+  ];
+  const script = [
+    ...(backend.wrappers === 0 ? [GUARD] : []),
+    `{ ${limits.join('; ')}; } 2>/dev/null`,
+    'umask 022; unset OLDPWD',
+    `export ${carried.map(([name]) => `"$${name}"`).join(' ')}`,
+    `unset ${carried.map(([name]) => name).join(' ')}`,
+    'exec "$@"',
+  ];
+  return {
+    argv: [...launch.argv, '/bin/sh', '-c', script.join('\n'), 'forge', ...job.argv],
+    env: Object.fromEntries(carried),
+    cwd: join(job.folder, 'work', start),
+  };
+}

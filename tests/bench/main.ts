@@ -1,0 +1,19 @@
+// `npm run bench` runs every case, and `npm run bench -- diff isolation` some.
+import { cpus, totalmem } from 'node:os';
+import { ROUNDS } from './measure.js';
+import { RUNNER_CASES } from './runner-cases.js';
+
+const CASES = { ...RUNNER_CASES };
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(CASES);
+const unknown = chosen.find((name) => !CASES[name]);
+if (unknown) throw new Error(`there is no case ${unknown}; the cases are ${Object.keys(CASES).join(', ')}`);
+
+console.log(
+  `${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.versions.node}, medians of up to ${ROUNDS}\n`,
+);
+console.log('| Work | Against | Result | forge | Other |\n| --- | --- | --- | --- | --- |');
+for (const name of chosen) {
+  for (const { work, against, figure, own, other } of await CASES[name]()) {
+    console.log(`| ${work} | ${against} | ${figure} | ${own.toFixed(2)} s | ${other.toFixed(2)} s |`);
+  }
+}
