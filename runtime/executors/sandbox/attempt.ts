@@ -10,7 +10,7 @@ import type { Backend } from './backend.js';
 import { Capture } from './capture.js';
 import { commandLine } from './launcher.js';
 import type { Pipes } from './pipes.js';
-import { ProcessTree, sendSignal } from './process-tree.js';
+import { ProcessTree, runningNow, sendSignal } from './process-tree.js';
 
 const WATCH_EVERY_MS = process.platform === 'linux' ? 20 : 250;
 /** Between SIGTERM and SIGKILL. */
@@ -35,6 +35,7 @@ async function supervise(
   const [program = '', ...args] = line.argv;
   const lifeline = backend.wrappers === 0 ? (['pipe'] as const) : [];
   const stdio = ['ignore', streams[0]?.writer, streams[1]?.writer, ...lifeline] as ['ignore', 1, 2];
+  const before = runningNow();
   const child = execa(program, args, {
     cwd: line.cwd,
     env: line.env,
@@ -52,7 +53,7 @@ async function supervise(
     throw new Error((await child).originalMessage);
   }
 
-  const tree = new ProcessTree(pid, backend.wrappers);
+  const tree = new ProcessTree(pid, backend.wrappers, before);
   let breach: Breach | undefined;
   let fault: unknown;
   let isRunning = true;

@@ -13,7 +13,7 @@ export type Mount =
 const SYSTEM = ['/usr', '/bin', '/sbin', '/lib', '/lib32', '/lib64', '/libx32', '/nix/store'];
 /** What programs need to start. The rest of /etc can hold keys and passwords. */
 const SETTINGS =
-  /^(ld\.so\..*|ld-musl.*|alternatives|passwd|group|nsswitch\.conf|protocols|services|os-release|mime\.types|fonts|perl|R|java.*|python\d.*|matplotlibrc|ca-certificates|crypto-policies)$/;
+  /^(ld\.so\.cache|ld-musl.*|alternatives|passwd|group|nsswitch\.conf|protocols|services|os-release|mime\.types|fonts|perl|R|java.*|python\d.*|matplotlibrc|crypto-policies)$/;
 const CERTIFICATES = [
   '/etc/ssl/certs',
   '/etc/ssl/cert.pem',

@@ -1,31 +1,44 @@
 // The processes under a command. The kernel limits neither root's process count nor a tree's total memory, so they are watched.
 import { spawnSync } from 'node:child_process';
-import { readdirSync, readFileSync } from 'node:fs';
+import { closeSync, openSync, readdirSync, readSync } from 'node:fs';
 
 interface Process {
   readonly parent: number;
   readonly group: number;
 }
 
+const buffer = Buffer.alloc(8192);
+
 function readProc(pid: number, file: string): string {
+  let descriptor: number | undefined;
   try {
-    return readFileSync(`/proc/${pid}/${file}`, 'latin1');
+    descriptor = openSync(`/proc/${pid}/${file}`, 'r');
+    return buffer.toString('latin1', 0, readSync(descriptor, buffer));
   } catch {
     return '';
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor);
   }
+}
+
+/** Taken just before a command starts, these are the processes that cannot be its own. */
+export function runningNow(): Set<number> {
+  return new Set(process.platform === 'linux' ? readdirSync('/proc').map(Number).filter(Boolean) : []);
 }
 
 export class ProcessTree {
   /** How far below the root each member is. */
   readonly #depths = new Map<number, number>();
-  #strangers = new Set<number>();
+  #strangers: ReadonlySet<number>;
   #sizes: Map<number, number> | undefined;
 
   /** The first `wrappers` levels are the sandbox's own. */
   constructor(
     private readonly root: number,
     private readonly wrappers: number,
+    before: ReadonlySet<number>,
   ) {
+    this.#strangers = before;
     this.#depths.set(root, 0);
   }
 
@@ -63,7 +76,7 @@ export class ProcessTree {
   }
 
   #fromProc(): { alive: Set<number>; unknown: Map<number, Process> } {
-    const alive = new Set(readdirSync('/proc').map(Number).filter(Boolean));
+    const alive = runningNow();
     const unknown = new Map<number, Process>();
     for (const pid of alive) {
       if (this.#depths.has(pid) || this.#strangers.has(pid)) continue;
