@@ -40,7 +40,12 @@ const require = __createRequire(import.meta.url), __dirname = import.meta.dirnam
 
 rmSync('dist', { recursive: true, force: true });
 await build({
-  entryPoints: { cli: 'cli/main.ts', commands: 'cli/commands/index.ts', index: 'runtime/index.ts' },
+  entryPoints: {
+    cli: 'cli/main.ts',
+    commands: 'cli/commands/index.ts',
+    index: 'runtime/index.ts',
+    testing: 'runtime/testing.ts',
+  },
   outdir: 'dist',
   chunkNames: 'chunks/[name]-[hash]',
   bundle: true,
@@ -50,7 +55,7 @@ await build({
   target: 'node20',
   minifyWhitespace: true,
   minifySyntax: true,
-  external: ['@duckdb/node-bindings', 'typescript'],
+  external: ['@duckdb/node-bindings', 'typescript', ...Object.keys(readJson('package.json').peerDependencies)],
   banner: { js: COMMONJS_GLOBALS },
   define: { FORGE_BUILD: JSON.stringify(sourceDigest()) },
   plugins: [precompiledValidators],

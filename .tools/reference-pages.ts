@@ -56,6 +56,7 @@ export function keysPage(pipeline: JsonSchema): string {
     'A task': definitions.task,
     'An output': definitions.output,
     'An example': definitions.example,
+    Model: pipeline.properties?.model,
     Policy: definitions.policy,
     Budget: pipeline.properties?.budget,
   };

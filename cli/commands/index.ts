@@ -1,4 +1,5 @@
 import { Apply } from './apply.js';
+import { Ask } from './ask.js';
 import { Clean } from './clean.js';
 import { Diff } from './diff.js';
 import { Doctor } from './doctor.js';
@@ -11,6 +12,7 @@ import { Validate } from './validate.js';
 
 export const COMMANDS = {
   apply: Apply,
+  ask: Ask,
   clean: Clean,
   diff: Diff,
   doctor: Doctor,

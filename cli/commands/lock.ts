@@ -11,6 +11,7 @@ import {
 } from '../base-command.js';
 import { finish } from '../outcome.js';
 import { renderLocked } from '../render/locked.js';
+import { Progress } from '../render/progress.js';
 import { styleFor } from '../render/style.js';
 
 export class Lock extends BaseCommand {
@@ -21,7 +22,7 @@ export class Lock extends BaseCommand {
     ...runFlags,
     check: Flags.boolean({ description: 'write nothing, and exit 3 unless the lock is current' }),
     update: Flags.string({
-      description: 'decide the pins of this task or source afresh; may be repeated',
+      description: 'ask the model again for this task, or pin this task or source afresh; may be repeated',
       helpValue: 'NAME',
       multiple: true,
       multipleNonGreedy: true,
@@ -30,11 +31,13 @@ export class Lock extends BaseCommand {
 
   async run(): Promise<void> {
     const { args, flags } = await this.parse(Lock);
+    const progress = new Progress(process.stderr, 'planning');
     const report = await lock({
       ...pipelineOptions(args.spec, flags),
       check: flags.check,
       update: selectors(flags.update),
       signal: interruption(),
+      onEvent: (event) => progress.show(event),
     });
     finish(report, flags.json, renderLocked(report, styleFor(process.stdout)));
   }

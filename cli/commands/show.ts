@@ -15,6 +15,7 @@ export class Show extends BaseCommand {
     ...pipelineFlags,
     ...runFlags,
     lineage: Flags.boolean({ description: 'print where each column comes from, instead of rows' }),
+    prompt: Flags.boolean({ description: 'print what a model would be sent for an ask task' }),
     limit: Flags.integer({ char: 'n', description: 'rows to print', default: 20, helpValue: 'N' }),
   };
 
@@ -27,6 +28,7 @@ export class Show extends BaseCommand {
       name,
       limit: flags.limit,
       lineage: flags.lineage,
+      prompt: flags.prompt,
       signal: interruption(),
     });
     finish(report, flags.json, report.exit_code === 0 ? renderShown(report, styleFor(process.stdout)) : '');

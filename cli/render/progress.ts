@@ -22,12 +22,17 @@ export class Progress {
   #drawn = 0;
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(private readonly stream: NodeJS.WriteStream) {
+  /** With `planning`, tasks that run get no line. */
+  constructor(
+    private readonly stream: NodeJS.WriteStream,
+    private readonly shows: 'all' | 'planning' = 'all',
+  ) {
     this.#style = styleFor(stream);
     this.#isLive = stream.isTTY === true && !process.env.CI && process.env.TERM !== 'dumb';
   }
 
   show(event: RunEvent): void {
+    if (this.shows === 'planning' && (event.type === 'plan-ready' || event.type === 'task-finished')) return;
     switch (event.type) {
       case 'run-started':
         this.#total = undefined;
@@ -36,6 +41,22 @@ export class Progress {
         break;
       case 'run-restarted':
         this.#write(`${inert(event.reason)}; starting over\n`);
+        break;
+      case 'assertions-stated':
+        this.#write(
+          `The model's own assertions, which its plan must pass:\n${event.assertions.map((line) => `    ${inert(line)}\n`).join('')}`,
+        );
+        break;
+      case 'plan-step':
+        if (event.step === 'pin')
+          this.#write(
+            `${markOf('ok', this.#style)} ${this.#name(event.task)}  a plan passed, at attempt ${event.attempt}\n`,
+          );
+        else if (!event.passed && event.attempt > 0) {
+          this.#write(
+            `${markOf('warning', this.#style)} ${this.#name(event.task)}  attempt ${event.attempt} rejected: ${inert(event.diagnostics[0]?.message ?? '')}\n`,
+          );
+        }
         break;
       case 'lock-written':
         this.#write(`Wrote ${inert(event.path)}\n`);
@@ -133,7 +154,8 @@ export class Progress {
   #liveLines(): string[] {
     const now = Date.now();
     const frame = FRAMES[Math.floor(now / FRAME_MS) % FRAMES.length];
-    if (this.#total === undefined) return [`${frame} checking the pipeline and its sources`];
+    if (this.#total === undefined)
+      return [`${frame} ${this.shows === 'planning' ? 'planning' : 'checking the pipeline and its sources'}`];
     const tasks = [...this.#running]
       .slice(0, LIVE_LINES_AT_MOST)
       .map(([name, start]) => `${frame} ${pad(inert(name), this.#nameWidth)}  running  ${elapsed(now - start)}`);

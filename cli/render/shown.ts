@@ -7,9 +7,13 @@ import { renderTable } from './table.js';
 const FILES_AT_MOST = 10;
 
 export function renderShown(
-  { name, description, columns, rows, sample, sql, files, lineage, command, text }: ShowReport,
+  { name, description, columns, rows, sample, sql, files, lineage, command, text, prompt }: ShowReport,
   style: Style,
 ): string {
+  if (prompt)
+    return prompt
+      .map(({ role, content }) => `${style.bold(`[${role}]`)}\n${content.split('\n').map(printable).join('\n')}\n`)
+      .join('\n');
   if (lineage) return renderLineage(name, lineage, style);
   if (text !== undefined) return text.split('\n').map(printable).join('\n');
   const section = (title: string, lines: readonly string[]): string =>

@@ -1,17 +1,15 @@
 import { basename } from 'node:path';
-import { type Diagnostic, diagnosticsOf, exitCodeOf, fail, systemReason, warning } from '../diagnostics/diagnostic.js';
-import type { Emit, EventBody, RunEvent } from '../engine/events.js';
+import { diagnosticsOf, Failure, fail, hasErrors } from '../diagnostics/diagnostic.js';
 import { runPlan } from '../engine/run.js';
-import { VERSION } from '../engine/version.js';
 import type { WatchList } from '../engine/watch-list.js';
-import { type RunReport, reportOf } from '../ledger/report.js';
-import { newRunId, Trace } from '../ledger/trace.js';
+import type { RunReport } from '../ledger/report.js';
 import { digestOf } from '../plan/digest.js';
+import type { ModelOption } from '../planner/providers/index.js';
 import { loadPlan } from './load-plan.js';
-import type { PipelineOptions } from './options.js';
+import { type RecordedOptions, Recording } from './recording.js';
 import { Session } from './session.js';
 
-export interface ApplyOptions extends PipelineOptions {
+export interface ApplyOptions extends RecordedOptions {
   /** Names of tasks, with all that they need. `name+` adds all that depends on it. */
   readonly select?: readonly string[];
   /** Runs every task, whatever the cache holds. */
@@ -26,53 +24,22 @@ export interface ApplyOptions extends PipelineOptions {
   readonly lock?: boolean;
   /** Adds what commands print to the events, as it comes. */
   readonly verbose?: boolean;
-  readonly onEvent?: (event: RunEvent) => void;
+  /** With `lock`: the model to ask, in place of the spec's. */
+  readonly model?: ModelOption;
 }
 
 /** How often a run starts over because an input changed under it. */
 const RESTARTS_AT_MOST = 2;
 
-/** Numbers the events, and hands them to each consumer. */
-class EventStream {
-  readonly runId = newRunId();
-  readonly events: RunEvent[] = [];
-  trace: Trace | undefined;
-  session: Session | undefined;
-  /** A source's fault would otherwise be told once by each task that reads it. */
-  readonly #said = new Set<string>();
-
-  constructor(private readonly listener: ApplyOptions['onEvent']) {}
-
-  readonly emit: Emit = (body: EventBody) => {
-    if (body.type === 'run-restarted') this.#said.clear();
-    if (body.type === 'diagnostic') {
-      const key = digestOf({ ...body.diagnostic, task: undefined });
-      if (this.#said.has(key)) return;
-      this.#said.add(key);
-    }
-    const event: RunEvent = {
-      run_id: this.runId,
-      seq: this.events.length,
-      time: new Date().toISOString(),
-      ...(this.session?.secrets.maskAll(body) ?? body),
-    };
-    if (event.type !== 'command-output') {
-      this.events.push(event);
-      this.trace?.append(event);
-    }
-    this.listener?.(event);
-  };
-
-  report(diagnostics: readonly Diagnostic[]): void {
-    for (const diagnostic of diagnostics) this.emit({ type: 'diagnostic', diagnostic });
-  }
-}
-
 function isCi(): boolean {
   return !['', '0', 'false'].includes((process.env.CI ?? '').toLowerCase());
 }
 
-async function lockFirst(session: Session, { frozen, dryRun }: ApplyOptions, stream: EventStream): Promise<void> {
+async function lockFirst(
+  session: Session,
+  { frozen, dryRun, model }: ApplyOptions,
+  recording: Recording,
+): Promise<void> {
   if (frozen || dryRun)
     fail(
       'usage',
@@ -81,20 +48,21 @@ async function lockFirst(session: Session, { frozen, dryRun }: ApplyOptions, str
       'drop one of the two',
     );
   const { relock } = await import('./relock.js');
-  const { file, written, diagnostics } = await relock(session, []);
-  stream.report(diagnostics);
-  if (written) stream.emit({ type: 'lock-written', path: basename(file.path) });
+  const { file, written, diagnostics } = await relock(session, { update: [], model, emit: recording.emit });
+  if (hasErrors(diagnostics)) throw new Failure(diagnostics);
+  recording.report(diagnostics);
+  if (written) recording.emit({ type: 'lock-written', path: basename(file.path) });
   session.subject = { ...session.subject, lock: file };
 }
 
-async function runOnce(session: Session, options: ApplyOptions, stream: EventStream): Promise<void> {
+async function runOnce(session: Session, options: ApplyOptions, recording: Recording): Promise<void> {
   const { plan, targets, sources, workspace, warnings } = await loadPlan(session, {
     select: options.select,
     toRun: true,
     frozen: options.frozen ?? (isCi() && session.subject.lock !== undefined),
   });
-  stream.report(warnings);
-  stream.emit({
+  recording.report(warnings);
+  recording.emit({
     type: 'plan-ready',
     pipeline: plan.name,
     params: Object.fromEntries(workspace.settings.variables.map(({ name, value }) => [name, value])),
@@ -106,18 +74,19 @@ async function runOnce(session: Session, options: ApplyOptions, stream: EventStr
     force: options.force ?? false,
     keepGoing: options.keepGoing ?? false,
     verbose: options.verbose ?? false,
-    emit: stream.emit,
+    retries: session.retryBudget(plan.budget),
+    emit: recording.emit,
   });
 }
 
-async function runUntilSteady(session: Session, options: ApplyOptions, stream: EventStream): Promise<void> {
+async function runUntilSteady(session: Session, options: ApplyOptions, recording: Recording): Promise<void> {
   for (let restarts = 0; ; restarts++) {
     try {
-      return await runOnce(session, options, stream);
+      return await runOnce(session, options, recording);
     } catch (thrown) {
       const changed = diagnosticsOf(thrown).find(({ code }) => code === 'input-changed');
       if (!changed || restarts === RESTARTS_AT_MOST) throw thrown;
-      stream.emit({ type: 'run-restarted', reason: changed.message });
+      recording.emit({ type: 'run-restarted', reason: changed.message });
     }
   }
 }
@@ -127,46 +96,13 @@ export function apply(options: ApplyOptions = {}): Promise<RunReport> {
   return applyWatching(options, undefined);
 }
 
-export async function applyWatching(options: ApplyOptions, watched: WatchList | undefined): Promise<RunReport> {
-  const start = performance.now();
-  const stream = new EventStream(options.onEvent);
-  const dryRun = options.dryRun ?? false;
-  const begin = (spec: string, asOf: string, jobs: number): void =>
-    stream.emit({
-      type: 'run-started',
-      format: 1,
-      forge: VERSION,
-      spec: basename(spec),
-      as_of: asOf,
-      jobs,
-      dry_run: dryRun,
-      no_sandbox: options.noSandbox || undefined,
-    });
-  let session: Session | undefined;
-  try {
-    session = new Session(options, dryRun, watched);
-    stream.session = session;
-    if (!dryRun) stream.trace = new Trace(session.state.layout.runs, stream.runId);
-    begin(session.subject.file.path, session.asOf, session.jobs);
-    if (options.lock) await lockFirst(session, options, stream);
-    await runUntilSteady(session, options, stream);
-  } catch (thrown) {
-    if (stream.events.length === 0) begin(options.spec ?? 'pipeline.yaml', new Date().toISOString(), 0);
-    stream.report(diagnosticsOf(thrown));
-  } finally {
-    await session?.close();
-  }
-  if (stream.trace?.problem)
-    stream.report([
-      warning('write-failed', `the trace of this run is incomplete: ${systemReason(stream.trace.problem)}`),
-    ]);
-  const code = exitCodeOf(reportOf(stream.events).diagnostics);
-  stream.emit({
-    type: 'run-finished',
-    status: code === 0 ? 'success' : code === 130 ? 'interrupted' : 'failed',
-    exit_code: code === 130 && options.signal?.reason === 'SIGTERM' ? 143 : code,
-    duration_ms: Math.round(performance.now() - start),
-  });
-  stream.trace?.close();
-  return reportOf(stream.events);
+export function applyWatching(options: ApplyOptions, watched: WatchList | undefined): Promise<RunReport> {
+  const recording = new Recording('apply', options);
+  return recording.run(
+    () => new Session(options, options.dryRun ?? false, { watched }),
+    async (session) => {
+      if (options.lock) await lockFirst(session, options, recording);
+      await runUntilSteady(session, options, recording);
+    },
+  );
 }

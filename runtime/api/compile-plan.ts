@@ -20,6 +20,8 @@ export interface PlanRequest {
   readonly select?: readonly string[];
   /** Whether it is about to be run, and so needs every parameter's value and every source's files. */
   readonly toRun: boolean;
+  /** Every `ask` task must have a plan, though not one proved against its present assertions. */
+  readonly needsPlans?: boolean;
   /** Fails where the spec and the lock differ, before any data is touched. */
   readonly frozen?: boolean;
   /** One side of a comparison: it takes only the parameters that it declares, and its outputs are of no interest. */
@@ -32,7 +34,7 @@ export interface Made {
   readonly stale: readonly Stale[];
 }
 
-export interface Ingredients extends Pick<HostSettings, 'refresh'> {
+export interface Ingredients extends Pick<HostSettings, 'refresh' | 'answer'> {
   readonly spec: PipelineSpec;
   readonly problems: readonly Diagnostic[];
   readonly pinned: readonly LockEntry[];
@@ -65,7 +67,7 @@ export async function compileWith(
   request: PlanRequest,
   ingredients: Ingredients,
 ): Promise<Omit<Made, 'stale'> & { engine: Engine }> {
-  const { spec, problems, pinned, refresh, review = () => {} } = ingredients;
+  const { spec, problems, pinned, refresh, answer, review = () => {} } = ingredients;
   // What is only compared need not obey the organisation: it may be the very version that broke its rules.
   const file = request.compared && !request.toRun ? undefined : session.organisation;
   const organisation = file && { file: file.shown, spec: readPolicy(decodeSourceText(file.bytes, file.shown)) };
@@ -73,6 +75,7 @@ export async function compileWith(
     organisationPaths: organisation && (organisation.spec.paths ?? []).map((word) => word.text),
     texts: [],
     scripts: [],
+    unanswered: [],
     data: [],
   };
   const declared = (spec.params ?? []).map(({ name }) => ({ name: name.text }));
@@ -100,7 +103,8 @@ export async function compileWith(
           subject,
           engine,
           connection,
-          unset: setting.unset,
+          setting,
+          answer,
           grounds,
           pins: new Pins(pinned),
           refresh,

@@ -3,6 +3,7 @@ import { suggest } from '../diagnostics/wording.js';
 import { ENGINE } from '../engine/version.js';
 import { diffLocks, type PlanDiff, suspects, type TracedTask, traced } from '../lock/diff.js';
 import { type Lock, lockOf } from '../lock/lock.js';
+import { standInFor } from '../lock/pending.js';
 import { digestOf } from '../plan/digest.js';
 import { findNamed } from '../plan/names.js';
 import { type DataChange, diffData } from './diff-data.js';
@@ -136,11 +137,11 @@ export async function diffPlans(session: Session, options: DiffOptions): Promise
     older && (older.spec || toRun)
       ? await loadPlan(session, { toRun: toRun && older.spec !== undefined, compared: true }, older)
       : undefined;
-  const after = await lockFor(newer, now);
   const before = older ? await lockFor(older, was) : [];
+  const { lock: after, tasks: unplanned } = standInFor(now.pending, await lockFor(newer, now), before);
   checkParams(session, [before, after]);
 
-  const tasks = now.plan.tasks.map(traced);
+  const tasks = [...now.plan.tasks.map(traced), ...unplanned];
   const names = suspects(before, after, tasks);
   const oldTasks =
     was?.plan.tasks.map(traced) ?? (older && names.length > 0 ? await tracedIn(session, older, names) : []);

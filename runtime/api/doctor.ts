@@ -1,14 +1,17 @@
 import { accessSync, constants, existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { availableParallelism, tmpdir, totalmem } from 'node:os';
 import { dirname, join } from 'node:path';
-import { diagnosticsOf, systemReason } from '../diagnostics/diagnostic.js';
+import { collect, diagnosticsOf, systemReason } from '../diagnostics/diagnostic.js';
 import { counted, sized } from '../diagnostics/wording.js';
 import { realPath } from '../engine/paths.js';
 import { VERSION } from '../engine/version.js';
 import { firstRow } from '../sql/connection.js';
 import { bytesUnder } from './clean.js';
 import { locateProject, type Outcome, type PipelineOptions, type Project, reporting } from './options.js';
+import { readUserFile } from './subject.js';
 import { validate } from './validate.js';
+
+const MODEL_TIMEOUT_MS = 5000;
 
 export interface DoctorCheck {
   readonly name: string;
@@ -99,6 +102,33 @@ async function checkPipeline({ spec }: Project, options: PipelineOptions): Promi
   return { name, status: 'ok', detail: `${spec.shown}, ${counted(tasks.length, 'task')}` };
 }
 
+/** Only locking an `ask` task needs a model, so its absence fails nothing. */
+async function checkModel(options: PipelineOptions, { spec }: Project): Promise<DoctorCheck> {
+  try {
+    const [{ parseSpec }, { providerFor }, { callServer }] = await Promise.all([
+      import('./compile-plan.js'),
+      import('../planner/providers/index.js'),
+      import('../planner/resilience.js'),
+    ]);
+    const written = existsSync(spec.path) ? await collect([], () => parseSpec(readUserFile(spec, '')).spec) : undefined;
+    const provider = providerFor(written?.model ?? {});
+    const { digest } = await callServer(
+      provider,
+      MODEL_TIMEOUT_MS,
+      options.signal ?? new AbortController().signal,
+      (signal) => provider.identify(signal),
+    );
+    return {
+      name: 'model',
+      status: 'ok',
+      detail: `${provider.name} at ${provider.address}${digest ? `, digest ${digest.slice(0, 12)}` : ', which was not called'}`,
+    };
+  } catch (thrown) {
+    const { message = '', help } = diagnosticsOf(thrown)[0] ?? {};
+    return { name: 'model', status: 'warning', detail: `${message}; only locking ask tasks needs it`, help };
+  }
+}
+
 /** Checks that this machine can run pipelines. */
 export function doctor(options: PipelineOptions = {}): Promise<DoctorReport> {
   return reporting<DoctorReport>({ checks: [] }, async () => {
@@ -108,6 +138,7 @@ export function doctor(options: PipelineOptions = {}): Promise<DoctorReport> {
       checkNode(),
       await checkDuckDb(),
       await checkSandbox(),
+      await checkModel(options, project),
       checkState(project),
       await checkPipeline(project, options),
     ];

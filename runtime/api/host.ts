@@ -6,19 +6,21 @@ import {
   type PlacedDefinition,
   type ScriptSearch,
   type Scripts,
-  type Upstream,
+  type Setting,
   unlessDataIsAbsent,
 } from '../compiler/host.js';
+import type { Question, Upstream } from '../compiler/question.js';
 import { resolveType } from '../compiler/values.js';
-import { fail } from '../diagnostics/diagnostic.js';
+import { type Diagnostic, error, fail } from '../diagnostics/diagnostic.js';
 import type { Input } from '../engine/input.js';
 import { preview } from '../engine/peek.js';
 import { computeAll } from '../engine/results.js';
-import type { LockEntry, Pins } from '../lock/lock.js';
+import { type LockEntry, type Pins, requestOf } from '../lock/lock.js';
 import type { Definition, Kind } from '../plan/definition.js';
 import { sha256 } from '../plan/digest.js';
 import { findNamed } from '../plan/names.js';
 import type {
+  Answer,
   Column,
   Output,
   PathTemplate,
@@ -26,6 +28,7 @@ import type {
   Query,
   SourceColumns,
   SourceDeclaration,
+  Task,
   Variable,
 } from '../plan/plan.js';
 import { readsOf } from '../plan/reads.js';
@@ -46,13 +49,32 @@ export interface Grounds {
   /** Sources whose rows were looked at, with their digests. */
   readonly data: [source: string, digest: string][];
   asOf?: string;
+  /** Why each `ask` task that has no plan has none. */
+  readonly unanswered: Diagnostic[];
+}
+
+/** A question, with what the lock has to say to it. */
+export interface Asked {
+  readonly question: Question;
+  readonly engine: Engine;
+  readonly setting: Setting;
+  /** The plans pinned for this very request. A merge conflict may leave two. */
+  readonly pinned: readonly Answer[];
+  /** They were proved against the very assertions and examples that the task has now. */
+  readonly isCurrent: boolean;
+  /** The task that the pinned plan compiles to. */
+  recall(): Promise<Task | undefined>;
+  /** Sets aside the values pinned for the old plan, and for whatever reads it. */
+  startAfresh(): void;
 }
 
 export interface HostSettings {
+  /** Default: the pinned plan answers. */
+  readonly answer?: (asked: Asked) => Promise<Task | undefined>;
   readonly subject: Subject;
   readonly engine: Engine;
   readonly connection: Connection;
-  readonly unset: readonly string[];
+  readonly setting: Setting;
   readonly grounds: Grounds;
   readonly pins: Pins;
   /** Present where pins are brought up to date with the data. Those of the names given start afresh. */
@@ -75,6 +97,7 @@ export async function pinnedColumns(connection: Connection, { columns, definitio
 }
 
 export class ProjectHost implements Host {
+  readonly #replanned = new Set<string>();
   readonly #texts = new Map<string, SourceText>();
   readonly #pinnedSources = new Map<string, { readonly found: SourceColumns; readonly isCurrent: boolean }>();
 
@@ -146,7 +169,7 @@ export class ProjectHost implements Host {
 
   pinnedValues(task: Definition, key: string, { sources, tasks }: Upstream): PinnedValues | undefined {
     const { pins, refresh } = this.settings;
-    if (refresh?.afresh(task.name)) return undefined;
+    if (refresh?.afresh(task.name) || [task, ...tasks].some(({ name }) => this.#replanned.has(name))) return undefined;
     const current = pins.current(task);
     const lists = (current.length > 0 ? current : pins.all(task)).flatMap(({ values }) =>
       values.filter(([name]) => name === key),
@@ -163,10 +186,51 @@ export class ProjectHost implements Host {
     return { values, use: refresh ? 'extend' : 'final' };
   }
 
+  answer(question: Question): Promise<Task | undefined> {
+    const {
+      pins,
+      refresh,
+      engine,
+      setting,
+      answer = (asked: Asked): Promise<Task | undefined> => asked.recall(),
+    } = this.settings;
+    const { definition, name } = question;
+    const current = pins.current(definition);
+    const entries = refresh?.afresh(name)
+      ? []
+      : (current.length > 0 ? current : pins.all(definition)).filter(
+          (entry) => requestOf(entry.definition) === requestOf(definition),
+        );
+    const pinned = entries.flatMap((entry) => entry.answer ?? []);
+    return answer({
+      question,
+      engine,
+      setting,
+      pinned,
+      isCurrent: current.length > 0,
+      recall: () => this.#recall(question, pinned[0]),
+      startAfresh: () => void this.#replanned.add(name),
+    });
+  }
+
+  /** A pinned plan is compiled on every load, like any other untrusted input. */
+  async #recall({ name, place, compile }: Question, answer: Answer | undefined): Promise<Task | undefined> {
+    const { task, diagnostics = [] } = answer ? await compile(answer.plan) : {};
+    if (task) return { ...task, answer };
+    const cause = diagnostics.find(({ severity }) => severity === 'error');
+    const message = cause
+      ? `the pinned plan of ${name} no longer compiles: ${cause.message}`
+      : `no plan is pinned for the request of ${name}`;
+    this.settings.grounds.unanswered.push(
+      error('plan-missing', message, place, 'run `forge lock`, which asks the model, and commit the result'),
+    );
+    return undefined;
+  }
+
   async evaluate(query: Query, place: Place, item: Variable | undefined, upstream: Upstream): Promise<string[]> {
     const {
       engine: { workspace, sources },
-      unset,
+      setting: { unset },
       grounds,
     } = this.settings;
     const { variables, asOf } = workspace.settings;

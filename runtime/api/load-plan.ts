@@ -1,6 +1,7 @@
 // The plan for a command: the stored one while all that it rests on still holds, else a fresh compile.
 
 import { isAbsence } from '../compiler/host.js';
+import type { Pending } from '../compiler/question.js';
 import { collect, type Diagnostic, Failure, fail, hasErrors, warning } from '../diagnostics/diagnostic.js';
 import { listed } from '../diagnostics/wording.js';
 import { currentIdentity } from '../engine/file-digests.js';
@@ -13,6 +14,7 @@ import type { Definition } from '../plan/definition.js';
 import { compareText, digestOf, sha256 } from '../plan/digest.js';
 import type { Plan } from '../plan/plan.js';
 import type { Made, PlanRequest } from './compile-plan.js';
+import type { Grounds } from './host.js';
 import { findScripts } from './scripts.js';
 import type { Engine, Session } from './session.js';
 import { lockBeside, type ReadFile, type Subject } from './subject.js';
@@ -20,6 +22,7 @@ import { lockBeside, type ReadFile, type Subject } from './subject.js';
 export interface Loaded extends Engine {
   readonly plan: Plan;
   readonly definitions: readonly Definition[];
+  readonly pending: readonly Pending[];
   readonly targets: readonly Target[];
   /** Required parameters that were given no value. */
   readonly unset: readonly string[];
@@ -104,6 +107,10 @@ function staleWarning(stale: readonly Stale[], lock: ReadFile): Diagnostic {
   return warning('lock-stale', message, undefined, '`forge diff` shows the change, and `forge lock` pins it');
 }
 
+export function requirePlans({ unanswered }: Grounds): void {
+  if (unanswered.length > 0) throw new Failure(unanswered);
+}
+
 export function requireLock({ file, lock }: Subject): ReadFile {
   return (
     lock ??
@@ -119,7 +126,7 @@ export async function checkPaths(
   request: PlanRequest,
 ): Promise<Loaded> {
   const { compilation, grounds, engine } = made;
-  const { plan, declared, setting, definitions } = compilation;
+  const { plan, declared, setting, definitions, pending } = compilation;
   const diagnostics = [...compilation.diagnostics];
   const check = (look: () => Promise<unknown>): Promise<unknown> =>
     collect(diagnostics, () =>
@@ -148,6 +155,7 @@ export async function checkPaths(
     ...engine,
     plan,
     definitions,
+    pending,
     targets: targets.filter(({ output }) => selected.has(output.task)),
     unset: setting.unset,
     warnings: tidy(diagnostics),
@@ -173,8 +181,15 @@ export async function loadPlan(
   const { stale, ...made } = await tidily(() => recallOrCompile(session, subject, request));
   if (request.frozen && stale.length > 0) throw new Failure(tidy(stale.map(({ diagnostic }) => diagnostic)));
   const loaded = await checkPaths(session, subject, made, request);
-  if (stale.length === 0 || request.compared) return loaded;
-  return { ...loaded, warnings: [staleWarning(stale, requireLock(subject)), ...loaded.warnings] };
+  if (request.toRun || request.frozen || request.needsPlans) {
+    requirePlans(made.grounds);
+    const unproved = stale.filter(({ ask }) => loaded.plan.tasks.some(({ name }) => name === ask));
+    if (unproved.length > 0 && !request.compared && !request.needsPlans)
+      throw new Failure(unproved.map(({ diagnostic }) => diagnostic));
+  }
+  const unanswered = made.grounds.unanswered.map((diagnostic): Diagnostic => ({ ...diagnostic, severity: 'warning' }));
+  const staleness = stale.length === 0 || request.compared ? [] : [staleWarning(stale, requireLock(subject))];
+  return { ...loaded, warnings: [...staleness, ...unanswered, ...loaded.warnings] };
 }
 
 /** How the data on this machine differs from the pinned columns, as warnings. Absent data is no matter. */

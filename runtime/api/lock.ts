@@ -1,37 +1,60 @@
-import { fail } from '../diagnostics/diagnostic.js';
+import { fail, hasErrors } from '../diagnostics/diagnostic.js';
+import type { ModelOption } from '../planner/providers/index.js';
 import { loadPlan } from './load-plan.js';
-import { type Outcome, outcomeOf, type PipelineOptions, reporting } from './options.js';
+import { type Outcome, outcomeOf, reporting } from './options.js';
+import { type RecordedOptions, Recording } from './recording.js';
 import type { Relocked } from './relock.js';
-import { inTrial } from './session.js';
+import { inTrial, Session } from './session.js';
 import { lockBeside } from './subject.js';
 
-export interface LockOptions extends PipelineOptions {
+export interface LockOptions extends RecordedOptions {
   /** Writes nothing, and fails unless the lock is current. */
   readonly check?: boolean;
   /** Sources and tasks whose pins are decided afresh. */
   readonly update?: readonly string[];
+  /** The model to ask, in place of the spec's. */
+  readonly model?: ModelOption;
 }
 
 export interface LockReport extends Outcome {
   readonly path: string | null;
   readonly status: 'written' | 'current' | 'failed';
   readonly changes: Relocked['changes'];
+  /** What the model wrote. These are pinned even if a later task failed. */
+  readonly plans: Relocked['planned'];
 }
 
-/** Pins a pipeline's plans, its sources' columns, and the values that it takes from the data. */
-export function lock(options: LockOptions = {}): Promise<LockReport> {
-  return reporting<LockReport>({ path: null, status: 'failed', changes: [] }, () =>
+const FAILED: Omit<LockReport, keyof Outcome> = { path: null, status: 'failed', changes: [], plans: [] };
+
+function check(options: LockOptions): Promise<LockReport> {
+  return reporting<LockReport>(FAILED, () =>
     inTrial(options, async (session) => {
-      const path = lockBeside(session.subject.file).shown;
-      if (options.check) {
-        if (options.update?.length)
-          fail('usage', '--check writes nothing, so it cannot go with --update', undefined, 'drop one of the two');
-        const { warnings } = await loadPlan(session, { toRun: false, frozen: true });
-        return { path, status: 'current', changes: [], ...outcomeOf(warnings) };
-      }
-      const { relock } = await import('./relock.js');
-      const { written, changes, diagnostics } = await relock(session, options.update ?? []);
-      return { path, status: written ? 'written' : 'current', changes, ...outcomeOf(diagnostics) };
+      if (options.update?.length)
+        fail('usage', '--check writes nothing, so it cannot go with --update', undefined, 'drop one of the two');
+      const { warnings } = await loadPlan(session, { toRun: false, frozen: true });
+      return { ...FAILED, path: lockBeside(session.subject.file).shown, status: 'current', ...outcomeOf(warnings) };
     }),
   );
+}
+
+/** Pins a pipeline's plans, its sources' columns, and the values that it takes from the data. Only this asks a model. */
+export async function lock(options: LockOptions = {}): Promise<LockReport> {
+  if (options.check) return check(options);
+  const recording = new Recording('lock', options);
+  let report = FAILED;
+  const { exit_code, diagnostics } = await recording.run(
+    () => new Session(options, true, { budgeted: true }),
+    async (session) => {
+      const { relock } = await import('./relock.js');
+      const { file, written, changes, planned, diagnostics } = await relock(session, {
+        update: options.update ?? [],
+        model: options.model,
+        emit: recording.emit,
+      });
+      recording.report(diagnostics);
+      const status = hasErrors(diagnostics) ? 'failed' : written ? 'written' : 'current';
+      report = session.secrets.maskAll({ path: file.shown, status, changes, plans: planned });
+    },
+  );
+  return { ...report, exit_code, diagnostics };
 }

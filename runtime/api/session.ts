@@ -6,6 +6,7 @@ import { dirname, join } from 'node:path';
 import type { Setting } from '../compiler/host.js';
 import { Aborted, error, Failure } from '../diagnostics/diagnostic.js';
 import { Secrets } from '../diagnostics/secrets.js';
+import { RetryBudget } from '../engine/attempts.js';
 import { Cache } from '../engine/cache.js';
 import { Deadline } from '../engine/deadline.js';
 import { FileDigests } from '../engine/file-digests.js';
@@ -15,13 +16,21 @@ import { State } from '../engine/state.js';
 import type { WatchList } from '../engine/watch-list.js';
 import { type Stores, Workspace, type WorkspaceSettings } from '../engine/workspace.js';
 import { spellDuration } from '../plan/duration.js';
-import type { Variable } from '../plan/plan.js';
+import type { Budget, Variable } from '../plan/plan.js';
 import { asOfOption, jobsOption, locateProject, type PipelineOptions, type Project, userFile } from './options.js';
 import { type ReadFile, readSubject, readUserFile, type Subject } from './subject.js';
 
 export interface Engine {
   readonly workspace: Workspace;
   readonly sources: Sources;
+}
+
+export interface SessionExtras {
+  readonly watched?: WatchList;
+  /** A spec that is not on disk. */
+  readonly subject?: Subject;
+  /** Whether `budget.timeout` applies. Default: unless it is a trial. */
+  readonly budgeted?: boolean;
 }
 
 export class Session {
@@ -39,14 +48,19 @@ export class Session {
   readonly #deadline: Deadline;
   readonly #started = performance.now();
   readonly #workspaces: Workspace[] = [];
+  readonly #watched: WatchList | undefined;
+  readonly #budgeted: boolean;
+  #retries: RetryBudget | undefined;
   #temporaryState: string | undefined;
 
   /** A `trial` keeps no task's result, publishes nothing, and works in a folder that cannot be written. */
   constructor(
     options: PipelineOptions,
     readonly trial: boolean,
-    private readonly watched?: WatchList,
+    { watched, subject, budgeted = !trial }: SessionExtras = {},
   ) {
+    this.#watched = watched;
+    this.#budgeted = budgeted;
     this.project = locateProject(options);
     this.#confined = options.noSandbox !== true;
     this.asOf = asOfOption(options);
@@ -54,7 +68,7 @@ export class Session {
     this.params = Object.fromEntries(
       Object.entries(options.params ?? {}).map(([name, value]) => [name, String(value)]),
     );
-    this.subject = readSubject(this.project.spec, watched);
+    this.subject = subject ?? readSubject(this.project.spec, watched);
     const policy = options.policy ?? (process.env.FORGE_POLICY || undefined);
     this.organisation =
       policy === undefined
@@ -83,7 +97,7 @@ export class Session {
     { policy, budget, variables, unset, secrets }: Setting,
     organisationPaths: readonly string[] | undefined,
   ): Engine {
-    if (budget.timeoutMs !== undefined && !this.trial) {
+    if (budget.timeoutMs !== undefined && this.#budgeted) {
       const message = `the run's time budget of ${spellDuration(budget.timeoutMs)} is used up`;
       const reason = new Aborted(
         error(
@@ -105,7 +119,7 @@ export class Session {
       ),
       variables,
       unset,
-      watched: this.watched,
+      watched: this.#watched,
     });
     return this.#open({
       state: this.state,
@@ -118,6 +132,12 @@ export class Session {
       secrets: this.secrets,
       signal: this.signal,
     });
+  }
+
+  /** Locking and running draw on one budget. */
+  retryBudget({ retries }: Budget): RetryBudget {
+    this.#retries ??= new RetryBudget(retries);
+    return this.#retries;
   }
 
   /** The same project with other values for its parameters. */

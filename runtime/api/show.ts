@@ -18,6 +18,8 @@ export interface ShowOptions extends PipelineOptions {
   readonly limit?: number;
   /** Gives where each column comes from, instead of rows. It needs no data where there is a lock. */
   readonly lineage?: boolean;
+  /** Gives what a model would be sent for an `ask` task, instead of rows. No model is asked. */
+  readonly prompt?: boolean;
 }
 
 export interface ShowReport extends Outcome, TableSummary {
@@ -33,6 +35,7 @@ export interface ShowReport extends Outcome, TableSummary {
   readonly rows: number | null;
   readonly sample: Rows;
   readonly lineage?: LineageReport;
+  readonly prompt?: readonly { readonly role: string; readonly content: string }[];
 }
 
 /** Computes one table, without checking assertions, publishing or marking anything as done. */
@@ -42,9 +45,14 @@ export function show(options: ShowOptions): Promise<ShowReport> {
     inTrial(options, async (session) => {
       if (!Number.isSafeInteger(limit) || limit < 0)
         fail('usage', `--limit ${limit} is not a number of rows`, undefined, 'give a whole number, 0 or more');
+      if (options.prompt) {
+        const prompt = await (await import('./prompt.js')).promptFor(session, name);
+        return { name, columns: [], rows: null, sample: NO_ROWS, prompt, ...outcomeOf([]) };
+      }
       const { plan, workspace, sources, warnings } = await loadPlan(session, {
         select: [name],
         toRun: !options.lineage,
+        needsPlans: true,
       });
       const task = findNamed(plan.tasks, name);
       const source = findNamed(plan.sources, name);

@@ -19,6 +19,7 @@ export function test(options: TestOptions = {}): Promise<TestReport> {
       const { plan, workspace, unset, warnings } = await loadPlan(session, {
         select: options.select,
         toRun: false,
+        needsPlans: true,
       });
       const diagnostics = [...warnings];
       const examples: TestReport['examples'][number][] = [];

@@ -49,11 +49,16 @@ async function columnsOf({ stdout, columns }: TaskSpec, scope: Scope, at: Word):
   return typed;
 }
 
+function scriptName(language: string, code: string): string {
+  if (language !== 'node') return 'script.py';
+  return /^(import\s|export\s|await\s|(const|let)\s.*=\s*await\s)/m.test(code) ? 'script.mjs' : 'script.cjs';
+}
+
 export async function compileCommand(
   scope: Scope,
   context: TaskContext,
 ): Promise<{ body: CommandBody; columns: Column[] }> {
-  const { spec, draft, needed } = context.outline;
+  const { spec, draft, needed, script } = context.outline;
   const [program, ...args] = spec.run as [Word, ...Word[]];
   const template = (word: Word): PathTemplate => pathTemplate(word, draft);
   const inputs = (spec.from ?? []).map((word) => scope.tableNamed(word.text, word.place).name);
@@ -73,6 +78,9 @@ export async function compileCommand(
     );
     for (const name of filled?.used ?? []) used.add(name);
   }
+  // A script has no arguments of its own, so it gets as variables the parameters that it names.
+  const passed = context.variables.filter(({ name }) => /^\w+$/.test(name) && script?.includes(`PARAM_${name}`));
+  for (const { name } of passed) used.add(name);
   const columns = await collect(problems, () => columnsOf(spec, scope, program));
   if (!columns || problems.length > 0) throw new Failure(problems);
 
@@ -81,7 +89,11 @@ export async function compileCommand(
     program: { text: program.text, place: program.place },
     helpers: context.commands.filter((name) => name !== program.text),
     args: args.map(template),
-    env: env.map(({ key, value }) => [key.text, template(value)]),
+    script: script === undefined ? undefined : { name: scriptName(program.text, script), text: script },
+    env: [
+      ...passed.map(({ name }) => [`PARAM_${name}`, { ...template(program), text: `{{params.[${name}]}}` }] as const),
+      ...env.map(({ key, value }) => [key.text, template(value)] as const),
+    ],
     secrets: secrets.map(({ text, place }) => ({ name: text, place })),
     files: files.map(template),
     creates: creates.map(template),

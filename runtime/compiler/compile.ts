@@ -9,12 +9,14 @@ import { expandTasks, Namespace, uniquelyNamed } from './drafts.js';
 import { declareSource, outputsOf } from './files.js';
 import type { Host, PlacedDefinition, Setting } from './host.js';
 import { OPS } from './ops/index.js';
+import { outlineAll } from './outlines.js';
 import { missingParam, type Params, resolveParams } from './params.js';
 import { type OrganisationPolicy, Permissions } from './policy.js';
+import type { Pending } from './question.js';
 import { abandon, type TableInfo } from './scope.js';
 import { select } from './selection.js';
 import { Parses } from './sql/parse.js';
-import { compileAll, outlineAll } from './tasks.js';
+import { compileAll } from './tasks.js';
 
 export interface CompileRequest {
   readonly spec: PipelineSpec;
@@ -42,6 +44,8 @@ export interface Compilation {
   /** This and `definitions` cover the whole spec, whatever is selected. */
   readonly declared: { readonly sources: readonly SourceDeclaration[]; readonly outputs: readonly Output[] };
   readonly definitions: readonly PlacedDefinition[];
+  /** Left out of the plan, for want of an answer. */
+  readonly pending: readonly Pending[];
   readonly diagnostics: readonly Diagnostic[];
 }
 
@@ -80,7 +84,15 @@ async function compileSpec(request: CompileRequest, diagnostics: Diagnostic[]): 
   const { timeout: timeoutMs, ...limits } = spec.budget ?? {};
   const [policy, budget] = [permissions.declared, { ...limits, timeoutMs }];
   const secrets = [...new Set(spec.tasks.flatMap((task) => task.spec?.secrets ?? []).map(({ text }) => text))];
-  const setting: Setting = { policy, budget, secrets, variables: params.variables, unset: params.unset };
+  const { timeout, ...model } = spec.model ?? {};
+  const setting: Setting = {
+    policy,
+    budget,
+    model: { ...model, timeoutMs: timeout },
+    secrets,
+    variables: params.variables,
+    unset: params.unset,
+  };
   const host = request.host(setting);
 
   const allSources = (spec.sources ?? []).map(({ name, spec }) => ({ name: name.text, word: name, spec }));
@@ -94,13 +106,8 @@ async function compileSpec(request: CompileRequest, diagnostics: Diagnostic[]): 
   );
   const outputs = drafts.flatMap(outputsOf);
   host.expectOutputs(outputs);
-  const outlines = await outlineAll(drafts, host, {
-    names,
-    parses: new Parses(connection),
-    permissions,
-    params: params.declared,
-    diagnostics,
-  });
+  const shared = { names, parses: new Parses(connection), permissions, diagnostics };
+  const outlines = await outlineAll(drafts, host, { ...shared, params: params.declared });
   const declarations: SourceDeclaration[] = [];
   for (const { name, spec } of sourceSpecs) {
     const declaration = spec && (await collect(diagnostics, () => declareSource(connection, name, spec)));
@@ -118,17 +125,15 @@ async function compileSpec(request: CompileRequest, diagnostics: Diagnostic[]): 
   if (!hasErrors(diagnostics)) host.review(definitions);
 
   const sources = await describeSources(declarations.filter(isSelected), host, diagnostics);
-  const tasks = await compileAll(outlines.filter(isSelected), {
+  const { tasks, pending } = await compileAll(outlines.filter(isSelected), {
+    ...shared,
     connection,
     host,
-    names,
     params,
     sources,
     given,
-    commands: permissions.commands,
-    diagnostics,
   });
-  if (!hasErrors(diagnostics) && tasks.length < drafts.filter(isSelected).length)
+  if (!hasErrors(diagnostics) && tasks.length + pending.length < drafts.filter(isSelected).length)
     throw new Error('a task was dropped without a word');
   const plan: Plan = {
     name: spec.name ?? request.defaultName,
@@ -139,7 +144,7 @@ async function compileSpec(request: CompileRequest, diagnostics: Diagnostic[]): 
     policy,
     budget,
   };
-  return { plan, setting, declared: { sources: declarations, outputs }, definitions, diagnostics };
+  return { plan, setting, declared: { sources: declarations, outputs }, definitions, pending, diagnostics };
 }
 
 /** Throws only where too little could be read to go on. */

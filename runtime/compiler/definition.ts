@@ -3,12 +3,14 @@ import { compareText, digestOf } from '../plan/digest.js';
 import { spellDuration } from '../plan/duration.js';
 import type { Policy } from '../plan/plan.js';
 import type { Choice } from '../spec/choice.js';
-import { COMMAND_KEYS, type SourceSpec, type TaskSpec } from '../spec/pipeline.js';
+import { toJson } from '../spec/node.js';
+import { COMMAND_KEYS, type ExampleSpec, type SourceSpec, type TaskSpec } from '../spec/pipeline.js';
 import { type Entry, Period } from '../spec/shape.js';
 import { Word } from '../spec/word.js';
 import { typeName } from '../sql/types.js';
 import { type Draft, withItem } from './drafts.js';
 import type { Scripts } from './host.js';
+import type { Question, Reply } from './question.js';
 import { canonicalTokens, layOut } from './sql/canonical.js';
 
 /** The same definition is made twice: once to be read, and once to be digested. */
@@ -20,6 +22,7 @@ function wordData(word: Word, form: Form, draft: Draft | undefined): Data {
   if (role === 'query' || role === 'expression' || role === 'type') {
     return form === 'readable' ? layOut(text, role === 'query') : canonicalTokens(text).map((token) => token.text);
   }
+  if (role === 'request') return (draft ? withItem(text, draft) : text).trim().replace(/\s+/g, ' ');
   if (role === 'order') return text.replace(/\s+asc$/i, '').replace(/\s+desc$/i, ' desc');
   if (role !== 'literal') return draft && role !== 'column' && role !== 'argument' ? withItem(text, draft) : text;
   if (scalar.value === null) return null;
@@ -66,7 +69,7 @@ function pickedOf({ picked }: Choice<unknown>): object {
   return Object.fromEntries(picked.map(({ name, args }) => [name.text, args]));
 }
 
-/** Descriptions, examples, timeouts, limits and retries change no result, and are left out. */
+/** Descriptions, timeouts, limits and retries change no result, and are left out. So are examples, unless they judge a model's plan. */
 export function defineTask(draft: Draft, spec: TaskSpec, query: Word | undefined, scripts: Scripts): Definition {
   const { group, item } = draft;
   const outputs = spec.output?.map(({ path, description: _, ...options }) =>
@@ -78,6 +81,9 @@ export function defineTask(draft: Draft, spec: TaskSpec, query: Word | undefined
     needs: sorted(spec.needs),
     sql: query,
     ops: spec.ops?.map(pickedOf),
+    ask: spec.ask,
+    as: spec.as,
+    language: spec.language,
     run: spec.run,
     ...Object.fromEntries(COMMAND_KEYS.filter((key) => key !== 'limits').map((key) => [key, spec[key]])),
     files: sorted(spec.files),
@@ -86,9 +92,39 @@ export function defineTask(draft: Draft, spec: TaskSpec, query: Word | undefined
     template: spec.template,
     scripts: scripts.length > 0 ? { pairs: scripts } : undefined,
     assert: sorted(spec.assert?.map((choice) => ({ ...pickedOf(choice), severity: choice.extras.severity }))),
+    proved_on:
+      spec.proved_on ??
+      (spec.ask && spec.examples?.length ? digestOf(spec.examples.map(exampleData)).slice(0, 32) : undefined),
     output: lone(sorted(outputs)),
   };
   return define('task', draft.name, fields, draft);
+}
+
+export function exampleData({ given = [], params = [], expect }: ExampleSpec): Question['examples'][number] {
+  const rows = (list: ExampleSpec['expect']): object[] =>
+    list.map((row) => Object.fromEntries(row.map(({ key, value }) => [key.text, toJson(value)])));
+  return {
+    given: Object.fromEntries(given.map(({ key, value }) => [key.text, rows(value)])),
+    params:
+      params.length > 0
+        ? Object.fromEntries(params.map(({ key, value }) => [key.text, value.scalar.value]))
+        : undefined,
+    expect: rows(expect),
+  };
+}
+
+function replyData({ ops, sql, assert, script }: Reply, form: Form): Fields {
+  const assertions = assert?.map((choice) => ({ ...pickedOf(choice), severity: choice.extras.severity }));
+  const lists = ops ? { ops: toData(ops.map(pickedOf), form) } : {};
+  return { ...lists, ...(toData({ sql, assert: assertions, script }, form) as Fields) };
+}
+
+export function defineReply(reply: Reply): Fields {
+  return replyData(reply, 'readable');
+}
+
+export function replyDigest(reply: Reply): string {
+  return digestOf(replyData(reply, 'digestible'));
 }
 
 export function scriptsInLock({ scripts = [] }: TaskSpec): Scripts {

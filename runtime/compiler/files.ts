@@ -27,12 +27,22 @@ export async function declareSource(
     if (type) declared.push({ name: key.text, type, place: key.place });
   }
   if (problems.length > 0) throw new Failure(problems);
-  return { name, description, meaning: defineSource(name, spec).digest, path: pathTemplate(path), options, declared };
+  return {
+    name,
+    description,
+    meaning: defineSource(name, spec).digest,
+    path: pathTemplate(path),
+    options,
+    declared,
+    notes: columns.flatMap(({ key, value }) =>
+      value.description ? { name: key.text, description: value.description } : [],
+    ),
+  };
 }
 
 export function outputsOf(draft: Draft): Output[] {
   const { name: task, spec } = draft;
-  const content = spec?.template || (spec?.run && !spec.stdout) ? 'text' : 'table';
+  const content = spec?.template || ((spec?.run || spec?.as === 'script') && !spec.stdout) ? 'text' : 'table';
   return [
     ...(spec?.output ?? []).map(
       ({ path, description: _, ...options }): Output => ({ task, content, path: pathTemplate(path, draft), options }),

@@ -2,23 +2,25 @@ import { Failure } from '../diagnostics/diagnostic.js';
 import type { Definition } from '../plan/definition.js';
 import type {
   Budget,
+  ModelSettings,
   Output,
   PathTemplate,
   Place,
   Policy,
   Query,
-  Source,
   SourceColumns,
   SourceDeclaration,
   Task,
   Variable,
 } from '../plan/plan.js';
 import type { SourceText } from '../spec/source-text.js';
+import type { Question, Upstream } from './question.js';
 
 /** What is settled before any file but the spec is read. */
 export interface Setting {
   readonly policy: Policy;
   readonly budget: Budget;
+  readonly model: ModelSettings;
   readonly variables: readonly Variable[];
   /** Required parameters that were given no value. Their variables hold stand-ins. */
   readonly unset: readonly string[];
@@ -28,12 +30,6 @@ export interface Setting {
 
 export interface PlacedDefinition extends Definition {
   readonly place?: Place;
-}
-
-/** All that a table is computed from. */
-export interface Upstream {
-  readonly sources: readonly Source[];
-  readonly tasks: readonly Task[];
 }
 
 export interface PinnedValues {
@@ -63,6 +59,8 @@ export interface Host {
   expectSources(sources: readonly SourceDeclaration[]): Promise<void>;
   columnsOf(source: SourceDeclaration): Promise<SourceColumns>;
   pinnedValues(task: Definition, key: string, upstream: Upstream): PinnedValues | undefined;
+  /** The task that a plan for the question compiles to, or nothing where there is no such plan. */
+  answer(question: Question): Promise<Task | undefined>;
   /** Runs `upstream` without publishing, then the query, and gives its first column. */
   evaluate(query: Query, place: Place, item: Variable | undefined, upstream: Upstream): Promise<string[]>;
 }

@@ -23,6 +23,8 @@ export interface Attachments {
   /** The query of a `sql` task, wherever it was written. */
   readonly query?: Word;
   readonly template?: SourceText;
+  /** The code of a script that a model wrote. */
+  readonly script?: string;
   readonly scripts: Scripts;
 }
 
@@ -31,6 +33,8 @@ export interface Outline extends GraphNode, Attachments {
   readonly spec: TaskSpec;
   /** The tasks that it lists under `needs`. */
   readonly needed: readonly string[];
+  /** For `as: script`. */
+  readonly language?: string;
   /** The SQL that passed the guard. */
   readonly guarded: ReadonlyMap<Word, GuardedSql>;
   readonly selfNames: readonly string[];
@@ -68,7 +72,7 @@ export function onlyPick(choice: Choice<unknown>, noun: 'op' | 'assertion'): Cho
   return first;
 }
 
-function policyBreaches({ spec, query, guarded }: Outline, permissions: Permissions): Diagnostic[] {
+function policyBreaches({ spec, query, guarded, language }: Outline, permissions: Permissions): Diagnostic[] {
   const ops = (spec.ops ?? []).flatMap((op) => op.picked).flatMap(({ name }) => permissions.refuseOp(name));
   const sql = [...guarded].flatMap(([word, { parsed }]) => {
     if (word.role === 'query')
@@ -77,7 +81,8 @@ function policyBreaches({ spec, query, guarded }: Outline, permissions: Permissi
       ? permissions.refuseSql('a subquery', word.place)
       : [];
   });
-  const [program] = spec.run ?? [];
+  if (spec.ask && spec.as === 'sql') sql.push(...permissions.refuseSql('a sql task', spec.ask.place));
+  const program = spec.run?.[0] ?? (spec.ask && language ? { text: language, place: spec.ask.place } : undefined);
   const command = program
     ? [...permissions.refuseCommand(program), ...(spec.network ? permissions.refuseNetwork(program.place) : [])]
     : [];
@@ -137,6 +142,12 @@ export async function outline(
     spec,
     ...attachments,
     needed: [...needed],
+    language:
+      spec.as === 'script'
+        ? (spec.language ??
+          context.permissions.commands.find((name) => name === 'node' || name === 'python3') ??
+          'node')
+        : undefined,
     guarded,
     selfNames,
     definition: defineTask(draft, spec, query, scripts),

@@ -65,7 +65,7 @@ export class Permissions {
     return [error('policy-denied', `${layer.owner} does not allow the op ${name.text}`, name.place, help)];
   }
 
-  refuseCommand({ text, place }: Word): Diagnostic[] {
+  refuseCommand({ text, place }: Pick<Word, 'text' | 'place'>): Diagnostic[] {
     const layer = this.#layers.find(({ policy }) => !policy.commands.includes(text));
     if (!layer) return [];
     const help =
@@ -80,6 +80,19 @@ export class Permissions {
     return layer
       ? [error('policy-denied', `${layer.owner} does not allow the network`, place, 'it needs network: true')]
       : [];
+  }
+
+  allowsOp(name: string): boolean {
+    return this.#layers.every(({ policy }) => policy.ops?.includes(name) ?? true);
+  }
+
+  get allowsSql(): boolean {
+    return this.#layers.every(({ policy }) => policy.sql);
+  }
+
+  /** The rows that a model may be shown, given the default for such a model. */
+  samples(fallback: number): number {
+    return Math.min(...this.#layers.map(({ policy }) => policy.samples ?? fallback));
   }
 
   /** The programs that every policy allows. */

@@ -5,13 +5,26 @@ import { LIMITS } from '../spec/limits.js';
 import { COMMAND_KEYS, type TaskSpec } from '../spec/pipeline.js';
 import type { Draft } from './drafts.js';
 
-const BODY_KEYS = ['ops', 'sql', 'run', 'template'] as const;
+const BODY_KEYS = ['ops', 'sql', 'run', 'template', 'ask'] as const;
 
 export function checkKeys({ word: { place }, name }: Draft, spec: TaskSpec): void {
   const [body, second] = BODY_KEYS.filter((key) => spec[key]);
   if (second)
     fail('conflicting-keys', `task ${name} has both ${body} and ${second}`, place, 'keep one, or make two tasks');
-  const stray = body === 'run' ? undefined : COMMAND_KEYS.find((key) => spec[key] !== undefined);
+  const forAsk = (['as', 'language', 'candidates'] as const).find(
+    (key) => spec[key] !== undefined && (body !== 'ask' || (key === 'language' && spec.as !== 'script')),
+  );
+  if (forAsk)
+    fail(
+      'conflicting-keys',
+      `${forAsk} is for ${forAsk === 'language' ? 'as: script' : 'ask tasks'}, and task ${name} is none`,
+      place,
+      `remove ${forAsk}`,
+    );
+  if (spec.ask?.text.trim() === '')
+    fail('invalid-value', 'the request is empty', spec.ask.place, 'say what the task should do');
+  const stray =
+    body === 'run' || spec.as === 'script' ? undefined : COMMAND_KEYS.find((key) => spec[key] !== undefined);
   if (stray)
     fail(
       'conflicting-keys',
@@ -28,7 +41,7 @@ export function checkKeys({ word: { place }, name }: Draft, spec: TaskSpec): voi
       `write [${program.text.trim().split(/\s+/).join(', ')}]`,
     );
   }
-  if (body === 'sql' || body === 'run' || body === 'template') return;
+  if (body === 'sql' || body === 'run' || body === 'template' || spec.as === 'sql' || spec.as === 'script') return;
   if (!spec.from)
     fail('missing-key', `task ${name} reads nothing`, place, 'add from: with a source or task, or write sql:');
   if (!body && spec.from[1])

@@ -73,7 +73,13 @@ async function compileProgram(scope: Scope, context: TaskContext): Promise<Compi
     ? { body: await compileTemplate(template, scope, context), columns: [] }
     : await compileCommand(scope, context);
   const tables = body.reads.tables.map((name) => context.known.get(name) ?? abandon());
-  const recipe = digestOf({ ...definition.fields, assert: undefined, output: undefined });
+  const recipe = digestOf({
+    ...definition.fields,
+    script: context.outline.script,
+    proved_on: undefined,
+    assert: undefined,
+    output: undefined,
+  });
   return {
     made: { body, lineage: opaqueLineage(`a ${body.kind}`, recipe, tables, columns), values: [] },
     columns,

@@ -1,125 +1,166 @@
-// The two passes over all of a pipeline's tasks.
+// The second pass over all of a pipeline's tasks.
 
-import { collect, type Diagnostic, hasErrors } from '../diagnostics/diagnostic.js';
-import { scriptDigest } from '../plan/digest.js';
+import { collect, type Diagnostic, fail, hasErrors, warning } from '../diagnostics/diagnostic.js';
+import { findNamed } from '../plan/names.js';
 import type { Source, Task } from '../plan/plan.js';
-import { scalarOfFile } from '../spec/node.js';
-import type { TaskSpec } from '../spec/pipeline.js';
-import { Word } from '../spec/word.js';
 import { clockStatements } from '../sql/clock.js';
 import type { Connection } from '../sql/connection.js';
 import { setVariable } from '../sql/variables.js';
-import { scriptsInLock } from './definition.js';
-import { type Draft, type Namespace, withItem } from './drafts.js';
-import { outputsOf, pathTemplate } from './files.js';
-import { inDependencyOrder, reachable } from './graph.js';
-import type { Host, Upstream } from './host.js';
-import { type Attachments, type Outline, type OutlineContext, outline, sqlWordsOf } from './outline.js';
+import { compilePlanFor, formOf } from './ask.js';
+import { exampleData } from './definition.js';
+import { withItem } from './drafts.js';
+import { outputsOf } from './files.js';
+import { reachable } from './graph.js';
+import type { Host } from './host.js';
+import { OPS } from './ops/index.js';
+import type { Outline, OutlineContext } from './outline.js';
 import type { Params } from './params.js';
+import type { CompiledPlan, Pending, Question, Upstream } from './question.js';
 import { abandon, type TableInfo } from './scope.js';
 import { Binder } from './sql/binder.js';
-import { compileTask } from './task.js';
+import { compileTask, type TaskOutcome } from './task.js';
 
-async function attachmentsOf(draft: Draft, spec: TaskSpec, host: Host): Promise<Attachments> {
-  const { sql, template: path, run, files = [] } = spec;
-  if (sql)
-    return {
-      query:
-        sql instanceof Word ? sql : new Word('query', scalarOfFile(await host.readText(pathTemplate(sql.file, draft)))),
-      scripts: [],
-    };
-  const template = path && (await host.readText(pathTemplate(path, draft)));
-  if (spec.scripts) return { template, scripts: scriptsInLock(spec) };
-  if (template)
-    return {
-      template,
-      scripts: /\bparams\b/.test(path.text) ? [] : [[withItem(path.text, draft), scriptDigest(template.content)]],
-    };
-  const own = run?.slice(0, 1).filter(({ text }) => /^[^/].*\//.test(text) && !/(^|\/)bin\//.test(text)) ?? [];
-  const search = {
-    files: [...files, ...own].map((word) => pathTemplate(word, draft)),
-    argv: run?.map(({ text }) => withItem(text, draft)) ?? [],
-  };
-  return { scripts: search.files.length > 0 ? await host.scriptsIn(search) : [] };
-}
+const LOCAL_SAMPLES = 3;
+const DEFAULT_PLAN_RETRIES = 2;
 
-/** In an order that puts each task after those it depends on. */
-export async function outlineAll(drafts: readonly Draft[], host: Host, context: OutlineContext): Promise<Outline[]> {
-  const { diagnostics, parses } = context;
-  const read: { draft: Draft; spec: TaskSpec; attachments: Attachments }[] = [];
-  for (const draft of drafts) {
-    const { spec } = draft;
-    const attachments = spec && (await collect(diagnostics, () => attachmentsOf(draft, spec, host)));
-    if (spec && attachments) read.push({ draft, spec, attachments });
-  }
-  await parses.add(
-    read.flatMap(({ spec, attachments: { query } }) => [...(query ? [query] : []), ...sqlWordsOf(spec)]),
-  );
-  const outlines: Outline[] = [];
-  for (const { draft, spec, attachments } of read) {
-    const found = await collect(diagnostics, () => outline(draft, spec, attachments, context));
-    if (found) outlines.push(found);
-  }
-  return inDependencyOrder(outlines, diagnostics);
-}
-
-export interface Compiling {
+export interface Compiling extends Omit<OutlineContext, 'params'> {
   readonly connection: Connection;
   readonly host: Host;
-  readonly names: Namespace;
   readonly params: Params;
   readonly sources: readonly Source[];
   readonly given: readonly TableInfo[];
-  readonly commands: readonly string[];
-  readonly diagnostics: Diagnostic[];
+}
+
+class TaskCompiler {
+  readonly tasks: Task[] = [];
+  readonly pending = new Map<string, Pending>();
+  readonly #binder: Binder;
+  readonly #known: Map<string, TableInfo>;
+  readonly #outlines: Map<string, Outline>;
+
+  constructor(
+    outlines: readonly Outline[],
+    private readonly compiling: Compiling,
+  ) {
+    this.#binder = new Binder(compiling.connection);
+    this.#known = new Map([...compiling.sources, ...compiling.given].map((table) => [table.name, table]));
+    this.#outlines = new Map(outlines.map((each) => [each.name, each]));
+  }
+
+  async add(outline: Outline): Promise<void> {
+    const { connection, diagnostics } = this.compiling;
+    const { name, spec, draft, edges } = outline;
+    if (draft.item) await setVariable(connection, draft.item);
+    const waits = [...edges.keys()].some((dependency) => this.pending.has(dependency));
+    const { task, table }: Partial<TaskOutcome> = waits
+      ? {}
+      : spec.ask
+        ? await this.#answer(outline)
+        : await this.#compile(outline, diagnostics);
+    if (table) this.#known.set(name, table);
+    if (task) this.tasks.push(task);
+    else if (waits || spec.ask) this.pending.set(name, { name, dependsOn: [...edges.keys()] });
+  }
+
+  #ancestors(start: Iterable<string>): Set<string> {
+    return reachable(start, (name) => this.#outlines.get(name)?.edges.keys() ?? []);
+  }
+
+  #upstreamOf(tables: Iterable<string>): Upstream {
+    const needed = this.#ancestors(tables);
+    const isNeeded = ({ name }: { name: string }): boolean => needed.has(name);
+    return { sources: this.compiling.sources.filter(isNeeded), tasks: this.tasks.filter(isNeeded) };
+  }
+
+  async #compile(outline: Outline, diagnostics: Diagnostic[]): Promise<TaskOutcome & { sawData: boolean }> {
+    const { host, names, params, permissions } = this.compiling;
+    const { item } = outline.draft;
+    let sawData = false;
+    const outcome = await compileTask(
+      {
+        ...{
+          outline,
+          names,
+          diagnostics,
+          binder: this.#binder,
+          known: this.#known,
+          commands: permissions.commands,
+          params: params.declared,
+        },
+        variables: item ? [item, ...params.variables] : params.variables,
+        outputsOf: (name) => [this.#outlines.get(name)].flatMap((each) => (each ? outputsOf(each.draft) : [])),
+        upstream: () => this.#ancestors(outline.edges.keys()),
+      },
+      {
+        pinned: (key, tables) => {
+          sawData = true;
+          return host.pinnedValues(outline.definition, key, this.#upstreamOf(tables));
+        },
+        // Nothing runs while the spec is known to be wrong.
+        evaluate: (query, place) =>
+          hasErrors(diagnostics) ? abandon() : host.evaluate(query, place, item, this.#upstreamOf(query.tables)),
+      },
+    );
+    return { ...outcome, sawData };
+  }
+
+  async #answer(outline: Outline): Promise<Partial<TaskOutcome>> {
+    const { host, diagnostics } = this.compiling;
+    const { name, spec, draft } = outline;
+    if (formOf(spec) !== 'checks' && !spec.assert?.length && !spec.examples?.length) {
+      const message = `${name} has no assertions and no examples, so nothing can tell a right plan from a wrong one`;
+      diagnostics.push(warning('plan-unchecked', message, draft.word.place, 'add assert or examples'));
+    }
+    const task = await collect(diagnostics, () => host.answer(this.#question(outline)));
+    return { task, table: task && { name, columns: task.columns } };
+  }
+
+  #question(outline: Outline): Question {
+    const { names, params, permissions, sources, diagnostics } = this.compiling;
+    const { name, spec, draft, definition, language, edges } = outline;
+    if ([...edges.keys()].some((dependency) => !this.#known.has(dependency))) abandon();
+    const inputs = (spec.from ?? []).map((word) => {
+      const table = this.#known.get(names.find(withItem(word.text, draft)) ?? '') ?? abandon();
+      if (table.columns.length === 0)
+        fail('unknown-table', `${table.name} makes no table`, word.place, 'to wait for it, list it under needs');
+      const source = findNamed(sources, table.name);
+      const columns = table.columns.map((column) => ({
+        ...column,
+        description: findNamed(source?.notes ?? [], column.name)?.description,
+      }));
+      return {
+        name: table.name,
+        description: source?.description ?? this.#outlines.get(table.name)?.spec.description,
+        columns,
+      };
+    });
+    const context = { ...this.compiling, params: params.declared };
+    return {
+      ...{ name, definition, language, inputs, item: draft.item, place: draft.word.place, params: params.declared },
+      request: String(definition.fields.ask),
+      form: formOf(spec),
+      ops: [...OPS.keys()].filter((op) => permissions.allowsOp(op)),
+      allowsSql: permissions.allowsSql,
+      samples: { local: permissions.samples(LOCAL_SAMPLES), remote: permissions.samples(0) },
+      examples: (spec.examples ?? []).map(exampleData),
+      retries: spec.retries ?? DEFAULT_PLAN_RETRIES,
+      candidates: spec.candidates ?? 1,
+      upstream: this.#upstreamOf(edges.keys()),
+      specIsSound: !hasErrors(diagnostics),
+      compile: (plan): Promise<CompiledPlan> =>
+        compilePlanFor(outline, plan, context, (planned, into) => this.#compile(planned, into)),
+    };
+  }
 }
 
 export async function compileAll(
   outlines: readonly Outline[],
-  { connection, host, names, params, sources, given, commands, diagnostics }: Compiling,
-): Promise<Task[]> {
-  const binder = new Binder(connection);
+  compiling: Compiling,
+): Promise<{ tasks: Task[]; pending: Pending[] }> {
+  const { connection, params } = compiling;
   await connection.rows(clockStatements('2000-01-01T00:00:00Z'));
   for (const variable of params.variables) await setVariable(connection, variable);
-  const known = new Map<string, TableInfo>([...sources, ...given].map((table) => [table.name, table]));
-  const edges = new Map(outlines.map((each) => [each.name, [...each.edges.keys()]]));
-  const outputs = new Map(outlines.map(({ name, draft }) => [name, outputsOf(draft)]));
-  const ancestors = (start: Iterable<string>): Set<string> => reachable(start, (name) => edges.get(name) ?? []);
-  const tasks: Task[] = [];
-  const upstreamOf = (tables: readonly string[]): Upstream => {
-    const needed = ancestors(tables);
-    return {
-      sources: sources.filter(({ name }) => needed.has(name)),
-      tasks: tasks.filter(({ name }) => needed.has(name)),
-    };
-  };
-  for (const outline of outlines) {
-    const { item } = outline.draft;
-    if (item) await setVariable(connection, item);
-    const variables = item ? [item, ...params.variables] : params.variables;
-    const upstream = (): Set<string> => ancestors(outline.edges.keys());
-    const { task, table } = await compileTask(
-      {
-        outline,
-        names,
-        binder,
-        known,
-        variables,
-        diagnostics,
-        commands,
-        outputsOf: (name) => outputs.get(name) ?? [],
-        params: params.declared,
-        upstream,
-      },
-      {
-        pinned: (key, tables) => host.pinnedValues(outline.definition, key, upstreamOf(tables)),
-        // Nothing runs while the spec is known to be wrong.
-        evaluate: (query, place) =>
-          hasErrors(diagnostics) ? abandon() : host.evaluate(query, place, item, upstreamOf(query.tables)),
-      },
-    );
-    if (table) known.set(table.name, table);
-    if (task) tasks.push(task);
-  }
-  return tasks;
+  const compiler = new TaskCompiler(outlines, compiling);
+  for (const outline of outlines) await compiler.add(outline);
+  return { tasks: compiler.tasks, pending: [...compiler.pending.values()] };
 }

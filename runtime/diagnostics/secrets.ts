@@ -13,6 +13,8 @@ const OWN_WORDS: ReadonlySet<string> = new Set([
   'sandbox',
   'digest',
   'as_of',
+  'step',
+  'role',
 ]);
 
 /** Shorter lines of a secret, such as the `}` of a key file, would mask too much that is no secret. */

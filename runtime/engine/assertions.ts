@@ -13,12 +13,14 @@ import type { Workspace } from './workspace.js';
 export interface Judged {
   readonly result: AssertionResult;
   readonly diagnostic?: Diagnostic;
+  /** It could not be evaluated. */
+  readonly undecided?: boolean;
 }
 
 function judged(
   task: Task,
   { kind, name, label, severity, place }: Assertion,
-  { failingRows, problem, sample }: Verdict,
+  { failingRows, problem, sample, undecided }: Verdict,
 ): Judged {
   if (problem === undefined) return { result: { kind, name, label, status: 'passed', failing_rows: 0 } };
   const message = `${task.name}: ${name ? `${name} (${label})` : label}: ${problem}`;
@@ -32,6 +34,7 @@ function judged(
       message: problem,
     },
     diagnostic: { ...(severity === 'warn' ? warning : error)('assertion-failed', message, place), sample },
+    undecided,
   };
 }
 

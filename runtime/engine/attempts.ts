@@ -60,7 +60,7 @@ export interface Trying {
 
 /** With a `cached` result, only the assertions are evaluated. */
 export async function tryOnce(
-  { task, work, context, workspace, emit, verbose }: Trying,
+  { task, work, context, workspace, emit, verbose }: Omit<Trying, 'budget'>,
   number: number,
   cached?: Result,
 ): Promise<Tried> {

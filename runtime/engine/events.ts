@@ -4,6 +4,8 @@ import type { Diagnostic } from '../diagnostics/diagnostic.js';
 export type TaskStatus = 'ran' | 'cached' | 'failed' | 'skipped';
 export type RunStatus = 'success' | 'failed' | 'interrupted';
 
+export type PlanStep = 'plan' | 'validate' | 'execute' | 'critique' | 'pin' | 'retry';
+
 export interface AssertionResult {
   /** The assertion's key, such as `unique`. */
   readonly kind: string;
@@ -49,6 +51,8 @@ export type EventBody =
       readonly format: 1;
       /** The version of forge. */
       readonly forge: string;
+      /** Default: `apply`. */
+      readonly command?: 'apply' | 'lock' | 'ask';
       /** The spec's file name. */
       readonly spec: string;
       readonly as_of: string;
@@ -59,6 +63,35 @@ export type EventBody =
     }
   /** An input changed while it was read. All before this event is void. */
   | { readonly type: 'run-restarted'; readonly reason: string }
+  | {
+      readonly type: 'plan-step';
+      readonly task: string;
+      /** From 1. A pinned plan that is checked again is attempt 0. */
+      readonly attempt: number;
+      readonly candidate: number;
+      readonly step: PlanStep;
+      readonly passed: boolean;
+      readonly diagnostics: readonly Diagnostic[];
+    }
+  | {
+      readonly type: 'model-call';
+      readonly task: string;
+      readonly provider: string;
+      readonly model: string;
+      readonly messages: readonly { readonly role: string; readonly content: string }[];
+      readonly temperature: number;
+      readonly seed: number;
+      readonly reply: string;
+      /** Estimated where the server does not say. */
+      readonly input_tokens: number;
+      readonly output_tokens: number;
+      readonly latency_ms: number;
+      /** Why the reply ended before it was whole. */
+      readonly cut_off?: string;
+      readonly error?: string;
+    }
+  /** For a one-off request: what the model says must hold, before it writes a plan. */
+  | { readonly type: 'assertions-stated'; readonly task: string; readonly assertions: readonly string[] }
   | { readonly type: 'lock-written'; readonly path: string }
   | {
       readonly type: 'plan-ready';

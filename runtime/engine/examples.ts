@@ -31,7 +31,11 @@ function inlineInput({ sql, columns }: InlineRows): Input {
 const tablesRead = ({ body }: Task): readonly string[] => readsOf(body).tables;
 
 /** The given tables, the tasks between them and `task`, and an empty table for whatever else those read. */
-function arrange(plan: Plan, task: Task, example: Example): { inputs: Map<string, Input>; tasks: Task[] } {
+function arrange(
+  plan: Pick<Plan, 'sources' | 'tasks'>,
+  task: Task,
+  example: Example,
+): { inputs: Map<string, Input>; tasks: Task[] } {
   const inputs = new Map(example.given.map((given) => [given.table, inlineInput(given)]));
   const fed = new Set(inputs.keys());
   for (const each of plan.tasks) if (tablesRead(each).some((name) => fed.has(name))) fed.add(each.name);
@@ -93,7 +97,7 @@ function compare(task: Task, example: Example, actual: Rows, expected: Rows): Di
 
 /** What is wrong, or nothing where the example passes. `unset` names the parameters that have no real value. */
 export async function runExample(
-  plan: Plan,
+  plan: Pick<Plan, 'sources' | 'tasks'>,
   task: Task,
   example: Example,
   unset: readonly string[],

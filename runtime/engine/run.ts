@@ -3,7 +3,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Aborted, type Diagnostic, diagnosticsOf, Failure, hasErrors } from '../diagnostics/diagnostic.js';
 import { digestOf } from '../plan/digest.js';
 import type { Plan, Task } from '../plan/plan.js';
-import { RetryBudget, tryOnce, tryUntilPassed } from './attempts.js';
+import { type RetryBudget, tryOnce, tryUntilPassed } from './attempts.js';
 import { CONCURRENT_AT_MOST } from './cores.js';
 import type { Emit, TaskResult } from './events.js';
 import { type Fingerprint, whyItRuns } from './fingerprint.js';
@@ -23,6 +23,7 @@ export interface RunOptions {
   readonly force: boolean;
   readonly keepGoing: boolean;
   readonly verbose: boolean;
+  readonly retries: RetryBudget;
   readonly emit: Emit;
 }
 
@@ -31,12 +32,12 @@ type Outcome = Omit<TaskResult, 'duration_ms'>;
 const skipped = (reason: string): Outcome => ({ status: 'skipped', rows: null, attempts: 0, reason });
 
 class Run {
-  readonly #inputs = new Map<string, Input>();
+  /** The sources, and the tasks that have passed. */
+  readonly inputs = new Map<string, Input>();
   /** What each task last ran with. It only explains, and never decides, a run. */
   readonly #history: Map<string, Fingerprint>;
   readonly #targets = new Map<string, Target[]>();
   readonly #staged = new Map<Target, Staged>();
-  readonly #retries: RetryBudget;
   #historyChanged = false;
   #active = 0;
   /** The first task that failed. */
@@ -49,7 +50,6 @@ class Run {
     private readonly workspace: Workspace,
     private readonly options: RunOptions,
   ) {
-    this.#retries = new RetryBudget(plan.budget.retries);
     this.#history = new Map(workspace.settings.state.read<[string, Fingerprint][]>(options.historyKey));
     for (const target of targets)
       this.#targets.set(target.output.task, [...(this.#targets.get(target.output.task) ?? []), target]);
@@ -63,7 +63,7 @@ class Run {
       emit({ type: 'source-found', source: source.name, files });
       const input = await sources.input(source);
       for (const diagnostic of input.warnings) emit({ type: 'diagnostic', diagnostic });
-      this.#inputs.set(source.name, input);
+      this.inputs.set(source.name, input);
     }
     await schedule(this.plan.tasks, Math.min(jobs, CONCURRENT_AT_MOST), (task) => this.#visit(task));
     if (this.#changedInput) throw this.#changedInput;
@@ -102,7 +102,7 @@ class Run {
   #reasonToSkip({ dependsOn }: Task): Outcome | undefined {
     const { signal, trial } = this.workspace.settings;
     if (signal.aborted) return skipped('the run was stopped');
-    const missing = dependsOn.find((name) => !this.#inputs.has(name));
+    const missing = dependsOn.find((name) => !this.inputs.has(name));
     if (missing !== undefined)
       return trial ? { ...skipped(`after ${missing}`), would_run: true } : skipped(`${missing} did not pass`);
     return this.#changedInput || (this.#failed !== undefined && !this.options.keepGoing)
@@ -116,11 +116,11 @@ class Run {
       options: { force, emit, verbose },
     } = this;
     const { variables, asOf, signal, trial } = workspace.settings;
-    const context: Context = { inputs: this.#inputs, variables, asOf };
+    const context: Context = { inputs: this.inputs, variables, asOf };
     let outcome: Outcome = { status: 'failed', rows: null, attempts: 0 };
     try {
       const work = await workFor(task, context, workspace);
-      const trying = { task, work, context, workspace, budget: this.#retries, emit, verbose };
+      const trying = { task, work, context, workspace, budget: this.options.retries, emit, verbose };
       const cached = force && !work.isNew ? undefined : await work.cached();
       const reason = force ? '--force' : this.#whyItRuns(task, work.fingerprint);
       if (trial)
@@ -145,7 +145,7 @@ class Run {
       for (const target of this.#targets.get(task.name) ?? []) {
         if (this.#failed === undefined) this.#staged.set(target, await stage(target, result, workspace, signal));
       }
-      this.#inputs.set(task.name, result);
+      this.inputs.set(task.name, result);
       return { ...outcome, status: attempts > 0 ? 'ran' : 'cached' };
     } catch (thrown) {
       const diagnostics = diagnosticsOf(thrown);
@@ -162,7 +162,7 @@ class Run {
   }
 
   #wouldReuse({ name }: Task, result: Result): Outcome {
-    this.#inputs.set(name, result);
+    this.inputs.set(name, result);
     return { status: 'cached', rows: result.rows, attempts: 0, digest: result.digest, would_run: false };
   }
 
@@ -177,13 +177,15 @@ class Run {
   }
 }
 
-/** In a trial workspace this is a dry run: it says what would run, and runs nothing. */
-export function runPlan(
+/** In a trial workspace this is a dry run: it says what would run, and runs nothing. Gives the tables that passed. */
+export async function runPlan(
   plan: Plan,
   targets: readonly Target[],
   sources: Sources,
   workspace: Workspace,
   options: RunOptions,
-): Promise<void> {
-  return new Run(plan, targets, workspace, options).run(sources);
+): Promise<ReadonlyMap<string, Input>> {
+  const run = new Run(plan, targets, workspace, options);
+  await run.run(sources);
+  return run.inputs;
 }

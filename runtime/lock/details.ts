@@ -56,6 +56,11 @@ export function entryDetails(before: LockEntry | undefined, after: LockEntry | u
     compare(name, before ? lines(before) : [], after ? lines(after) : [], 0);
   return [
     ...definitionDetails(before?.definition.fields, after?.definition.fields),
+    ...part('written by', ({ answer }) => (answer ? [inline(answer.model)] : [])),
+    ...definitionDetails(before?.answer?.plan, after?.answer?.plan).map(({ part, lines }) => ({
+      part: `${part} (the model's)`,
+      lines,
+    })),
     ...part('values', ({ values }) => values.flatMap(([key, texts]) => texts.map((text) => `${key}: ${text}`))),
     ...part('columns', ({ columns }) => columns.map(({ name, type }) => `${name}: ${type}`)),
     ...part('sparse', ({ sparse }) => sparse),

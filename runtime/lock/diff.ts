@@ -1,7 +1,7 @@
 // Compares two locks. A spec is compared as the lock that it would give.
 
 import { reachable } from '../compiler/graph.js';
-import type { Kind } from '../plan/definition.js';
+import { type Fields, type Kind, listOf } from '../plan/definition.js';
 import { digestOf } from '../plan/digest.js';
 import type { Task } from '../plan/plan.js';
 import { readsOf } from '../plan/reads.js';
@@ -43,6 +43,9 @@ export function traced({ name, lineage, digest, body }: Task): TracedTask {
 
 const byKey = (lock: Lock): Map<string, LockEntry> => new Map(lock.map((entry) => [keyOf(entry.definition), entry]));
 const taskKey = (name: string): string => keyOf({ kind: 'task', name });
+const assertionsOf = ({ definition, answer }: LockEntry): Fields => ({
+  assert: [...listOf(definition.fields.assert), ...listOf(answer?.plan.assert)],
+});
 const isTable = ({ definition: { kind } }: LockEntry): boolean => kind === 'source' || kind === 'task';
 
 /** The tasks whose formulas may differ, which are all that must be compiled on the older side. */
@@ -116,7 +119,7 @@ class Comparison {
     const changes = entries.flatMap(([before, after]) => this.#change(before, after, total) ?? []);
     const position = ({ kind, task }: Change): number => KINDS.indexOf(kind) * 1e6 + (this.#positions.get(task) ?? 1e5);
     const weakened = entries.flatMap(([before, after]) =>
-      before && after ? assertionAlerts(after.definition.name, before.definition.fields, after.definition.fields) : [],
+      before && after ? assertionAlerts(after.definition.name, assertionsOf(before), assertionsOf(after)) : [],
     );
     const policies = [this.#old, this.#now].map((side) => side.get('policy policy')?.definition.fields);
     return {

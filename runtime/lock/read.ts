@@ -1,10 +1,20 @@
 // A lock is untrusted input: its form and every entry's digest are checked on each read.
-import { defineParam, definePolicy, defineSource, defineTask, scriptsInLock } from '../compiler/definition.js';
+
+import {
+  defineParam,
+  definePolicy,
+  defineReply,
+  defineSource,
+  defineTask,
+  replyDigest,
+  scriptsInLock,
+} from '../compiler/definition.js';
 import { policyOf } from '../compiler/policy.js';
+import type { Reply } from '../compiler/question.js';
 import { COMMON_TYPES } from '../compiler/values.js';
 import { type Diagnostic, error, Failure, fail } from '../diagnostics/diagnostic.js';
 import type { Definition } from '../plan/definition.js';
-import type { Place } from '../plan/plan.js';
+import type { Answer, Place } from '../plan/plan.js';
 import { toJson } from '../spec/node.js';
 import { parseYaml } from '../spec/parse-yaml.js';
 import type { Named, PipelineSpec, TaskSpec } from '../spec/pipeline.js';
@@ -66,6 +76,8 @@ interface Written {
   readonly digest: Word;
   readonly columns?: readonly Entry<Word>[];
   readonly sparse?: readonly string[];
+  readonly written_by?: Answer['model'];
+  readonly answer?: Reply;
   readonly values?: readonly Entry<readonly string[]>[];
 }
 
@@ -83,12 +95,16 @@ export function readEntries(source: SourceText): ReadLock & { readonly edited: r
   const { policy, params = [], sources = [], tasks = [] } = parse(source);
   const lock: LockEntry[] = [];
   const edited: Diagnostic[] = [];
-  const admit = (definition: Definition, { digest, columns = [], sparse = [], values = [] }: Written): void => {
+  const admit = (
+    definition: Definition,
+    { digest, columns = [], sparse = [], values = [], written_by: model, answer }: Written,
+  ): void => {
     const entry: LockEntry = {
       definition,
       columns: columns.map(({ key, value }) => ({ name: key.text, type: value.text })),
       sparse,
       values: values.map(({ key, value }) => [key.text, value]),
+      answer: model && answer && { model, plan: defineReply(answer), digest: replyDigest(answer) },
     };
     if (sealOf(entry) === digest.text) lock.push(entry);
     else

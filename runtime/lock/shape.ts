@@ -15,6 +15,7 @@ const {
   retries: _5,
   backoff: _6,
   limits: _7,
+  candidates: _8,
   ...meaningful
 } = taskFields(VOCABULARY);
 
@@ -29,6 +30,7 @@ const taskPlan = s.record({
   ),
   ...meaningful,
   sql: s.optional(s.query, 'The query, wherever the spec keeps it.'),
+  proved_on: s.optional(s.plainText, "The digest of the examples that a model's plan passed."),
   scripts: s.optional(s.lookup('text', s.plainText), 'The digest of each script or template.'),
 });
 
@@ -63,6 +65,23 @@ export const lockShape = s.record({
   tasks: section(
     s.record({
       plan: s.required(taskPlan, 'What the task does, in canonical form.'),
+      written_by: s.optional(
+        s.record({
+          provider: s.required(s.plainText, 'How the model was reached.'),
+          name: s.required(s.plainText, "The model's name."),
+          digest: s.optional(s.plainText, "The model's digest, where its server gives one."),
+        }),
+        'What wrote the answer.',
+      ),
+      answer: s.optional(
+        s.record({
+          ops: meaningful.ops,
+          sql: s.optional(s.query, 'The query.'),
+          assert: meaningful.assert,
+          script: s.optional(s.plainText, 'The code.'),
+        }),
+        'For an `ask` task: the plan that was proved against its assertions and examples.',
+      ),
       values: s.optional(
         s.entries('text', s.list(s.plainText)),
         'The values that each `one_hot` or `pivot` took from the data.',

@@ -8,10 +8,17 @@ import { keyOf, type Lock, lockOf } from './lock.js';
 export interface Stale {
   /** Such as "task revenue". */
   readonly subject: string;
+  /** The name of an `ask` task, which cannot run from the spec alone. */
+  readonly ask?: string;
   readonly diagnostic: Diagnostic;
 }
 
-function stale({ kind, name }: Definition, what: string, details: readonly Detail[], place: Place | undefined): Stale {
+function stale(
+  { kind, name, fields }: Definition,
+  what: string,
+  details: readonly Detail[],
+  place: Place | undefined,
+): Stale {
   const subject = kind === 'policy' ? 'the policy' : `${kind === 'param' ? 'parameter' : kind} ${name}`;
   const difference = details.flatMap(({ part, lines }) => [
     `  ${part}:`,
@@ -19,6 +26,7 @@ function stale({ kind, name }: Definition, what: string, details: readonly Detai
   ]);
   return {
     subject,
+    ask: fields.ask !== undefined && place ? name : undefined,
     diagnostic: {
       ...error('lock-stale', `${subject} ${what}`, place, 'run `forge lock`, and commit the result'),
       difference,

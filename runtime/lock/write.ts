@@ -1,5 +1,5 @@
-import { Document, isScalar, Scalar, visit } from 'yaml';
-import { type Data, entriesOf, isList, type Kind } from '../plan/definition.js';
+import type { Data, Kind } from '../plan/definition.js';
+import { printYaml } from '../spec/print-yaml.js';
 import { KINDS, LOCK_FORMAT, type Lock, type LockEntry, sealOf } from './lock.js';
 
 const SECTIONS: Readonly<Record<Kind, string>> = {
@@ -9,44 +9,19 @@ const SECTIONS: Readonly<Record<Kind, string>> = {
   task: 'tasks',
 };
 const HEADING = '# Written by `forge lock`. Review it and commit it; do not edit it.';
-const FLOW_WIDTH_AT_MOST = 70;
-
-function toYaml(data: Data): unknown {
-  if (isList(data)) return data.map(toYaml);
-  return typeof data === 'object' && data !== null
-    ? new Map(entriesOf(data).map(([key, value]) => [key, toYaml(value)]))
-    : data;
-}
 
 function print(entry: LockEntry): string {
-  const { definition, columns, sparse, values } = entry;
+  const { definition, columns, sparse, values, answer } = entry;
   const body: Data = {
     plan: definition.fields,
+    written_by: answer?.model,
+    answer: answer?.plan,
     values: values.length > 0 ? { pairs: values } : undefined,
     columns: columns.length > 0 ? { pairs: columns.map(({ name, type }) => [name, type]) } : undefined,
     sparse: sparse.length > 0 ? sparse : undefined,
     digest: sealOf(entry),
   };
-  const document = new Document(toYaml({ pairs: [[definition.name, body]] }), { aliasDuplicateObjects: false });
-  visit(document, {
-    Seq(_, list): void {
-      list.flow =
-        list.items.every(isScalar) &&
-        list.items.join(', ').length <= FLOW_WIDTH_AT_MOST &&
-        !/[(\n']/.test(list.items.join());
-    },
-    Scalar(_, scalar): void {
-      // Unquoted, these would be a merge, and text that line-end conversion or a conflict scan could spoil.
-      if (scalar.value === '<<' || /\r|^(<{7}|={7}|>{7})/m.test(String(scalar.value)))
-        scalar.type = Scalar.QUOTE_DOUBLE;
-    },
-  });
-  return document.toString({
-    lineWidth: 0,
-    flowCollectionPadding: false,
-    blockQuote: 'literal',
-    doubleQuotedAsJSON: true,
-  });
+  return printYaml({ pairs: [[definition.name, body]] });
 }
 
 /** Empty lines keep entries apart, so that git merges changes to neighbours. */

@@ -50,3 +50,12 @@ export function inline(data: Data, nested = false): string {
     .join(', ');
   return nested ? `{ ${text} }`.replace('{  }', '{}') : text;
 }
+
+export function asJson(data: Data): string {
+  if (isList(data)) return `[${data.map(asJson).join(', ')}]`;
+  return typeof data === 'object' && data !== null
+    ? `{${entriesOf(data)
+        .map(([key, value]) => `${JSON.stringify(key)}: ${asJson(value)}`)
+        .join(', ')}}`
+    : JSON.stringify(data);
+}

@@ -1,4 +1,5 @@
 // The IR: everything that the engine needs to run a pipeline, as plain data.
+import type { Fields } from './definition.js';
 import type { Lineage } from './lineage.js';
 
 /** Where something was written. Lines and columns count from 1. */
@@ -58,6 +59,7 @@ export interface SourceDeclaration {
   readonly path: PathTemplate;
   readonly options: ReadOptions;
   readonly declared: readonly (Column & { readonly place: Place })[];
+  readonly notes: readonly { readonly name: string; readonly description: string }[];
 }
 
 export interface SourceColumns {
@@ -152,6 +154,8 @@ export interface CommandBody {
   /** The policy's other programs, which this one may start. */
   readonly helpers: readonly string[];
   readonly args: readonly PathTemplate[];
+  /** Code that is in the plan rather than in a file. It goes before the arguments, and the inputs after. */
+  readonly script?: { readonly name: string; readonly text: string };
   readonly env: readonly (readonly [name: string, value: PathTemplate])[];
   readonly secrets: readonly { readonly name: string; readonly place: Place }[];
   readonly files: readonly PathTemplate[];
@@ -229,6 +233,24 @@ export interface Example {
   readonly place: Place;
 }
 
+/** What a model must write for an `ask` task. */
+export type Form = 'ops' | 'sql' | 'checks' | 'script';
+
+export type Answer = {
+  readonly model: { readonly provider: string; readonly name: string; readonly digest?: string };
+  readonly plan: Fields;
+  /** Of the plan, as a definition's is. */
+  readonly digest: string;
+};
+
+export interface ModelSettings {
+  readonly provider?: 'ollama' | 'openai' | 'anthropic' | 'bedrock';
+  readonly name?: string;
+  readonly url?: string;
+  readonly context?: number;
+  readonly timeoutMs?: number;
+}
+
 export interface Task {
   readonly name: string;
   /** The name in the spec, where `for_each` made this task. */
@@ -246,6 +268,8 @@ export interface Task {
   readonly columns: readonly Column[];
   readonly lineage: Lineage;
   readonly values: FoundValues;
+  /** For the lock. The engine never reads it, and cannot tell who wrote a plan. */
+  readonly answer?: Answer;
   readonly assertions: readonly Assertion[];
   readonly examples: readonly Example[];
   readonly timeoutMs?: number;

@@ -127,6 +127,16 @@ const TASK_FIELDS = {
     'A program that the policy lists, and its arguments. It runs in a sandbox, with no shell.',
   ),
   ...COMMAND_FIELDS,
+  ask: s.optional(
+    s.request,
+    'What the task should do, in plain words. A model writes the plan once, and the lock pins it.',
+  ),
+  as: s.optional(s.oneOf('ops', 'sql', 'checks', 'script'), 'What the model must write. Default: `ops`.', 'ops'),
+  language: s.optional(
+    s.oneOf('node', 'python3'),
+    'For `as: script`. Default: the first of these that the policy lists.',
+  ),
+  candidates: s.optional(s.integer(1), 'How many plans to sample. The result that most agree on is pinned.'),
   template: s.optional(s.path, 'A Handlebars file, which sees `params` and the rows of each `from` table.'),
   needs: s.optional(
     s.list(s.text),
@@ -136,7 +146,10 @@ const TASK_FIELDS = {
   output: s.optional(s.list(s.shared('output', orPath(outputOptions))), 'Where the result is published.'),
   for_each: s.optional(s.list(s.literal, 1), 'Makes a task `<name>_<item>` of each item, with `$item` and `{{item}}`.'),
   timeout: s.optional(s.duration, 'The longest that one attempt and its assertions may take.'),
-  retries: s.optional(s.integer(0), 'Further attempts for a command that fails. A query is never retried.'),
+  retries: s.optional(
+    s.integer(0),
+    "Further attempts for a command that fails, or at a model's plan, where the default is 2. A query is never retried.",
+  ),
   backoff: s.optional(s.duration, 'The wait before the first retry, which doubles for each later one. Default: 500ms.'),
 };
 
@@ -144,6 +157,25 @@ const PIPELINE_FIELDS = {
   forge: s.optional(s.oneOf(1), 'The version of the format.'),
   name: s.optional(s.plainText, "The pipeline's name. Default: the file's stem."),
   description,
+  model: s.optional(
+    s.record({
+      provider: s.optional(
+        s.oneOf('ollama', 'openai', 'anthropic', 'bedrock'),
+        '`openai` also serves compatible servers. Default: `ollama`.',
+      ),
+      name: s.optional(s.plainText, 'Default, for Ollama: `qwen2.5-coder:7b`.'),
+      url: s.optional(
+        s.plainText,
+        "The server's address. Unless the environment names it too, it is sent no credential.",
+      ),
+      context: s.optional(
+        s.integer(1),
+        'The tokens that prompt and reply may take. Default: 8192 for Ollama, else 32768.',
+      ),
+      timeout: s.optional(s.duration, 'The longest that one reply may take. Default: 10m.'),
+    }),
+    'The model that plans `ask` tasks when locking.',
+  ),
   policy: s.optional(policyShape, 'What the pipeline may do.'),
   budget: s.optional(
     s.record({
@@ -191,6 +223,8 @@ export type TaskSpec = s.RecordOf<typeof TASK_FIELDS> & {
   readonly assert: readonly AssertionSpec[] | undefined;
   /** In a lock: the digests of its scripts. */
   readonly scripts?: readonly s.Entry<string>[];
+  /** In a lock: the digest of an `ask` task's examples. */
+  readonly proved_on?: string;
 };
 export type PipelineSpec = s.RecordOf<typeof PIPELINE_FIELDS> & {
   readonly params: readonly Named<ParamSpec>[] | undefined;

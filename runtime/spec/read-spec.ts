@@ -1,11 +1,11 @@
 import type { ValidateFunction } from 'ajv';
 import { type Diagnostic, Failure } from '../diagnostics/diagnostic.js';
-import { type Node, toJson } from './node.js';
+import { type Node, type Scalar, toJson } from './node.js';
 import { type ParsedYaml, parseYaml } from './parse-yaml.js';
-import { type PipelineSpec, pipelineShape, type Vocabulary } from './pipeline.js';
+import { type PipelineSpec, pipelineShape, type TaskSpec, taskFields, type Vocabulary } from './pipeline.js';
 import { type PolicySpec, policyFileShape } from './policy.js';
 import { explainSchemaErrors, type SchemaProblem } from './schema-errors.js';
-import { pairsOf } from './shape.js';
+import { pairsOf, record } from './shape.js';
 import type { SourceText } from './source-text.js';
 import { validatePipeline, validatePolicy } from './validators.js';
 
@@ -41,6 +41,18 @@ export function readPipeline(
     }
   }
   return { spec: pipelineShape(vocabulary, broken).read(yaml.root), diagnostics };
+}
+
+/** Reads a mapping as the keys of one task. */
+export function readTaskKeys(yaml: ParsedYaml, vocabulary: Vocabulary): TaskSpec {
+  const { source, start, end } = yaml.root;
+  const under = (text: string, value: Node): Node => {
+    const key: Scalar = { kind: 'scalar', value: text, text, style: 'plain', source, start, end };
+    return { kind: 'mapping', pairs: new Map([[text, { key, value }]]), source, start, end };
+  };
+  const { diagnostics } = check({ ...yaml, root: under('tasks', under('the plan', yaml.root)) }, validatePipeline);
+  if (diagnostics.length > 0) throw new Failure(diagnostics);
+  return record(taskFields(vocabulary)).read(yaml.root);
 }
 
 export function readPolicy(source: SourceText): PolicySpec {

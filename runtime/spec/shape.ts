@@ -33,6 +33,7 @@ function word(role: Role, title: string, extra: JsonSchema = { minLength: 1 }): 
 
 export const text = word('text', 'text', {});
 export const argument = word('argument', 'text', {});
+export const request = word('request', 'text', { minLength: 1 });
 export const path = word('text', 'a path');
 export const column = word('column', 'a column name');
 export const sortKey = word('order', 'a column name, then asc or desc');

@@ -3,7 +3,17 @@ import { placeOf, type Scalar } from './node.js';
 
 /** What a piece of text is for. The compiler finds dependencies and SQL by it, whatever op holds the text. */
 export type Role =
-  'text' | 'argument' | 'column' | 'order' | 'table' | 'reference' | 'expression' | 'query' | 'type' | 'literal';
+  | 'text'
+  | 'argument'
+  | 'request'
+  | 'column'
+  | 'order'
+  | 'table'
+  | 'reference'
+  | 'expression'
+  | 'query'
+  | 'type'
+  | 'literal';
 
 const ESCAPE_LENGTHS: Readonly<Record<string, number>> = { x: 4, u: 6, U: 10 };
 

@@ -1,3 +1,4 @@
+import { writeFileSync } from 'node:fs';
 import { constants } from 'node:os';
 import { isAbsolute } from 'node:path';
 import { error, Failure } from '../../diagnostics/diagnostic.js';
@@ -239,11 +240,18 @@ export class CommandWork extends Work<Entry> {
         });
       }
     }
+    const { script } = this.#body;
+    const scriptArgs = script ? [`.plan/${script.name}`, ...inputPaths.map(([, path]) => path)] : [];
+    if (script) {
+      const from = workspace.settings.state.temporaryPath();
+      writeFileSync(from, script.text);
+      files.push({ from, at: `.plan/${script.name}`, isFolder: false });
+    }
     const variables = this.bindings.variables;
     const filled = async (template: PathTemplate): Promise<string> =>
       (await fill(template, { variables, unset: [], inputs: inputPaths })).text;
     return {
-      argv: [setting.start, ...(await Promise.all(args.map(filled)))],
+      argv: [setting.start, ...scriptArgs, ...(await Promise.all(args.map(filled)))],
       env: await Promise.all(env.map(async ([name, value]) => [name, await filled(value)] as const)),
       secrets: setting.secrets,
       masked: workspace.secrets.values,

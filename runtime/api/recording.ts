@@ -1,0 +1,107 @@
+// A command whose story is kept: its events are numbered, masked, appended to a trace and handed to the caller.
+import { basename } from 'node:path';
+import { type Diagnostic, diagnosticsOf, exitCodeOf, systemReason, warning } from '../diagnostics/diagnostic.js';
+import type { Emit, EventBody, RunEvent } from '../engine/events.js';
+import { VERSION } from '../engine/version.js';
+import { type RunReport, reportOf } from '../ledger/report.js';
+import { newRunId, Trace } from '../ledger/trace.js';
+import { digestOf } from '../plan/digest.js';
+import type { PipelineOptions } from './options.js';
+import type { Session } from './session.js';
+
+export interface RecordedOptions extends PipelineOptions {
+  readonly onEvent?: (event: RunEvent) => void;
+}
+
+type Command = (RunEvent & { type: 'run-started' })['command'];
+
+export class Recording {
+  readonly #runId = newRunId();
+  readonly #events: RunEvent[] = [];
+  /** A source's fault would otherwise be told once by each task that reads it. */
+  readonly #said = new Set<string>();
+  readonly #start = performance.now();
+  #session: Session | undefined;
+  #trace: Trace | undefined;
+
+  constructor(
+    private readonly command: Command,
+    private readonly options: RecordedOptions & { readonly dryRun?: boolean },
+  ) {}
+
+  readonly emit: Emit = (body: EventBody) => {
+    if (body.type === 'run-restarted') this.#said.clear();
+    if (body.type === 'diagnostic') {
+      const key = digestOf({ ...body.diagnostic, task: undefined });
+      if (this.#said.has(key)) return;
+      this.#said.add(key);
+    }
+    const masked = this.#session?.secrets.maskAll(body) ?? body;
+    const event: RunEvent = {
+      run_id: this.#runId,
+      seq: this.#events.length,
+      time: new Date().toISOString(),
+      ...masked,
+    };
+    if (event.type !== 'command-output') {
+      this.#events.push(event);
+      // Locking that asks no model has no story worth a trace.
+      if (event.type === 'model-call' && !this.#trace) this.#openTrace();
+      else this.#trace?.append(event);
+    }
+    this.options.onEvent?.(event);
+  };
+
+  report(diagnostics: readonly Diagnostic[]): void {
+    for (const diagnostic of diagnostics) this.emit({ type: 'diagnostic', diagnostic });
+  }
+
+  /** Never rejects: what goes wrong is in the report. */
+  async run(open: () => Session, work: (session: Session) => Promise<void>): Promise<RunReport> {
+    try {
+      this.#session = open();
+      if (this.command === 'apply' && !this.options.dryRun) this.#openTrace();
+      this.#begin();
+      await work(this.#session);
+    } catch (thrown) {
+      if (this.#events.length === 0) this.#begin();
+      this.report(diagnosticsOf(thrown));
+    } finally {
+      await this.#session?.close();
+    }
+    if (this.#trace?.problem)
+      this.report([
+        warning('write-failed', `the trace of this run is incomplete: ${systemReason(this.#trace.problem)}`),
+      ]);
+    const code = exitCodeOf(reportOf(this.#events).diagnostics);
+    this.emit({
+      type: 'run-finished',
+      status: code === 0 ? 'success' : code === 130 ? 'interrupted' : 'failed',
+      exit_code: code === 130 && this.options.signal?.reason === 'SIGTERM' ? 143 : code,
+      duration_ms: Math.round(performance.now() - this.#start),
+    });
+    this.#trace?.close();
+    return reportOf(this.#events);
+  }
+
+  #openTrace(): void {
+    this.#trace = this.#session && new Trace(this.#session.state.layout.runs, this.#runId);
+    for (const event of this.#events) this.#trace?.append(event);
+  }
+
+  #begin(): void {
+    const { spec = 'pipeline.yaml', dryRun = false, noSandbox } = this.options;
+    const session = this.#session;
+    this.emit({
+      type: 'run-started',
+      format: 1,
+      forge: VERSION,
+      command: this.command,
+      spec: basename(session?.subject.file.path ?? spec),
+      as_of: session?.asOf ?? new Date().toISOString(),
+      jobs: session?.jobs ?? 0,
+      dry_run: dryRun,
+      no_sandbox: noSandbox || undefined,
+    });
+  }
+}

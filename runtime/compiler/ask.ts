@@ -1,0 +1,81 @@
+// An `ask` task: the request with all that grounds it, and the way from a plan for it to a compiled task.
+
+import { collect, type Diagnostic, error, hasErrors } from '../diagnostics/diagnostic.js';
+import { listed } from '../diagnostics/wording.js';
+import type { Fields } from '../plan/definition.js';
+import type { Form } from '../plan/plan.js';
+import type { TaskSpec } from '../spec/pipeline.js';
+import { printYaml } from '../spec/print-yaml.js';
+import { SourceText } from '../spec/source-text.js';
+import { Word } from '../spec/word.js';
+import { replyDigest } from './definition.js';
+import { withItem } from './drafts.js';
+import { type Outline, type OutlineContext, outline, sqlWordsOf } from './outline.js';
+import type { CompiledPlan, Reply } from './question.js';
+import { readReply } from './reply.js';
+
+export const formOf = (spec: TaskSpec): Form => spec.as ?? 'ops';
+
+/** The task as if a person had written the plan. With no ops, it passes its first table through. */
+function specWith({ spec, language }: Outline, reply: Reply, assert: TaskSpec['assert']): TaskSpec {
+  const asked = spec.ask as Word;
+  const run =
+    reply.script === undefined ? undefined : [new Word('argument', { ...asked.scalar, text: language ?? '' })];
+  const ops = reply.ops ?? (reply.assert ? [] : undefined);
+  return {
+    ...spec,
+    ask: undefined,
+    as: undefined,
+    language: undefined,
+    candidates: undefined,
+    retries: undefined,
+    ops,
+    sql: reply.sql,
+    run,
+    assert,
+  };
+}
+
+async function outlineWith(asked: Outline, reply: Reply, context: OutlineContext): Promise<Outline> {
+  const { draft, spec, scripts } = asked;
+  const attachments = { query: reply.sql, script: reply.script, scripts };
+  const alone = { ...specWith(asked, reply, reply.assert), needs: undefined };
+  await context.parses.add([...(reply.sql ? [reply.sql] : []), ...sqlWordsOf(alone)]);
+  const allowed = (spec.from ?? []).flatMap((word) => context.names.find(withItem(word.text, draft)) ?? []);
+  for (const [name, place] of (await outline(draft, alone, attachments, context)).edges) {
+    if (allowed.includes(name)) continue;
+    context.diagnostics.push(
+      error(
+        'unknown-table',
+        `the plan may not read ${name}`,
+        place,
+        `it may read only: ${listed(allowed) || 'no table'}`,
+      ),
+    );
+  }
+  // The user's assertions come first, and nothing in a plan can touch them.
+  const whole = await outline(
+    draft,
+    specWith(asked, reply, [...(spec.assert ?? []), ...(reply.assert ?? [])]),
+    attachments,
+    { ...context, diagnostics: [] },
+  );
+  return { ...whole, definition: asked.definition };
+}
+
+/** `compile` is the second pass, which reports into the list that it is given. */
+export async function compilePlanFor(
+  asked: Outline,
+  plan: Fields,
+  context: OutlineContext,
+  compile: (outline: Outline, diagnostics: Diagnostic[]) => Promise<Pick<CompiledPlan, 'task' | 'sawData'>>,
+): Promise<CompiledPlan> {
+  const diagnostics: Diagnostic[] = [];
+  const source = new SourceText(`<plan of ${asked.name}>`, printYaml(plan));
+  const reply = await collect(diagnostics, () => readReply(source, formOf(asked.spec)));
+  const outlined = reply && (await collect(diagnostics, () => outlineWith(asked, reply, { ...context, diagnostics })));
+  if (!reply || !outlined || hasErrors(diagnostics))
+    return { task: undefined, digest: '', diagnostics, sawData: false };
+  const { task, sawData } = await compile(outlined, diagnostics);
+  return { task: hasErrors(diagnostics) ? undefined : task, digest: replyDigest(reply), diagnostics, sawData };
+}

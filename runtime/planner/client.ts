@@ -1,0 +1,130 @@
+// The planner's one way to a model. Every call is paid for in advance, and becomes an event.
+import { diagnosticsOf, Failure, fail } from '../diagnostics/diagnostic.js';
+import { Secrets } from '../diagnostics/secrets.js';
+import { counted } from '../diagnostics/wording.js';
+import type { Emit } from '../engine/events.js';
+import { once } from '../engine/promises.js';
+import type { Budget, ModelSettings } from '../plan/plan.js';
+import type { Identity, Message, ModelReply, ModelRequest, Provider } from './providers/model.js';
+import { callServer } from './resilience.js';
+
+const DEFAULT_TIMEOUT_MS = 600_000;
+const IDENTIFY_MS_AT_MOST = 30_000;
+/** A call that leaves less than this for the reply is not worth making. */
+const REPLY_TOKENS_AT_LEAST = 128;
+const CREDENTIALS = [
+  'OLLAMA_API_KEY',
+  'OPENAI_API_KEY',
+  'ANTHROPIC_API_KEY',
+  'ANTHROPIC_AUTH_TOKEN',
+  'AWS_SECRET_ACCESS_KEY',
+  'AWS_SESSION_TOKEN',
+  'AWS_BEARER_TOKEN_BEDROCK',
+];
+
+/** Generous for English and JSON, which take about four bytes a token. */
+export function estimateTokens(messages: readonly Pick<Message, 'content'>[]): number {
+  return messages.reduce((total, { content }) => total + Math.ceil(Buffer.byteLength(content) / 3) + 4, 0);
+}
+
+export interface ClientSettings {
+  readonly model: ModelSettings;
+  readonly budget: Budget;
+  readonly secrets: Secrets;
+  readonly emit: Emit;
+  readonly signal: AbortSignal;
+}
+
+export class ModelClient {
+  readonly identity = once(() => this.#guarded((signal) => this.provider.identify(signal), IDENTIFY_MS_AT_MOST));
+  #spent = 0;
+
+  constructor(
+    readonly provider: Provider,
+    private readonly settings: ClientSettings,
+  ) {}
+
+  async call(task: string, wanted: Omit<ModelRequest, 'signal'>): Promise<ModelReply> {
+    const { emit, secrets } = this.settings;
+    const identity = await this.identity();
+    const messages = wanted.messages.map(({ role, content }) => ({ role, content: secrets.mask(content) }));
+    const prompt = estimateTokens(messages);
+    const maxTokens = this.#reserve(prompt, wanted.maxTokens, identity);
+    const { provider, name: model } = this.provider;
+    const start = performance.now();
+    const record = (outcome: {
+      reply: string;
+      input_tokens: number;
+      output_tokens: number;
+      cut_off?: string;
+      error?: string;
+    }): void => {
+      this.#spent += outcome.input_tokens + outcome.output_tokens - prompt - maxTokens;
+      emit({
+        type: 'model-call',
+        task,
+        provider,
+        model,
+        messages,
+        temperature: wanted.temperature,
+        seed: wanted.seed,
+        latency_ms: Math.round(performance.now() - start),
+        ...outcome,
+      });
+    };
+    try {
+      const reply = await this.#guarded((signal) =>
+        this.provider.complete({ ...wanted, messages, maxTokens, signal }, identity),
+      );
+      record({
+        reply: reply.text,
+        input_tokens: reply.inputTokens ?? prompt,
+        output_tokens: reply.outputTokens ?? estimateTokens([{ content: reply.text }]),
+        cut_off: reply.cutOff,
+      });
+      return reply;
+    } catch (thrown) {
+      record({ reply: '', input_tokens: prompt, output_tokens: 0, error: diagnosticsOf(thrown)[0]?.message });
+      throw thrown;
+    }
+  }
+
+  /** Sets aside the most that the call could use, and gives the length that its reply may have. */
+  #reserve(prompt: number, reply: number, { isLocal }: Identity): number {
+    const { tokens = Infinity, cost } = this.settings.budget;
+    if (cost !== undefined && !isLocal)
+      fail(
+        'budget-exceeded',
+        `the price of ${this.provider.name} is not known, so budget.cost cannot be kept`,
+        undefined,
+        'bound it with budget.tokens instead',
+      );
+    const allowed = Math.min(reply, tokens - this.#spent - prompt);
+    if (allowed < Math.min(reply, REPLY_TOKENS_AT_LEAST)) {
+      fail(
+        'budget-exceeded',
+        `the run's budget of ${counted(tokens, 'token')} is used up: ${this.#spent} are spent, and the next call needs ${prompt + REPLY_TOKENS_AT_LEAST} or more`,
+        undefined,
+        'raise budget.tokens',
+      );
+    }
+    this.#spent += prompt + allowed;
+    return allowed;
+  }
+
+  /** A server may quote the key that it refuses. */
+  async #guarded<T>(call: (signal: AbortSignal) => Promise<T>, most = Infinity): Promise<T> {
+    try {
+      return await callServer(
+        this.provider,
+        Math.min(most, this.settings.model.timeoutMs ?? DEFAULT_TIMEOUT_MS),
+        this.settings.signal,
+        call,
+      );
+    } catch (thrown) {
+      throw thrown instanceof Failure
+        ? new Failure(new Secrets(CREDENTIALS.flatMap((name) => process.env[name] || [])).maskAll(thrown.diagnostics))
+        : thrown;
+    }
+  }
+}

@@ -1,0 +1,28 @@
+import { fail } from '../diagnostics/diagnostic.js';
+import type { ModelReply } from './providers/model.js';
+
+/** The one JSON object of a reply. A code fence or a model's thinking around it is let pass, and prose is not. */
+export function jsonOf({ text, cutOff }: ModelReply): { text: string; value: Record<string, unknown> } {
+  if (cutOff !== undefined) fail('reply-invalid', `the reply was cut off (${cutOff})`, undefined, 'make it shorter');
+  const bare = text
+    .replace(/^\s*<think>.*?<\/think>/s, '')
+    .trim()
+    .replace(/^```(?:json)?\s*\n(.*)\n\s*```$/s, '$1');
+  if (bare === '') fail('reply-invalid', 'the reply is empty');
+  let value: unknown;
+  try {
+    value = JSON.parse(bare);
+  } catch {
+    fail('reply-invalid', 'the reply is not JSON', undefined, 'reply with one JSON object, and no other text');
+  }
+  if (typeof value !== 'object' || value === null || Array.isArray(value))
+    fail('reply-invalid', 'the reply is not a JSON object');
+  return { text: bare, value: value as Record<string, unknown> };
+}
+
+/** The model's reason, where it declines. */
+export function declined(value: Record<string, unknown>): string | undefined {
+  return typeof value.cannot === 'string' && Object.keys(value).length === 1
+    ? value.cannot.trim().slice(0, 500) || 'it gave no reason'
+    : undefined;
+}

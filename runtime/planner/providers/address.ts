@@ -1,0 +1,42 @@
+// Where a model is, and whether credentials may go there.
+import { fail } from '../../diagnostics/diagnostic.js';
+import type { ModelSettings } from '../../plan/plan.js';
+
+export interface Address {
+  readonly url: string;
+  /** The environment or the provider named it. An address that only a spec names gets no credential. */
+  readonly isTrusted: boolean;
+  readonly isLoopback: boolean;
+}
+
+function normalise(text: string, origin: string): string {
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  if (!url || !/^https?:$/.test(url.protocol))
+    fail(
+      'invalid-value',
+      `${origin} is not an http or https address`,
+      undefined,
+      'write one such as http://localhost:11434',
+    );
+  if (url.username || url.password || url.search)
+    fail(
+      'invalid-value',
+      `${origin} holds a credential or a query`,
+      undefined,
+      "put the key in the provider's environment variable",
+    );
+  return `${url.origin}${url.pathname}`.replace(/\/+$/, '');
+}
+
+/** `complete` fills in what a provider lets its users leave out. */
+export function addressOf(
+  { url: written }: ModelSettings,
+  variable: string,
+  standard: string,
+  complete = (text: string): string => text,
+): Address {
+  const fromEnvironment = process.env[variable]?.trim();
+  const own = fromEnvironment ? normalise(complete(fromEnvironment), variable) : standard;
+  const url = written === undefined ? own : normalise(complete(written), 'model.url');
+  return { url, isTrusted: url === own, isLoopback: /^(localhost|127(\.\d+){3}|\[::1\])$/.test(new URL(url).hostname) };
+}

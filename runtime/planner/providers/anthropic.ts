@@ -1,0 +1,63 @@
+import type Anthropic from '@anthropic-ai/sdk';
+import type { ModelSettings } from '../../plan/plan.js';
+import { addressOf } from './address.js';
+import { asOneObject, cloudProvider, REPLY_TOOL, splitSystem, translate, withFallback } from './cloud.js';
+import { HttpFailure, type Identity, type ModelReply, type Provider } from './model.js';
+import { fetchFor, optionalClient } from './transport.js';
+
+const STANDARD = 'https://api.anthropic.com';
+
+export function anthropic(settings: ModelSettings): Provider {
+  const address = addressOf(settings, 'ANTHROPIC_BASE_URL', STANDARD);
+  const common = cloudProvider(settings, address, 'set ANTHROPIC_API_KEY, and for another address ANTHROPIC_BASE_URL');
+  const client = async (signal: AbortSignal): Promise<Anthropic> => {
+    const { default: Client } = await optionalClient('@anthropic-ai/sdk', () => import('@anthropic-ai/sdk'));
+    const { ANTHROPIC_API_KEY: key, ANTHROPIC_AUTH_TOKEN: token } = address.isTrusted
+      ? process.env
+      : ({} as NodeJS.ProcessEnv);
+    if (!key && !token && address.url === STANDARD) throw new HttpFailure(401, 'there is no key');
+    const credentials = { apiKey: key || (token ? null : 'none'), authToken: token || null };
+    return new Client({
+      baseURL: address.url,
+      ...credentials,
+      maxRetries: 0,
+      timeout: 2 ** 31 - 1,
+      fetch: fetchFor(signal, address.isTrusted),
+    });
+  };
+  return {
+    ...common,
+    async identify(signal): Promise<Identity> {
+      await client(signal);
+      return common.presumed;
+    },
+    // The API takes neither a temperature nor a seed.
+    async complete({ messages, schema, maxTokens, signal }): Promise<ModelReply> {
+      const api = await client(signal);
+      const { system, turns } = splitSystem(messages);
+      const steering = {
+        tools: [{ ...REPLY_TOOL, input_schema: asOneObject(schema) }],
+        tool_choice: { type: 'tool', name: REPLY_TOOL.name } as const,
+      };
+      const {
+        content,
+        stop_reason: reason,
+        usage,
+      } = await withFallback((plain) =>
+        api.messages
+          .create({ model: common.name, system, messages: turns, max_tokens: maxTokens, ...(plain ? {} : steering) })
+          .catch(translate),
+      );
+      const call = content.find((block) => block.type === 'tool_use');
+      const text = call
+        ? JSON.stringify(call.input)
+        : content.map((block) => (block.type === 'text' ? block.text : '')).join('');
+      return {
+        text,
+        cutOff: reason === 'end_turn' || reason === 'tool_use' ? undefined : (reason ?? 'unknown'),
+        inputTokens: usage?.input_tokens,
+        outputTokens: usage?.output_tokens,
+      };
+    },
+  };
+}

@@ -1,0 +1,55 @@
+// OpenAI, and the servers that copy its chat completions.
+import type OpenAI from 'openai';
+import type { ModelSettings } from '../../plan/plan.js';
+import { addressOf } from './address.js';
+import { asOneObject, cloudProvider, translate, withFallback } from './cloud.js';
+import { HttpFailure, type Identity, type ModelReply, type Provider } from './model.js';
+import { fetchFor, optionalClient } from './transport.js';
+
+const STANDARD = 'https://api.openai.com/v1';
+
+export function openai(settings: ModelSettings): Provider {
+  const address = addressOf(settings, 'OPENAI_BASE_URL', STANDARD);
+  const common = cloudProvider(settings, address, 'set OPENAI_API_KEY, and for another address OPENAI_BASE_URL');
+  const client = async (signal: AbortSignal): Promise<OpenAI> => {
+    const { default: Client } = await optionalClient('openai', () => import('openai'));
+    const key = address.isTrusted ? process.env.OPENAI_API_KEY : undefined;
+    if (!key && address.url === STANDARD) throw new HttpFailure(401, 'there is no key');
+    return new Client({
+      baseURL: address.url,
+      apiKey: key || 'none',
+      maxRetries: 0,
+      timeout: 2 ** 31 - 1,
+      fetch: fetchFor(signal, address.isTrusted),
+    });
+  };
+  return {
+    ...common,
+    async identify(signal): Promise<Identity> {
+      await client(signal);
+      return common.presumed;
+    },
+    async complete({ messages, schema, temperature, seed, maxTokens, signal }): Promise<ModelReply> {
+      const { chat } = await client(signal);
+      // OpenAI's newer models refuse the old name of the limit, and most other servers know only that.
+      const limit = address.url === STANDARD ? { max_completion_tokens: maxTokens } : { max_tokens: maxTokens };
+      const steering = {
+        temperature,
+        seed,
+        response_format: { type: 'json_schema', json_schema: { name: 'reply', schema: asOneObject(schema) } },
+      } as const;
+      const { choices, usage } = await withFallback((plain) =>
+        chat.completions
+          .create({ model: common.name, messages: [...messages], ...limit, ...(plain ? {} : steering) })
+          .catch(translate),
+      );
+      const { message, finish_reason: reason = 'unknown' } = choices?.[0] ?? {};
+      return {
+        text: message?.content ?? '',
+        cutOff: reason === 'stop' ? undefined : reason,
+        inputTokens: usage?.prompt_tokens,
+        outputTokens: usage?.completion_tokens,
+      };
+    },
+  };
+}
