@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { Ajv } from 'ajv';
 import { XMLParser, XMLValidator } from 'fast-xml-parser';
 import { expect, test, vi } from 'vitest';
+import { modelServer } from './support/model-server.js';
 import { oneTask, Project, REPOSITORY, SALES } from './support/project.js';
 
 const HOSTILE = '<b>|\u001b[31m\n::error::x';
@@ -25,11 +26,13 @@ test('a newcomer can init, validate, test, apply, show and clean', async () => {
   expect((await project.forge('show revenue -n 1')).out).toMatch(
     /3 rows, 3 columns[\s\S]*decimal\(38,2\)[\s\S]*220\.40[\s\S]*2 more rows[\s\S]*GROUP BY/,
   );
-  expect(JSON.parse((await project.forge('doctor --json')).out).checks.map(({ status }) => status)).toEqual([
+  const { env } = await modelServer([], 'ollama', { name: 'qwen2.5-coder:7b' });
+  expect(JSON.parse((await project.forge('doctor --json', 0, env)).out).checks.map(({ status }) => status)).toEqual([
     'ok',
     'ok',
     'ok',
     expect.stringMatching(/ok|warning/),
+    'ok',
     'ok',
     'ok',
   ]);

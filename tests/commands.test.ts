@@ -4,6 +4,7 @@ import fc from 'fast-check';
 import { beforeEach, describe, expect, test, vi } from 'vitest';
 import { Secrets } from '../runtime/diagnostics/secrets.js';
 import { diff, lock, test as runExamples } from '../runtime/index.js';
+import { modelServer } from './support/model-server.js';
 import { Project, SALES } from './support/project.js';
 import { seeded } from './support/random-pipelines.js';
 import { needsSandbox } from './support/system.js';
@@ -347,7 +348,9 @@ describe('without a working sandbox', () => {
     expect((await project.forge('apply', 1, env)).err).toMatch(
       /bubblewrap: bwrap: no permission; unshare: setpriv is not installed[\s\S]*--no-sandbox/,
     );
-    expect((await project.forge('doctor', 0, env)).out).toMatch(/! sandbox +no sandbox works/);
+    expect((await project.forge('doctor', 0, { ...env, ...(await modelServer([])).env })).out).toMatch(
+      /! sandbox +no sandbox works/,
+    );
     await project.forge('apply --no-sandbox', 0, env);
     expect(project.read('o.txt')).toBe('clean\n');
     expect(project.traces()[1].flatMap(({ no_sandbox, sandbox }) => no_sandbox ?? sandbox ?? [])).toEqual([

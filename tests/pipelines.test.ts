@@ -61,3 +61,13 @@ test('the pipeline in the README runs on the data that init writes', async () =>
   project.spec(readFileSync(join(REPOSITORY, 'README.md'), 'utf8').match(/```yaml\n([\s\S]*?)```/)[1]);
   expect((await project.apply()).outputs).not.toEqual([]);
 });
+
+test('the plans in a lock of format 1 still run, with no model', async () => {
+  const project = new Project();
+  cpSync(join(REPOSITORY, 'tests/fixtures/format-1-ask'), project.dir, { recursive: true });
+  await project.apply({ frozen: true });
+  expect(project.json('out/wettest.json')).toEqual([
+    { month: '2020-02-01', rain_mm: 4.5 },
+    { month: '2020-01-01', rain_mm: 1.5 },
+  ]);
+});
