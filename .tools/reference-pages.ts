@@ -49,12 +49,16 @@ export function termsPage(
 
 export function keysPage(pipeline: JsonSchema): string {
   const definitions = pipeline.definitions as Record<string, JsonSchema>;
+  const forms = (schema: JsonSchema | undefined): Record<string, JsonSchema> =>
+    schema?.then as Record<string, JsonSchema>;
   const sections: Record<string, JsonSchema | undefined> = {
     'Top level': pipeline,
     'A parameter': pipeline.properties?.params,
-    'A source': definitions.source,
+    'A source': forms(definitions.source).else,
+    'A PostgreSQL source': definitions.source,
     'A task': definitions.task,
-    'An output': definitions.output,
+    'An output': forms(definitions.output).else,
+    'A PostgreSQL output': definitions.output,
     'An example': definitions.example,
     Model: pipeline.properties?.model,
     Policy: definitions.policy,

@@ -7,7 +7,7 @@ import { renderTable } from './table.js';
 const FILES_AT_MOST = 10;
 
 export function renderShown(
-  { name, description, columns, rows, sample, sql, files, lineage, command, text, prompt }: ShowReport,
+  { name, description, columns, rows, sample, sql, files, decisions, lineage, command, text, prompt }: ShowReport,
   style: Style,
 ): string {
   if (prompt)
@@ -31,6 +31,7 @@ export function renderShown(
     more > 0 ? style.dim(`${counted(more, 'more row')}; --limit shows more\n`) : '',
     command ? section('Command', [JSON.stringify(command)]) : '',
     sql ? section('SQL', sql.split('\n')) : '',
+    decisions?.length ? section('How it is read', decisions) : '',
     files
       ? section(
           'Files',

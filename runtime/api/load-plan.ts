@@ -4,9 +4,10 @@ import { isAbsence } from '../compiler/host.js';
 import type { Pending } from '../compiler/question.js';
 import { collect, type Diagnostic, Failure, fail, hasErrors, warning } from '../diagnostics/diagnostic.js';
 import { listed } from '../diagnostics/wording.js';
+import { addressIn, checkKey, isForDatabase } from '../engine/databases.js';
 import { currentIdentity } from '../engine/file-digests.js';
 import { realPath } from '../engine/paths.js';
-import { resolveTargets, type Target } from '../engine/targets.js';
+import { resolveTargets, selectTargets, type Target } from '../engine/targets.js';
 import { ENGINE } from '../engine/version.js';
 import { declaredFiles, secretsOf } from '../engine/work/command-setting.js';
 import type { Stale } from '../lock/staleness.js';
@@ -136,6 +137,12 @@ export async function checkPaths(
     );
   if (!request.compared || request.toRun) {
     for (const source of plan.sources) await check(() => engine.sources.locate(source));
+    for (const output of declared.outputs.filter(isForDatabase)) {
+      const task = plan.tasks.find(({ name }) => name === output.task);
+      if (task) await check(async () => checkKey(output, task.columns));
+      if (task && request.toRun && !session.trial)
+        await check(async () => addressIn(output.postgres.env, output.path.place, 'missing-secret'));
+    }
     for (const { body } of plan.tasks) {
       if (body.kind !== 'command') continue;
       for (const file of body.files)
@@ -156,7 +163,7 @@ export async function checkPaths(
     plan,
     definitions,
     pending,
-    targets: targets.filter(({ output }) => selected.has(output.task)),
+    targets: selectTargets(targets, selected, request.toRun && !session.trial),
     unset: setting.unset,
     warnings: tidy(diagnostics),
   };

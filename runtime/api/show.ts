@@ -4,6 +4,7 @@ import { listed, quoted } from '../diagnostics/wording.js';
 import type { Input } from '../engine/input.js';
 import { peek } from '../engine/peek.js';
 import { computeAll } from '../engine/results.js';
+import { labelOf } from '../engine/source-files.js';
 import { findNamed } from '../plan/names.js';
 import { type LineageReport, lineageOf } from './lineage.js';
 import { loadPlan } from './load-plan.js';
@@ -31,6 +32,8 @@ export interface ShowReport extends Outcome, TableSummary {
   readonly text?: string;
   /** A source's files, relative to the pipeline. */
   readonly files?: readonly string[];
+  /** What was detected, skipped or decided in reading them. */
+  readonly decisions?: readonly string[];
   /** How many rows there are in all. */
   readonly rows: number | null;
   readonly sample: Rows;
@@ -81,7 +84,8 @@ export function show(options: ShowOptions): Promise<ShowReport> {
         ...summarise(table),
         description: table.description,
         sql: task?.body.kind === 'query' ? task.body.query.sql : undefined,
-        files: source && (await sources.files(source)).map(({ path }) => paths.portable(path)),
+        files: source && (await sources.files(source)).map((file) => labelOf(file, paths)),
+        decisions: source && (await sources.explain(source)),
         command:
           task?.body.kind === 'command' ? [task.body.program, ...task.body.args].map(({ text }) => text) : undefined,
         ...(table.columns.length > 0

@@ -63,7 +63,7 @@ export async function compileCommand(
   const template = (word: Word): PathTemplate => pathTemplate(word, draft);
   const inputs = (spec.from ?? []).map((word) => scope.tableNamed(word.text, word.place).name);
   const needs = needed
-    .map((task) => ({ task, outputs: context.outputsOf(task) }))
+    .map((task) => ({ task, outputs: context.outputsOf(task).filter(({ postgres }) => !postgres) }))
     .filter(({ outputs }) => outputs.length > 0);
   const [env = [], secrets = [], files = [], creates = []] = [spec.env, spec.secrets, spec.files, spec.creates];
 

@@ -109,8 +109,9 @@ async function compileSpec(request: CompileRequest, diagnostics: Diagnostic[]): 
   const shared = { names, parses: new Parses(connection), permissions, diagnostics };
   const outlines = await outlineAll(drafts, host, { ...shared, params: params.declared });
   const declarations: SourceDeclaration[] = [];
-  for (const { name, spec } of sourceSpecs) {
-    const declaration = spec && (await collect(diagnostics, () => declareSource(connection, name, spec)));
+  for (const { name, word, spec } of sourceSpecs) {
+    const declaration =
+      spec && (await collect(diagnostics, () => declareSource(connection, name, word.place, spec, permissions)));
     if (declaration) declarations.push(declaration);
   }
 

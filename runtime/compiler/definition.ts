@@ -3,8 +3,9 @@ import { compareText, digestOf } from '../plan/digest.js';
 import { spellDuration } from '../plan/duration.js';
 import type { Policy } from '../plan/plan.js';
 import type { Choice } from '../spec/choice.js';
+import type { SourceSpec } from '../spec/files.js';
 import { toJson } from '../spec/node.js';
-import { COMMAND_KEYS, type ExampleSpec, type SourceSpec, type TaskSpec } from '../spec/pipeline.js';
+import { COMMAND_KEYS, type ExampleSpec, type TaskSpec } from '../spec/pipeline.js';
 import { type Entry, Period } from '../spec/shape.js';
 import { Word } from '../spec/word.js';
 import { typeName } from '../sql/types.js';
@@ -72,8 +73,8 @@ function pickedOf({ picked }: Choice<unknown>): object {
 /** Descriptions, timeouts, limits and retries change no result, and are left out. So are examples, unless they judge a model's plan. */
 export function defineTask(draft: Draft, spec: TaskSpec, query: Word | undefined, scripts: Scripts): Definition {
   const { group, item } = draft;
-  const outputs = spec.output?.map(({ path, description: _, ...options }) =>
-    Object.keys(options).length > 0 ? { path, ...options } : path,
+  const outputs = spec.output?.map(({ description: _, ...output }) =>
+    'path' in output && Object.keys(output).length === 1 ? output.path : output,
   );
   const fields = {
     made_by: item && { task: group, item: item.value, type: typeName(item.type) },

@@ -1,23 +1,110 @@
-import { collect, type Diagnostic, Failure } from '../diagnostics/diagnostic.js';
-import type { Output, PathTemplate, SourceDeclaration } from '../plan/plan.js';
-import type { SourceSpec } from '../spec/pipeline.js';
+import { collect, type Diagnostic, Failure, fail } from '../diagnostics/diagnostic.js';
+import { quoted } from '../diagnostics/wording.js';
+import type { Output, PathTemplate, Place, SourceDeclaration } from '../plan/plan.js';
+import type { OutputSpec, SourceSpec } from '../spec/files.js';
 import type { Word } from '../spec/word.js';
-import type { Connection } from '../sql/connection.js';
+import { type Connection, SqlError } from '../sql/connection.js';
+import { literal } from '../sql/quote.js';
 import { defineSource } from './definition.js';
-import type { Draft } from './drafts.js';
+import { type Draft, withItem } from './drafts.js';
+import type { Permissions } from './policy.js';
+import { isKeyword, tokenize } from './sql/tokens.js';
 import { resolveType } from './values.js';
+
+type Origin = Pick<SourceDeclaration, 'path' | 'options' | 'postgres'>;
 
 export function pathTemplate(word: Word, draft?: Draft): PathTemplate {
   return { text: word.text, item: draft?.item?.value, place: word.place };
 }
 
+/** Spreadsheets' way to write a format, as `strptime` takes it. */
+function withPercents(format: string): string {
+  const codes = {
+    yyyy: '%Y',
+    yy: '%y',
+    mmmm: '%B',
+    mmm: '%b',
+    mm: '%m',
+    m: '%m',
+    dd: '%d',
+    d: '%d',
+    hh: '%H',
+    ss: '%S',
+  };
+  return format.replace(/(?<=hh:)mm|yyyy|yy|m{1,4}|dd?|hh|ss/gi, (code, at) =>
+    format[at - 1] === ':' && /^m/i.test(code) ? '%M' : codes[code.toLowerCase() as keyof typeof codes],
+  );
+}
+
+async function dateFormatOf(connection: Connection, written: string, place: Place): Promise<string> {
+  const format = written.includes('%') ? written : withPercents(written);
+  const refuse = (reason: string): never =>
+    fail(
+      'invalid-value',
+      `the date_format ${quoted(written)} ${reason}`,
+      place,
+      'write one such as "%d/%m/%Y" or "%b %d %Y %H:%M"',
+    );
+  if (!/%-?[Yy]/.test(format)) refuse('has no year');
+  if (/%-?M/.test(format) && !/%-?[HI]/.test(format)) refuse('has %M, which is the minute; the month is %m');
+  await connection.rows(`SELECT try_strptime('', ${literal(format)})`).catch((thrown: unknown) => {
+    if (!(thrown instanceof SqlError)) throw thrown;
+    refuse(`is not understood: ${thrown.summary}`);
+  });
+  return format;
+}
+
+async function originOf(
+  connection: Connection,
+  spec: SourceSpec,
+  place: Place,
+  permissions: Permissions,
+): Promise<Origin> {
+  if ('path' in spec) {
+    const { path, columns, description, date_format: written, filename, ...options } = spec;
+    const dateFormat = written === undefined ? undefined : await dateFormatOf(connection, written, path.place);
+    const column = filename === 'true' ? 'filename' : filename === 'false' ? undefined : filename || undefined;
+    return { path: pathTemplate(path), options: { ...options, dateFormat, filename: column } };
+  }
+  const {
+    postgres: { env },
+    table,
+    query,
+  } = spec;
+  const word = table ?? query;
+  if (!word || (table && query))
+    return fail(
+      word ? 'conflicting-keys' : 'missing-key',
+      'a PostgreSQL source has either a table or a query',
+      place,
+      'give one of the two',
+    );
+  const refusals = query ? permissions.refuseSql('a query', query.place) : [];
+  if (refusals.length > 0) throw new Failure(refusals);
+  const tokens = tokenize(query?.text ?? '');
+  if (tokens.some(({ kind }) => kind === 'param') || query?.text.includes('{{params'))
+    fail('sql-forbidden', "a source's query cannot take parameters", word.place, 'filter in a task');
+  const isOrdered = tokens.some(
+    (token, at) => token.depth === 0 && isKeyword(token, 'order') && tokens[at + 1]?.text.toLowerCase() === 'by',
+  );
+  const end = tokens.at(-1)?.text === ';' ? tokens.at(-1)?.start : undefined;
+  return {
+    path: { text: '', place: word.place },
+    options: {},
+    postgres: { env, table: table?.text, query: query?.text.slice(0, end), isOrdered },
+  };
+}
+
 export async function declareSource(
   connection: Connection,
   name: string,
+  place: Place,
   spec: SourceSpec,
+  permissions: Permissions,
 ): Promise<SourceDeclaration> {
-  const { path, columns = [], description, ...options } = spec;
+  const { columns = [], description } = spec;
   const problems: Diagnostic[] = [];
+  const origin = await collect(problems, () => originOf(connection, spec, place, permissions));
   const declared = [];
   for (const {
     key,
@@ -26,13 +113,12 @@ export async function declareSource(
     const type = word && (await collect(problems, () => resolveType(connection, word.text, word.place)));
     if (type) declared.push({ name: key.text, type, place: key.place });
   }
-  if (problems.length > 0) throw new Failure(problems);
+  if (!origin || problems.length > 0) throw new Failure(problems);
   return {
     name,
     description,
     meaning: defineSource(name, spec).digest,
-    path: pathTemplate(path),
-    options,
+    ...origin,
     declared,
     notes: columns.flatMap(({ key, value }) =>
       value.description ? { name: key.text, description: value.description } : [],
@@ -40,13 +126,32 @@ export async function declareSource(
   };
 }
 
+function destinationOf(output: OutputSpec, draft: Draft): Pick<Output, 'path' | 'options' | 'postgres'> {
+  if ('path' in output) {
+    const { path, description: _, sheet, table, ...options } = output;
+    const parts = Object.entries({ sheet, table }).flatMap(([key, word]) =>
+      word ? [[key, withItem(word.text, draft)]] : [],
+    );
+    return { path: pathTemplate(path, draft), options: { ...options, ...Object.fromEntries(parts) } };
+  }
+  const {
+    postgres: { env },
+    mode = 'replace',
+    key = [],
+  } = output;
+  const table = withItem(output.table.text, draft);
+  return {
+    path: { text: `postgres:${table}`, place: output.table.place },
+    options: {},
+    postgres: { env, table, mode, key: key.map(({ text }) => text) },
+  };
+}
+
 export function outputsOf(draft: Draft): Output[] {
   const { name: task, spec } = draft;
   const content = spec?.template || ((spec?.run || spec?.as === 'script') && !spec.stdout) ? 'text' : 'table';
   return [
-    ...(spec?.output ?? []).map(
-      ({ path, description: _, ...options }): Output => ({ task, content, path: pathTemplate(path, draft), options }),
-    ),
+    ...(spec?.output ?? []).map((output): Output => ({ task, content, ...destinationOf(output, draft) })),
     ...(spec?.creates ?? []).map(
       (path): Output => ({ task, content: 'created', path: pathTemplate(path, draft), options: {} }),
     ),

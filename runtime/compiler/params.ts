@@ -1,5 +1,6 @@
 import { collect, type Diagnostic, error, fail } from '../diagnostics/diagnostic.js';
 import { listed, quoted, suggest } from '../diagnostics/wording.js';
+import { respell } from '../formats/spelling/spelling.js';
 import { findNamed } from '../plan/names.js';
 import type { Param, Place, Variable } from '../plan/plan.js';
 import type { Named, ParamSpec } from '../spec/pipeline.js';
@@ -15,6 +16,22 @@ export interface DeclaredParam extends Param {
   readonly place: Place;
 }
 
+/** A number or date as people type it, if every spelling that fits it gives one value. */
+async function respelt(connection: Connection, text: string, type: string): Promise<string | undefined> {
+  const isDate = familyOf(type) === 'temporal';
+  if (!isDate && !isNumeric(type)) return (await fitTexts(connection, [text.trim()], type))[0];
+  if (isDate && !/\d{4}/.test(text)) return undefined;
+  const spellings = isDate ? ['dmy', 'mdy'] : ['point', 'comma'];
+  const [texts = []] = await connection.rows(
+    `SELECT ${spellings.map((spelling) => respell('text', spelling)).join(', ')} FROM (SELECT $1::VARCHAR AS text)`,
+    [text],
+  );
+  // 1,500 is ambiguous for an integer too, though only one reading fits.
+  const readings = isDate ? await fitTexts(connection, texts.map(String), type) : texts.filter((each) => each !== '?');
+  const [only, other] = new Set(readings.filter((each) => each !== undefined && each !== null).map(String));
+  return only === undefined || other !== undefined ? undefined : (await fitTexts(connection, [only], type))[0];
+}
+
 /** A value as DuckDB prints it, once it is known to fit the parameter. */
 export async function acceptValue(
   connection: Connection,
@@ -22,7 +39,8 @@ export async function acceptValue(
   text: string,
   place: Place,
 ): Promise<string> {
-  const [value] = await fitTexts(connection, [text], param.type);
+  const [plain] = await fitTexts(connection, [text], param.type);
+  const value = plain ?? (await respelt(connection, text, param.type));
   if (value === undefined) {
     const message = `parameter ${param.name} is ${typeName(param.type)}, which ${quoted(text)} is not`;
     fail('invalid-param', message, place, `give ${exampleOf(param.type)}`);

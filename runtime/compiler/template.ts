@@ -177,7 +177,7 @@ export async function compileTemplate(
     ...params.filter(({ name }) => uses(`params.${name}`)).map(({ name }) => name),
   ];
   const own = flavourOf(source.file);
-  const outputs = (spec.output ?? []).map(({ path }) => path.text);
+  const outputs = (spec.output ?? []).flatMap((output) => ('path' in output ? output.path.text : []));
   return {
     kind: 'template',
     text: source.content,

@@ -50,9 +50,9 @@ export class DeclaredFiles {
   exclude(outputs: readonly Output[]): void {
     this.#outputs = once(async () => {
       const found = await Promise.all(
-        outputs.map(({ path }) =>
-          collect([], async () => this.paths.confine(await this.paths.render(path), path.place)),
-        ),
+        outputs
+          .filter(({ postgres }) => !postgres)
+          .map(({ path }) => collect([], async () => this.paths.confine(await this.paths.render(path), path.place))),
       );
       return found.flatMap((path) => path ?? []);
     });

@@ -6,7 +6,7 @@ import type { Source } from '../plan/plan.js';
 
 /** Compares a source's files with its pinned columns. */
 export function checkDrift(
-  { name, columns, sparse, path: { place } }: Source,
+  { name, columns, sparse, options, path: { place } }: Source,
   files: readonly InputFile[],
   profiles: readonly Profile[],
 ): Diagnostic[] {
@@ -21,6 +21,7 @@ export function checkDrift(
     const lacking = telling.filter(({ findings }) => !findNamed(findings, column.name));
     // In JSON, a key that no row of one file happens to have is just null there.
     const isExcused =
+      column.name === options.filename ||
       sparse.includes(column.name) ||
       (lacking.length < telling.length && lacking.every(({ file }) => file.format.startsWith('json')));
     if (lacking.length === 0 || isExcused) return [];

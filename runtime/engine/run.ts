@@ -1,18 +1,21 @@
 // Runs a plan: write, audit, then publish. It reports through events alone.
+
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Aborted, type Diagnostic, diagnosticsOf, Failure, hasErrors } from '../diagnostics/diagnostic.js';
 import { digestOf } from '../plan/digest.js';
 import type { Plan, Task } from '../plan/plan.js';
 import { type RetryBudget, tryOnce, tryUntilPassed } from './attempts.js';
 import { CONCURRENT_AT_MOST } from './cores.js';
+import { type Delivery, isForDatabase } from './databases.js';
 import type { Emit, TaskResult } from './events.js';
 import { type Fingerprint, whyItRuns } from './fingerprint.js';
 import type { Context, Input } from './input.js';
 import { publish } from './publish.js';
 import { workFor } from './results.js';
 import { schedule } from './scheduler.js';
+import { labelOf } from './source-files.js';
 import type { Sources } from './sources.js';
-import { type Staged, stage } from './staging.js';
+import { type Staged, stage, stageBundle, stageDelivery } from './staging.js';
 import type { Target } from './targets.js';
 import type { Result } from './work/work.js';
 import type { Workspace } from './workspace.js';
@@ -57,24 +60,53 @@ class Run {
 
   async run(sources: Sources): Promise<void> {
     const { emit, historyKey } = this.options;
-    const { paths, signal, state, trial, jobs } = this.workspace.settings;
+    const { paths, state, trial, jobs } = this.workspace.settings;
     for (const source of this.plan.sources) {
-      const files = (await sources.files(source)).map(({ path, digest }) => ({ path: paths.portable(path), digest }));
+      const files = (await sources.files(source)).map((file) => ({ path: labelOf(file, paths), digest: file.digest }));
       emit({ type: 'source-found', source: source.name, files });
       const input = await sources.input(source);
-      for (const diagnostic of input.warnings) emit({ type: 'diagnostic', diagnostic });
+      for (const diagnostic of [...input.warnings, ...input.news()]) emit({ type: 'diagnostic', diagnostic });
       this.inputs.set(source.name, input);
     }
+    await this.workspace.databases.close();
     await schedule(this.plan.tasks, Math.min(jobs, CONCURRENT_AT_MOST), (task) => this.#visit(task));
     if (this.#changedInput) throw this.#changedInput;
     if (this.#historyChanged && !trial) state.write(historyKey, [...this.#history]);
-    // A signal that came while the last task held the thread is delivered now.
+    await this.#requireNoSignal();
+    if (this.#failed === undefined && !trial) await this.#publish();
+  }
+
+  /** A signal that came while the thread was busy is delivered now. */
+  async #requireNoSignal(): Promise<void> {
     await nextTurn();
-    signal.throwIfAborted();
-    if (this.#failed !== undefined || trial) return;
-    const staged = this.targets.flatMap((target) => this.#staged.get(target) ?? []);
-    publish(staged, paths);
-    for (const { target, file, digest } of staged) {
+    this.workspace.settings.signal.throwIfAborted();
+  }
+
+  async #publish(): Promise<void> {
+    const {
+      workspace,
+      targets,
+      inputs,
+      options: { emit },
+    } = this;
+    const { paths, state } = workspace.settings;
+    const bundled = targets.filter(({ part }) => part !== undefined);
+    for (const path of new Set(bundled.map((target) => target.path))) {
+      const members = bundled
+        .filter((target) => target.path === path)
+        .map((target) => [target, inputs.get(target.output.task) as Input] as const);
+      for (const each of await stageBundle(members, workspace)) this.#staged.set(each.target, each);
+    }
+    const deliveries: Delivery[] = [];
+    for (const output of this.plan.outputs.filter(isForDatabase)) {
+      const result = inputs.get(output.task);
+      if (result) deliveries.push(await stageDelivery(output, result, workspace));
+    }
+    const commit = await workspace.databases.deliver(deliveries);
+    await this.#requireNoSignal();
+    const staged = targets.flatMap((target) => this.#staged.get(target) ?? []);
+    await publish(staged, paths, state, commit);
+    for (const { target, file, digest } of staged)
       emit({
         type: 'output-published',
         task: target.output.task,
@@ -82,7 +114,8 @@ class Run {
         status: file ? 'written' : 'unchanged',
         digest,
       });
-    }
+    for (const { output, digest } of deliveries)
+      emit({ type: 'output-published', task: output.task, path: output.path.text, status: 'written', digest });
   }
 
   async #visit(task: Task): Promise<void> {
@@ -143,7 +176,8 @@ class Run {
       this.#report(task, diagnostics);
 
       for (const target of this.#targets.get(task.name) ?? []) {
-        if (this.#failed === undefined) this.#staged.set(target, await stage(target, result, workspace, signal));
+        if (this.#failed === undefined && target.part === undefined)
+          this.#staged.set(target, await stage(target, result, workspace, signal));
       }
       this.inputs.set(task.name, result);
       return { ...outcome, status: attempts > 0 ? 'ran' : 'cached' };

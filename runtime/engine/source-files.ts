@@ -2,8 +2,10 @@ import { readdirSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { fail, systemReason } from '../diagnostics/diagnostic.js';
 import { closest, quoted } from '../diagnostics/wording.js';
+import { requireCheckpoint } from '../formats/duckdb.js';
 import { formatOf, type InputFile } from '../formats/format.js';
-import type { Place, SourceDeclaration } from '../plan/plan.js';
+import type { Place, PostgresSource, SourceDeclaration } from '../plan/plan.js';
+import { addressIn } from './databases.js';
 import type { Snapshot } from './file-digests.js';
 import { kindOfPath, type Paths } from './paths.js';
 import type { Workspace } from './workspace.js';
@@ -31,17 +33,22 @@ function requireFile(path: string, text: string, place: Place): void {
   );
 }
 
-export type LocatedFile = Omit<InputFile, 'bytes'>;
+export type LocatedFile = Omit<InputFile, 'bytes' | 'spare'>;
 
 /** A source's files, in order. None is opened. */
 export async function locateFiles(
-  { path: template, options }: SourceDeclaration,
+  { path: template, options, postgres }: SourceDeclaration,
   paths: Paths,
 ): Promise<LocatedFile[]> {
   const { place } = template;
+  if (postgres) {
+    addressIn(postgres.env, place, 'source-missing');
+    return [];
+  }
   const text = await paths.render(template);
   const glob = paths.globOf(text, place);
-  const names = glob ? await paths.matches(glob) : [text];
+  // Excel keeps a file such as ~$sales.xlsx beside a workbook that is open.
+  const names = glob ? (await paths.matches(glob)).filter((name) => !basename(name).startsWith('~$')) : [text];
   if (names.length === 0)
     fail('source-missing', `no file matches ${text}`, place, "globs are relative to the pipeline's folder");
   return names.map((name) => {
@@ -54,11 +61,12 @@ export async function locateFiles(
 /** The files as they are now. */
 export async function snapshotFiles(
   located: readonly LocatedFile[],
-  place: Place,
+  { path: { place } }: SourceDeclaration,
   { digests, settings }: Workspace,
 ): Promise<SourceFile[]> {
   const files: SourceFile[] = [];
   for (const file of located) {
+    if (file.format === 'duckdb') requireCheckpoint(file.path, file.shown);
     const snapshot = await digests.snapshot(file.path).catch((thrown: unknown) => {
       settings.signal.throwIfAborted();
       return fail(
@@ -68,7 +76,27 @@ export async function snapshotFiles(
         'check its permissions',
       );
     });
-    files.push({ ...file, ...snapshot });
+    files.push({ ...file, ...snapshot, spare: settings.state.temporaryPath() });
   }
   return files;
+}
+
+/** A database's rows are fetched by every command, as nothing else tells whether they have changed. */
+export async function fetchRows(
+  source: SourceDeclaration,
+  postgres: PostgresSource,
+  workspace: Workspace,
+): Promise<SourceFile[]> {
+  const path = workspace.settings.state.temporaryPath();
+  const dump = await workspace.databases.dump(postgres, source.path.place, path);
+  return snapshotFiles(
+    [{ path, shown: `postgres:${postgres.table ?? source.name}`, format: 'postgres', gzip: false, dump }],
+    source,
+    workspace,
+  );
+}
+
+/** As traces and reports name it. */
+export function labelOf(file: SourceFile, paths: Paths): string {
+  return file.dump ? file.shown : paths.portable(file.path);
 }

@@ -1,8 +1,11 @@
-import { chmodSync, constants, copyFileSync, statSync } from 'node:fs';
+import { chmodSync, constants, copyFileSync, existsSync, statSync } from 'node:fs';
+import { requireCheckpoint } from '../formats/duckdb.js';
 import { digestOf } from '../plan/digest.js';
 import type { Format, Place, WriteOptions } from '../plan/plan.js';
 import { flavourOf } from '../templates/flavour.js';
+import type { Delivery } from './databases.js';
 import { type Input, ONE_ROW_GROUP } from './input.js';
+import { allOf } from './promises.js';
 import type { Target } from './targets.js';
 import { ENGINE } from './version.js';
 import type { Workspace } from './workspace.js';
@@ -33,6 +36,71 @@ export async function writeTable(
   return into;
 }
 
+type Member = readonly [Target, Input];
+
+async function writeBundle(
+  members: readonly Member[],
+  base: string | undefined,
+  workspace: Workspace,
+): Promise<string> {
+  const [[{ table, output }]] = members as [Member];
+  const { state, paths } = workspace.settings;
+  const parts = await allOf(
+    members.map(async ([{ part = '' }, result]) => ({ name: part, table: await result.load() })),
+  );
+  const reads = members.flatMap(([, result]) => result.direct);
+  const into = state.temporaryPath();
+  const job = {
+    format: table?.options.format as 'xlsx' | 'duckdb',
+    parts,
+    base: base ? { path: base, shown: paths.shown(base) } : undefined,
+    place: output.path.place,
+    into,
+  };
+  await workspace.execute('bundle', job, {
+    isLarge: true,
+    reads: base ? [...reads, await workspace.digests.snapshot(base)] : reads,
+  });
+  return into;
+}
+
+/** Writes aside a workbook or database, which holds the results of all these tasks. */
+export async function stageBundle(members: readonly Member[], workspace: Workspace): Promise<Staged[]> {
+  const { taskCache, digests, settings } = workspace;
+  const [[{ path, table, mirrored }]] = members as [Member];
+  const key = digestOf([
+    'bundle',
+    ENGINE,
+    mirrored,
+    table?.options.format,
+    members.map(([{ part }, result]) => [part, result.digest]),
+  ]);
+  const present = await digests.digestOf(path);
+  if (present !== undefined && taskCache.get<string>(key) === present)
+    return members.map(([target]) => ({ target, digest: present }));
+  const isDatabase = table?.options.format === 'duckdb';
+  if (isDatabase) requireCheckpoint(path, settings.paths.shown(path));
+  const file = await writeBundle(members, isDatabase && existsSync(path) ? path : undefined, workspace);
+  const { digest } = await digests.snapshot(file);
+  taskCache.put(key, digest);
+  return members.map(([target]) => (digest === present ? { target, digest } : { target, digest, file }));
+}
+
+export async function stageDelivery(
+  output: Delivery['output'],
+  result: Input,
+  workspace: Workspace,
+): Promise<Delivery> {
+  const table = await result.load();
+  const file = workspace.settings.state.temporaryPath();
+  await workspace.execute(
+    'forCopy',
+    { table, place: output.path.place, into: file },
+    { isLarge: table.rows > ONE_ROW_GROUP, reads: result.direct },
+  );
+  return { output, columns: table.columns, file, digest: (await workspace.digests.snapshot(file)).digest };
+}
+
 /** The object of the cache that is the target's content, where the task made a file rather than a table. */
 function objectFor(
   { output, mirrored }: Target,
@@ -50,6 +118,7 @@ export async function fileFor(
   workspace: Workspace,
   signal?: AbortSignal,
 ): Promise<string> {
+  if (target.part !== undefined) return writeBundle([[target, result]], undefined, workspace);
   if (target.table)
     return writeTable(result, target.table.options, target.table.gzip, target.output.path.place, workspace, signal);
   const made = objectFor(target, result);

@@ -12,6 +12,8 @@ export interface StateLayout {
   readonly objects: string;
   readonly scratch: string;
   readonly runs: string;
+  /** Present only while outputs are being put in place. */
+  readonly journal: string;
 }
 
 /** The folders that `forge clean` removes have names that no user's folder is likely to have. */
@@ -24,6 +26,7 @@ export function stateLayout(root: string): StateLayout {
     objects: join(cache, 'objects'),
     scratch: join(root, 'scratch-v1'),
     runs: join(root, 'runs'),
+    journal: join(root, 'publishing-v1.json'),
   };
 }
 

@@ -1,8 +1,10 @@
 // Where outputs go, checked before anything runs.
+
 import { dirname, relative, sep } from 'node:path';
 import { collect, type Diagnostic, fail } from '../diagnostics/diagnostic.js';
 import { formatOf } from '../formats/format.js';
 import type { Format, Output, SourceDeclaration, WriteOptions } from '../plan/plan.js';
+import { checkDatabaseOutputs } from './databases.js';
 import { isInside, kindOfPath, type Paths } from './paths.js';
 import type { Workspace } from './workspace.js';
 
@@ -14,6 +16,8 @@ export interface Target {
   readonly mirrored: string;
   /** How it is written, where it is a table. */
   readonly table?: { readonly options: WriteOptions & { readonly format: Format }; readonly gzip: boolean };
+  /** Its sheet or table, in a file that may hold those of other tasks too. */
+  readonly part?: string;
 }
 
 /** Some file systems do not tell case apart. */
@@ -32,18 +36,35 @@ async function claimOf({ path: template }: SourceDeclaration, paths: Paths): Pro
   return (path) => isInside(glob.base, path) && isMatch(relative(glob.base, path).split(sep).join('/'));
 }
 
+const FOR_TEXT = ['delimiter', 'header', 'spreadsheet'];
+const OPTIONS: Readonly<Partial<Record<Format, readonly string[]>>> = {
+  csv: FOR_TEXT,
+  tsv: FOR_TEXT,
+  xlsx: ['sheet'],
+  duckdb: ['table'],
+};
+
+function partOf({ task, options: { sheet, table }, path }: Output, format: Format): string | undefined {
+  if (format !== 'xlsx') return format === 'duckdb' ? (table ?? task) : undefined;
+  const name = sheet ?? task.replace(/[[\]:*?/\\']/g, '_').slice(0, 31);
+  if (!/^(?!')[^[\]:*?/\\\p{Cc}]{1,31}(?<!')$/u.test(name))
+    fail(
+      'invalid-value',
+      `a sheet cannot be called ${JSON.stringify(name)}`,
+      path.place,
+      'use up to 31 characters, without [ ] : * ? / or \\',
+    );
+  return name;
+}
+
 export async function targetOf(output: Output, paths: Paths): Promise<Target> {
   const { place } = output.path;
   const text = await paths.render(output.path);
   const target = { output, path: paths.confine(text, place), mirrored: paths.mirrored(text) };
   if (text.endsWith('/') || (output.content === 'created' && /[*?]/.test(text)))
     fail('output-conflict', `the output ${text} is not one file`, place, 'name each file');
-  const found = output.content === 'table' ? formatOf(text, output.options.format, place) : undefined;
-  const allowed = found
-    ? found.format === 'csv' || found.format === 'tsv'
-      ? ['format', 'delimiter', 'header', 'spreadsheet']
-      : ['format']
-    : [];
+  const found = output.content === 'table' ? formatOf(text, output.options.format, place, true) : undefined;
+  const allowed = found ? ['format', ...(OPTIONS[found.format] ?? [])] : [];
   const stray = Object.keys(output.options).find((key) => !allowed.includes(key));
   if (stray)
     fail(
@@ -53,7 +74,11 @@ export async function targetOf(output: Output, paths: Paths): Promise<Target> {
       `remove ${stray}`,
     );
   return found
-    ? { ...target, table: { options: { ...output.options, format: found.format }, gzip: found.gzip } }
+    ? {
+        ...target,
+        table: { options: { ...output.options, format: found.format }, gzip: found.gzip },
+        part: partOf(output, found.format),
+      }
     : target;
 }
 
@@ -72,12 +97,13 @@ export async function resolveTargets(
 ): Promise<Target[]> {
   const { paths, state } = workspace.settings;
   const claims: { name: string; has: (path: string) => boolean }[] = [];
-  for (const source of outputs.length > 0 ? kept.sources : []) {
+  for (const source of outputs.length > 0 ? kept.sources.filter(({ postgres }) => !postgres) : []) {
     const has = await collect([], () => claimOf(source, paths));
     if (has) claims.push({ name: source.name, has });
   }
   const files = new Map<string, Output>();
   const folders = new Map<string, Output>();
+  const parts = new Map<string, Target[]>();
 
   const resolve = async (output: Output): Promise<Target> => {
     const { place } = output.path;
@@ -103,8 +129,16 @@ export async function resolveTargets(
       parent = dirname(parent)
     )
       parents.push(parent);
+    const siblings = parts.get(path) ?? [];
+    const isShared =
+      siblings.length > 0 &&
+      siblings.every(
+        ({ part = '', table }) =>
+          table?.options.format === target.table?.options.format && fold(part) !== fold(target.part ?? ''),
+      );
+    if (target.part !== undefined) parts.set(path, [...siblings, target]);
     const other =
-      files.get(fold(path)) ??
+      (isShared ? undefined : files.get(fold(path))) ??
       folders.get(fold(path)) ??
       parents.map((parent) => files.get(fold(parent))).find(Boolean);
     if (other) {
@@ -120,11 +154,27 @@ export async function resolveTargets(
   };
 
   const targets: Target[] = [];
-  for (const output of outputs) {
+  checkDatabaseOutputs(outputs, diagnostics);
+  for (const output of outputs.filter(({ postgres }) => !postgres)) {
     const problems: Diagnostic[] = [];
     const target = await collect(problems, () => resolve(output));
     if (target) targets.push(target);
     diagnostics.push(...problems.filter(({ code }) => code !== 'missing-param' || !workspace.settings.trial));
   }
   return targets;
+}
+
+/** A workbook is written whole, so it cannot be published without some of its sheets. */
+export function selectTargets(targets: readonly Target[], selected: ReadonlySet<string>, publishes: boolean): Target[] {
+  const chosen = targets.filter(({ output }) => selected.has(output.task));
+  const workbooks = new Set(chosen.filter(({ table }) => table?.options.format === 'xlsx').map(({ path }) => path));
+  const lacking = targets.find(({ path, output }) => workbooks.has(path) && !selected.has(output.task));
+  if (lacking && publishes)
+    fail(
+      'usage',
+      `${lacking.mirrored} would lose the sheet of ${lacking.output.task}`,
+      lacking.output.path.place,
+      `select ${lacking.output.task} too`,
+    );
+  return chosen;
 }

@@ -9,6 +9,7 @@ import type { Sandbox } from '../executors/sandbox/sandbox.js';
 import type { Variable } from '../plan/plan.js';
 import type { Cache } from './cache.js';
 import { Cores } from './cores.js';
+import { Databases } from './databases.js';
 import { DeclaredFiles } from './declared-files.js';
 import type { FileDigests, Snapshot } from './file-digests.js';
 import type { Paths } from './paths.js';
@@ -51,6 +52,7 @@ export class Workspace implements Stores {
   readonly cores: Cores;
   readonly declared: DeclaredFiles;
   readonly secrets: Secrets;
+  readonly databases: Databases;
   /** All must be added before the first job, when DuckDB's access is locked. */
   readonly readableFiles = new Set<string>();
   readonly #programs = new Map<string, Promise<Program | undefined>>();
@@ -67,6 +69,7 @@ export class Workspace implements Stores {
     this.cores = new Cores(settings.jobs);
     this.declared = new DeclaredFiles(settings.paths, settings.state.layout.root, stores.digests);
     this.secrets = settings.secrets;
+    this.databases = new Databases(settings.signal);
   }
 
   async execute<K extends JobKind>(
@@ -114,6 +117,7 @@ export class Workspace implements Stores {
   }
 
   async close(): Promise<void> {
+    await this.databases.close();
     (await this.#executor?.catch(() => undefined))?.close();
   }
 

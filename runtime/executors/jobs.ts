@@ -1,6 +1,6 @@
 // What the engine hands an executor, and what it gets back. All of it is plain data.
 import type { Rows } from '../diagnostics/diagnostic.js';
-import type { InputFile, Profile, Settled } from '../formats/format.js';
+import type { Finding, InputFile, Profile, Settled } from '../formats/format.js';
 import type { Digits } from '../formats/kinds.js';
 import type {
   Assertion,
@@ -55,12 +55,15 @@ interface FileJob {
 
 export interface Jobs {
   profile: { job: FileJob & { readonly settled: Settled }; result: Profile };
-  digits: { job: FileJob & { readonly profile: Profile; readonly finding: number }; result: Digits };
+  digits: { job: FileJob & { readonly profile: Profile; readonly finding: Finding }; result: Digits };
   /** Copies a file into a stored table, with each value checked against its type. */
   ingest: {
     job: FileJob & {
       readonly profile: Profile;
-      readonly columns: readonly (Column & { readonly basis: 'declared' | 'inferred' | 'pinned' })[];
+      readonly columns: readonly (Column & {
+        readonly basis: 'declared' | 'inferred' | 'pinned';
+        readonly constant?: string;
+      })[];
       readonly place: Place;
       readonly into: string;
     };
@@ -88,6 +91,19 @@ export interface Jobs {
     };
     result: undefined;
   };
+  /** Writes a file of several tables. `base` is a database whose other tables stay. */
+  bundle: {
+    job: {
+      readonly format: 'xlsx' | 'duckdb';
+      readonly parts: readonly { readonly name: string; readonly table: Table }[];
+      readonly base?: Pick<InputFile, 'path' | 'shown'>;
+      readonly place: Place;
+      readonly into: string;
+    };
+    result: undefined;
+  };
+  /** Writes rows as PostgreSQL's COPY takes them. */
+  forCopy: { job: { readonly table: Table; readonly place: Place; readonly into: string }; result: undefined };
   compare: {
     job: { readonly before?: Table; readonly after?: Table; readonly key: readonly string[] };
     result: RowDifferences;

@@ -4,13 +4,16 @@ import { createGunzip } from 'node:zlib';
 import { fail, systemReason } from '../diagnostics/diagnostic.js';
 import type { InputFile } from './format.js';
 
+const CHUNK_BYTES = 256 * 1024;
+
 /** A file's content, unpacked. */
 export async function* bytesOf(file: InputFile): AsyncGenerator<Buffer> {
-  const raw = createReadStream(file.path);
-  const stream: Readable = file.gzip ? pipeline(raw, createGunzip(), () => {}) : raw;
+  const raw = createReadStream(file.path, { highWaterMark: CHUNK_BYTES, signal: file.signal });
+  const stream: Readable = file.gzip ? pipeline(raw, createGunzip({ chunkSize: CHUNK_BYTES }), () => {}) : raw;
   try {
     yield* stream;
   } catch (thrown) {
+    file.signal?.throwIfAborted();
     fail(
       'source-invalid',
       `cannot read ${file.shown}: ${systemReason(thrown)}`,

@@ -9,14 +9,52 @@ export interface InputFile {
   readonly path: string;
   /** The name that messages show. */
   readonly shown: string;
-  readonly format: Format;
+  readonly format: Format | 'postgres';
   readonly gzip: boolean;
   readonly bytes: number;
+  /** Where a copy may be kept, in a form that DuckDB reads. */
+  readonly spare: string;
+  /** For rows fetched from PostgreSQL. */
+  readonly dump?: Dump;
+  /** Added by the executor. */
+  readonly signal?: AbortSignal;
+}
+
+export interface Dump {
+  readonly columns: readonly Column[];
+  /** The positions to sort by, as a table's rows come in no set order. */
+  readonly order: readonly number[];
+}
+
+/** Something that was decided about a file. */
+export interface Note {
+  readonly text: string;
+  /** What to set or mend, where the decision could be wrong. */
+  readonly option?: string;
+}
+
+/** What a column's values come to under one spelling. */
+export interface Reading {
+  readonly spelling: string;
+  readonly kinds: number;
+  readonly values: number;
+  readonly misfits: number;
+  /** Equal for two readings that agree on every value. */
+  readonly result: string;
+  readonly example?: readonly [written: string, plain: string];
+  readonly misfit?: string;
+  /** The values fit something else too: numbers may be codes, and dates may start with the year. */
+  readonly doubtful: boolean;
 }
 
 /** What one file shows of one column. Findings merge across the files of a glob. */
 export interface Finding {
   readonly name: string;
+  /** Among the file's columns. */
+  readonly position: number;
+  /** The spellings that were tried, and then the one chosen, where its values are not plain. */
+  readonly readings?: readonly Reading[];
+  readonly spelling?: string;
   /** For a format that stores types. */
   readonly type?: string;
   /** For text: the `KIND` bits of all its values. */
@@ -29,22 +67,63 @@ export interface Finding {
 export interface Profile {
   readonly findings: readonly Finding[];
   readonly dialect?: CsvDialect;
+  readonly notes?: readonly Note[];
+  /** The sheet or table that is read. */
+  readonly part?: string;
+  readonly sheet?: { readonly options: ReadOptions; readonly firstLine: number };
+  readonly json?: JsonLayout;
   /** Known without a scan in some formats. */
   readonly rows?: number;
 }
 
-/** The columns that have a type already, so that their values need no look. */
-export type Settled = readonly string[] | 'all';
+export interface JsonLayout {
+  readonly encoding: string;
+  /** DuckDB reads a copy in plain UTF-8. */
+  readonly isCopied: boolean;
+  readonly objectBytes: number;
+  readonly rowsKey?: readonly string[];
+}
+
+export interface Settled {
+  /** The columns that have a type already, so that their values need less of a look. */
+  readonly typed: readonly Column[];
+  /** The others will not be read. */
+  readonly only?: boolean;
+  /** Looks at every value all the same. */
+  readonly wary?: boolean;
+}
 
 export interface Reader {
-  profile(connection: Connection, file: InputFile, options: ReadOptions, settled: Settled): Promise<Profile>;
-  /** A query for the file's rows in order, with the findings' values as `c0`, `c1` and so on. */
-  relation(file: InputFile, profile: Profile): string;
+  /** `thorough` is for a second try, by a reader that `canTidy`. */
+  profile(
+    connection: Connection,
+    file: InputFile,
+    options: ReadOptions,
+    settled: Settled,
+    thorough?: boolean,
+  ): Promise<Profile>;
+  readonly canTidy?: boolean;
+  /** A query for the file's rows in order, with the values at each position as `c0`, `c1` and so on. */
+  relation(connection: Connection, file: InputFile, profile: Profile): Promise<string>;
   convert(sql: string, finding: Finding, type: string): Conversion;
-  /** Fails with what is wrong with the file, and where. */
-  explain(file: InputFile, options: ReadOptions, problem: SqlError): Promise<never>;
-  /** Where a row, counted from 0, is in the file. */
-  locate(file: InputFile, profile: Profile, row: number): Promise<Place | undefined>;
+  /** Fails with what is wrong with the file. */
+  explain(file: InputFile, problem: SqlError): Promise<never>;
+  /** Where a value is in the file. Rows count from 0. */
+  locate(
+    connection: Connection,
+    file: InputFile,
+    profile: Profile,
+    row: number,
+    position: number,
+  ): Promise<{ where: string; place?: Place } | undefined>;
+}
+
+/** One of the tables of a workbook or database. */
+export interface Part {
+  readonly name: string;
+  readonly from: string;
+  readonly columns: readonly Column[];
+  readonly rows: number;
 }
 
 export interface Writer {
@@ -67,16 +146,31 @@ const EXTENSIONS: ReadonlyMap<string, Format> = new Map([
   ['ndjson', 'jsonl'],
   ['parquet', 'parquet'],
   ['pq', 'parquet'],
+  ['xlsx', 'xlsx'],
+  ['xlsm', 'xlsx'],
+  ['duckdb', 'duckdb'],
+  ['ddb', 'duckdb'],
+  ['txt', 'csv'],
+  ['psv', 'csv'],
 ]);
 
-export function formatOf(path: string, declared: Format | undefined, place: Place): { format: Format; gzip: boolean } {
+export function formatOf(
+  path: string,
+  declared: Format | undefined,
+  place: Place,
+  toWrite = false,
+): { format: Format; gzip: boolean } {
   const [, extension = '', gz] = /(?:\.(?!gz$)(\w+))?(\.gz)?$/i.exec(path) ?? [];
-  const format = declared ?? EXTENSIONS.get(extension.toLowerCase());
+  const format =
+    declared ?? (toWrite && /^(txt|psv|xlsm)$/i.test(extension) ? undefined : EXTENSIONS.get(extension.toLowerCase()));
   if (!format) {
-    const help = 'end it in .csv, .tsv, .json, .jsonl or .parquet, or write { path: …, format: csv }';
+    const help = /^(xls|ods|xlsb)$/i.test(extension)
+      ? 'save it as .xlsx'
+      : 'end it in .csv, .tsv, .json, .jsonl, .parquet, .xlsx or .duckdb, or write { path: …, format: csv }';
     fail('unknown-format', `the name ${path} does not tell its format`, place, help);
   }
-  if (gz && format === 'parquet') fail('unknown-format', 'Parquet is compressed already', place, 'remove the .gz');
+  if (gz && ['parquet', 'xlsx', 'duckdb'].includes(format))
+    fail('unknown-format', `a ${format} file is compressed already`, place, 'remove the .gz');
   return { format, gzip: gz !== undefined };
 }
 

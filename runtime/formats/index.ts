@@ -1,15 +1,31 @@
 import type { Format } from '../plan/plan.js';
 import { csvReader } from './csv/reader.js';
 import { csvWriter } from './csv/writer.js';
-import type { Reader, Writer } from './format.js';
+import { duckdbReader } from './duckdb.js';
+import type { InputFile, Reader, Writer } from './format.js';
 import { jsonReader } from './json/reader.js';
 import { jsonWriter } from './json/writer.js';
 import { parquetReader, parquetWriter } from './parquet.js';
+import { postgresReader } from './postgres.js';
 
-export const FORMATS: Readonly<Record<Format, { readonly reader: Reader; readonly writer: Writer }>> = {
-  csv: { reader: csvReader, writer: csvWriter },
-  tsv: { reader: csvReader, writer: csvWriter },
-  json: { reader: jsonReader, writer: jsonWriter },
-  jsonl: { reader: jsonReader, writer: jsonWriter },
-  parquet: { reader: parquetReader, writer: parquetWriter },
+export async function readerFor({ format }: InputFile): Promise<Reader> {
+  if (format === 'xlsx') return (await import('./xlsx/reader.js')).xlsxReader;
+  return {
+    csv: csvReader,
+    tsv: csvReader,
+    json: jsonReader,
+    jsonl: jsonReader,
+    parquet: parquetReader,
+    duckdb: duckdbReader,
+    postgres: postgresReader,
+  }[format];
+}
+
+/** The formats whose file holds one table. */
+export const WRITERS: Readonly<Partial<Record<Format, Writer>>> = {
+  csv: csvWriter,
+  tsv: csvWriter,
+  json: jsonWriter,
+  jsonl: jsonWriter,
+  parquet: parquetWriter,
 };

@@ -27,12 +27,15 @@ export const parquetReader: Reader = {
         undefined,
         'write that column as text',
       );
-    return { findings: columns.map(({ name, type }) => ({ name, type: canonicalType(type) })), rows: Number(rows) };
+    return {
+      findings: columns.map(({ name, type }, position) => ({ name, position, type: canonicalType(type) })),
+      rows: Number(rows),
+    };
   },
-  relation: (file, { findings }) =>
+  relation: async (_connection, file, { findings }) =>
     `SELECT * FROM ${readParquet([file.path])} AS file(${findings.map((_, index) => rawName(index)).join(', ')})`,
   convert: (sql, finding, type) => convert(sql, finding.type ?? 'VARCHAR', type),
-  explain: async (file, _options, problem) =>
+  explain: async (file, problem) =>
     fail(
       'source-invalid',
       `cannot read ${file.shown} as Parquet: ${problem.summary.replaceAll(file.path, file.shown)}`,

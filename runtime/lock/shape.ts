@@ -1,5 +1,6 @@
 import { VOCABULARY } from '../compiler/vocabulary.js';
-import { sourceShape, taskFields } from '../spec/pipeline.js';
+import { sourceShape } from '../spec/files.js';
+import { taskFields } from '../spec/pipeline.js';
 import { policyShape } from '../spec/policy.js';
 import * as s from '../spec/shape.js';
 import { LOCK_FORMAT } from './lock.js';

@@ -33,7 +33,7 @@ export interface Param {
   readonly description?: string;
 }
 
-export type Format = 'csv' | 'tsv' | 'json' | 'jsonl' | 'parquet';
+export type Format = 'csv' | 'tsv' | 'json' | 'jsonl' | 'parquet' | 'xlsx' | 'duckdb';
 
 /** A path or an argument as written, which may hold `{{…}}`, with the `for_each` item that it is filled in with. */
 export interface PathTemplate {
@@ -48,6 +48,30 @@ export interface ReadOptions {
   readonly header?: boolean;
   readonly skip?: number;
   readonly nulls?: readonly string[];
+  readonly encoding?: string;
+  readonly decimal?: '.' | ',';
+  readonly dateFormat?: string;
+  readonly sheet?: string;
+  readonly table?: string;
+  readonly rows?: string;
+  readonly filename?: string;
+  /** For a program's output, of which nothing is guessed or left out. */
+  readonly exact?: boolean;
+}
+
+export interface PostgresSource {
+  readonly env: string;
+  readonly table?: string;
+  readonly query?: string;
+  /** The query has an ORDER BY of its own. */
+  readonly isOrdered: boolean;
+}
+
+export interface PostgresOutput {
+  readonly env: string;
+  readonly table: string;
+  readonly mode: 'replace' | 'append' | 'merge';
+  readonly key: readonly string[];
 }
 
 /** What the spec says about a source, before any file is opened. */
@@ -58,6 +82,8 @@ export interface SourceDeclaration {
   readonly meaning: string;
   readonly path: PathTemplate;
   readonly options: ReadOptions;
+  /** With this, `path` has only a place. */
+  readonly postgres?: PostgresSource;
   readonly declared: readonly (Column & { readonly place: Place })[];
   readonly notes: readonly { readonly name: string; readonly description: string }[];
 }
@@ -80,6 +106,8 @@ export interface WriteOptions {
   readonly delimiter?: string;
   readonly header?: boolean;
   readonly spreadsheet?: boolean;
+  readonly sheet?: string;
+  readonly table?: string;
 }
 
 export interface Output {
@@ -88,6 +116,8 @@ export interface Output {
   readonly content: 'table' | 'text' | 'created';
   readonly path: PathTemplate;
   readonly options: WriteOptions;
+  /** With this, `path` is only a label. */
+  readonly postgres?: PostgresOutput;
 }
 
 /** What a query needs so that its result is the same on any number of cores. */

@@ -1,17 +1,12 @@
 // The keys of a pipeline file. Ops and assertions bring their own shapes.
+
 import type { Variable } from '../plan/plan.js';
 import { type Choice, choice, type Term } from './choice.js';
+import { description, outputShape, type SourceSpec, sourceShape } from './files.js';
 import type { Node } from './node.js';
 import { policyShape } from './policy.js';
 import * as s from './shape.js';
 import { Word } from './word.js';
-
-const description = s.optional(s.plainText, 'What it is, for people. It never changes a result.');
-const format = s.oneOf('csv', 'tsv', 'json', 'jsonl', 'parquet');
-const delimiter: s.Shape<string> = {
-  schema: { title: 'one character, such as ";" or "\\t"', type: 'string', pattern: '^([^"\\r\\n]|\\\\t|tab)$' },
-  read: (node) => s.plainText.read(node).replace(/^(\\t|tab)$/, '\t'),
-};
 
 const param = s.record({
   type: s.optional(s.type, 'Such as `text`, `integer` or `date`. Default: what the default looks like, else `text`.'),
@@ -19,39 +14,6 @@ const param = s.record({
   enum: s.optional(s.list(s.literal, 1), 'The only values allowed.'),
   description,
 });
-
-const declaredColumn = s.either(
-  s.transform(s.type, (type) => ({ type, description: undefined })),
-  s.record({ type: s.optional(s.type, "The column's type. Default: inferred."), description }),
-);
-
-const sourceOptions = s.record({
-  path: s.required(s.path, 'A file or a glob, relative to the pipeline.'),
-  columns: s.optional(s.lookup('column', declaredColumn), 'Types by column name. They win over inferred ones.'),
-  format: s.optional(format, "Default: what the file's extension says."),
-  delimiter: s.optional(delimiter, 'What separates the fields of a text file.'),
-  header: s.optional(s.boolean, 'Whether the first row names the columns. Default: true.'),
-  skip: s.optional(s.integer(0), 'Lines to pass over before the header.'),
-  nulls: s.optional(s.list(s.plainText), 'Texts that mean null, besides an empty field.'),
-  description,
-});
-
-const outputOptions = s.record({
-  path: s.required(s.path, 'The file to write, relative to the pipeline.'),
-  format: s.optional(format, "Default: what the file's extension says."),
-  delimiter: s.optional(delimiter, 'What separates the fields of a text file.'),
-  header: s.optional(s.boolean, 'Whether a text file starts with the column names. Default: true.', true),
-  spreadsheet: s.optional(s.boolean, 'Adds a byte-order mark, and keeps cells that look like formulas as text.', false),
-  description,
-});
-
-/** A lone path stands for `{ path }`. */
-function orPath<T extends { readonly path: Word }>(options: s.Shape<T>): s.Shape<T> {
-  return s.either(
-    s.transform(s.path, (path) => ({ path }) as T),
-    options,
-  );
-}
 
 /** A cell of an example, which may be a list or a struct. */
 const cell: s.Shape<Node> = { schema: {}, read: (node) => node };
@@ -143,7 +105,7 @@ const TASK_FIELDS = {
     'Tasks that must pass first, beyond those that this one reads. A command sees the files that they publish.',
   ),
   examples: s.optional(s.list(s.shared('example', example)), 'Unit tests, which `forge test` runs.'),
-  output: s.optional(s.list(s.shared('output', orPath(outputOptions))), 'Where the result is published.'),
+  output: s.optional(s.list(outputShape), 'Where the result is published.'),
   for_each: s.optional(s.list(s.literal, 1), 'Makes a task `<name>_<item>` of each item, with `$item` and `{{item}}`.'),
   timeout: s.optional(s.duration, 'The longest that one attempt and its assertions may take.'),
   retries: s.optional(
@@ -216,7 +178,7 @@ function named<T>(shape: s.Shape<T>, broken: ReadonlySet<Node>): s.Shape<Named<T
 }
 
 export type ParamSpec = s.Infer<typeof param>;
-export type SourceSpec = s.Infer<typeof sourceOptions>;
+
 export type ExampleSpec = s.Infer<typeof example>;
 export type TaskSpec = s.RecordOf<typeof TASK_FIELDS> & {
   readonly ops: readonly OpSpec[] | undefined;
@@ -237,8 +199,6 @@ export interface Vocabulary {
   readonly assertions: readonly Term[];
 }
 
-export const sourceShape: s.Shape<SourceSpec> = s.shared('source', orPath(sourceOptions));
-
 export type TaskFields = typeof TASK_FIELDS & { readonly [K in 'ops' | 'assert']: s.Field<TaskSpec[K]> };
 
 export function taskFields({ ops, assertions }: Vocabulary): TaskFields {
@@ -256,7 +216,7 @@ export function pipelineShape(vocabulary: Vocabulary, broken: ReadonlySet<Node> 
   return s.record({
     ...PIPELINE_FIELDS,
     params: s.optional(named(param, broken), 'Typed values, set with `--param name=value`.'),
-    sources: s.optional(named(sourceShape, broken), 'The files that the pipeline reads.'),
+    sources: s.optional(named(sourceShape, broken), 'The files and tables that the pipeline reads.'),
     tasks: s.required(named(s.shared('task', task), broken), 'The tables that the pipeline makes.'),
   });
 }

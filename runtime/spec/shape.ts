@@ -109,6 +109,15 @@ export function either<A, B>(short: Shape<A>, long: Shape<B>): Shape<A | B> {
   };
 }
 
+/** Two sorts of mapping, told apart by a key that only the first has. */
+export function byKey<A, B>(key: string, having: Shape<A>, lacking: Shape<B>): Shape<A | B> {
+  return {
+    // biome-ignore lint/suspicious/noThenProperty: `then` is a keyword of JSON Schema.
+    schema: { if: { type: 'object', required: [key] }, then: having.schema, else: lacking.schema },
+    read: (node) => (node.kind === 'mapping' && node.pairs.has(key) ? having.read(node) : lacking.read(node)),
+  };
+}
+
 export function pairsOf(node: Node): Pair[] {
   return node.kind === 'mapping' ? [...node.pairs.values()] : [];
 }

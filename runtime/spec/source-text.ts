@@ -1,6 +1,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import { fail, systemReason } from '../diagnostics/diagnostic.js';
 import type { Place } from '../plan/plan.js';
+import { asWestern, evidentEncoding } from '../text/encoding.js';
 import { LIMITS } from './limits.js';
 
 const EXCERPT_WIDTH = 160;
@@ -78,12 +79,21 @@ export function readSourceBytes(
   return fail('limit-exceeded', message, namedAt, 'keep data in source files, and split the pipeline');
 }
 
+/** UTF-8, UTF-16 or Windows-1252. Other code pages cannot be told apart, and a pipeline has nowhere to name its own. */
 export function decodeSourceText(bytes: Uint8Array, shownAs: string): SourceText {
+  const encoding = evidentEncoding(bytes);
   try {
-    return new SourceText(shownAs, new TextDecoder('utf-8', { fatal: true }).decode(bytes));
+    return new SourceText(shownAs, new TextDecoder(encoding ?? 'utf-8', { fatal: true }).decode(bytes));
   } catch {
+    const western = asWestern(bytes);
+    if (!encoding && western.doubtAt === undefined) return new SourceText(shownAs, western.text);
     const text = new SourceText(shownAs, new TextDecoder().decode(bytes));
-    const at = text.content.indexOf('\uFFFD');
-    return fail('unreadable-file', `${shownAs} is not UTF-8 text`, text.place(at, at + 1), 'save it as UTF-8');
+    const at = Math.max(0, text.content.indexOf('\uFFFD'));
+    return fail(
+      'unreadable-file',
+      `${shownAs} is not UTF-8, UTF-16 or Windows-1252 text`,
+      text.place(at, at + 1),
+      'save it as UTF-8',
+    );
   }
 }

@@ -4,6 +4,8 @@ export type Cell = string | number | bigint | boolean | null;
 
 /** What the compiler and the formats need of DuckDB. One statement runs at a time. */
 export interface Connection {
+  /** Stops its statements, and whatever else the job does. */
+  readonly signal?: AbortSignal;
   /** For small results of simple types. `values` are bound to `$1`, `$2` and so on. */
   rows(sql: string, values?: readonly (string | null)[]): Promise<Cell[][]>;
 }

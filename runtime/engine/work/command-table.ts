@@ -8,7 +8,7 @@ import type { ReadOptions, Task } from '../../plan/plan.js';
 import type { Workspace } from '../workspace.js';
 
 /** A program's output is taken as it stands: nothing about it is guessed. */
-const EXACT: ReadOptions = { delimiter: ',', header: true, skip: 0 };
+const EXACT: ReadOptions = { delimiter: ',', header: true, skip: 0, encoding: 'utf-8', exact: true };
 const LARGE_BYTES = 8 * 1024 * 1024;
 
 export async function storeOutput(
@@ -19,11 +19,22 @@ export async function storeOutput(
   signal: AbortSignal | undefined,
 ): Promise<{ object: string; rows: number }> {
   const { name, columns, place } = task;
-  const file: InputFile = { path, shown: `<stdout of ${name}>`, format, gzip: false, bytes: statSync(path).size };
+  const file: InputFile = {
+    path,
+    shown: `<stdout of ${name}>`,
+    format,
+    gzip: false,
+    bytes: statSync(path).size,
+    spare: workspace.settings.state.temporaryPath(),
+  };
   const demand = { isLarge: file.bytes > LARGE_BYTES, reads: [], signal };
   const help = 'print just the table on standard output, with the columns declared; logs go to standard error';
   try {
-    const profile = await workspace.execute('profile', { file, options: EXACT, settled: 'all' }, demand);
+    const profile = await workspace.execute(
+      'profile',
+      { file, options: EXACT, settled: { typed: [], only: true } },
+      demand,
+    );
     const { findings } = profile;
     const missing = findings.length > 0 ? columns.filter((column) => !findNamed(findings, column.name)) : [];
     const extra = findings.filter((finding) => !findNamed(columns, finding.name));

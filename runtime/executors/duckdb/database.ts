@@ -37,7 +37,7 @@ function toSqlError(thrown: unknown, statement: string): SqlError {
 export class Session implements Connection {
   constructor(
     private readonly connection: DuckDBConnection,
-    private readonly signal?: AbortSignal,
+    readonly signal?: AbortSignal,
   ) {}
 
   async rows(sql: string, values?: readonly (string | null)[]): Promise<Cell[][]> {

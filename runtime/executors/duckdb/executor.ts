@@ -4,7 +4,8 @@ import type { Allowance, Executor, JobKind, Jobs } from '../jobs.js';
 import { audit } from './audit.js';
 import { compare } from './compare.js';
 import { type Access, Database, REORDERING_OPTIMIZERS } from './database.js';
-import { digits, ingest, profile, write } from './files.js';
+import { digits, ingest, profile } from './files.js';
+import { bundle, forCopy, write } from './outputs.js';
 import { preview, runQuery } from './query.js';
 
 const RUNNERS: { [K in JobKind]: (connection: Connection, job: Jobs[K]['job']) => Promise<Jobs[K]['result']> } = {
@@ -14,6 +15,8 @@ const RUNNERS: { [K in JobKind]: (connection: Connection, job: Jobs[K]['job']) =
   query: runQuery,
   audit,
   write,
+  bundle,
+  forCopy,
   preview,
   compare,
 };

@@ -1,122 +1,141 @@
-// Jobs that read a source file or write an output.
-import { createReadStream, createWriteStream, rmSync } from 'node:fs';
-import { pipeline } from 'node:stream/promises';
-import { createGzip } from 'node:zlib';
+// Jobs that read a source file.
 import { fail } from '../../diagnostics/diagnostic.js';
 import { quoted } from '../../diagnostics/wording.js';
-import { rawName } from '../../formats/format.js';
-import { FORMATS } from '../../formats/index.js';
+import { ATTACHED } from '../../formats/duckdb.js';
+import { type Finding, type InputFile, type Reader, rawName } from '../../formats/format.js';
+import { readerFor } from '../../formats/index.js';
 import { asInferred, digitsOf } from '../../formats/kinds.js';
+import { isOfNumbers, respell } from '../../formats/spelling/spelling.js';
 import { sameName } from '../../plan/names.js';
 import { type Connection, firstRow, SqlError } from '../../sql/connection.js';
 import { type Conversion, convertOrRaise, parseUnfit, shown } from '../../sql/exact-cast.js';
-import { typeName } from '../../sql/types.js';
+import { literal } from '../../sql/quote.js';
+import { familyOf, isNumeric, typeName } from '../../sql/types.js';
 import type { Jobs } from '../jobs.js';
 import { failQuery } from './environment.js';
-import { scan, store } from './storage.js';
+import { store } from './storage.js';
 
-/** Lets the format say what is wrong with the file, unless the fault lies with this machine. */
+/** What DuckDB refuses is tried again `thorough`ly, if the format can tidy. Then the format says what is wrong. */
 async function reading<T>(
-  { file, options }: Jobs['digits' | 'ingest' | 'profile']['job'],
-  work: () => Promise<T>,
+  connection: Connection,
+  job: { readonly file: InputFile },
+  work: (reader: Reader, file: InputFile, thorough: boolean) => Promise<T>,
 ): Promise<T> {
-  try {
-    return await work();
-  } catch (thrown) {
-    if (!(thrown instanceof SqlError)) throw thrown;
-    if (thrown.detail.kind === 'Out of Memory' || /Could not write/.test(thrown.message)) failQuery(thrown, undefined);
-    return FORMATS[file.format].reader.explain(file, options, thrown);
+  const file = { ...job.file, signal: connection.signal };
+  const reader = await readerFor(file);
+  for (let thorough = false; ; thorough = true) {
+    try {
+      const result = await work(reader, file, thorough);
+      if (file.format === 'duckdb') await connection.rows(`DETACH ${ATTACHED}`);
+      return result;
+    } catch (thrown) {
+      if (!(thrown instanceof SqlError)) throw thrown;
+      if (thrown.detail.kind === 'Out of Memory' || /Could not write/.test(thrown.message))
+        failQuery(thrown, undefined);
+      if (thorough || !reader.canTidy) return reader.explain(file, thrown);
+    }
   }
 }
 
 export function profile(connection: Connection, job: Jobs['profile']['job']): Promise<Jobs['profile']['result']> {
-  return reading(job, () => FORMATS[job.file.format].reader.profile(connection, job.file, job.options, job.settled));
+  return reading(connection, job, (reader, file, thorough) =>
+    reader.profile(connection, file, job.options, job.settled, thorough),
+  );
+}
+
+/** Gives the file's rows to `use`. A profile that did not look at them all may have taken an untidy file for clean. */
+function withRows<T, J extends Jobs['digits' | 'ingest']['job']>(
+  connection: Connection,
+  job: J,
+  use: (relation: string, reader: Reader, job: J) => Promise<T>,
+): Promise<T> {
+  return reading(connection, job, async (reader, file, thorough) => {
+    const { dialect } = thorough
+      ? await reader.profile(connection, file, job.options, { typed: [], only: true }, true)
+      : job.profile;
+    const profile = { ...job.profile, dialect };
+    return use(await reader.relation(connection, file, profile), reader, { ...job, file, profile });
+  });
 }
 
 export function digits(connection: Connection, job: Jobs['digits']['job']): Promise<Jobs['digits']['result']> {
-  const relation = FORMATS[job.file.format].reader.relation(job.file, job.profile);
-  return reading(job, async () => {
-    const [whole, fraction] = await firstRow(connection, `SELECT ${digitsOf(rawName(job.finding))} FROM (${relation})`);
+  const { position, spelling } = job.finding;
+  return withRows(connection, job, async (relation) => {
+    const text = spelling ? respell(rawName(position), spelling) : rawName(position);
+    const [whole, fraction] = await firstRow(
+      connection,
+      `SELECT ${digitsOf('text')} FROM (SELECT ${text} AS text FROM (${relation}))`,
+    );
     return { whole: Number(whole), fraction: Number(fraction) };
   });
 }
 
 interface Reading extends Conversion {
-  readonly raw: string;
+  readonly finding?: Finding;
+  /** The value as the conversion takes it, and the SQL that gives it that name where it is not the file's own. */
+  readonly text: string;
+  readonly respelt?: string;
+}
+
+function readingOf(
+  reader: Reader,
+  findings: readonly Finding[],
+  { name, type, basis, constant }: Jobs['ingest']['job']['columns'][number],
+): Reading {
+  const finding = findings.find((each) => sameName(each.name, name));
+  if (constant !== undefined) return { text: 'NULL', value: literal(constant) };
+  if (!finding) return { text: 'NULL', value: 'NULL' };
+  const { spelling, position } = finding;
+  const isRespelt = spelling !== undefined && (isOfNumbers(spelling) ? isNumeric(type) : familyOf(type) === 'temporal');
+  const text = isRespelt ? `plain${position}` : rawName(position);
+  const respelt = isRespelt ? `${respell(rawName(position), spelling)} AS ${text}` : undefined;
+  const { value, fits } = reader.convert(text, finding, type);
+  if (basis === 'declared' || finding.type !== undefined) return { finding, text, respelt, value, fits };
+  // Inference from plain text has looked at every value already.
+  const checks = basis === 'inferred' && !isRespelt ? [] : [fits, asInferred(text, type)];
+  return { finding, text, respelt, value, fits: checks.filter(Boolean).join(' AND ') || undefined };
 }
 
 /** Threads meet unfit values in any order, so the first one in the file is looked for afresh. */
 async function failAtFirstUnfit(
   connection: Connection,
+  reader: Reader,
   job: Jobs['ingest']['job'],
+  from: string,
   readings: readonly Reading[],
 ): Promise<never> {
   const { file, profile, columns } = job;
-  const { reader } = FORMATS[file.format];
-  const cases = readings.flatMap(({ raw, fits }, index) =>
-    fits ? `WHEN ${raw} IS NOT NULL AND (${fits}) IS NOT TRUE THEN ${index} || ':' || ${shown(raw)}` : [],
+  const cases = readings.flatMap(({ finding, text, fits }, index) =>
+    finding && fits
+      ? `WHEN ${text} IS NOT NULL AND (${fits}) IS NOT TRUE THEN ${index} || ':' || ${shown(rawName(finding.position))}`
+      : [],
   );
-  const judged = `SELECT row_number() OVER () AS position, CASE ${cases.join(' ')} END AS unfit FROM (${reader.relation(file, profile)})`;
-  const [position, unfit] = await firstRow(connection, `SELECT * FROM (${judged}) WHERE unfit IS NOT NULL LIMIT 1`);
+  const judged = `SELECT row_number() OVER () AS position, CASE ${cases.join(' ')} END AS unfit FROM ${from}`;
+  const [row, unfit] = await firstRow(connection, `SELECT * FROM (${judged}) WHERE unfit IS NOT NULL LIMIT 1`);
   const [, index, value] = /^(\d+):(.*)$/s.exec(String(unfit)) ?? [];
   const { name = '', type = '', basis } = columns[Number(index)] ?? {};
-  const place = await reader.locate(file, profile, Number(position) - 1);
-  const where = place ? `on line ${place.line}` : `in row ${position} of ${file.shown}`;
+  const position = readings[Number(index)]?.finding?.position ?? 0;
+  const { where = `in row ${row} of ${file.shown}`, place = job.place } =
+    (await reader.locate(connection, file, profile, Number(row) - 1, position)) ?? {};
   const message = `${value} ${where} does not fit the column ${quoted(name)}, which is ${typeName(type)}`;
   const retype =
     basis === 'pinned'
       ? 'run `forge lock` to pin a type that holds it'
       : `declare a type that holds it under columns at ${job.place.file}:${job.place.line}`;
-  const help = `mend the value, or ${retype}`;
-  return fail('value-unfit', message, place ?? job.place, help);
+  return fail('value-unfit', message, place, `mend the value, or ${retype}`);
 }
 
-export function ingest(connection: Connection, job: Jobs['ingest']['job']): Promise<Jobs['ingest']['result']> {
-  const { file, profile, columns, into } = job;
-  const { reader } = FORMATS[file.format];
-  const readings = columns.map(({ name, type, basis }): Reading => {
-    const index = profile.findings.findIndex((finding) => sameName(finding.name, name));
-    const finding = profile.findings[index];
-    if (!finding) return { raw: 'NULL', value: 'NULL' };
-    const { value, fits } = reader.convert(rawName(index), finding, type);
-    const raw = rawName(index);
-    if (basis === 'declared' || finding.type !== undefined) return { raw, value, fits };
-    // Inference from text has looked at every value already.
-    return {
-      raw,
-      value,
-      fits: basis === 'inferred' ? undefined : [fits, asInferred(raw, type)].filter(Boolean).join(' AND ') || undefined,
-    };
-  });
-  return reading(job, async () => {
+export function ingest(connection: Connection, given: Jobs['ingest']['job']): Promise<Jobs['ingest']['result']> {
+  return withRows(connection, given, async (relation, reader, job) => {
+    const readings = job.columns.map((column) => readingOf(reader, job.profile.findings, column));
+    const from = `(SELECT ${['*', ...readings.flatMap(({ respelt }) => respelt ?? [])].join(', ')} FROM (${relation}))`;
     try {
-      const values = readings.map((each) => convertOrRaise(each.raw, each, 0, "''"));
-      return { rows: await store(connection, `(${reader.relation(file, profile)})`, columns, values, into) };
+      const values = readings.map((each) => convertOrRaise(each.text, each, 0, "''"));
+      return { rows: await store(connection, from, job.columns, values, job.into) };
     } catch (thrown) {
-      if (thrown instanceof SqlError && parseUnfit(thrown.message)) return failAtFirstUnfit(connection, job, readings);
+      if (thrown instanceof SqlError && parseUnfit(thrown.message))
+        return failAtFirstUnfit(connection, reader, job, from, readings);
       throw thrown;
     }
   });
-}
-
-export async function write(
-  connection: Connection,
-  { table, options, gzip, place, into }: Jobs['write']['job'],
-): Promise<undefined> {
-  const needsPass = gzip || options.spreadsheet;
-  const plain = needsPass ? `${into}.plain` : into;
-  try {
-    await FORMATS[options.format].writer.write(connection, `(${scan(table)})`, table.columns, plain, options);
-  } catch (thrown) {
-    const unfit = thrown instanceof SqlError && parseUnfit(thrown.message);
-    if (unfit) fail('value-unfit', unfit.complaint, place, 'cast the column to text, or write another format');
-    failQuery(thrown, place);
-  }
-  if (!needsPass) return;
-  async function* content(): AsyncGenerator<Buffer> {
-    if (options.spreadsheet) yield Buffer.from('\uFEFF');
-    yield* createReadStream(plain);
-  }
-  await (gzip ? pipeline(content, createGzip(), createWriteStream(into)) : pipeline(content, createWriteStream(into)));
-  rmSync(plain);
 }

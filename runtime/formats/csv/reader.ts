@@ -1,124 +1,107 @@
+// DuckDB reads a clean file where it lies. Whatever it refuses, or would misread, is tidied into a copy first.
+import { closeSync, openSync, readSync, rmSync } from 'node:fs';
 import { fail } from '../../diagnostics/diagnostic.js';
-import { counted, quoted } from '../../diagnostics/wording.js';
-import { foldName, sameName } from '../../plan/names.js';
-import type { Place, ReadOptions } from '../../plan/plan.js';
-import { type Connection, firstRow } from '../../sql/connection.js';
-import type { Conversion } from '../../sql/exact-cast.js';
-import { convert } from '../../sql/exact-cast.js';
+import { counted } from '../../diagnostics/wording.js';
+import type { ReadOptions } from '../../plan/plan.js';
+import type { Connection } from '../../sql/connection.js';
 import { filePath, literal, literalList } from '../../sql/quote.js';
 import { compressionOf } from '../bytes.js';
-import { type InputFile, type Profile, type Reader, rawName } from '../format.js';
-import { KIND, kindOf } from '../kinds.js';
+import { type InputFile, type Profile, type Reader, rawName, type Settled } from '../format.js';
+import { noteUnnamed } from '../header.js';
+import { READ_LIMITS } from '../limits.js';
+import { spareCopy } from '../spare.js';
+import { convertText, survey } from '../survey.js';
 import type { CsvDialect } from './dialect.js';
-import { type CsvRecord, LINE_BYTES_AT_MOST, recordsOf } from './records.js';
+import { placeOf, readLayout } from './layout.js';
+import { dataRows, tidyText } from './tidy.js';
 
-const SAMPLE_ROWS = 2048;
-
-function placeOf(file: InputFile, { line, text }: CsvRecord): Place {
-  const excerpt = (text.split('\n')[0] ?? '').slice(0, 160);
-  return { file: file.shown, line, column: 1, length: Math.max(1, excerpt.length), excerpt };
+function read(
+  file: InputFile,
+  { delimiter, header, nulls, quotesAll }: CsvDialect,
+  columns: readonly string[],
+): string {
+  return `read_csv(${filePath(file.path)}, auto_detect = false, hive_partitioning = false, columns = {${columns.map((name) => `${name}: 'VARCHAR'`).join(', ')}},
+    delim = ${literal(delimiter)}, quote = '"', escape = '"', header = ${header}, nullstr = ${literalList(['', ...nulls])},
+    allow_quoted_nulls = ${quotesAll}, max_line_size = ${READ_LIMITS.lineBytes}, ${compressionOf(file)})`;
 }
 
-function checkRecord(file: InputFile, record: CsvRecord, width: number): void {
-  const refuse = (message: string, help: string): never => fail('source-invalid', message, placeOf(file, record), help);
-  const quoting = 'put such a field in quotes, and double each quote inside it';
-  if (record.text.includes('\uFFFD')) refuse(`line ${record.line} is not UTF-8 text`, 'save the file as UTF-8');
-  if (record.fault === 'open quote') refuse(`a quote that opens on line ${record.line} is never closed`, quoting);
-  if (record.fault === 'text after quote') refuse(`line ${record.line} has text after a closing quote`, quoting);
-  if (record.fault === 'too long')
-    refuse(
-      `line ${record.line} is longer than ${LINE_BYTES_AT_MOST / 1024 / 1024} MiB`,
-      'check the format of the file',
-    );
-  if (record.text !== '' && record.fields.length !== width) {
-    refuse(
-      `line ${record.line} has ${counted(record.fields.length, 'field')}, and the first has ${width}`,
-      'mend the line; a field that holds the delimiter must be in quotes',
-    );
+async function relationOf(file: InputFile, dialect: CsvDialect, passed?: { empty: number }): Promise<string> {
+  const columns = Array.from({ length: dialect.width }, (_, index) => rawName(index));
+  if (dialect.untidy) {
+    const copy = await spareCopy(file, () => tidyText(file, dialect, passed));
+    return `SELECT ${columns.join(', ')} FROM ${read(copy, { ...dialect, header: true }, ['start', ...columns])}`;
   }
+  const all = `SELECT * FROM ${read(file, dialect, columns)}`;
+  if (dialect.keepsEmptyRows || dialect.width === 1) return all;
+  // The error sends the file to be tidied. Nearly every row is cleared by its first field.
+  const isFilled = columns.map((name) => `WHEN ${name} >= '!' THEN true`).join(' ');
+  const hasValue = `concat(${columns.join(', ')}) SIMILAR TO '(?s).*[^\\s\\pZ].*'`;
+  return `${all} WHERE CASE ${isFilled} WHEN ${hasValue} THEN true ELSE error('an empty row') END`;
 }
 
-async function readLayout(file: InputFile, options: ReadOptions): Promise<{ dialect: CsvDialect; names: string[] }> {
-  const { delimiter = file.format === 'tsv' ? '\t' : ',', header = true, skip = 0, nulls = [] } = options;
-  const head: CsvRecord[] = [];
-  for await (const record of recordsOf(file, { delimiter, skip })) if (head.push(record) === 100) break;
-  const [first] = head;
-  if (!first || first.text === '')
-    fail(
-      'source-invalid',
-      `${file.shown} is empty, or starts with an empty line`,
-      undefined,
-      'it needs at least a header',
-    );
-  checkRecord(file, first, first.fields.length);
-  const names = first.fields.map((name, index) => (header && name) || `column${index + 1}`);
-  const repeat = names.find((name, index) => names.findIndex((other) => foldName(other) === foldName(name)) < index);
-  if (repeat !== undefined)
-    fail('source-invalid', `the header has ${quoted(repeat)} twice`, placeOf(file, first), 'rename one');
-  const quotesAll = head.every((record) => record.text === '' || record.quotedFields === record.fields.length);
-  return { dialect: { delimiter, header, skip, nulls, quotesAll }, names };
+/** DuckDB would take each of the last empty lines of a lone column for a null. */
+function mayEndBlank({ path, bytes, gzip }: InputFile): boolean {
+  const tail = Buffer.alloc(Math.min(bytes, 16));
+  const descriptor = openSync(path, 'r');
+  readSync(descriptor, tail, 0, tail.length, bytes - tail.length);
+  closeSync(descriptor);
+  return gzip || /\n[^!-\xFF]+$|\r\r$/.test(tail.toString('latin1'));
 }
 
-function relationOf(file: InputFile, { delimiter, header, skip, nulls, quotesAll }: CsvDialect, width: number): string {
-  const columns = Array.from({ length: width }, (_, index) => `${rawName(index)}: 'VARCHAR'`).join(', ');
-  return `SELECT * FROM read_csv(${filePath(file.path)}, auto_detect = false, hive_partitioning = false, columns = {${columns}},
-    delim = ${literal(delimiter)}, quote = '"', escape = '"', header = ${header}, skip = ${skip}, nullstr = ${literalList(['', ...nulls])},
-    allow_quoted_nulls = ${quotesAll}, max_line_size = ${LINE_BYTES_AT_MOST}, ${compressionOf(file)})`;
-}
-
-/** `likely` has an entry for each column. Those already known to be text are not looked at. */
-async function kindsIn(connection: Connection, relation: string, likely: readonly number[]): Promise<number[]> {
-  const open = [...likely.keys()].filter((index) => !((likely[index] ?? 0) & KIND.text));
-  if (open.length === 0) return [...likely];
-  const values = open.map((index) => `nullif(${rawName(index)}, '') AS ${rawName(index)}`);
-  const kinds = open.map((index) => `bit_or(${kindOf(rawName(index), undefined, likely[index])})`);
-  const found = await firstRow(
+async function profile(
+  connection: Connection,
+  file: InputFile,
+  options: ReadOptions,
+  settled: Settled,
+  thorough = false,
+): Promise<Profile> {
+  const { names, unnamed, sample, notes, ...layout } = await readLayout(file, options, thorough);
+  const untidy = layout.dialect.untidy || (names.length === 1 && !options.exact && mayEndBlank(file));
+  if (untidy && !thorough) return profile(connection, file, options, settled, true);
+  const { dialect } = layout;
+  const passed = { empty: 0 };
+  // The copy is made afresh, as that is what counts the empty rows.
+  if (thorough) rmSync(file.spare, { force: true });
+  const relation = await relationOf(file, dialect, passed);
+  if (passed.empty > 0) notes.push({ text: `left out ${counted(passed.empty, 'empty row')}`, option: 'the rows' });
+  const rows = sample.map(({ fields }) => fields);
+  const found = await survey(
     connection,
-    `SELECT ${kinds.join(', ')} FROM (SELECT ${values.join(', ')} FROM (${relation}))`,
+    { file, relation, names, unnamed, sample: rows, prefersComma: dialect.delimiter === ';' },
+    options,
+    settled,
   );
-  return likely.map((known, index) => known | Number(found[open.indexOf(index)] ?? 0));
+  const findings = found.filter(({ position, kinds }) => kinds !== 0 || !unnamed.includes(position));
+  noteUnnamed(
+    findings.filter(({ position }) => unnamed.includes(position)).map(({ name }) => name),
+    found.length - findings.length,
+    notes,
+  );
+  return { dialect, findings, notes };
 }
 
 const dialectOf = (profile: Profile): CsvDialect => profile.dialect as CsvDialect;
 
 export const csvReader: Reader = {
-  async profile(connection, file, options, settled): Promise<Profile> {
-    const { dialect, names } = await readLayout(file, options);
-    const relation = relationOf(file, dialect, names.length);
-    let kinds: number[] = names.map((name) =>
-      settled === 'all' || settled.some((each) => sameName(each, name)) ? KIND.text : 0,
-    );
-    // A sample rules out the text columns, and tells which test to try first on each of the others.
-    if (file.bytes > 1024 * 1024) kinds = await kindsIn(connection, `${relation} LIMIT ${SAMPLE_ROWS}`, kinds);
-    kinds = await kindsIn(connection, relation, kinds);
-    return { dialect, findings: names.map((name, index) => ({ name, kinds: kinds[index] })) };
-  },
+  profile,
+  canTidy: true,
+  relation: (_connection, file, profile) => relationOf(file, dialectOf(profile)),
+  convert: convertText,
 
-  relation: (file, profile) => relationOf(file, dialectOf(profile), profile.findings.length),
-
-  convert(sql, _finding, type): Conversion {
-    const { value, fits } = convert(sql, 'VARCHAR', type);
-    // Only text can be empty, so for any other type `""` is a null.
-    return { value, fits: fits && `(${sql} = '' OR ${fits})` };
-  },
-
-  async explain(file, options, problem): Promise<never> {
-    const { dialect, names } = await readLayout(file, options);
-    for await (const record of recordsOf(file, dialect)) checkRecord(file, record, names.length);
-    return fail(
+  explain: async (file, problem) =>
+    fail(
       'source-invalid',
-      `cannot read ${file.shown}: ${problem.summary}`,
+      `cannot read ${file.shown}: ${problem.summary.replaceAll(file.spare, file.shown)}`,
       undefined,
       'check its delimiter, quotes and line ends',
-    );
-  },
+    ),
 
-  async locate(file, profile, row): Promise<Place | undefined> {
-    const dialect = dialectOf(profile);
-    let remaining = dialect.header ? row + 1 : row;
-    for await (const record of recordsOf(file, dialect)) {
-      if (record.text === '' && profile.findings.length > 1) continue;
-      if (remaining-- === 0) return placeOf(file, record);
+  async locate(_connection, file, profile, row): ReturnType<Reader['locate']> {
+    let remaining = row;
+    for await (const rows of dataRows(file, dialectOf(profile))) {
+      const record = rows[remaining];
+      if (record) return { where: `on line ${record.line}`, place: placeOf(file, record) };
+      remaining -= rows.length;
     }
     return undefined;
   },

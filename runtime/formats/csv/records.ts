@@ -1,78 +1,88 @@
-// A slow, exact reader of delimited text, for headers and for finding the line of a fault. DuckDB reads the data.
-
-import { bytesOf } from '../bytes.js';
+// An exact reader of delimited text: for the head of a file, for untidy files, and for finding the line of a fault.
+import { textOf } from '../decode.js';
 import type { InputFile } from '../format.js';
-import type { CsvDialect } from './dialect.js';
+import type { Row } from '../header.js';
+import { READ_LIMITS } from '../limits.js';
 
-export const LINE_BYTES_AT_MOST = 16 * 1024 * 1024;
-
-export interface CsvRecord {
-  /** The line on which it starts. */
-  readonly line: number;
+export interface CsvRecord extends Row {
   readonly text: string;
-  readonly fields: readonly string[];
-  readonly quotedFields: number;
+  /** Each field as it was written, quotes and all. */
+  readonly written: readonly string[];
   readonly fault?: 'open quote' | 'text after quote' | 'too long';
 }
 
-function parse(text: string, delimiter: string, line: number): CsvRecord {
-  const fields: string[] = [];
-  let quotedFields = 0;
-  let fault: CsvRecord['fault'];
-  for (let at = 0; at <= text.length; ) {
-    let value = '';
-    const isQuoted = text[at] === '"';
-    if (isQuoted) {
-      let close = text.indexOf('"', at + 1);
-      while (close >= 0 && text[close + 1] === '"') close = text.indexOf('"', close + 2);
-      if (close < 0) return { line, text, fields, quotedFields, fault: 'open quote' };
-      value = text.slice(at + 1, close).replaceAll('""', '"');
-      quotedFields++;
-      at = close + 1;
-    }
-    const next = text.indexOf(delimiter, at);
-    const rest = text.slice(at, next < 0 ? text.length : next);
-    if (isQuoted && rest.trim() !== '') fault = 'text after quote';
-    fields.push(isQuoted ? value : rest);
-    at += rest.length + delimiter.length;
-  }
-  return { line, text, fields, quotedFields, fault };
+const LINE_END = /\r\n?|\n|$/g;
+
+function lineEndFrom(text: string, at: number): { end: number; next: number } {
+  LINE_END.lastIndex = at;
+  const end = LINE_END.exec(text)?.index ?? text.length;
+  return { end, next: LINE_END.lastIndex };
 }
 
-async function* linesOf(file: InputFile): AsyncGenerator<string[]> {
-  const decoder = new TextDecoder();
-  let pending = '';
-  for await (const chunk of bytesOf(file)) {
-    const text = decoder.decode(chunk, { stream: true });
-    pending += text;
-    if (!/[\r\n]/.test(text) && pending.length <= LINE_BYTES_AT_MOST) continue;
-    // A last CR may be the first half of a CRLF.
-    const lines = pending.split(/\r\n|\n|\r(?!$)/);
-    pending = pending.length > LINE_BYTES_AT_MOST && lines.length === 1 ? '' : (lines.pop() ?? '');
-    yield lines;
+function parseQuoted(text: string, start: number, delimiter: string, line: number): [CsvRecord, next: number] {
+  const [fields, written]: [string[], string[]] = [[], []];
+  let fault: CsvRecord['fault'];
+  let { end, next } = lineEndFrom(text, start);
+  for (let at = start; at <= end; ) {
+    // As DuckDB does, this lets one space come before the quote.
+    const open = text[at] === '"' ? at : text[at] === ' ' && delimiter !== ' ' && text[at + 1] === '"' ? at + 1 : -1;
+    if (open >= 0) {
+      at = text.indexOf('"', open + 1);
+      while (at >= 0 && text[at + 1] === '"') at = text.indexOf('"', at + 2);
+      if (at < 0) return [{ line, text: text.slice(start), fields, written, fault: 'open quote' }, text.length];
+      if (++at > end) ({ end, next } = lineEndFrom(text, at));
+    }
+    const length = text.slice(at, end).indexOf(delimiter);
+    const stop = length < 0 ? end : at + length;
+    if (open >= 0 && /[^ ]/.test(text.slice(at, stop))) fault = 'text after quote';
+    fields.push(open >= 0 ? text.slice(open + 1, at - 1).replaceAll('""', '"') : text.slice(at, stop));
+    written.push(open >= 0 ? text.slice(open, at) : text.slice(at, stop));
+    at = stop + delimiter.length;
   }
-  if (pending !== '') yield [pending.replace(/\r$/, '')];
+  return [{ line, text: text.slice(start, end), fields, written, fault }, next];
+}
+
+export class RecordParser {
+  #pending = '';
+  #line = 1;
+
+  /** The first `skip` lines are passed over, whatever quotes they hold. */
+  constructor(
+    private readonly delimiter: string,
+    private readonly skip: number,
+  ) {}
+
+  /** The records that are whole by now. */
+  push(piece: string, isLast: boolean): CsvRecord[] {
+    const text = this.#pending + piece;
+    const records: CsvRecord[] = [];
+    let at = 0;
+    while (at < text.length) {
+      const line = this.#line;
+      const { end, next: afterLine } = lineEndFrom(text, at);
+      const plain = text.slice(at, end);
+      const fields = line > this.skip && plain.includes('"') ? undefined : plain.split(this.delimiter);
+      const [record, next]: [CsvRecord, number] = fields
+        ? [{ line, text: plain, fields, written: fields }, afterLine]
+        : parseQuoted(text, at, this.delimiter, line);
+      if (record.text.length > READ_LIMITS.lineBytes)
+        return [...records, { ...record, fault: record.fault ?? 'too long' }];
+      // More may follow, if only the LF of a CRLF.
+      if (next >= text.length && !isLast) break;
+      if (line > this.skip) records.push(record);
+      this.#line += 1 + (fields ? 0 : (record.text.match(/\r\n?|\n/g)?.length ?? 0));
+      at = next;
+    }
+    this.#pending = text.slice(at);
+    return records;
+  }
 }
 
 export async function* recordsOf(
   file: InputFile,
-  { delimiter, skip }: Pick<CsvDialect, 'delimiter' | 'skip'>,
-): AsyncGenerator<CsvRecord> {
-  let line = 0;
-  let open: CsvRecord | undefined;
-  for await (const lines of linesOf(file)) {
-    for (const text of lines) {
-      if (++line <= skip) continue;
-      let record: CsvRecord;
-      if (open && !text.includes('"')) record = { ...open, text: `${open.text}\n${text}` };
-      else record = open ? parse(`${open.text}\n${text}`, delimiter, open.line) : parse(text, delimiter, line);
-      if (record.text.length > LINE_BYTES_AT_MOST) {
-        yield { ...record, fault: record.fault ?? 'too long' };
-        return;
-      }
-      open = record.fault === 'open quote' ? record : undefined;
-      if (!open) yield record;
-    }
-  }
-  if (open) yield open;
+  { encoding, delimiter, skip }: { encoding: string; delimiter: string; skip: number },
+): AsyncGenerator<CsvRecord[]> {
+  const parser = new RecordParser(delimiter, skip);
+  for await (const text of textOf(file, encoding)) yield parser.push(text, false);
+  yield parser.push('', true);
 }

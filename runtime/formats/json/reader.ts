@@ -1,17 +1,24 @@
 import { fail } from '../../diagnostics/diagnostic.js';
 import { quoted } from '../../diagnostics/wording.js';
-import { foldName } from '../../plan/names.js';
+import { findNamed, foldName } from '../../plan/names.js';
+import type { ReadOptions } from '../../plan/plan.js';
 import { type Connection, firstRow } from '../../sql/connection.js';
 import type { Conversion } from '../../sql/exact-cast.js';
 import { convert, survivesDouble } from '../../sql/exact-cast.js';
 import { filePath, literal, literalList } from '../../sql/quote.js';
 import { parseType, type TypeTree } from '../../sql/types.js';
-import { compressionOf } from '../bytes.js';
+import { evidentEncoding } from '../../text/encoding.js';
+import { bytesOf, compressionOf } from '../bytes.js';
+import { encodingOf, textOf, UTF8 } from '../decode.js';
+import type { JsonLayout, Note } from '../format.js';
 import { type Finding, type InputFile, type Profile, type Reader, rawName } from '../format.js';
 import { KIND, kindOf, NUMBER_KINDS, TIME_KINDS } from '../kinds.js';
+import { inMib, READ_LIMITS } from '../limits.js';
+import { spareCopy } from '../spare.js';
+import { withReadings } from '../spelling/readings.js';
+import { rowsKeyOf } from './rows-key.js';
 import { type JsonShape, mergeShapes, parseStructure, typeOfShape } from './shape.js';
-
-const RECORD_BYTES_AT_MOST = 64 * 1024 * 1024;
+import { outlineOf } from './text.js';
 
 /** Starts a string that was a number in the file. It is a noncharacter, set aside by Unicode for such use. */
 const MARK = '\uFDD0';
@@ -31,21 +38,65 @@ function marking(json: string, chosen: (number: string) => string): string {
     THEN array_to_string(list_transform(${pieces}, lambda piece: ${marked}), '') ELSE ${json} END`;
 }
 
-function recordsOf(file: InputFile): string {
+const pointerTo = (key: string): string => `/${key.replaceAll('~', '~0').replaceAll('/', '~1')}`;
+
+async function recordsOf(file: InputFile, { encoding, isCopied, objectBytes, rowsKey }: JsonLayout): Promise<string> {
+  const plain = isCopied ? await spareCopy(file, () => textOf(file, encoding)) : file;
   const layout = file.format === 'jsonl' ? 'newline_delimited' : 'auto';
-  return `SELECT ${marking('json::VARCHAR', isLossy)} AS record FROM read_json_objects(${filePath(file.path)}, format = '${layout}',
-    hive_partitioning = false, maximum_object_size = ${RECORD_BYTES_AT_MOST}, ${compressionOf(file)})`;
+  const records = `SELECT ${marking('json::VARCHAR', isLossy)} AS record FROM read_json_objects(${filePath(plain.path)}, format = '${layout}',
+    hive_partitioning = false, maximum_object_size = ${objectBytes}, ${compressionOf(plain)})`;
+  if (!rowsKey) return records;
+  return `SELECT unnest(json_extract(json_extract(record, ${literal(rowsKey.map(pointerTo).join(''))}), '$[*]'))::VARCHAR AS record FROM (${records})`;
+}
+
+async function layoutOf(
+  connection: Connection,
+  file: InputFile,
+  options: ReadOptions,
+  notes: Note[],
+): Promise<JsonLayout> {
+  const encoding = await encodingOf(file, options.encoding, true, notes);
+  const { isOneObject, isEmpty, length } = await outlineOf(file, encoding);
+  if (isEmpty && file.format === 'json')
+    fail('source-invalid', `${file.shown} is empty`, undefined, 'a file with no rows holds []');
+  let isMarked = false;
+  for await (const bytes of bytesOf(file)) {
+    isMarked = evidentEncoding(bytes) !== undefined;
+    break;
+  }
+  const isDocument = isOneObject && file.format === 'json';
+  if (isDocument && length > READ_LIMITS.jsonDocumentBytes)
+    fail(
+      'source-invalid',
+      `${file.shown} is one object of more than ${inMib(READ_LIMITS.jsonDocumentBytes)}`,
+      undefined,
+      'export its rows as an array, or as JSON Lines',
+    );
+  const objectBytes = Math.max(READ_LIMITS.jsonRowBytes, isDocument ? 3 * length : 0);
+  const layout = { encoding, isCopied: isMarked || encoding !== UTF8, objectBytes };
+  if (!isDocument && options.rows !== undefined && options.rows !== '.')
+    fail(
+      'source-invalid',
+      `${file.shown} is not one object, so it has no key ${quoted(options.rows)}`,
+      undefined,
+      'remove rows from the source',
+    );
+  if (!isDocument) return layout;
+  return {
+    ...layout,
+    rowsKey: rowsKeyOf(file, await shapeOf(connection, file, await recordsOf(file, layout)), options.rows, notes),
+  };
 }
 
 function pointersOf(names: readonly string[]): string {
-  return literalList(names.map((name) => `/${name.replaceAll('~', '~0').replaceAll('/', '~1')}`));
+  return literalList(names.map(pointerTo));
 }
 
-async function shapeOf(connection: Connection, file: InputFile): Promise<JsonShape> {
+async function shapeOf(connection: Connection, file: InputFile, records: string): Promise<JsonShape> {
   const structures = await connection.rows(
     `SELECT json_structure(record)::VARCHAR, CASE WHEN regexp_matches(record, '[0-9]{16}') THEN json_structure(${marking('record', isWide)})::VARCHAR END,
        min(position) AS first, bool_and(json_type(record) = 'OBJECT')
-     FROM (SELECT record, row_number() OVER () AS position FROM (${recordsOf(file)})) GROUP BY 1, 2 ORDER BY first`,
+     FROM (SELECT record, row_number() OVER () AS position FROM (${records})) GROUP BY 1, 2 ORDER BY first`,
   );
   let shape: JsonShape = { leaves: [] };
   for (const [plain, wide, position, areObjects] of structures) {
@@ -63,7 +114,7 @@ async function shapeOf(connection: Connection, file: InputFile): Promise<JsonSha
 }
 
 /** A JSON string is never taken for a number or a boolean, but JSON has no other way to write a date. */
-async function kindsOf(connection: Connection, file: InputFile, names: readonly string[]): Promise<number[]> {
+async function kindsOf(connection: Connection, records: string, names: readonly string[]): Promise<number[]> {
   const each = names.map(
     (_, index) =>
       `types[${index + 1}] AS type${index}, texts[${index + 1}] AS text${index}, ltrim(texts[${index + 1}], '${MARK}') AS bare${index}`,
@@ -76,7 +127,7 @@ async function kindsOf(connection: Connection, file: InputFile, names: readonly 
       WHEN type${index} = 'VARCHAR' AND text${index} = bare${index} THEN ${kindOf(`text${index}`, TIME_KINDS)} ELSE ${kindOf(`bare${index}`, NUMBER_KINDS)} END)`,
   );
   const pointers = pointersOf(names);
-  const values = `SELECT json_type(record, ${pointers}) AS types, json_extract_string(record, ${pointers}) AS texts FROM (${recordsOf(file)})`;
+  const values = `SELECT json_type(record, ${pointers}) AS types, json_extract_string(record, ${pointers}) AS texts FROM (${records})`;
   return (
     await firstRow(connection, `SELECT ${kinds.join(', ')} FROM (SELECT ${each.join(', ')} FROM (${values}))`)
   ).map(Number);
@@ -90,8 +141,18 @@ function structureOf(tree: TypeTree): string {
 }
 
 export const jsonReader: Reader = {
-  async profile(connection, file, _options, settled): Promise<Profile> {
-    const fields = (await shapeOf(connection, file)).fields ?? [];
+  async profile(connection, file, options, settled): Promise<Profile> {
+    const notes: Note[] = [];
+    const json = await layoutOf(connection, file, options, notes);
+    const records = await recordsOf(file, json);
+    const fields = (await shapeOf(connection, file, records)).fields ?? [];
+    if (fields.length > READ_LIMITS.columns)
+      fail(
+        'source-invalid',
+        `${file.shown} has ${fields.length} keys, and the limit is ${READ_LIMITS.columns}`,
+        undefined,
+        'its rows must be objects with the same keys',
+      );
     const names = fields.map(([name]) => name);
     const twin = names.find((name, index) => names.findIndex((other) => foldName(other) === foldName(name)) < index);
     if (twin !== undefined)
@@ -101,20 +162,40 @@ export const jsonReader: Reader = {
         undefined,
         'spell the key one way',
       );
-    const kinds = names.length > 0 && settled !== 'all' ? await kindsOf(connection, file, names) : [];
+    const kinds =
+      names.length > 0 && (!settled.only || options.dateFormat) ? await kindsOf(connection, records, names) : [];
     const findings = fields.map(([name, shape], index): Finding => {
       const nests = shape.item || shape.fields || shape.leaves.includes('mixed');
-      return { name: name || EMPTY_KEY, kinds: kinds[index], shape: nests ? shape : undefined };
+      return { name: name || EMPTY_KEY, position: index, kinds: kinds[index], shape: nests ? shape : undefined };
     });
-    return { findings };
+    if (options.dateFormat === undefined || names.length === 0) return { findings, notes, json };
+    // JSON has numbers of its own, and a string is taken for a date in another spelling only on the user's word.
+    const suspects = findings.map((finding) => ({
+      finding,
+      sample: [],
+      type: findNamed(settled.typed, finding.name)?.type ?? (settled.only ? 'VARCHAR' : undefined),
+    }));
+    const read = await withReadings(
+      connection,
+      await this.relation(connection, file, { findings, json }),
+      suspects,
+      options,
+      false,
+    );
+    const told = read.map((finding) => ({
+      ...finding,
+      readings: finding.readings?.filter(({ spelling }) => spelling === options.dateFormat),
+    }));
+    return { findings: told, notes, json };
   },
 
-  relation(file, { findings }): string {
+  async relation(_connection, file, { findings, json }): Promise<string> {
+    const records = await recordsOf(file, json as JsonLayout);
     const texts = `json_extract_string(record, ${pointersOf(findings.map(({ name }) => (name === EMPTY_KEY ? '' : name)))})`;
     const columns = findings.map((_, index) => `replace(texts[${index + 1}], '${MARK}', '') AS ${rawName(index)}`);
     return findings.length > 0
-      ? `SELECT ${columns.join(', ')} FROM (SELECT ${texts} AS texts FROM (${recordsOf(file)}))`
-      : recordsOf(file);
+      ? `SELECT ${columns.join(', ')} FROM (SELECT ${texts} AS texts FROM (${records}))`
+      : records;
   },
 
   convert(sql, { shape }, type): Conversion {
@@ -130,7 +211,7 @@ export const jsonReader: Reader = {
     };
   },
 
-  async explain(file, _options, problem): Promise<never> {
+  async explain(file, problem): Promise<never> {
     const detail = problem.summary
       .replace(/ in file ".*?"/, '')
       .replace(/\. (Try|Did).*/, '')

@@ -1,0 +1,94 @@
+// Jobs that write an output's file.
+import { constants, copyFileSync, createReadStream, createWriteStream, rmSync } from 'node:fs';
+import { pipeline } from 'node:stream/promises';
+import { createGzip } from 'node:zlib';
+import { fail } from '../../diagnostics/diagnostic.js';
+import { ATTACHED } from '../../formats/duckdb.js';
+import type { Part, Writer } from '../../formats/format.js';
+import { WRITERS } from '../../formats/index.js';
+import { writeForCopy } from '../../formats/postgres.js';
+import type { Place } from '../../plan/plan.js';
+import { type Connection, SqlError } from '../../sql/connection.js';
+import { parseUnfit } from '../../sql/exact-cast.js';
+import { ident, literal } from '../../sql/quote.js';
+import type { Jobs } from '../jobs.js';
+import { failQuery } from './environment.js';
+import { scan } from './storage.js';
+
+async function writing(place: Place, work: () => Promise<void>): Promise<undefined> {
+  try {
+    await work();
+  } catch (thrown) {
+    const unfit = thrown instanceof SqlError && parseUnfit(thrown.message);
+    if (unfit)
+      fail('value-unfit', unfit.complaint, place, 'change the value, cast the column to text, or write another format');
+    failQuery(thrown, place);
+  }
+}
+
+export async function write(
+  connection: Connection,
+  { table, options, gzip, place, into }: Jobs['write']['job'],
+): Promise<undefined> {
+  const needsPass = gzip || options.spreadsheet;
+  const plain = needsPass ? `${into}.plain` : into;
+  await writing(place, () =>
+    (WRITERS[options.format] as Writer).write(connection, `(${scan(table)})`, table.columns, plain, options),
+  );
+  if (!needsPass) return;
+  async function* content(): AsyncGenerator<Buffer> {
+    if (options.spreadsheet) yield Buffer.from('\uFEFF');
+    yield* createReadStream(plain);
+  }
+  const { signal } = connection;
+  await (gzip
+    ? pipeline(content, createGzip(), createWriteStream(into), { signal })
+    : pipeline(content, createWriteStream(into), { signal })
+  ).finally(() => signal?.throwIfAborted());
+  rmSync(plain);
+}
+
+export function forCopy(connection: Connection, { table, place, into }: Jobs['forCopy']['job']): Promise<undefined> {
+  return writing(place, () => writeForCopy(connection, `(${scan(table)})`, table.columns, into));
+}
+
+/** The file's other tables are kept. */
+async function writeDatabase(
+  connection: Connection,
+  parts: readonly Part[],
+  { base, into, place }: Jobs['bundle']['job'],
+): Promise<void> {
+  if (base) copyFileSync(base.path, into, constants.COPYFILE_FICLONE);
+  await connection.rows(`ATTACH ${literal(into)} AS ${ATTACHED} (TYPE duckdb)`).catch((thrown: unknown) => {
+    if (!base || !(thrown instanceof SqlError)) throw thrown;
+    fail(
+      'write-failed',
+      `${base.shown} is not a DuckDB database that can be added to`,
+      place,
+      'move it away, or give the output another path',
+    );
+  });
+  for (const { name, from } of parts) {
+    const [, schema = 'main', table = name] = /^([^.]+)\.(.+)$/s.exec(name) ?? [];
+    await connection.rows(
+      `CREATE SCHEMA IF NOT EXISTS ${ATTACHED}.${ident(schema)}; CREATE OR REPLACE TABLE ${ATTACHED}.${ident(schema)}.${ident(table)} AS FROM ${from}`,
+    );
+  }
+  await connection.rows(`CHECKPOINT ${ATTACHED}; DETACH ${ATTACHED}`);
+}
+
+export function bundle(connection: Connection, job: Jobs['bundle']['job']): Promise<undefined> {
+  const parts = job.parts.map(({ name, table }) => ({
+    name,
+    columns: table.columns,
+    rows: table.rows,
+    from: `(${scan(table)})`,
+  }));
+  return writing(job.place, async () => {
+    if (job.format === 'duckdb') return writeDatabase(connection, parts, job);
+    const { writeWorkbook } = await import('../../formats/xlsx/writer.js');
+    await writeWorkbook(connection, parts, job.into, connection.signal).finally(() =>
+      connection.signal?.throwIfAborted(),
+    );
+  });
+}

@@ -1,0 +1,121 @@
+// A connection to PostgreSQL. Its address comes from the environment, and appears in no message.
+import pg from 'pg';
+import { Aborted, Failure, fail } from '../../diagnostics/diagnostic.js';
+import { Secrets } from '../../diagnostics/secrets.js';
+import type { Place } from '../../plan/plan.js';
+import { ident } from '../../sql/quote.js';
+
+const CONNECT_MS_AT_MOST = 15_000;
+
+/** The server's own settings must not change how a value is spelt. */
+const SETTINGS = `SET LOCAL TimeZone = 'UTC'; SET LOCAL DateStyle = 'ISO, YMD'; SET LOCAL IntervalStyle = 'postgres';
+  SET LOCAL extra_float_digits = 3; SET LOCAL client_encoding = 'UTF8'`;
+
+/** `schema.table`, where either part may be in double quotes. One that is not is taken as it is spelt. */
+export function tableSql(name: string): string {
+  return (name.match(/"(?:[^"]|"")+"|[^.]+/g) ?? [])
+    .map((part) => (/^"(?:[^"]|"")+"$/.test(part) ? part : ident(part)))
+    .join('.');
+}
+
+export class Server {
+  readonly #end = (): void => this.close();
+
+  private constructor(
+    readonly client: pg.Client,
+    private readonly variable: string,
+    private readonly signal: AbortSignal,
+  ) {
+    // A query that is under way is told too.
+    client.on('error', () => {});
+    signal.addEventListener('abort', this.#end);
+  }
+
+  /** In a transaction that `begin` starts. */
+  static async open(
+    variable: string,
+    address: string,
+    begin: string,
+    place: Place,
+    signal: AbortSignal,
+  ): Promise<Server> {
+    let client: pg.Client;
+    try {
+      client = new pg.Client({
+        connectionString: address,
+        connectionTimeoutMillis: CONNECT_MS_AT_MOST,
+        keepAlive: true,
+        fallback_application_name: 'forge',
+      });
+    } catch {
+      return fail(
+        'database-failed',
+        `${variable} is not a usable address`,
+        place,
+        'percent-encode marks such as # and / in its password',
+      );
+    }
+    const server = new Server(client, variable, signal);
+    try {
+      await client.connect();
+      await client.query(`${begin}; ${SETTINGS}`);
+      return server;
+    } catch (thrown) {
+      server.close();
+      signal.throwIfAborted();
+      const { code, message, severity } = thrown as pg.DatabaseError;
+      const names = new Secrets(
+        [client.host, client.user, client.database, client.password].flatMap((part) => part || []),
+      );
+      return fail(
+        'database-failed',
+        `cannot connect to the database in ${variable}: ${code && !severity ? code : names.mask(message)}`,
+        place,
+        'check the address, and that the server is up',
+      );
+    }
+  }
+
+  /** Puts what goes wrong into words. */
+  async doing<T>(what: string, place: Place, help: string | undefined, work: () => Promise<T>): Promise<T> {
+    try {
+      return await work();
+    } catch (thrown) {
+      this.signal.throwIfAborted();
+      if (thrown instanceof Failure || thrown instanceof Aborted || 'path' in (thrown as Error)) throw thrown;
+      const { message, detail, hint, code } = thrown as pg.DatabaseError;
+      const reason =
+        thrown instanceof pg.DatabaseError
+          ? [message, detail, hint].filter(Boolean).join('; ')
+          : `the connection was lost${code ? ` (${code})` : ''}`;
+      return fail('database-failed', `cannot ${what} in ${this.variable}: ${reason}`, place, help);
+    }
+  }
+
+  async rows(text: string, values: readonly string[] = []): Promise<unknown[][]> {
+    // The extended protocol takes one statement only.
+    const query = { text, values: [...values], rowMode: 'array' as const, queryMode: 'extended' };
+    return (await this.client.query(query)).rows;
+  }
+
+  /** The table's name as SQL: as it is spelt, or else in lower case, as the server would fold it. */
+  async find(name: string): Promise<string | undefined> {
+    const folded = name.includes('"') ? name : name.toLowerCase();
+    const [[found] = []] = await this.rows('SELECT coalesce(to_regclass($1), to_regclass($2))::text', [
+      tableSql(name),
+      tableSql(folded),
+    ]);
+    return (found as string | null) ?? undefined;
+  }
+
+  /** A commit that is cut off leaves its outcome unknown. */
+  ignoreSignal(): void {
+    this.signal.removeEventListener('abort', this.#end);
+  }
+
+  /** Whatever was not committed is rolled back. */
+  close(): void {
+    this.ignoreSignal();
+    this.client.end().catch(() => {});
+  }
+}

@@ -1,0 +1,77 @@
+// Decides which character separates the fields, from the head of a file.
+import { fail } from '../../diagnostics/diagnostic.js';
+import { quoted } from '../../diagnostics/wording.js';
+import type { InputFile } from '../format.js';
+import { findStart, isEmptyRow } from '../header.js';
+import type { CsvRecord } from './records.js';
+
+const CANDIDATES = [',', ';', '\t', '|'];
+
+interface Trial {
+  readonly delimiter: string;
+  /** From the header on, without empty ones. */
+  readonly rows: readonly CsvRecord[];
+  readonly skipped: number;
+  readonly width: number;
+  /** The share of rows that are as wide as the header. */
+  readonly share: number;
+}
+
+function tryOut(delimiter: string, records: readonly CsvRecord[]): Trial {
+  const { index } = findStart(records);
+  const rows = records.slice(index).filter((record) => !isEmptyRow(record));
+  const width = rows[0]?.fields.length ?? 0;
+  const needed = (rows[0]?.fields.findLastIndex((field) => field !== '') ?? 0) + 1;
+  const fitting = rows.filter(
+    ({ fields, fault }) => !fault && fields.length >= Math.max(2, needed) && fields.slice(width).join('') === '',
+  );
+  return { delimiter, rows, skipped: index, width, share: fitting.length / Math.max(1, rows.length) };
+}
+
+/** Commas that are all in numbers or in prose separate nothing. */
+function hasIncidentalCommas({ rows }: Trial): boolean {
+  const outsideQuotes = rows.slice(1).map(({ text }) => text.replace(/"[^"]*"/g, 'x'));
+  return !outsideQuotes.some((text) => /(?<!\d),(?! )|,(?![\d ])/.test(text));
+}
+
+/** `parse` gives the head's records under a delimiter. */
+export function findDelimiter(file: InputFile, head: string, parse: (delimiter: string) => CsvRecord[]): string {
+  const usual = file.format === 'tsv' ? '\t' : ',';
+  const present = CANDIDATES.filter((delimiter) => head.includes(delimiter));
+  const trials = present.map((delimiter) => tryOut(delimiter, parse(delimiter)));
+  // The extension is believed where it explains every line.
+  const own = trials.find(({ delimiter }) => delimiter === usual);
+  const isSound = (trial: Trial): boolean => trial.width > 1 && trial.share === 1;
+  if (own && usual === '\t' && isSound(own)) return usual;
+  const isCredible = (trial: Trial): boolean => trial.width > 1 && (trial.skipped === 0 || trial.share > 0.9);
+  let best = trials.filter(isCredible);
+  const others = best.filter((trial) => trial.delimiter !== ',' && isSound(trial));
+  const comma = best.find(({ delimiter }) => delimiter === ',');
+  if (
+    comma &&
+    others.length > 0 &&
+    hasIncidentalCommas(comma) &&
+    !(isSound(comma) && others.every(({ skipped }) => skipped > comma.skipped))
+  )
+    best = others;
+  for (const merit of [
+    ({ share }: Trial): number => share,
+    ({ skipped }: Trial): number => -skipped,
+    ({ delimiter }: Trial): number => Number(delimiter === '\t'),
+    ({ width }: Trial): number => width,
+  ])
+    best = best.filter((trial) => merit(trial) === Math.max(...best.map(merit)));
+  const [chosen, rival] = best;
+  if (chosen && rival)
+    fail(
+      'source-ambiguous',
+      `${file.shown} splits as well at ${quoted(chosen.delimiter)} as at ${quoted(rival.delimiter)}`,
+      undefined,
+      `add the right one to the source, as in delimiter: ${quoted(rival.delimiter)}`,
+    );
+  // One column, under a header, of numbers with decimal commas.
+  const [, ...values] = head.split(/[\r\n]+/, 200).slice(0, -1);
+  const areNumbers = values.length > 0 && values.every((value) => /^(-?[\d.]+(,\d+)?)?$/.test(value));
+  if (areNumbers && comma?.skipped !== 0 && head.includes(',') && !present.includes(';')) return ';';
+  return chosen?.delimiter ?? usual;
+}

@@ -1,0 +1,171 @@
+// A text file's characters, whatever its encoding.
+import { isUtf8 } from 'node:buffer';
+import { fail } from '../diagnostics/diagnostic.js';
+import { listed, quoted } from '../diagnostics/wording.js';
+import { asWestern, evidentEncoding } from '../text/encoding.js';
+import { bytesOf } from './bytes.js';
+import type { InputFile, Note } from './format.js';
+
+export const UTF8 = 'utf-8';
+const EVIDENCE_BYTES = 256 * 1024;
+/** With fewer bytes beyond ASCII than this, a guess from letter frequencies is noise. */
+const TELLING_BYTES = 24;
+
+const countLines = (text: string): number => text.match(/\r\n?|\n/g)?.length ?? 0;
+const placeAt = (file: InputFile, line: number, excerpt: string): Parameters<typeof fail>[2] => ({
+  file: file.shown,
+  line,
+  column: 1,
+  length: Math.max(1, Math.min(160, excerpt.length)),
+  excerpt: excerpt.slice(0, 160),
+});
+
+/** The file in pieces that end with a line, so that none splits a character of an encoding based on ASCII. */
+async function* wholeLines(file: InputFile): AsyncGenerator<Buffer> {
+  let rest: Buffer = Buffer.alloc(0);
+  for await (const chunk of bytesOf(file)) {
+    const bytes = Buffer.concat([rest, chunk]);
+    const end = bytes.findLastIndex((byte) => byte < 0x30 && byte !== 0x0d) + 1 || bytes.length;
+    yield bytes.subarray(0, end);
+    rest = bytes.subarray(end);
+  }
+  yield rest;
+}
+
+/** Windows-1252, unless the text speaks against it: other code pages cannot be told apart with any certainty. */
+async function legacyEncoding(file: InputFile, notes: Note[]): Promise<string> {
+  const lines: { number: number; raw: string }[] = [];
+  let [number, size] = [1, 0];
+  for await (const bytes of wholeLines(file)) {
+    for (const [index, raw] of bytes
+      .toString('latin1')
+      .split(/\r\n?|\n/)
+      .entries()) {
+      if (index > 0) number++;
+      if (/[\x80-\xFF]/.test(raw) && size < EVIDENCE_BYTES) size += raw.length * Math.sign(lines.push({ number, raw }));
+    }
+    if (size >= EVIDENCE_BYTES) break;
+  }
+  const read = lines.map(({ number, raw }) => ({
+    number,
+    isUtf8: isUtf8(Buffer.from(raw, 'latin1')),
+    ...asWestern(Buffer.from(raw, 'latin1')),
+  }));
+  const first = read.find((line) => !line.isUtf8) ?? read[0] ?? { number: 1, text: '' };
+  if (read.filter((line) => line.isUtf8).length * 2 >= read.length)
+    fail(
+      'source-invalid',
+      `${file.shown} is UTF-8 in part, but not ${read.every((line) => line.isUtf8) ? 'throughout' : `on line ${first.number}`}`,
+      placeAt(file, first.number, first.text),
+      'save all of it in one encoding',
+    );
+  const evidence = Buffer.from(lines.map(({ raw }) => raw).join('\n'), 'latin1');
+  const guesses = (await import('chardet')).default.analyse(evidence).filter(({ name }) => !/^(UTF|ASCII)/.test(name));
+  const isWestern = ({ name }: { name: string }): boolean => /^(ISO-8859-1|windows-1252)$/.test(name);
+  const isTelling = evidence.filter((byte) => byte > 0x7f).length >= TELLING_BYTES;
+  const outvoted =
+    isTelling && (guesses[0]?.confidence ?? 0) > Math.max(30, 1.5 * (guesses.find(isWestern)?.confidence ?? 0));
+  const doubted = read.find(({ doubtAt }) => doubtAt !== undefined) ?? (outvoted ? first : undefined);
+  if (doubted) {
+    const likely = isTelling
+      ? guesses
+          .filter((guess) => !isWestern(guess))
+          .slice(0, 2)
+          .map(({ name }) => name.toLowerCase())
+      : [];
+    const choices = [
+      ...new Set([...likely, 'windows-1252', 'windows-1250', 'windows-1251', 'macintosh', 'cp850', 'shift_jis']),
+    ];
+    fail(
+      'source-ambiguous',
+      `${file.shown} is not UTF-8, and line ${doubted.number} does not read as Windows-1252`,
+      placeAt(file, doubted.number, doubted.text),
+      `add its encoding to the source, as in encoding: ${choices[0]}; others are ${listed(choices.slice(1))}`,
+    );
+  }
+  const word = /[^\s,;|"]{0,20}[^\0-\x7F][^\s,;|"]{0,20}/.exec(first.text)?.[0] ?? '';
+  notes.push({ text: `read as Windows-1252, in which line ${first.number} has ${quoted(word)}`, option: 'encoding' });
+  return 'windows-1252';
+}
+
+/** Unless `thorough`, a file that starts as UTF-8 is taken to go on so. */
+export async function encodingOf(
+  file: InputFile,
+  declared: string | undefined,
+  thorough: boolean,
+  notes: Note[],
+): Promise<string> {
+  let head: Buffer = Buffer.alloc(0);
+  for await (head of bytesOf(file)) break;
+  const signatures = {
+    'a workbook or a zip file': '504b0304',
+    'an old .xls workbook': 'd0cf11e0',
+    'a gzip file': '1f8b08',
+    'a Parquet file': '5041523115',
+  };
+  const [other] = Object.entries(signatures).find(([, start]) => head.toString('hex', 0, 5).startsWith(start)) ?? [];
+  if (other)
+    fail(
+      'source-invalid',
+      `${file.shown} is ${other}, not text`,
+      undefined,
+      'give it the right extension, or export it as CSV',
+    );
+  const evident = evidentEncoding(head);
+  if (evident && evident !== UTF8) notes.push({ text: `read as ${evident.toUpperCase()}` });
+  if (evident || declared) return evident ?? (declared as string).toLowerCase().replace(/^utf-?8(-sig)?$/, UTF8);
+  let pieces = 0;
+  for await (const bytes of wholeLines(file)) {
+    if (!isUtf8(bytes)) return legacyEncoding(file, notes);
+    if (++pieces === 2 && !thorough) break;
+  }
+  return UTF8;
+}
+
+/** Without its byte-order mark. It fails at a byte that the encoding does not have. */
+export async function* textOf(file: InputFile, encoding: string): AsyncGenerator<string> {
+  let line = 1;
+  const refuse = (text: string): never => {
+    const before = text.slice(0, Math.max(0, text.indexOf('\uFFFD')));
+    const number = line + countLines(before);
+    const excerpt =
+      text.slice(Math.max(before.lastIndexOf('\n'), before.lastIndexOf('\r')) + 1).split(/[\r\n]/, 1)[0] ?? '';
+    return fail(
+      'source-invalid',
+      `line ${number} of ${file.shown} is not ${encoding.toUpperCase()} text`,
+      placeAt(file, number, excerpt),
+      "mend the line, or set the source's encoding",
+    );
+  };
+  if (encoding === UTF8) {
+    const decoder = new TextDecoder();
+    for await (const bytes of wholeLines(file)) {
+      const text = decoder.decode(bytes, { stream: true });
+      if (text.includes('\uFFFD') && !isUtf8(bytes)) refuse(text);
+      line += countLines(text);
+      yield text;
+    }
+    if (decoder.decode() !== '') refuse('');
+    return;
+  }
+  const { default: iconv } = await import('iconv-lite');
+  if (!iconv.encodingExists(encoding) || /^(hex|base64)$/.test(encoding))
+    fail(
+      'invalid-value',
+      `there is no encoding ${quoted(encoding)}`,
+      undefined,
+      'write one such as utf-8, windows-1252 or shift_jis',
+    );
+  const decoder = iconv.getDecoder(encoding);
+  let size = 0;
+  for await (const bytes of bytesOf(file)) {
+    const text = decoder.write(bytes);
+    if (text.includes('\uFFFD') && !encoding.startsWith('utf')) refuse(text);
+    line += countLines(text);
+    size += bytes.length;
+    yield text;
+  }
+  const last = decoder.end() ?? '';
+  if (last.includes('\uFFFD') || (/^utf-?16/.test(encoding) && size % 2 === 1)) refuse(last);
+  yield last;
+}

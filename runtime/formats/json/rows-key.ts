@@ -1,0 +1,49 @@
+// Finds the rows of a JSON file that is one object.
+import { fail } from '../../diagnostics/diagnostic.js';
+import { listed, quoted } from '../../diagnostics/wording.js';
+import type { InputFile, Note } from '../format.js';
+import type { JsonShape } from './shape.js';
+
+function listsIn({ fields = [] }: JsonShape, above: readonly string[]): { path: string[]; holdsObjects: boolean }[] {
+  return fields.flatMap(([key, shape]) => {
+    if (!shape.item) return listsIn(shape, [...above, key]);
+    const isEmpty = shape.item.leaves.length === 0 && !shape.item.item;
+    return shape.item.fields || isEmpty ? { path: [...above, key], holdsObjects: shape.item.fields !== undefined } : [];
+  });
+}
+
+/** The keys that lead to the rows, or nothing where the object is itself the one row. */
+export function rowsKeyOf(
+  file: InputFile,
+  document: JsonShape,
+  wanted: string | undefined,
+  notes: Note[],
+): string[] | undefined {
+  if (wanted === '.') return undefined;
+  const lists = listsIn(document, []);
+  const filled = lists.filter(({ holdsObjects }) => holdsObjects);
+  const likely =
+    filled.length > 0
+      ? filled
+      : lists.filter(({ path }) => /^(data|items|rows|results?|records|value)$/i.test(path.at(-1) ?? ''));
+  const names = likely.map(({ path }) => path.join('.'));
+  if (wanted !== undefined)
+    return (
+      lists.find(({ path }) => path.join('.') === wanted)?.path ??
+      fail(
+        'source-invalid',
+        `${file.shown} has no list of objects under ${quoted(wanted)}`,
+        undefined,
+        names.length > 0 ? `it has one under ${listed(names)}` : 'remove rows',
+      )
+    );
+  if (names.length > 1)
+    fail(
+      'source-ambiguous',
+      `${file.shown} has lists of objects under ${listed(names.map(quoted))}`,
+      undefined,
+      `add rows: ${names[0]} to the source, or rows: "." to read it all as one row`,
+    );
+  if (names[0] !== undefined) notes.push({ text: `its rows are those under ${quoted(names[0])}`, option: 'rows' });
+  return likely[0]?.path;
+}

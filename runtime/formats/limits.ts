@@ -1,0 +1,16 @@
+const MIB = 1024 * 1024;
+
+export const READ_LIMITS = {
+  lineBytes: 16 * MIB,
+  columns: 16_384,
+  nesting: 100,
+  jsonRowBytes: 64 * MIB,
+  /** For JSON whose rows are under one key, as the document is parsed whole. */
+  jsonDocumentBytes: 1024 * MIB,
+  /** For each part of a workbook. */
+  unpackedBytes: 4096 * MIB,
+  /** A workbook's shared strings are held in memory. */
+  sharedStringBytes: 512 * MIB,
+} as const;
+
+export const inMib = (bytes: number): string => `${bytes / MIB} MiB`;

@@ -1,0 +1,158 @@
+// The files that rows pass through on their way from and to PostgreSQL: COPY's CSV, and how each type is spelt in it.
+import { fail } from '../diagnostics/diagnostic.js';
+import type { Column } from '../plan/plan.js';
+import { type Connection, firstRow } from '../sql/connection.js';
+import { type Conversion, convert } from '../sql/exact-cast.js';
+import { filePath, ident, literal } from '../sql/quote.js';
+import { familyOf, parseType, TIMESTAMPTZ } from '../sql/types.js';
+import { type Dump, type Finding, type InputFile, type Profile, type Reader, rawName } from './format.js';
+import { decimalFor, digitsOf, WIDE_DECIMAL } from './kinds.js';
+import { READ_LIMITS } from './limits.js';
+
+/** DuckDB's types, with PostgreSQL's name for each and its number there. The first of a number is the one read. */
+const TYPES: readonly (readonly [type: string, name: string, oid?: number])[] = [
+  ['BOOLEAN', 'boolean', 16],
+  ['BLOB', 'bytea', 17],
+  ['BIGINT', 'bigint', 20],
+  ['SMALLINT', 'smallint', 21],
+  ['INTEGER', 'integer', 23],
+  ['JSON', 'json', 114],
+  ['JSON', 'json', 3802],
+  ['FLOAT', 'real', 700],
+  ['DOUBLE', 'double precision', 701],
+  ['DATE', 'date', 1082],
+  ['TIME', 'time', 1083],
+  ['TIMESTAMP', 'timestamp', 1114],
+  [TIMESTAMPTZ, 'timestamptz', 1184],
+  ['INTERVAL', 'interval', 1186],
+  ['UUID', 'uuid', 2950],
+  ['TINYINT', 'smallint'],
+  ['UTINYINT', 'smallint'],
+  ['USMALLINT', 'integer'],
+  ['UINTEGER', 'bigint'],
+  ['TIMESTAMP_S', 'timestamp'],
+  ['TIMESTAMP_MS', 'timestamp'],
+];
+const [NUMERIC, MONEY] = [1700, 790];
+
+/** The type for a column there, and the server's SQL for its text. `item` is the type of an array's items. */
+export function fromPostgres(
+  sql: string,
+  oid: number,
+  modifier: number,
+  item?: number,
+): { type: string; text: string } {
+  if (item !== undefined) {
+    const { type } = fromPostgres(sql, item, modifier);
+    const isPlain = ![WIDE_DECIMAL, 'BLOB', 'INTERVAL', 'JSON'].includes(type);
+    return { type: `${isPlain ? type : 'VARCHAR'}[]`, text: `to_json(${sql}::text[])` };
+  }
+  if (oid === NUMERIC || oid === MONEY) {
+    const [precision, scale] = [(modifier - 4) >> 16, (modifier - 4) & 0xffff];
+    const isHeld = modifier >= 4 && precision <= 38 && scale <= precision;
+    return { type: isHeld ? `DECIMAL(${precision},${scale})` : WIDE_DECIMAL, text: `${sql}::numeric` };
+  }
+  const [type = 'VARCHAR'] = TYPES.find((entry) => entry[2] === oid) ?? [];
+  if (type === 'BLOB') return { type, text: `encode(${sql}, 'hex')` };
+  if (type !== 'INTERVAL') return { type, text: sql };
+  const part = (name: string): string => `extract(${name} from ${sql})::bigint`;
+  const micros = `(${part('hour')} * 60 + ${part('minute')}) * 60000000 + ${part('microseconds')}`;
+  return {
+    type,
+    text: `(${part('year')} * 12 + ${part('month')}) || ' months ' || ${part('day')} || ' days ' || (${micros}) || ' microseconds'`,
+  };
+}
+
+/** The type that holds a column there, and DuckDB's SQL for its text. */
+export function toPostgres(sql: string, type: string): { name: string; text: string } {
+  const tree = parseType(type);
+  if (tree.kind === 'list' && tree.item.kind === 'leaf') {
+    const item = toPostgres('__forge_item', tree.item.name);
+    const items = `list_transform(${sql}, lambda __forge_item: coalesce('"' || replace(replace(${item.text}, '\\', '\\\\'), '"', '\\"') || '"', 'NULL'))`;
+    return {
+      name: `${item.name}[]`,
+      text: `CASE WHEN ${sql} IS NOT NULL THEN '{' || coalesce(array_to_string(${items}, ','), '') || '}' END`,
+    };
+  }
+  if (tree.kind !== 'leaf') return { name: 'json', text: `to_json(${sql})::VARCHAR` };
+  if (type === 'BLOB') return { name: 'bytea', text: `'\\x' || hex(${sql})` };
+  const text = `CAST(${sql} AS VARCHAR)`;
+  if (familyOf(type) === 'decimal') return { name: type.replace('DECIMAL', 'numeric'), text };
+  const name = TYPES.find(([own]) => own === type)?.[1] ?? (familyOf(type) === 'integer' ? 'numeric' : 'text');
+  return {
+    name,
+    text: familyOf(type) === 'temporal' ? String.raw`regexp_replace(${text}, '^(.*) \(BC\)(.*)$', '\1\2 BC')` : text,
+  };
+}
+
+export async function writeForCopy(
+  connection: Connection,
+  from: string,
+  columns: readonly Column[],
+  path: string,
+): Promise<void> {
+  const items = columns.map(({ name, type }) => toPostgres(ident(name), type).text);
+  await connection.rows(
+    `COPY (SELECT ${items.join(', ')} FROM ${from}) TO ${literal(path)} (FORMAT csv, HEADER false, FORCE_QUOTE *, COMPRESSION none, USE_TMP_FILE false)`,
+  );
+}
+
+/** A dump starts with a line of its own, and each row with an empty field, so that no line is empty. */
+function rowsOf({ path, dump }: InputFile): string {
+  const columns = (dump as Dump).columns.map((_, index) => `${rawName(index)}: 'VARCHAR'`);
+  return `read_csv(${filePath(path)}, auto_detect = false, hive_partitioning = false, compression = 'uncompressed', header = true,
+    columns = {start: 'VARCHAR', ${columns.join(', ')}}, delim = ',', quote = '"', escape = '"', allow_quoted_nulls = false, max_line_size = ${READ_LIMITS.lineBytes})`;
+}
+
+function fromDump(sql: string, { type: own = 'VARCHAR' }: Finding, type: string): Conversion {
+  const isList = own.endsWith('[]') && type.endsWith('[]');
+  if (own === 'BLOB' && type === own) return { value: `unhex(${sql})` };
+  if (!isList) return convert(sql, 'VARCHAR', type);
+  const { value, fits = 'true' } = convert('__forge_item', 'VARCHAR', type.slice(0, -2));
+  const items = `from_json(${sql}, '["VARCHAR"]')`;
+  return {
+    value: `list_transform(${items}, lambda __forge_item: ${value})`,
+    fits: `json_type(${sql}, '/0') IS DISTINCT FROM 'ARRAY' AND len(list_filter(${items}, lambda __forge_item: __forge_item IS NOT NULL AND (${fits}) IS NOT TRUE)) = 0`,
+  };
+}
+
+export const postgresReader: Reader = {
+  async profile(connection, file): Promise<Profile> {
+    const findings: Finding[] = [];
+    for (const [position, { name, type }] of (file.dump as Dump).columns.entries()) {
+      const [whole, fraction] =
+        type === WIDE_DECIMAL
+          ? await firstRow(connection, `SELECT ${digitsOf(rawName(position))} FROM ${rowsOf(file)}`)
+          : [];
+      // A numeric with no set scale gets room for more places than it has today.
+      const room = Math.max(Number(fraction), Math.min(10, 38 - Number(whole)));
+      findings.push({
+        name,
+        position,
+        type:
+          type === WIDE_DECIMAL
+            ? decimalFor([{ whole: Number(whole), fraction: Number(fraction) > 0 ? room : 0 }])
+            : type,
+      });
+    }
+    return { findings };
+  },
+  async relation(_connection, file, { findings }): Promise<string> {
+    const keys = (file.dump as Dump).order.map((position) => findings[position] as Finding);
+    const byValue = keys.map(
+      (finding) => fromDump(rawName(finding.position), finding, finding.type ?? 'VARCHAR').value,
+    );
+    // Values that are equal but spelt differently, such as 0 and -0, are ordered by their text.
+    const order = [...byValue, ...keys.map(({ position }) => rawName(position))];
+    return `SELECT * FROM ${rowsOf(file)}${keys.length > 0 ? ` ORDER BY ${order.join(', ')}` : ''}`;
+  },
+  convert: fromDump,
+  explain: async (file, problem) =>
+    fail(
+      'source-invalid',
+      `cannot read ${file.shown}: ${problem.summary}`,
+      undefined,
+      'leave very large values out, with a query',
+    ),
+  locate: async () => undefined,
+};

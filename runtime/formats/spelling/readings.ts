@@ -1,0 +1,107 @@
+// Tries each spelling on every value of the columns that are not plain.
+import type { ReadOptions } from '../../plan/plan.js';
+import { type Connection, firstRow } from '../../sql/connection.js';
+import { familyOf, isNumeric } from '../../sql/types.js';
+import { type Finding, type Reading, rawName } from '../format.js';
+import { KIND, kindOf, NUMBER_KINDS, TIME_KINDS } from '../kinds.js';
+import { isOfNumbers, respell, type Spelling } from './spelling.js';
+
+const NUMBER_LIKE = /^[-−]?[\d.,'’\s]*\d[\d.,'’\s]*([eE][+-]?\d+)?$/;
+const DATE_LIKE = /^\d{1,4}[./-] ?\d\d?[./-] ?\d{1,4}(\b|T)|^(?=.*\p{L}{3})(?=(.*\d){3})[\p{L}\d ,./:-]{6,45}$/u;
+const FITS_COMMA_TOO = /^-?(\d+|[1-9]\d{0,2}\.\d{3})$/;
+
+export const hasDecimalCommas = (values: readonly string[]): boolean =>
+  values.some((value) => /^-?[\d.]+,\d+$/.test(value));
+
+export interface Suspect {
+  readonly finding: Finding;
+  /** Its first values. */
+  readonly sample: readonly string[];
+  /** The type that it is declared or pinned to have. */
+  readonly type?: string;
+}
+
+/** The spellings worth a scan, to judge by the first values. */
+function candidatesFor(
+  { finding: { kinds = 0 }, sample, type }: Suspect,
+  options: ReadOptions,
+  commaIsLikely: boolean,
+): Spelling[] {
+  const values = sample.map((value) => value.trim()).filter((value) => value !== '' && !options.nulls?.includes(value));
+  const all = (pattern: RegExp): boolean => values.every((value) => pattern.test(value));
+  const [wantsNumber, wantsDate] = [
+    type !== undefined && isNumeric(type),
+    type !== undefined && familyOf(type) === 'temporal',
+  ];
+  if (type !== undefined && !wantsNumber && !wantsDate) return [];
+  const marks = options.decimal ? [options.decimal === ',' ? 'comma' : 'point'] : ['point', 'comma'];
+  const format = options.dateFormat !== undefined && !wantsNumber && all(/\d/) ? [options.dateFormat] : [];
+  if (!(kinds & KIND.text)) {
+    const mayBeGrouped = kinds & KIND.float && commaIsLikely && all(FITS_COMMA_TOO);
+    return mayBeGrouped
+      ? marks
+      : kinds & KIND.date || (kinds === KIND.smallInteger && (wantsDate || all(/^\d{8}$|^\d{14}$/)))
+        ? format
+        : [];
+  }
+  const dates = !wantsNumber && (wantsDate || all(DATE_LIKE)) ? ['dmy', 'mdy'] : [];
+  return [...format, ...(!wantsDate && (wantsNumber || all(NUMBER_LIKE)) ? marks : []), ...dates];
+}
+
+function aggregates(raw: string, spelling: Spelling, plain: string): string[] {
+  const kind = kindOf(plain, isOfNumbers(spelling) ? NUMBER_KINDS : TIME_KINDS);
+  const yearFirst = `TRY_CAST('20' || regexp_replace(${raw}, '^(\\d\\d)[./](\\d\\d)[./](\\d\\d)( .*)?$', '\\1-\\2-\\3') AS DATE)`;
+  const doubt = isOfNumbers(spelling)
+    ? `count(${plain}) > 1 AND min(length(${raw})) = max(length(${raw})) AND NOT bool_or(contains(${plain}, '.')) AND bool_and(regexp_matches(${raw}, '\\d[^\\d,]\\d'))`
+    : `bool_and(regexp_matches(${raw}, '^\\d\\d[./]\\d\\d[./]\\d\\d( |$)') AND ${yearFirst} IS NOT NULL) FILTER (${plain} IS NOT NULL)`;
+  return [
+    `bit_or(${kind})`,
+    `count(*) FILTER (${kind} = ${KIND.text})`,
+    `count(${plain})`,
+    `sum(hash(${raw}, ${plain}))::VARCHAR`,
+    `min(${raw}) FILTER (${plain} <> trim(${raw}))`,
+    `arg_min(${plain}, ${raw}) FILTER (${plain} <> trim(${raw}))`,
+    `min(${raw}) FILTER (${kind} = ${KIND.text})`,
+    spelling.includes('%') ? 'false' : doubt,
+  ];
+}
+
+/** The findings, each with what its values come to under each spelling that was tried. */
+export async function withReadings(
+  connection: Connection,
+  relation: string,
+  suspects: readonly Suspect[],
+  options: ReadOptions,
+  prefersComma: boolean,
+): Promise<Finding[]> {
+  const hasCommas = suspects.some(({ sample }) => hasDecimalCommas(sample));
+  const commaIsLikely = options.decimal ? options.decimal === ',' : prefersComma || hasCommas;
+  const trials = suspects.flatMap((suspect) =>
+    candidatesFor(suspect, options, commaIsLikely).map((spelling) => ({ suspect, spelling })),
+  );
+  if (trials.length === 0) return suspects.map(({ finding }) => finding);
+  const raws = trials.map(({ suspect }) => rawName(suspect.finding.position));
+  const plains = trials.map(({ spelling }, index) => `${respell(raws[index] as string, spelling)} AS plain${index}`);
+  const items = trials.map(({ spelling }, index) => aggregates(raws[index] as string, spelling, `plain${index}`));
+  const row = await firstRow(
+    connection,
+    `SELECT ${items.flat().join(', ')} FROM (SELECT *, ${plains.join(', ')} FROM (${relation}))`,
+  );
+  const readings = trials.map(({ spelling }): Reading => {
+    const [kinds, misfits, values, result, from, to, misfit, doubtful] = row.splice(0, items[0]?.length);
+    return {
+      spelling,
+      kinds: Number(kinds),
+      misfits: Number(misfits),
+      values: Number(values),
+      result: String(result),
+      example: from === null ? undefined : [String(from), String(to)],
+      misfit: misfit === null ? undefined : String(misfit),
+      doubtful: doubtful === true,
+    };
+  });
+  return suspects.map((suspect) => {
+    const own = readings.filter((_, index) => trials[index]?.suspect === suspect);
+    return own.length > 0 ? { ...suspect.finding, readings: own } : suspect.finding;
+  });
+}

@@ -1,0 +1,122 @@
+// A sheet's rows, with each cell as the plain text of its value.
+import { fail } from '../../diagnostics/diagnostic.js';
+import type { InputFile } from '../format.js';
+import type { Row } from '../header.js';
+import { READ_LIMITS } from '../limits.js';
+import type { Archive } from './archive.js';
+import { RichText, type Sheet, unescapeText, type Workbook } from './workbook.js';
+
+export interface SheetRow extends Row {
+  /** The columns whose cell is a number, a date or a truth value. */
+  readonly typed: readonly number[];
+}
+
+const DAY_MS = 86_400_000;
+
+export function columnLetters(index: number): string {
+  return (index >= 26 ? columnLetters(Math.floor(index / 26) - 1) : '') + String.fromCharCode(65 + (index % 26));
+}
+
+function columnIndex(reference: string): number {
+  return [...reference.replace(/[^A-Z]/g, '')].reduce((index, letter) => index * 26 + letter.charCodeAt(0) - 64, 0) - 1;
+}
+
+function clockOf(ms: number): string {
+  const rest = new Date(Math.abs(ms) % 3_600_000).toISOString().slice(13, 23).replace('.000', '');
+  return `${ms < 0 ? '-' : ''}${String(Math.floor(Math.abs(ms) / 3_600_000)).padStart(2, '0')}${rest}`;
+}
+
+/** How a format shows a number. It gives nothing for a date that does not exist. */
+function spellerOf(format: string, from1904: boolean): (value: number) => string | undefined {
+  const marks = format.replace(/"[^"]*"|[\\_*].|\[(?![hms]+\])[^\]]*\]|general/gi, '').toLowerCase();
+  // A format of zeros is how a sheet keeps those of a postal code.
+  if (/^00+$/.test(format))
+    return (value) =>
+      Number.isInteger(value) && value >= 0 ? String(value).padStart(format.length, '0') : String(value);
+  if (!/[ymdhs]/.test(marks)) return String;
+  if (!/[yd]/.test(marks) && /[hs]/.test(marks)) return (value) => clockOf(Math.round(value * DAY_MS));
+  return (value) => {
+    // The 1900 system counts a 29 February 1900 that never was.
+    if (!from1904 && (value < 1 || Math.floor(value) === 60)) return undefined;
+    const epoch = from1904 ? Date.UTC(1904, 0, 1) : Date.UTC(1899, 11, value < 60 ? 31 : 30);
+    const iso = (new Date(epoch + Math.round(value * DAY_MS)).toJSON() as string | null)?.match(
+      /^(\d{4}.{6})T(.*?)(?:\.000)?Z$/,
+    );
+    return iso ? (iso[2] === '00:00:00' && !marks.includes('h') ? iso[1] : `${iso[1]} ${iso[2]}`) : undefined;
+  };
+}
+
+/** Rows without a value are left out. */
+export async function* rowsOf(
+  archive: Archive,
+  file: InputFile,
+  book: Workbook,
+  sheet: Sheet,
+  nulls: readonly string[],
+): AsyncGenerator<SheetRow[]> {
+  const spellers = book.formats.map((format) => spellerOf(format, book.from1904));
+  const rich = new RichText();
+  const rows: SheetRow[] = [];
+  let row = { line: 0, fields: [] as string[], typed: [] as number[] };
+  let cell = { column: -1, type: '', style: 0, hasFormula: false, hasValue: false };
+  const refuse = (what: string, help: string): never =>
+    fail(
+      'source-invalid',
+      `the cell ${sheet.name}!${columnLetters(cell.column)}${row.line} of ${file.shown} ${what}`,
+      undefined,
+      help,
+    );
+
+  const cellText = (text: string): string => {
+    const { type, style, hasFormula, hasValue } = cell;
+    if (hasFormula && (!hasValue || (text === '' && type !== 'str')))
+      refuse('is a formula with no stored result', 'open the workbook in a spreadsheet program, and save it');
+    if (text === '' || type === 'str' || type === 'inlineStr') return unescapeText(text);
+    if (type === 's')
+      return book.strings[Number(text)] ?? refuse('refers to text that is missing', 'save the workbook again');
+    if (type === 'e')
+      return nulls.includes(text)
+        ? ''
+        : refuse(`holds the error ${text}`, `mend it, or add nulls: ["${text}"] to the source`);
+    row.typed.push(cell.column);
+    if (type === 'b') return String(text === '1' || text === 'true');
+    if (type === 'd') return text.replace(/T00:00:00(\.0+)?Z?$|Z$/, '');
+    if (!Number.isFinite(Number(text))) refuse(`holds ${text}, which is no number`, 'save the workbook again');
+    // Other programs than Excel write whole numbers that a double cannot hold.
+    if (/^-?\d{16,}$/.test(text)) return text;
+    return (
+      (spellers[style] ?? String)(Number(text)) ??
+      refuse(`is formatted as a date, and ${text} is none`, 'mend the cell or its format')
+    );
+  };
+
+  const open = (name: string, { r, t = 'n', s = '0' }: Readonly<Record<string, string | undefined>>): void => {
+    rich.open(name);
+    if (name === 'row') {
+      row = { line: Number(r) || row.line + 1, fields: [], typed: [] };
+      cell.column = -1;
+    } else if (name === 'c') {
+      cell = {
+        column: r ? columnIndex(r) : cell.column + 1,
+        type: t,
+        style: Number(s),
+        hasFormula: false,
+        hasValue: false,
+      };
+      rich.value = '';
+      if (cell.column < 0 || cell.column >= READ_LIMITS.columns)
+        refuse('is beyond the last column', 'save the workbook again');
+    } else if (name === 'f') cell.hasFormula = true;
+    else if (name === 'v' || name === 'is') cell.hasValue = true;
+  };
+  const close = (name: string): void => {
+    rich.close(name);
+    if (name === 'row' && row.fields.length > 0) rows.push(row);
+    const value = name === 'c' ? cellText(rich.value) : '';
+    if (value === '' || nulls.includes(value)) return;
+    while (row.fields.length < cell.column) row.fields.push('');
+    row.fields[cell.column] = value;
+  };
+  for await (const _ of archive.stream(sheet.part, { open, close, text: (text) => rich.text(text) }))
+    yield rows.splice(0);
+}
