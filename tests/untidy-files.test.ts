@@ -80,6 +80,10 @@ test.for([
     [1234567, 2],
   ],
   [
+    ['(1,200.50)', '3.25-', '2'],
+    [-1200.5, -3.25, 2],
+  ],
+  [
     ['1.234', '2.500'],
     [1.234, 2.5],
   ],
@@ -166,6 +170,11 @@ test('the bundle finds the packages for code pages, and a last byte counts', asy
   const project = holding(iconv.encode('note\nfirst\nthis;café', 'cp1252'));
   await project.forge('apply');
   expect(project.values('o.json')).toEqual([['first'], ['this;café']]);
+});
+
+test('a column that is text for the sake of one value says so', async () => {
+  const { diagnostics } = await holding('id,n\n1,5\n2,6\nTotal,11\n').apply();
+  expect(diagnostics[0].message).toContain('"id" is text, as it holds "Total"');
 });
 
 test('each file of a glob has its own dialect, and one can settle the dates of another', async () => {

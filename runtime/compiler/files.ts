@@ -61,10 +61,18 @@ async function originOf(
   permissions: Permissions,
 ): Promise<Origin> {
   if ('path' in spec) {
-    const { path, columns, description, date_format: written, filename, ...options } = spec;
+    const {
+      path,
+      columns,
+      description,
+      date_format: written,
+      keep_empty_rows: keepsEmptyRows,
+      filename,
+      ...options
+    } = spec;
     const dateFormat = written === undefined ? undefined : await dateFormatOf(connection, written, path.place);
     const column = filename === 'true' ? 'filename' : filename === 'false' ? undefined : filename || undefined;
-    return { path: pathTemplate(path), options: { ...options, dateFormat, filename: column } };
+    return { path: pathTemplate(path), options: { ...options, dateFormat, keepsEmptyRows, filename: column } };
   }
   const {
     postgres: { env },

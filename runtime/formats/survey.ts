@@ -1,11 +1,13 @@
 // What the columns of a table of text hold.
+
 import { findNamed } from '../plan/names.js';
 import type { ReadOptions } from '../plan/plan.js';
 import { type Connection, firstRow } from '../sql/connection.js';
 import { type Conversion, convert } from '../sql/exact-cast.js';
+import type { Note } from './format.js';
 import { type Finding, type InputFile, rawName, type Settled } from './format.js';
 import { KIND, kindOf } from './kinds.js';
-import { hasDecimalCommas, withReadings } from './spelling/readings.js';
+import { hasDecimalCommas, type Suspect, whyText, withReadings } from './spelling/readings.js';
 
 const SAMPLE_ROWS = 2048;
 const SMALL_BYTES = 1024 * 1024;
@@ -20,6 +22,8 @@ export interface TextTable {
   readonly sample: readonly (readonly string[])[];
   /** Whether `1.234` is as likely to be a thousand as not. */
   readonly prefersComma: boolean;
+  /** Added to. */
+  readonly notes: Note[];
 }
 
 /** `likely` has an entry for each column. Only those in `open` are looked at. */
@@ -64,7 +68,11 @@ export async function survey(
     sample: sample.map((fields) => fields[position] ?? ''),
     type: types[position],
   }));
-  return withReadings(connection, relation, suspects, options, prefersComma);
+  const findings = await withReadings(connection, relation, suspects, options, prefersComma);
+  table.notes.push(
+    ...findings.flatMap((finding, index) => whyText({ ...(suspects[index] as Suspect), finding }, options.nulls) ?? []),
+  );
+  return findings;
 }
 
 export function convertText(sql: string, _finding: Finding, type: string): Conversion {

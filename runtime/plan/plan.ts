@@ -51,6 +51,7 @@ export interface ReadOptions {
   readonly encoding?: string;
   readonly decimal?: '.' | ',';
   readonly dateFormat?: string;
+  readonly keepsEmptyRows?: boolean;
   readonly sheet?: string;
   readonly table?: string;
   readonly rows?: string;

@@ -57,6 +57,7 @@ const fileSource = s.record({
     'How dates are written, such as `"%d/%m/%Y"` or `DD/MM/YYYY`. Default: detected.',
   ),
   nulls: s.optional(s.list(s.plainText), 'Texts that mean null, besides an empty field.'),
+  keep_empty_rows: s.optional(s.boolean, 'In a text file, makes a row of nulls of a line such as `,,`.', false),
   sheet: s.optional(
     s.plainText,
     "A workbook's sheet, by name or by number from 1. Default: the first that is not hidden.",

@@ -1,9 +1,11 @@
 // `npm run bench` runs every case, and `npm run bench -- diff isolation` some.
+
 import { cpus, totalmem } from 'node:os';
+import { DATA_CASES, SCALE_CASES } from './data-cases.js';
 import { ROUNDS } from './measure.js';
 import { RUNNER_CASES } from './runner-cases.js';
 
-const CASES = { ...RUNNER_CASES };
+const CASES = { ...DATA_CASES, ...RUNNER_CASES, ...SCALE_CASES };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(CASES);
 const unknown = chosen.find((name) => !CASES[name]);
 if (unknown) throw new Error(`there is no case ${unknown}; the cases are ${Object.keys(CASES).join(', ')}`);

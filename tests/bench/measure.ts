@@ -1,6 +1,6 @@
 // Times whole processes in turn, so that both sides of a ratio meet the same machine.
 import { spawnSync } from 'node:child_process';
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -26,7 +26,10 @@ export class Folder {
 
   remove(...names) {
     for (const name of names) rmSync(this.path(name), { recursive: true, force: true });
+    return this;
   }
+
+  read = (name) => readFileSync(this.path(name), 'utf8');
 
   /** Gives the wall time in seconds, and what was printed. */
   run(program, args, env = {}) {
@@ -41,6 +44,13 @@ export class Folder {
     if (status !== 0)
       throw new Error(`${args.join(' ')} exited ${status}\n${stdout.slice(-2000)}${stderr.slice(-2000)}`);
     return { seconds, stdout, stderr };
+  }
+
+  /** Runs statements in a script that does nothing else. */
+  duckdb(sql) {
+    const script = `const { DuckDBInstance } = require(${JSON.stringify(join(REPOSITORY, 'node_modules/@duckdb/node-api'))});
+DuckDBInstance.create().then((instance) => instance.connect()).then((connection) => connection.run(process.argv[2]))`;
+    return this.write({ 'bare.cjs': script }).node('bare.cjs', sql);
   }
 
   node = (...args) => this.run(process.execPath, args);

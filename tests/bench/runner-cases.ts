@@ -1,6 +1,7 @@
 // Benchmarks of forge as a task runner.
 import { strict as assert } from 'node:assert';
-import { Folder, inTurn, ratio } from './measure.js';
+import { join } from 'node:path';
+import { Folder, inTurn, REPOSITORY, ROUNDS, ratio } from './measure.js';
 
 const range = (count) => Array.from({ length: count }, (_, index) => index);
 
@@ -21,6 +22,56 @@ export function manyTasks(count) {
 }
 
 export const RUNNER_CASES = {
+  idle() {
+    const folder = new Folder().write(manyTasks(200));
+    folder.forge('apply');
+    assert.ok(JSON.parse(folder.forge('apply --json').stdout).tasks.every(({ status }) => status === 'cached'));
+    return [
+      ratio(
+        '200 tasks, nothing to do',
+        '`node -e 0`',
+        inTurn([() => folder.forge('apply'), () => folder.node('-e', '0')], 4 * ROUNDS),
+      ),
+    ];
+  },
+
+  commands() {
+    const names = range(200).map((index) => `t${index}`);
+    const each = (make) => Object.fromEntries(names.map(make));
+    const folder = new Folder().write({
+      ...each((name) => [`in/${name}`, name]),
+      'wired/.keep': '',
+      'pipeline.yaml': {
+        policy: { commands: 'cat' },
+        tasks: each((name) => [name, { run: ['cat', `in/${name}`], files: `in/${name}`, output: `out/${name}.txt` }]),
+      },
+      'package.json': {
+        scripts: { all: 'wireit' },
+        wireit: {
+          all: { dependencies: names },
+          ...each((name) => [
+            name,
+            { command: `cat in/${name} > wired/${name}.txt`, files: [`in/${name}`], output: [`wired/${name}.txt`] },
+          ]),
+        },
+      },
+    });
+    // This is what `npm run all` sets, without the time that npm takes to start.
+    const asNpm = {
+      npm_lifecycle_event: 'all',
+      npm_package_json: folder.path('package.json'),
+      npm_config_user_agent: 'npm/10',
+      WIREIT_LOGGER: 'quiet',
+    };
+    const times = inTurn([
+      () => folder.remove('.forge', 'out').forge('apply'),
+      () =>
+        folder.remove('.wireit').run(process.execPath, [join(REPOSITORY, 'node_modules/wireit/bin/wireit.js')], asNpm),
+    ]);
+    for (const name of names) assert.equal(folder.read(`out/${name}.txt`), folder.read(`wired/${name}.txt`));
+    return [ratio('200 small commands, sandboxed, empty cache', 'Wireit', times)];
+  },
+
   isolation() {
     const count = 200;
     const folder = new Folder().write({

@@ -133,7 +133,7 @@ export async function readLayout(file: InputFile, options: ReadOptions, thorough
     needed,
     // DuckDB takes the first line end that it meets, in quotes or not, for that of the file, and then finds no rows.
     untidy: thorough || encoding !== UTF8 || spaced || first.line > 1 || /[\r\n]/.test(first.text),
-    keepsEmptyRows: options.exact === true,
+    keepsEmptyRows: Boolean(options.exact || options.keepsEmptyRows),
   };
   const given = header ? first.fields : first.fields.map(() => '');
   return {

@@ -67,7 +67,7 @@ async function profile(
   const rows = sample.map(({ fields }) => fields);
   const found = await survey(
     connection,
-    { file, relation, names, unnamed, sample: rows, prefersComma: dialect.delimiter === ';' },
+    { file, relation, names, unnamed, notes, sample: rows, prefersComma: dialect.delimiter === ';' },
     options,
     settled,
   );

@@ -1,12 +1,15 @@
 // Tries each spelling on every value of the columns that are not plain.
+
+import { quoted } from '../../diagnostics/wording.js';
 import type { ReadOptions } from '../../plan/plan.js';
 import { type Connection, firstRow } from '../../sql/connection.js';
 import { familyOf, isNumeric } from '../../sql/types.js';
+import type { Note } from '../format.js';
 import { type Finding, type Reading, rawName } from '../format.js';
 import { KIND, kindOf, NUMBER_KINDS, TIME_KINDS } from '../kinds.js';
 import { isOfNumbers, respell, type Spelling } from './spelling.js';
 
-const NUMBER_LIKE = /^[-−]?[\d.,'’\s]*\d[\d.,'’\s]*([eE][+-]?\d+)?$/;
+const NUMBER_LIKE = /^[-−(]?[.,]?\d[\d.,'’\s]*([eE][+-]?\d+|[)-])?$/;
 const DATE_LIKE = /^\d{1,4}[./-] ?\d\d?[./-] ?\d{1,4}(\b|T)|^(?=.*\p{L}{3})(?=(.*\d){3})[\p{L}\d ,./:-]{6,45}$/u;
 const FITS_COMMA_TOO = /^-?(\d+|[1-9]\d{0,2}\.\d{3})$/;
 
@@ -19,6 +22,24 @@ export interface Suspect {
   readonly sample: readonly string[];
   /** The type that it is declared or pinned to have. */
   readonly type?: string;
+}
+
+/** Says why a column is text where most of its first values look like numbers or dates: a total, a unit or `n/a`. */
+export function whyText(
+  { finding: { name, kinds = 0, readings }, sample, type }: Suspect,
+  nulls: readonly string[] = [],
+): Note | undefined {
+  if (!(kinds & KIND.text) || readings || type !== undefined) return undefined;
+  const values = sample.map((value) => value.trim()).filter((value) => value !== '' && !nulls.includes(value));
+  const isPlain = (value: string): boolean => /^-?(0|[1-9]\d*)([.,]\d+)*$|^\d{4}-\d\d-\d\d/.test(value);
+  const hasUnit = (value: string): boolean => /^-?(\p{Sc} ?-?[\d.,]+|[\d.,]+\s?[\p{Sc}%])$/u.test(value);
+  const odd = values.filter((value) => !isPlain(value));
+  const isTelling =
+    odd.length > 0 &&
+    (odd.every(hasUnit) || (odd.length * 3 <= values.length && !odd.some((value) => /^[+0]\d/.test(value))));
+  return isTelling
+    ? { text: `${quoted(name)} is text, as it holds ${quoted((odd[0] as string).slice(0, 40))}`, option: 'nulls' }
+    : undefined;
 }
 
 /** The spellings worth a scan, to judge by the first values. */

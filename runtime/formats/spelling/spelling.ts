@@ -7,6 +7,10 @@ export type Spelling = string;
 
 export const isOfNumbers = (spelling: Spelling): boolean => spelling === 'point' || spelling === 'comma';
 
+/** Accountants write a negative amount in brackets, and some systems with its sign last. */
+const signFirst = (text: string): string =>
+  String.raw`regexp_replace(${text}, '^\((.*\d[.,]\d+)\)$|^(.*\d[.,]\d+)-$', '-\1\2')`;
+
 const trimmed = (text: string): string => `trim(${text}, ${literal(' \t\u00A0\u202F')})`;
 
 /** Neither a number nor a date. */
@@ -17,8 +21,9 @@ function plainNumber(text: string, mark: '.' | ','): string {
   const grouped = [`[${other}]`, '[ \u00A0\u202F\u2009]', "['’]"].map((gap) => String.raw`[1-9]\d{0,2}(${gap}\d{3})+`);
   const lakhs = mark === '.' ? String.raw`|[1-9]\d?(,\d\d)+,\d{3}` : '';
   const pattern = String.raw`[-−]?((${grouped.join('|')}${lakhs}|\d+)([${mark}]\d+)?|[${mark}]\d+)([eE][+-]?\d+)?`;
-  const digits = `regexp_replace(replace(${trimmed(text)}, '−', '-'), '[^0-9eE+${mark}-]', '', 'g')`;
-  return `CASE WHEN ${matches(trimmed(text), pattern)} THEN replace(${digits}, ',', '.') ELSE ${UNFIT} END`;
+  const signed = signFirst(trimmed(text));
+  const digits = `regexp_replace(replace(${signed}, '−', '-'), '[^0-9eE+${mark}-]', '', 'g')`;
+  return `CASE WHEN ${matches(signed, pattern)} THEN replace(${digits}, ',', '.') ELSE ${UNFIT} END`;
 }
 
 /** English, German, French and Spanish, in full and as they are shortened. */

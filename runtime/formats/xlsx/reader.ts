@@ -145,6 +145,7 @@ export const xlsxReader: Reader = {
       relation: relationOf(file, width, firstLine),
       names: columnNames(given, notes),
       unnamed,
+      notes,
       prefersComma: false,
     };
     const found = await survey(
