@@ -28,6 +28,10 @@ export const pipelineFlags = {
 export const runFlags = {
   'no-sandbox': Flags.boolean({ description: 'run commands unconfined; the trace records it' }),
   'as-of': Flags.string({ description: 'the time that now() gives, in UTC [default: the present]', helpValue: 'TIME' }),
+  memory: Flags.string({
+    description: 'about the most memory to use; larger work spills to disk [env: FORGE_MEMORY]',
+    helpValue: 'SIZE',
+  }),
   jobs: Flags.integer({ char: 'j', description: 'cores to use in all [default: every core]', helpValue: 'N' }),
 };
 
@@ -75,6 +79,7 @@ interface CommonFlags {
   readonly policy?: string;
   readonly 'as-of'?: string;
   readonly jobs?: number;
+  readonly memory?: string;
   readonly 'no-sandbox'?: boolean;
 }
 
@@ -85,6 +90,7 @@ export function pipelineOptions(spec: string | undefined, flags: CommonFlags): P
     policy: flags.policy,
     asOf: flags['as-of'],
     jobs: flags.jobs,
+    memory: flags.memory,
     noSandbox: flags['no-sandbox'],
   };
 }

@@ -3,6 +3,7 @@ import { sized } from '../../runtime/diagnostics/wording.js';
 import { clean } from '../../runtime/index.js';
 import { BaseCommand, jsonFlag, specArg } from '../base-command.js';
 import { finish } from '../outcome.js';
+import { waitingLine } from '../render/progress.js';
 
 export class Clean extends BaseCommand {
   static override summary = 'Empty the cache; outputs stay';
@@ -11,7 +12,11 @@ export class Clean extends BaseCommand {
 
   async run(): Promise<void> {
     const { args, flags } = await this.parse(Clean);
-    const report = await clean({ spec: args.spec, all: flags.all });
+    const report = await clean({
+      spec: args.spec,
+      all: flags.all,
+      onWait: (pid) => process.stderr.write(waitingLine(pid)),
+    });
     finish(report, flags.json, report.exit_code === 0 ? `Freed ${sized(report.freed_bytes)}\n` : '');
   }
 }

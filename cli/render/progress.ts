@@ -39,6 +39,9 @@ export class Progress {
         if (event.no_sandbox) this.#write(`${markOf('warning', this.#style)} commands run without a sandbox\n`);
         if (this.#isLive) this.#timer = setInterval(() => this.#write(''), FRAME_MS).unref();
         break;
+      case 'run-waiting':
+        this.#write(waitingLine(event.pid));
+        break;
       case 'run-restarted':
         this.#write(`${inert(event.reason)}; starting over\n`);
         break;
@@ -161,4 +164,8 @@ export class Progress {
       .map(([name, start]) => `${frame} ${pad(inert(name), this.#nameWidth)}  running  ${elapsed(now - start)}`);
     return [...tasks, `  ${this.#done} of ${counted(this.#total, 'task')} done`];
   }
+}
+
+export function waitingLine(pid: number): string {
+  return `Waiting for another run in this project (process ${pid})\n`;
 }

@@ -1,5 +1,7 @@
 import { existsSync, lstatSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { claim } from '../engine/claim.js';
+import { recoverPublish } from '../engine/publish.js';
 import { stateLayout } from '../engine/state.js';
 import { TRACE_FILE } from '../ledger/trace.js';
 import { locateProject, type Outcome, outcomeOf, type ProjectOptions, reporting } from './options.js';
@@ -7,6 +9,8 @@ import { locateProject, type Outcome, outcomeOf, type ProjectOptions, reporting 
 export interface CleanOptions extends ProjectOptions {
   /** Removes the traces of past runs too. */
   readonly all?: boolean;
+  /** Called if a run must end first. */
+  readonly onWait?: (pid: number) => void;
 }
 
 export interface CleanReport extends Outcome {
@@ -23,13 +27,20 @@ export function bytesUnder(path: string): number {
 /** Empties the cache. Outputs stay, and so does anything in the state folder that forge did not put there. */
 export function clean(options: CleanOptions = {}): Promise<CleanReport> {
   return reporting<CleanReport>({ freed_bytes: 0 }, async () => {
-    const { cache, scratch, runs } = stateLayout(locateProject(options).stateDir);
-    const traces = options.all && existsSync(runs) ? readdirSync(runs).filter((name) => TRACE_FILE.test(name)) : [];
-    let freed = 0;
-    for (const path of [cache, scratch, ...traces.map((name) => join(runs, name))]) {
-      freed += bytesUnder(path);
-      rmSync(path, { recursive: true, force: true });
+    const layout = stateLayout(locateProject(options).stateDir);
+    const { root, cache, scratch, runs } = layout;
+    const release = existsSync(root) ? await claim(layout, (pid) => options.onWait?.(pid)) : undefined;
+    try {
+      recoverPublish(layout);
+      const traces = options.all && existsSync(runs) ? readdirSync(runs).filter((name) => TRACE_FILE.test(name)) : [];
+      let freed = 0;
+      for (const path of [cache, scratch, ...traces.map((name) => join(runs, name))]) {
+        freed += bytesUnder(path);
+        rmSync(path, { recursive: true, force: true });
+      }
+      return { freed_bytes: freed, ...outcomeOf([]) };
+    } finally {
+      release?.();
     }
-    return { freed_bytes: freed, ...outcomeOf([]) };
   });
 }

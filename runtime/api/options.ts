@@ -4,6 +4,7 @@ import { type Diagnostic, diagnosticsOf, exitCodeOf, fail } from '../diagnostics
 import { quoted } from '../diagnostics/wording.js';
 import { isInside, kindOfPath, realPath } from '../engine/paths.js';
 import { parseInstant } from '../plan/instant.js';
+import { parseSize, SIZE_PATTERN } from '../plan/size.js';
 
 export interface ProjectOptions {
   /** The pipeline file, or its folder. Default: `pipeline.yaml`. */
@@ -22,6 +23,8 @@ export interface PipelineOptions extends ProjectOptions {
   readonly asOf?: string;
   /** Cores in all. Default: every core. */
   readonly jobs?: number;
+  /** About the most memory that forge itself should use, such as `2GB`. Default: `FORGE_MEMORY`, else DuckDB's own limit. */
+  readonly memory?: string;
   /** Runs commands unconfined. A spec cannot ask for this. */
   readonly noSandbox?: boolean;
   readonly signal?: AbortSignal;
@@ -97,3 +100,18 @@ export function jobsOption({ jobs = availableParallelism() }: PipelineOptions): 
   if (Number.isInteger(jobs) && jobs >= 1) return Math.min(jobs, 1024);
   return fail('usage', `--jobs ${jobs} is not a number of cores`, undefined, 'give a whole number, 1 or more');
 }
+
+function sizeOption(what: string, text: string): number {
+  return new RegExp(SIZE_PATTERN).test(text)
+    ? parseSize(text)
+    : fail('usage', `${what} ${quoted(text)} is not a size`, undefined, 'write one such as 800MB or 4GB');
+}
+
+export function memoryOption({ memory = process.env.FORGE_MEMORY || undefined }: PipelineOptions): number | undefined {
+  const bytes = memory === undefined ? undefined : sizeOption('--memory', String(memory));
+  return bytes !== undefined && bytes < 256e6
+    ? fail('usage', `--memory ${memory} is too little`, undefined, 'give 256MB or more')
+    : bytes;
+}
+
+export const cacheSizeOption = (): number => sizeOption('FORGE_CACHE_SIZE', process.env.FORGE_CACHE_SIZE || '10GB');

@@ -62,6 +62,8 @@ export class Recording {
       this.#session = open();
       if (this.command === 'apply' && !this.options.dryRun) this.#openTrace();
       this.#begin();
+      if (this.options.dryRun) this.#session.recover();
+      else this.report(await this.#session.claim((pid) => this.emit({ type: 'run-waiting', pid })));
       await work(this.#session);
     } catch (thrown) {
       if (this.#events.length === 0) this.#begin();

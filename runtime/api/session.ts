@@ -1,23 +1,36 @@
 // One command's hold on a pipeline: its state folder, its time limit, and its plan once loaded.
 
-import { mkdtempSync, rmSync } from 'node:fs';
+import { existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import type { Setting } from '../compiler/host.js';
-import { Aborted, error, Failure } from '../diagnostics/diagnostic.js';
+import { Aborted, type Diagnostic, error, Failure, warning } from '../diagnostics/diagnostic.js';
 import { Secrets } from '../diagnostics/secrets.js';
 import { RetryBudget } from '../engine/attempts.js';
 import { Cache } from '../engine/cache.js';
+import { claim, type Release, tryClaim } from '../engine/claim.js';
 import { Deadline } from '../engine/deadline.js';
 import { FileDigests } from '../engine/file-digests.js';
+import { attempt } from '../engine/owner.js';
 import { Paths, realPath } from '../engine/paths.js';
+import { prune } from '../engine/prune.js';
+import { recoverPublish } from '../engine/publish.js';
 import { Sources } from '../engine/sources.js';
 import { State } from '../engine/state.js';
 import type { WatchList } from '../engine/watch-list.js';
 import { type Stores, Workspace, type WorkspaceSettings } from '../engine/workspace.js';
 import { spellDuration } from '../plan/duration.js';
 import type { Budget, Variable } from '../plan/plan.js';
-import { asOfOption, jobsOption, locateProject, type PipelineOptions, type Project, userFile } from './options.js';
+import {
+  asOfOption,
+  cacheSizeOption,
+  jobsOption,
+  locateProject,
+  memoryOption,
+  type PipelineOptions,
+  type Project,
+  userFile,
+} from './options.js';
 import { type ReadFile, readSubject, readUserFile, type Subject } from './subject.js';
 
 export interface Engine {
@@ -44,13 +57,17 @@ export class Session {
   /** Those of the pipelines opened so far. */
   secrets = new Secrets([]);
   readonly #confined: boolean;
+  readonly #memory: number | undefined;
+  readonly #cacheSize: number;
+  readonly #isOnDisk: boolean;
   readonly #stores: Stores;
   readonly #deadline: Deadline;
-  readonly #started = performance.now();
+  #started = performance.now();
   readonly #workspaces: Workspace[] = [];
   readonly #watched: WatchList | undefined;
   readonly #budgeted: boolean;
   #retries: RetryBudget | undefined;
+  #release: Release | undefined;
   #temporaryState: string | undefined;
 
   /** A `trial` keeps no task's result, publishes nothing, and works in a folder that cannot be written. */
@@ -65,6 +82,9 @@ export class Session {
     this.#confined = options.noSandbox !== true;
     this.asOf = asOfOption(options);
     this.jobs = jobsOption(options);
+    this.#memory = memoryOption(options);
+    this.#cacheSize = cacheSizeOption();
+    this.#isOnDisk = subject === undefined;
     this.params = Object.fromEntries(
       Object.entries(options.params ?? {}).map(([name, value]) => [name, String(value)]),
     );
@@ -89,6 +109,37 @@ export class Session {
 
   get signal(): AbortSignal {
     return this.#deadline.signal;
+  }
+
+  /** Waits until no other run is changing the project. The wait is no part of the time budget. */
+  async claim(onWait: (pid: number) => void): Promise<Diagnostic[]> {
+    if (this.#temporaryState) return [];
+    let hasWaited = false;
+    this.#release = await claim(
+      this.state.layout,
+      (pid) => {
+        hasWaited = true;
+        onWait(pid);
+      },
+      this.signal,
+    );
+    if (hasWaited) this.#started = performance.now();
+    if (hasWaited && this.#isOnDisk) this.subject = readSubject(this.project.spec, this.#watched);
+    const outcome = recoverPublish(this.state.layout);
+    return outcome
+      ? [warning('publish-recovered', `an earlier run was cut short while publishing; that is now ${outcome}`)]
+      : [];
+  }
+
+  /** For a command that only looks, and so waits for nobody. */
+  recover(): void {
+    const release = existsSync(this.state.layout.journal) && tryClaim(this.state.layout);
+    if (typeof release !== 'function') return;
+    try {
+      recoverPublish(this.state.layout);
+    } finally {
+      release();
+    }
   }
 
   /** Starts the run's clock too, as the budget is first known here. `organisationPaths` are as that policy wrote them. */
@@ -127,6 +178,7 @@ export class Session {
       variables,
       asOf: this.asOf,
       jobs: this.jobs,
+      memory: this.#memory,
       trial: this.trial,
       confined: this.#confined,
       secrets: this.secrets,
@@ -148,12 +200,11 @@ export class Session {
   async close(): Promise<void> {
     this.#deadline.close();
     for (const workspace of this.#workspaces) await workspace.close();
-    try {
-      this.#stores.digests.save();
-    } catch {
-      // It only saves time, and a full disk must not hide how the command ended.
-    }
-    this.state.close();
+    // These only save time and space, and a full disk must not hide how the command ended.
+    attempt(() => this.#stores.digests.save());
+    if (this.#release && !this.trial && this.state.hasGrown) attempt(() => prune(this.state, this.#cacheSize));
+    attempt(() => this.state.close());
+    attempt(() => this.#release?.());
     if (this.#temporaryState) rmSync(this.#temporaryState, { recursive: true, force: true });
   }
 
@@ -177,6 +228,7 @@ export class Session {
 export async function inTrial<T>(options: PipelineOptions, work: (session: Session) => Promise<T>): Promise<T> {
   const session = new Session(options, true);
   try {
+    session.recover();
     const report = await work(session);
     return session.secrets.maskAll(report);
   } catch (thrown) {

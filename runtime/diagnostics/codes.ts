@@ -67,6 +67,10 @@ export const CODES = {
   'model-stalled': [1, 'No whole reply came within `model.timeout`.'],
   'model-failed': [1, 'The server refused the request, or failed while replying.'],
   'prompt-too-large': [1, "The prompt does not fit the model's context."],
+  'publish-recovered': [
+    1,
+    'A warning: an earlier run was killed while publishing, and this one finished or undid that.',
+  ],
   'write-failed': [1, 'An output, a report or the state folder cannot be written.'],
   internal: [1, 'A fault in forge itself. `FORGE_DEBUG=1` adds the stack trace for a bug report.'],
   'lock-missing': [3, 'A lock is needed, and there is none.'],

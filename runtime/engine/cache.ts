@@ -39,6 +39,7 @@ export class Cache {
   }
 
   pathOf(digest: string): string {
+    this.state.used.add(digest);
     return this.#trialObjects.get(digest) ?? join(this.state.layout.objects, digest);
   }
 

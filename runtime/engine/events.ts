@@ -135,6 +135,11 @@ export type EventBody =
     }
   | ({ readonly type: 'assertion-checked'; readonly task: string } & AssertionResult)
   | ({ readonly type: 'task-finished'; readonly task: string } & TaskResult)
+  | {
+      readonly type: 'run-waiting';
+      /** The process of the run that holds the project. */
+      readonly pid: number;
+    }
   | ({ readonly type: 'output-published' } & OutputResult)
   | { readonly type: 'diagnostic'; readonly diagnostic: Diagnostic }
   | {

@@ -11,6 +11,8 @@ export interface Input {
   /** The users' files that reading the loaded table reads directly. */
   readonly direct: readonly Snapshot[];
   load(): Promise<Table>;
+  /** For a large text file with one reader: its rows as that query can take them, without storing them first. */
+  readonly stream?: () => { readonly table: Table; readonly file: Snapshot } | undefined;
   /** What a command or a template made besides a table, as objects of the cache. */
   readonly files?: {
     readonly created: readonly { readonly path: string; readonly object: string; readonly executable: boolean }[];

@@ -1,4 +1,5 @@
 // Puts staged outputs in place: all of them, or none. A journal lets the next command finish or undo what a kill cut short.
+
 import {
   chmodSync,
   closeSync,
@@ -18,6 +19,7 @@ import {
 } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
 import { fail, systemReason } from '../diagnostics/diagnostic.js';
+import { attempt } from './owner.js';
 import type { Paths } from './paths.js';
 import type { Staged } from './staging.js';
 import { type State, type StateLayout, uniqueName } from './state.js';
@@ -156,8 +158,11 @@ export async function publish(
       'check the folder, its permissions and the free space; no file was changed',
     );
   }
-  for (const folder of new Set(targets.map(dirname))) flush(folder);
-  tidyUp({ ...journal, committed: true }, layout);
+  // The outputs are in place. What fails now, the next command tidies up.
+  attempt(() => {
+    for (const folder of new Set(targets.map(dirname))) flush(folder);
+    tidyUp({ ...journal, committed: true }, layout);
+  });
 }
 
 /** Only for one who holds the project's lock. Says what was done about a publish that was cut short, if there was one. */

@@ -64,7 +64,11 @@ class Run {
     for (const source of this.plan.sources) {
       const files = (await sources.files(source)).map((file) => ({ path: labelOf(file, paths), digest: file.digest }));
       emit({ type: 'source-found', source: source.name, files });
-      const input = await sources.input(source);
+      const [reader, other] = this.plan.tasks.filter(({ dependsOn }) => dependsOn.includes(source.name));
+      const input = await sources.input(
+        source,
+        !other && !reader?.assertions.some(({ tables }) => tables.includes(source.name)),
+      );
       for (const diagnostic of [...input.warnings, ...input.news()]) emit({ type: 'diagnostic', diagnostic });
       this.inputs.set(source.name, input);
     }

@@ -1,6 +1,6 @@
 // A source's files and rows. Each file is stored once, with its values checked against their types.
 import { type Diagnostic, diagnosticsOf } from '../diagnostics/diagnostic.js';
-import type { Table } from '../executors/jobs.js';
+import type { FileRows, Table } from '../executors/jobs.js';
 import type { Profile, Settled } from '../formats/format.js';
 import { digestOf } from '../plan/digest.js';
 import { findNamed } from '../plan/names.js';
@@ -70,7 +70,7 @@ export class Sources {
   }
 
   /** Fails where the files lack a pinned column, and warns of new ones. */
-  async input(source: Source): Promise<SourceInput> {
+  async input(source: Source, hasOneReader = false): Promise<SourceInput> {
     const known = await this.#profiles(source);
     const { files } = known;
     const profiles = await known.all(settledIn(source));
@@ -110,7 +110,36 @@ export class Sources {
       };
     };
     const digest = digestOf(files.map((file, index) => keyOf(file, profiles[index] as Profile)));
-    return { digest, direct: inPlace ? files : [], load: once(load), warnings, news: () => known.news(profiles) };
+    const stream: Input['stream'] = () => {
+      const [[file, another], [profile]] = [files, profiles];
+      if (
+        !file ||
+        another ||
+        !profile ||
+        profile.dialect?.untidy !== false ||
+        !demandOf(file).isLarge ||
+        this.workspace.sourceCache.get(keyOf(file, profile))
+      )
+        return undefined;
+      return {
+        file,
+        table: {
+          columns: source.columns,
+          rows: 0,
+          files: [],
+          even: false,
+          stream: this.#rowsOf(file, profile, source),
+        },
+      };
+    };
+    return {
+      digest,
+      stream: hasOneReader ? stream : undefined,
+      direct: inPlace ? files : [],
+      load: once(load),
+      warnings,
+      news: () => known.news(profiles),
+    };
   }
 
   async #profiles(source: SourceDeclaration): Promise<SourceProfiles> {
@@ -119,6 +148,15 @@ export class Sources {
 
   #nameOf({ path }: SourceFile): string {
     return this.workspace.settings.paths.portable(path);
+  }
+
+  #rowsOf(file: SourceFile, profile: Profile, { columns, declared, pinned, options }: Source): FileRows {
+    const typed = columns.map((column): FileRows['columns'][number] => ({
+      ...column,
+      basis: findNamed(declared, column.name) ? 'declared' : pinned ? 'pinned' : 'inferred',
+      constant: column.name === options.filename ? this.#nameOf(file) : undefined,
+    }));
+    return { file, options, profile, columns: typed };
   }
 
   async #store(
@@ -131,20 +169,8 @@ export class Sources {
     let entry = cache.get<{ object: string; rows: number }>(key);
     if (!entry || !(await cache.isIntact(entry.object))) {
       const into = settings.state.temporaryPath();
-      const columns = source.columns.map((column) => ({
-        ...column,
-        basis: findNamed(source.declared, column.name)
-          ? ('declared' as const)
-          : source.pinned
-            ? ('pinned' as const)
-            : ('inferred' as const),
-        constant: column.name === source.options.filename ? this.#nameOf(file) : undefined,
-      }));
-      const { rows } = await this.workspace.execute(
-        'ingest',
-        { file, options: source.options, profile, columns, place: source.path.place, into },
-        demandOf(file),
-      );
+      const job = { ...this.#rowsOf(file, profile, source), place: source.path.place, into };
+      const { rows } = await this.workspace.execute('ingest', job, demandOf(file));
       entry = { object: await cache.adopt(into), rows };
       cache.put(key, entry);
     }

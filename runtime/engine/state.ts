@@ -1,9 +1,11 @@
 // The state folder: where things live in it, and small records that are whole or absent.
+
 import { randomBytes } from 'node:crypto';
 import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fail, systemReason } from '../diagnostics/diagnostic.js';
 import { sha256 } from '../plan/digest.js';
+import { ownedName } from './owner.js';
 
 export interface StateLayout {
   readonly root: string;
@@ -14,6 +16,7 @@ export interface StateLayout {
   readonly runs: string;
   /** Present only while outputs are being put in place. */
   readonly journal: string;
+  readonly claims: string;
 }
 
 /** The folders that `forge clean` removes have names that no user's folder is likely to have. */
@@ -26,6 +29,7 @@ export function stateLayout(root: string): StateLayout {
     objects: join(cache, 'objects'),
     scratch: join(root, 'scratch-v1'),
     runs: join(root, 'runs'),
+    claims: join(root, 'claims-v1'),
     journal: join(root, 'publishing-v1.json'),
   };
 }
@@ -38,11 +42,14 @@ export class State {
   readonly layout: StateLayout;
   /** This command's own folder, which goes when it ends. */
   readonly scratch: string;
+  /** The records and objects that this command has read or written. */
+  readonly used = new Set<string>();
+  hasGrown = false;
   #temporaries = 0;
 
   constructor(root: string) {
     this.layout = stateLayout(root);
-    this.scratch = join(this.layout.scratch, uniqueName());
+    this.scratch = join(this.layout.scratch, ownedName());
     try {
       for (const folder of [this.layout.records, this.layout.objects, this.scratch])
         mkdirSync(folder, { recursive: true });
@@ -63,6 +70,7 @@ export class State {
 
   /** A record that is missing or damaged reads as nothing. */
   read<T>(key: string): T | undefined {
+    this.used.add(key);
     try {
       const text = readFileSync(join(this.layout.records, key), 'utf8');
       const json = text.slice(text.indexOf('\n') + 1);
@@ -73,6 +81,8 @@ export class State {
   }
 
   write(key: string, value: unknown): void {
+    this.used.add(key);
+    this.hasGrown = true;
     const json = JSON.stringify(value);
     const temporary = this.temporaryPath();
     writeFileSync(temporary, `${sha256(key + json)}\n${json}`);

@@ -21,6 +21,8 @@ export interface WorkspaceSettings {
   readonly variables: readonly Variable[];
   readonly asOf: string;
   readonly jobs: number;
+  /** In bytes. */
+  readonly memory?: number;
   /** Task results are not kept, and nothing is published. */
   readonly trial: boolean;
   /** False only where the user passed `--no-sandbox`. */
@@ -137,6 +139,9 @@ export class Workspace implements Stores {
   async #openExecutor(): Promise<Executor> {
     const { DuckDbExecutor } = await import('../executors/duckdb/executor.js');
     const { layout, scratch } = this.settings.state;
-    return new DuckDbExecutor({ files: [...this.readableFiles], folders: [layout.objects, scratch], spill: scratch });
+    return new DuckDbExecutor(
+      { files: [...this.readableFiles], folders: [layout.objects, scratch], spill: scratch },
+      this.settings.memory,
+    );
   }
 }

@@ -20,6 +20,8 @@ export interface Table {
   readonly rows: number;
   readonly files: readonly string[];
   readonly inline?: string;
+  /** In place of `files`: a text file that the query reads itself. */
+  readonly stream?: FileRows;
   /** Whether its row groups are the same however many threads wrote it. */
   readonly even: boolean;
 }
@@ -53,22 +55,19 @@ interface FileJob {
   readonly options: ReadOptions;
 }
 
+export interface FileRows extends FileJob {
+  readonly profile: Profile;
+  readonly columns: readonly (Column & {
+    readonly basis: 'declared' | 'inferred' | 'pinned';
+    readonly constant?: string;
+  })[];
+}
+
 export interface Jobs {
   profile: { job: FileJob & { readonly settled: Settled }; result: Profile };
   digits: { job: FileJob & { readonly profile: Profile; readonly finding: Finding }; result: Digits };
   /** Copies a file into a stored table, with each value checked against its type. */
-  ingest: {
-    job: FileJob & {
-      readonly profile: Profile;
-      readonly columns: readonly (Column & {
-        readonly basis: 'declared' | 'inferred' | 'pinned';
-        readonly constant?: string;
-      })[];
-      readonly place: Place;
-      readonly into: string;
-    };
-    result: { readonly rows: number };
-  };
+  ingest: { job: FileRows & { readonly place: Place; readonly into: string }; result: { readonly rows: number } };
   query: {
     job: {
       readonly body: QueryBody;

@@ -1,6 +1,8 @@
 // forge's own type inference. Every value of a column is given one kind, and the type is the one that holds them all.
+
 import { matches, survivesDouble } from '../sql/exact-cast.js';
 import { isNumeric, TIMESTAMPTZ } from '../sql/types.js';
+import { quickTest } from './quick.js';
 
 export const KIND = {
   /** Up to 15 digits, which a double holds too. */
@@ -44,6 +46,14 @@ const TESTS: Readonly<Record<Exclude<Kind, 'text'>, (text: string) => string>> =
     `${matches(text, `${DAY}${CLOCK}(Z|[+-](0[0-9]|1[0-5])(:?[0-5][0-9])?)`)} AND ${isDay(text)}`,
 };
 
+/** A value that passes the quick test of this type, and this condition, is of the kind. */
+const QUICK: Readonly<Partial<Record<Kind, readonly [type: string, condition: (text: string) => string]>>> = {
+  smallInteger: ['BIGINT', (text) => `strlen(${text}) <= 15`],
+  float: ['DOUBLE', (text) => `contains(${text}, '.')`],
+  date: ['DATE', () => 'true'],
+  timestamp: ['TIMESTAMP', () => 'true'],
+};
+
 export const NUMBER_KINDS: readonly Kind[] = [
   'smallInteger',
   'float',
@@ -59,7 +69,13 @@ const ALL_KINDS: readonly Kind[] = [...NUMBER_KINDS, ...TIME_KINDS, 'boolean'];
 export function kindOf(text: string, candidates: readonly Kind[] = ALL_KINDS, likely = 0): string {
   const ordered = candidates.toSorted((a, b) => Math.sign(KIND[b] & likely) - Math.sign(KIND[a] & likely));
   const branches = ordered.flatMap((kind) => (kind === 'text' ? [] : `WHEN ${TESTS[kind](text)} THEN ${KIND[kind]}`));
-  return `CASE WHEN ${text} IS NULL THEN 0 ${branches.join(' ')} ELSE ${KIND.text} END`;
+  const quick = ordered.flatMap((kind) => {
+    const [type, condition] = QUICK[kind] ?? [];
+    return type && condition && KIND[kind] & likely
+      ? `WHEN ${condition(text)} AND ${quickTest(text, `TRY_CAST(${text} AS ${type})`, type)} THEN ${KIND[kind]}`
+      : [];
+  });
+  return `CASE WHEN ${text} IS NULL THEN 0 ${[...quick, ...branches].join(' ')} ELSE ${KIND.text} END`;
 }
 
 /** Stands for a decimal whose size must still be measured. */

@@ -14,3 +14,6 @@ export const READ_LIMITS = {
 } as const;
 
 export const inMib = (bytes: number): string => `${bytes / MIB} MiB`;
+
+/** Left to itself, DuckDB makes its buffers 16 lines long, which makes a read three times slower. */
+export const CSV_SIZES = `max_line_size = ${READ_LIMITS.lineBytes}, buffer_size = ${READ_LIMITS.lineBytes}`;

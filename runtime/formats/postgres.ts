@@ -1,4 +1,5 @@
 // The files that rows pass through on their way from and to PostgreSQL: COPY's CSV, and how each type is spelt in it.
+
 import { fail } from '../diagnostics/diagnostic.js';
 import type { Column } from '../plan/plan.js';
 import { type Connection, firstRow } from '../sql/connection.js';
@@ -7,7 +8,7 @@ import { filePath, ident, literal } from '../sql/quote.js';
 import { familyOf, parseType, TIMESTAMPTZ } from '../sql/types.js';
 import { type Dump, type Finding, type InputFile, type Profile, type Reader, rawName } from './format.js';
 import { decimalFor, digitsOf, WIDE_DECIMAL } from './kinds.js';
-import { READ_LIMITS } from './limits.js';
+import { CSV_SIZES } from './limits.js';
 
 /** DuckDB's types, with PostgreSQL's name for each and its number there. The first of a number is the one read. */
 const TYPES: readonly (readonly [type: string, name: string, oid?: number])[] = [
@@ -101,7 +102,7 @@ export async function writeForCopy(
 function rowsOf({ path, dump }: InputFile): string {
   const columns = (dump as Dump).columns.map((_, index) => `${rawName(index)}: 'VARCHAR'`);
   return `read_csv(${filePath(path)}, auto_detect = false, hive_partitioning = false, compression = 'uncompressed', header = true,
-    columns = {start: 'VARCHAR', ${columns.join(', ')}}, delim = ',', quote = '"', escape = '"', allow_quoted_nulls = false, max_line_size = ${READ_LIMITS.lineBytes})`;
+    columns = {start: 'VARCHAR', ${columns.join(', ')}}, delim = ',', quote = '"', escape = '"', allow_quoted_nulls = false, ${CSV_SIZES})`;
 }
 
 function fromDump(sql: string, { type: own = 'VARCHAR' }: Finding, type: string): Conversion {

@@ -32,8 +32,8 @@ export const csvOf = ({ columns, rows }) =>
   `${[columns, ...rows.map((row) => columns.map((name) => row[name] ?? ''))].join('\n')}\n`;
 
 export const SOURCES = {
-  main: { path: 'main.csv', columns: { k: 'integer', x: 'integer', y: 'integer' } },
-  other: { path: 'other.csv', columns: { k: 'integer', z: 'integer' } },
+  main: { path: 'main.csv', keep_empty_rows: true, columns: { k: 'integer', x: 'integer', y: 'integer' } },
+  other: { path: 'other.csv', keep_empty_rows: true, columns: { k: 'integer', z: 'integer' } },
 };
 
 /** The ops that the steps stand for, and the table that they should give. `tag` keeps new names apart. */

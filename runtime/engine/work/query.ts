@@ -1,6 +1,9 @@
-import { warning } from '../../diagnostics/diagnostic.js';
+import { diagnosticsOf, warning } from '../../diagnostics/diagnostic.js';
+import type { Environment } from '../../executors/jobs.js';
 import { digestOf } from '../../plan/digest.js';
+import type { QueryBody } from '../../plan/plan.js';
 import { type Input, loadAll, ONE_ROW_GROUP } from '../input.js';
+import type { Demand } from '../workspace.js';
 import { type Attempt, type Result, Work } from './work.js';
 
 interface Entry {
@@ -14,25 +17,55 @@ interface Entry {
 /** A query gives the same rows every time, so its result is cached even if an assertion then fails. */
 export class QueryWork extends Work<Entry> {
   async compute({ signal }: Attempt): Promise<Result> {
-    const { body, columns, place } = this.task;
-    const { taskCache, settings } = this.workspace;
-    const { environment, demand } = await loadAll(
-      this.bindings,
-      body.kind === 'query' && body.query.care.oneThread,
-      signal,
-    );
-    let entry: Entry = { rows: environment.tables[0]?.[1].rows ?? 0, warnings: [] };
-    if (body.kind === 'query') {
-      const into = settings.state.temporaryPath();
-      const { rows, warnings } = await this.workspace.execute(
-        'query',
-        { body, columns, environment, place, into },
-        demand,
+    const { body } = this.task;
+    let entry = body.kind === 'query' ? await this.#streamed(body, signal) : undefined;
+    if (!entry) {
+      const { environment, demand } = await loadAll(
+        this.bindings,
+        body.kind === 'query' && body.query.care.oneThread,
+        signal,
       );
-      entry = { rows, warnings, object: await taskCache.adopt(into) };
+      entry =
+        body.kind === 'query'
+          ? await this.#run(body, environment, demand)
+          : { rows: environment.tables[0]?.[1].rows ?? 0, warnings: [] };
     }
-    taskCache.put(this.key, entry);
+    this.workspace.taskCache.put(this.key, entry);
     return this.resultOf(entry);
+  }
+
+  async #run(body: QueryBody, environment: Environment, demand: Demand): Promise<Entry> {
+    const {
+      task: { columns, place },
+      workspace,
+    } = this;
+    const into = workspace.settings.state.temporaryPath();
+    const { rows, warnings } = await workspace.execute('query', { body, columns, environment, place, into }, demand);
+    return { rows, warnings, object: await workspace.taskCache.adopt(into) };
+  }
+
+  /** Only for a query that reads every row, once, and gives the same result however they are batched. */
+  async #streamed(body: QueryBody, signal: AbortSignal | undefined): Promise<Entry | undefined> {
+    const {
+      inputs: [first, second],
+      variables,
+      asOf = '',
+    } = this.bindings;
+    const isPlain = !Object.values(body.query.care).includes(true) && body.preconditions.length === 0;
+    const stream =
+      first && !second && isPlain && !/\b(limit|fetch|exists|join)\b/i.test(body.query.sql) && first[1].stream?.();
+    if (!stream) return undefined;
+    try {
+      return await this.#run(
+        body,
+        { tables: [[first[0], stream.table]], variables, asOf },
+        { isLarge: true, reads: [stream.file], signal },
+      );
+    } catch (thrown) {
+      // Storing the file first either tidies it, or tells where the fault is.
+      if (!signal?.aborted && diagnosticsOf(thrown)[0]?.code === 'query-failed') return undefined;
+      throw thrown;
+    }
   }
 
   protected objectsOf({ object }: Entry): string[] {

@@ -67,8 +67,13 @@ export class Session implements Connection {
 export class Database {
   private constructor(private readonly instance: DuckDBInstance) {}
 
-  static async open({ files, folders, spill }: Access): Promise<Database> {
-    const options = { threads: '1', autoinstall_known_extensions: 'false', autoload_known_extensions: 'false' };
+  static async open({ files, folders, spill }: Access, memory?: number): Promise<Database> {
+    const options = {
+      threads: '1',
+      autoinstall_known_extensions: 'false',
+      autoload_known_extensions: 'false',
+      ...(memory ? { memory_limit: `${memory}B` } : {}),
+    };
     const database = new Database(await DuckDBInstance.create(':memory:', options));
     // The readers are given escaped paths, and DuckDB checks both spellings.
     const spellings = (paths: readonly string[]): string =>

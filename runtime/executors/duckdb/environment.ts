@@ -7,6 +7,7 @@ import { setVariable } from '../../sql/variables.js';
 import type { Environment } from '../jobs.js';
 import { REORDERING_OPTIMIZERS } from './database.js';
 import { scan } from './storage.js';
+import { streamOf } from './typed-rows.js';
 
 /** Makes the tables, parameters and clock that these queries read. */
 export async function prepare(
@@ -16,9 +17,16 @@ export async function prepare(
 ): Promise<void> {
   const evenBatches = queries.some(({ care }) => care.evenBatches);
   const fixedJoins = queries.some(({ care }) => care.fixedJoins);
-  const statements = environment.tables.map(
-    ([name, table]) => `CREATE TEMP VIEW ${ident(name)} AS ${scan(table, evenBatches)}`,
-  );
+  const statements: string[] = [];
+  for (const [name, table] of environment.tables)
+    statements.push(
+      `CREATE TEMP VIEW ${ident(name)} AS ${table.stream ? await streamOf(connection, table.stream) : scan(table, evenBatches)}`,
+    );
+  // The query's own filters must not get ahead of the checks on the file.
+  if (environment.tables.some(([, { stream }]) => stream))
+    statements.push(
+      `SET disabled_optimizers = '${REORDERING_OPTIMIZERS},filter_pushdown,filter_pullup,join_filter_pushdown'`,
+    );
   if (queries.some(({ clock }) => clock !== 'none')) statements.push(clockStatements(environment.asOf));
   if (fixedJoins)
     statements.push(`SET disabled_optimizers = '${REORDERING_OPTIMIZERS},join_order,build_side_probe_side'`);
@@ -35,7 +43,7 @@ export async function firstRows(connection: Connection, sql: string, limit: numb
 const MENDS: Readonly<Record<string, string>> = {
   Conversion: 'try_cast gives a null for a value that does not convert',
   'Out of Range': 'cast to a wider type first, such as hugeint or decimal(38,2)',
-  'Out of Memory': 'filter or aggregate earlier, or run with fewer --jobs',
+  'Out of Memory': 'filter or aggregate earlier, or run with more --memory or fewer --jobs',
   IO: 'check the free space and the permissions of the state folder',
 };
 

@@ -21,21 +21,44 @@ const RUNNERS: { [K in JobKind]: (connection: Connection, job: Jobs[K]['job']) =
   compare,
 };
 
+/** What Node takes, and the share of the rest that DuckDB keeps count of. */
+const OUTSIDE_BYTES = 130e6;
+const COUNTED_SHARE = 0.8;
+const BYTES_A_THREAD = 400e6;
+
 /** The thread count belongs to an instance, so each job has one to itself, and a one-thread job runs beside others. */
 export class DuckDbExecutor implements Executor {
   readonly #idle: Database[] = [];
   #opened = 0;
 
-  constructor(private readonly access: Required<Access>) {}
+  #turn: Promise<unknown> = Promise.resolve();
 
-  async execute<K extends JobKind>(
+  /** `memory` is for the whole process, in bytes. */
+  constructor(
+    private readonly access: Required<Access>,
+    private readonly memory?: number,
+  ) {}
+
+  /** A limit on memory belongs to an instance too, so under one the jobs take turns. */
+  execute<K extends JobKind>(kind: K, job: Jobs[K]['job'], allowance: Allowance): Promise<Jobs[K]['result']> {
+    if (this.memory === undefined) return this.#run(kind, job, allowance);
+    const threads = Math.max(1, Math.min(allowance.threads, Math.floor(this.memory / BYTES_A_THREAD)));
+    const result = this.#turn.then(() => this.#run(kind, job, { ...allowance, threads }));
+    this.#turn = result.catch(() => {});
+    return result;
+  }
+
+  async #run<K extends JobKind>(
     kind: K,
     job: Jobs[K]['job'],
     { threads, signal }: Allowance,
   ): Promise<Jobs[K]['result']> {
     const database =
       this.#idle.pop() ??
-      (await Database.open({ ...this.access, spill: join(this.access.spill, `spill-${this.#opened++}`) }));
+      (await Database.open(
+        { ...this.access, spill: join(this.access.spill, `spill-${this.#opened++}`) },
+        this.memory && Math.floor((this.memory - OUTSIDE_BYTES) * COUNTED_SHARE),
+      ));
     const session = await database.connect(signal);
     let sound = false;
     try {

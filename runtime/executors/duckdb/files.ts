@@ -1,19 +1,19 @@
 // Jobs that read a source file.
+
 import { fail } from '../../diagnostics/diagnostic.js';
 import { quoted } from '../../diagnostics/wording.js';
 import { ATTACHED } from '../../formats/duckdb.js';
-import { type Finding, type InputFile, type Reader, rawName } from '../../formats/format.js';
+import { type InputFile, type Reader, rawName } from '../../formats/format.js';
 import { readerFor } from '../../formats/index.js';
-import { asInferred, digitsOf } from '../../formats/kinds.js';
-import { isOfNumbers, respell } from '../../formats/spelling/spelling.js';
-import { sameName } from '../../plan/names.js';
+import { digitsOf } from '../../formats/kinds.js';
+import { respell } from '../../formats/spelling/spelling.js';
 import { type Connection, firstRow, SqlError } from '../../sql/connection.js';
-import { type Conversion, convertOrRaise, parseUnfit, shown } from '../../sql/exact-cast.js';
-import { literal } from '../../sql/quote.js';
-import { familyOf, isNumeric, typeName } from '../../sql/types.js';
+import { parseUnfit, shown } from '../../sql/exact-cast.js';
+import { typeName } from '../../sql/types.js';
 import type { Jobs } from '../jobs.js';
 import { failQuery } from './environment.js';
 import { store } from './storage.js';
+import { checkedValue, type Reading, typedRows } from './typed-rows.js';
 
 /** What DuckDB refuses is tried again `thorough`ly, if the format can tidy. Then the format says what is wrong. */
 async function reading<T>(
@@ -70,32 +70,6 @@ export function digits(connection: Connection, job: Jobs['digits']['job']): Prom
   });
 }
 
-interface Reading extends Conversion {
-  readonly finding?: Finding;
-  /** The value as the conversion takes it, and the SQL that gives it that name where it is not the file's own. */
-  readonly text: string;
-  readonly respelt?: string;
-}
-
-function readingOf(
-  reader: Reader,
-  findings: readonly Finding[],
-  { name, type, basis, constant }: Jobs['ingest']['job']['columns'][number],
-): Reading {
-  const finding = findings.find((each) => sameName(each.name, name));
-  if (constant !== undefined) return { text: 'NULL', value: literal(constant) };
-  if (!finding) return { text: 'NULL', value: 'NULL' };
-  const { spelling, position } = finding;
-  const isRespelt = spelling !== undefined && (isOfNumbers(spelling) ? isNumeric(type) : familyOf(type) === 'temporal');
-  const text = isRespelt ? `plain${position}` : rawName(position);
-  const respelt = isRespelt ? `${respell(rawName(position), spelling)} AS ${text}` : undefined;
-  const { value, fits } = reader.convert(text, finding, type);
-  if (basis === 'declared' || finding.type !== undefined) return { finding, text, respelt, value, fits };
-  // Inference from plain text has looked at every value already.
-  const checks = basis === 'inferred' && !isRespelt ? [] : [fits, asInferred(text, type)];
-  return { finding, text, respelt, value, fits: checks.filter(Boolean).join(' AND ') || undefined };
-}
-
 /** Threads meet unfit values in any order, so the first one in the file is looked for afresh. */
 async function failAtFirstUnfit(
   connection: Connection,
@@ -127,10 +101,9 @@ async function failAtFirstUnfit(
 
 export function ingest(connection: Connection, given: Jobs['ingest']['job']): Promise<Jobs['ingest']['result']> {
   return withRows(connection, given, async (relation, reader, job) => {
-    const readings = job.columns.map((column) => readingOf(reader, job.profile.findings, column));
-    const from = `(SELECT ${['*', ...readings.flatMap(({ respelt }) => respelt ?? [])].join(', ')} FROM (${relation}))`;
+    const { from, readings } = typedRows(reader, relation, job);
     try {
-      const values = readings.map((each) => convertOrRaise(each.text, each, 0, "''"));
+      const values = readings.map(checkedValue);
       return { rows: await store(connection, from, job.columns, values, job.into) };
     } catch (thrown) {
       if (thrown instanceof SqlError && parseUnfit(thrown.message))

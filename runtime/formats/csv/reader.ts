@@ -1,4 +1,5 @@
 // DuckDB reads a clean file where it lies. Whatever it refuses, or would misread, is tidied into a copy first.
+
 import { closeSync, openSync, readSync, rmSync } from 'node:fs';
 import { fail } from '../../diagnostics/diagnostic.js';
 import { counted } from '../../diagnostics/wording.js';
@@ -8,7 +9,7 @@ import { filePath, literal, literalList } from '../../sql/quote.js';
 import { compressionOf } from '../bytes.js';
 import { type InputFile, type Profile, type Reader, rawName, type Settled } from '../format.js';
 import { noteUnnamed } from '../header.js';
-import { READ_LIMITS } from '../limits.js';
+import { CSV_SIZES } from '../limits.js';
 import { spareCopy } from '../spare.js';
 import { convertText, survey } from '../survey.js';
 import type { CsvDialect } from './dialect.js';
@@ -22,7 +23,7 @@ function read(
 ): string {
   return `read_csv(${filePath(file.path)}, auto_detect = false, hive_partitioning = false, columns = {${columns.map((name) => `${name}: 'VARCHAR'`).join(', ')}},
     delim = ${literal(delimiter)}, quote = '"', escape = '"', header = ${header}, nullstr = ${literalList(['', ...nulls])},
-    allow_quoted_nulls = ${quotesAll}, max_line_size = ${READ_LIMITS.lineBytes}, ${compressionOf(file)})`;
+    allow_quoted_nulls = ${quotesAll}, ${CSV_SIZES}, ${compressionOf(file)})`;
 }
 
 async function relationOf(file: InputFile, dialect: CsvDialect, passed?: { empty: number }): Promise<string> {

@@ -1,0 +1,78 @@
+// SQL that gives a file's values their types, and raises an error at one that does not fit.
+import { type Finding, type Reader, rawName } from '../../formats/format.js';
+import { readerFor } from '../../formats/index.js';
+import { asInferred } from '../../formats/kinds.js';
+import { quickTest } from '../../formats/quick.js';
+import { isOfNumbers, respell } from '../../formats/spelling/spelling.js';
+import { sameName } from '../../plan/names.js';
+import type { Connection } from '../../sql/connection.js';
+import { type Conversion, convertOrRaise } from '../../sql/exact-cast.js';
+import { ident, literal } from '../../sql/quote.js';
+import { familyOf, isNumeric } from '../../sql/types.js';
+import type { FileRows } from '../jobs.js';
+
+export interface Reading extends Conversion {
+  readonly finding?: Finding;
+  /** The value as the conversion takes it. */
+  readonly text: string;
+  /** Named values that the other SQL uses: the text in its plain spelling, then the plain cast of that. */
+  readonly respelt?: string;
+  readonly cast?: string;
+  /** Where `test` holds, `value` is the value. */
+  readonly quick?: { readonly test: string; readonly value: string };
+}
+
+function readingOf(
+  reader: Reader,
+  findings: readonly Finding[],
+  { name, type, basis, constant }: FileRows['columns'][number],
+): Reading {
+  const finding = findings.find((each) => sameName(each.name, name));
+  if (constant !== undefined) return { text: 'NULL', value: literal(constant) };
+  if (!finding) return { text: 'NULL', value: 'NULL' };
+  const { spelling, position } = finding;
+  const isRespelt = spelling !== undefined && (isOfNumbers(spelling) ? isNumeric(type) : familyOf(type) === 'temporal');
+  const text = isRespelt ? `plain${position}` : rawName(position);
+  const { value, fits } = reader.convert(text, finding, type);
+  if (finding.type !== undefined) return { finding, text, value, fits };
+  // Inference from plain text has looked at every value already.
+  const checks =
+    basis === 'declared' ? [fits] : basis === 'inferred' && !isRespelt ? [] : [fits, asInferred(text, type)];
+  const respelt = isRespelt ? `${respell(rawName(position), spelling)} AS ${text}` : undefined;
+  const reading = { finding, text, respelt, value, fits: checks.filter(Boolean).join(' AND ') || undefined };
+  const test = reading.fits && quickTest(text, `cast${position}`, type);
+  return test
+    ? { ...reading, cast: `TRY_CAST(${text} AS ${type}) AS cast${position}`, quick: { test, value: `cast${position}` } }
+    : reading;
+}
+
+export function typedRows(
+  reader: Reader,
+  relation: string,
+  { columns, profile }: FileRows,
+): { from: string; readings: Reading[] } {
+  const readings = columns.map((column) => readingOf(reader, profile.findings, column));
+  const adding = (from: string, part: 'respelt' | 'cast'): string =>
+    `(SELECT ${['*', ...readings.flatMap((each) => each[part] ?? [])].join(', ')} FROM ${from})`;
+  return { from: adding(adding(`(${relation})`, 'respelt'), 'cast'), readings };
+}
+
+export function checkedValue(reading: Reading): string {
+  const exact = convertOrRaise(reading.text, reading, 0, "''");
+  return reading.quick ? `CASE WHEN ${reading.quick.test} THEN ${reading.quick.value} ELSE ${exact} END` : exact;
+}
+
+/** The rows for a query to read at once. The checks are a filter, so that they hold of the columns that it leaves unread too. */
+export async function streamOf(connection: Connection, rows: FileRows): Promise<string> {
+  const reader = await readerFor(rows.file);
+  const { from, readings } = typedRows(reader, await reader.relation(connection, rows.file, rows.profile), rows);
+  const checks = readings.flatMap(({ text, fits, quick }) =>
+    fits
+      ? `CASE ${quick ? `WHEN ${quick.test} THEN true` : ''} WHEN ${text} IS NULL OR (${fits}) THEN true ELSE error('unfit') END`
+      : [],
+  );
+  const items = rows.columns.map(
+    ({ name, type }, index) => `CAST(${readings[index]?.value} AS ${type}) AS ${ident(name)}`,
+  );
+  return `SELECT ${items.join(', ')} FROM ${from} WHERE ${['true', ...checks].join(' AND ')}`;
+}
