@@ -1,7 +1,10 @@
-import { appendFileSync, writeFileSync } from 'node:fs';
+import { appendFileSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test, vi } from 'vitest';
+import { attempt } from '../runtime/engine/owner.js';
 import { ENDLESS, oneTask, Project, REPOSITORY } from './support/project.js';
+import { needsSandbox } from './support/system.js';
 
 const OUTPUTS = ['a.csv', 'b.csv', 'new/c.csv'];
 const publishing = (output) => ({ params: { v: { default: 1 } }, tasks: { t: { sql: 'select $v as v', output } } });
@@ -92,4 +95,23 @@ test('--memory holds a larger sort near its limit', async () => {
   expect(code, err).toBe(0);
   expect(Number(out.match(/peak (\d+)/)[1]) * 1024).toBeLessThan(750e6);
   await project.forge('apply --memory 1', 2);
+});
+
+test.for(['SIGINT', 'SIGKILL'])('%s ends a command that comes after many others', async (signal, context) => {
+  needsSandbox(context);
+  const seconds = `61.${process.pid}${signal.length}`;
+  const isSleeping = () =>
+    readdirSync('/proc').some((pid) =>
+      attempt(() => readFileSync(`/proc/${pid}/cmdline`, 'utf8'))?.endsWith(`\0${seconds}\0`),
+    );
+  const tasks = {
+    quick: { for_each: [1, 2, 3, 4, 5, 6], run: ['echo', '{{item}}'], assert: { stdout: { matches: '[1-6]' } } },
+    slow: { needs: 'quick', run: ['sleep', seconds] },
+  };
+  const { child, done } = new Project().spec({ policy: { commands: ['echo', 'sleep'] }, tasks }).start('apply');
+  await vi.waitUntil(isSleeping, 20_000);
+  await sleep(300);
+  child.kill(signal);
+  expect((await done).code).toBe(signal === 'SIGINT' ? 130 : null);
+  await vi.waitUntil(() => !isSleeping(), 20_000);
 });

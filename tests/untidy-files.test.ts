@@ -177,6 +177,10 @@ test('a column that is text for the sake of one value says so', async () => {
   expect(diagnostics[0].message).toContain('"id" is text, as it holds "Total"');
 });
 
+test('a long line with no ASCII in it is still UTF-8', async () => {
+  expect(await read(`a\n${'語'.repeat(300_000)}\n`, {}, 'select length(a) as n from s')).toEqual([{ n: 300_000 }]);
+});
+
 test('each file of a glob has its own dialect, and one can settle the dates of another', async () => {
   const files = {
     'in/a.csv': 'day,n\n03/04/2024,1.5\n',

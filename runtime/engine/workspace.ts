@@ -120,6 +120,7 @@ export class Workspace implements Stores {
 
   async close(): Promise<void> {
     await this.databases.close();
+    (await this.#sandbox?.catch(() => undefined))?.close();
     (await this.#executor?.catch(() => undefined))?.close();
   }
 

@@ -20,12 +20,18 @@ const placeAt = (file: InputFile, line: number, excerpt: string): Parameters<typ
   excerpt: excerpt.slice(0, 160),
 });
 
-/** The file in pieces that end with a line, so that none splits a character of an encoding based on ASCII. */
-async function* wholeLines(file: InputFile): AsyncGenerator<Buffer> {
+/** The file in pieces that split neither a character of UTF-8 nor a CRLF. */
+async function* wholeCharacters(file: InputFile): AsyncGenerator<Buffer> {
   let rest: Buffer = Buffer.alloc(0);
   for await (const chunk of bytesOf(file)) {
     const bytes = Buffer.concat([rest, chunk]);
-    const end = bytes.findLastIndex((byte) => byte < 0x30 && byte !== 0x0d) + 1 || bytes.length;
+    const end =
+      bytes.findLastIndex((byte) => byte < 0x30 && byte !== 0x0d) + 1 ||
+      Math.max(
+        0,
+        bytes.findLastIndex((byte) => byte >= 0xc0),
+      ) ||
+      bytes.length;
     yield bytes.subarray(0, end);
     rest = bytes.subarray(end);
   }
@@ -36,7 +42,7 @@ async function* wholeLines(file: InputFile): AsyncGenerator<Buffer> {
 async function legacyEncoding(file: InputFile, notes: Note[]): Promise<string> {
   const lines: { number: number; raw: string }[] = [];
   let [number, size] = [1, 0];
-  for await (const bytes of wholeLines(file)) {
+  for await (const bytes of wholeCharacters(file)) {
     for (const [index, raw] of bytes
       .toString('latin1')
       .split(/\r\n?|\n/)
@@ -115,7 +121,7 @@ export async function encodingOf(
   if (evident && evident !== UTF8) notes.push({ text: `read as ${evident.toUpperCase()}` });
   if (evident || declared) return evident ?? (declared as string).toLowerCase().replace(/^utf-?8(-sig)?$/, UTF8);
   let pieces = 0;
-  for await (const bytes of wholeLines(file)) {
+  for await (const bytes of wholeCharacters(file)) {
     if (!isUtf8(bytes)) return legacyEncoding(file, notes);
     if (++pieces === 2 && !thorough) break;
   }
@@ -139,7 +145,7 @@ export async function* textOf(file: InputFile, encoding: string): AsyncGenerator
   };
   if (encoding === UTF8) {
     const decoder = new TextDecoder();
-    for await (const bytes of wholeLines(file)) {
+    for await (const bytes of wholeCharacters(file)) {
       const text = decoder.decode(bytes, { stream: true });
       if (text.includes('\uFFFD') && !isUtf8(bytes)) refuse(text);
       line += countLines(text);

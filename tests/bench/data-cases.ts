@@ -1,6 +1,10 @@
 // Benchmarks of forge on data, against a script that calls DuckDB and checks nothing.
+
 import { strict as assert } from 'node:assert';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Folder, inTurn, REPOSITORY, ratio } from './measure.js';
 import { manyTasks } from './runner-cases.js';
 
@@ -160,6 +164,25 @@ export const SCALE_CASES = {
         '1,000',
         [10_000, 1000].map((count) => cold(new Folder().write(manyTasks(count)))().seconds),
       ),
+    ];
+  },
+
+  async interrupt() {
+    const folder = querying(
+      withSales('sales.parquet'),
+      'sales.parquet',
+      'select count(*) as n from sales a, sales b where hash(a.id, b.id) = 1',
+    );
+    const child = spawn(process.execPath, [join(REPOSITORY, 'dist/forge.cjs'), 'apply'], {
+      cwd: folder.dir,
+      stdio: 'ignore',
+    });
+    await sleep(3000);
+    const start = performance.now();
+    child.kill('SIGINT');
+    assert.deepEqual(await once(child, 'exit'), [130, null]);
+    return [
+      ratio('From Ctrl-C to the exit, in a running query', 'one second', [(performance.now() - start) / 1000, 1]),
     ];
   },
 

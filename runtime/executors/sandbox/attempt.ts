@@ -1,8 +1,8 @@
 // Runs one attempt of a command, and leaves no process of it behind.
+
 import { once } from 'node:events';
 import { constants } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { execa } from 'execa';
 import { Secrets } from '../../diagnostics/secrets.js';
 import { type Breach, type CommandJob, type CommandOutcome, DEFAULT_MEMORY, type OnOutput } from '../command-job.js';
 import { fillFolder, findCreated, removeFolder } from './attempt-folder.js';
@@ -11,6 +11,7 @@ import { Capture } from './capture.js';
 import { commandLine } from './launcher.js';
 import type { Pipes } from './pipes.js';
 import { ProcessTree, runningNow, sendSignal } from './process-tree.js';
+import type { Spawner } from './spawner.js';
 
 const WATCH_EVERY_MS = process.platform === 'linux' ? 20 : 250;
 /** Between SIGTERM and SIGKILL. */
@@ -21,6 +22,7 @@ const DRAIN_MS = 2000;
 interface Means {
   readonly backend: Backend;
   readonly pipes: Pipes;
+  readonly spawner: Spawner;
   readonly signal: AbortSignal;
   readonly onOutput?: OnOutput;
 }
@@ -29,29 +31,22 @@ async function supervise(
   job: CommandJob,
   line: ReturnType<typeof commandLine>,
   captures: readonly Capture[],
-  { backend, pipes, signal }: Means,
+  { backend, pipes, spawner, signal }: Means,
 ): Promise<{ exitCode: number; breach?: Breach }> {
   const streams = [await pipes.open(), await pipes.open()];
-  const [program = '', ...args] = line.argv;
-  const lifeline = backend.wrappers === 0 ? (['pipe'] as const) : [];
-  const stdio = ['ignore', streams[0]?.writer, streams[1]?.writer, ...lifeline] as ['ignore', 1, 2];
+  const hasLifeline = backend.wrappers === 0;
   const before = runningNow();
-  const child = execa(program, args, {
-    cwd: line.cwd,
-    env: line.env,
-    extendEnv: false,
-    stdio,
-    detached: true,
-    reject: false,
-    buffer: false,
-  });
-  for (const stream of streams) stream.handOver();
   const drained = Promise.all(streams.map(({ reader }) => once(reader, 'close')));
+  const child = await spawner
+    .start(line, streams, hasLifeline)
+    .catch((thrown: Error) => {
+      for (const { reader } of streams) reader.destroy();
+      throw new Error(thrown.message);
+    })
+    .finally(() => {
+      for (const stream of streams) stream.handOver();
+    });
   const { pid } = child;
-  if (pid === undefined) {
-    for (const { reader } of streams) reader.destroy();
-    throw new Error((await child).originalMessage);
-  }
 
   const tree = new ProcessTree(pid, backend.wrappers, before);
   let breach: Breach | undefined;
@@ -82,7 +77,7 @@ async function supervise(
   const watch = setInterval(() => {
     const members = tree.members();
     // Without a namespace, the guard of the launcher is a member too.
-    if (members.length > job.limits.processes + lifeline.length) breached('processes');
+    if (members.length > job.limits.processes + Number(hasLifeline)) breached('processes');
     else if (tree.memoryOf(members) > (job.limits.memory ?? DEFAULT_MEMORY)) breached('memory');
   }, WATCH_EVERY_MS);
   let grace: NodeJS.Timeout | undefined;
@@ -93,14 +88,15 @@ async function supervise(
   if (signal.aborted) kill();
   else signal.addEventListener('abort', stop);
 
-  const [code, killedBy] = (await once(child, 'exit')) as [number | null, NodeJS.Signals];
+  const [code, killedBy] = await child.ended;
   if (backend.wrappers === 0) kill();
   isRunning = false;
   clearInterval(watch);
   clearTimeout(grace);
   signal.removeEventListener('abort', stop);
   await Promise.race([drained, sleep(DRAIN_MS, undefined, { ref: false })]);
-  for (const stream of [...streams.map(({ reader }) => reader), ...child.stdio]) stream?.destroy();
+  for (const { reader } of streams) reader.destroy();
+  child.release?.();
   if (fault) throw fault;
   const exitCode = code ?? 128 + constants.signals[killedBy];
   return { exitCode, breach: breach ?? (exitCode === 128 + constants.signals.SIGXFSZ ? 'output' : undefined) };

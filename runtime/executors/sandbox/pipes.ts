@@ -7,6 +7,7 @@ import { execa } from 'execa';
 const BATCH = 8;
 
 export interface Pipe {
+  readonly path: string;
   readonly reader: Socket;
   /** For the child. `handOver` closes this process's copy, so that the reader ends when the child's copies close. */
   readonly writer: number;
@@ -34,7 +35,7 @@ export class Pipes {
     const writer = openSync(path, constants.O_WRONLY);
     // Only a pipe that was read to its end is sure to have no writer left.
     reader.once('end', () => reader.once('close', () => this.#idle.push(path)));
-    return { reader, writer, handOver: () => closeSync(writer) };
+    return { path, reader, writer, handOver: () => closeSync(writer) };
   }
 
   async #makeMore(): Promise<void> {

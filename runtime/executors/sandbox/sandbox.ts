@@ -1,4 +1,5 @@
 // Chooses a back end that works here, and runs commands in it.
+
 import { existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fail } from '../../diagnostics/diagnostic.js';
@@ -10,6 +11,7 @@ import { unconfined } from './in-place.js';
 import { Pipes } from './pipes.js';
 import { seatbelt } from './seatbelt.js';
 import { selfTest } from './self-test.js';
+import { Spawner } from './spawner.js';
 import { unshare } from './unshare.js';
 
 const BY_PLATFORM: Partial<Record<NodeJS.Platform, readonly Backend[]>> = {
@@ -31,6 +33,7 @@ function mend(): string {
 
 export class Sandbox {
   readonly #pipes: Pipes;
+  readonly #spawner = new Spawner();
   #backend: Promise<Backend> | undefined;
 
   /** `folder` is for its own use. */
@@ -48,7 +51,17 @@ export class Sandbox {
   }
 
   async run(job: CommandJob, signal: AbortSignal, onOutput?: OnOutput): Promise<CommandOutcome> {
-    return runAttempt(job, { backend: await this.backend(), pipes: this.#pipes, signal, onOutput });
+    return runAttempt(job, {
+      backend: await this.backend(),
+      pipes: this.#pipes,
+      spawner: this.#spawner,
+      signal,
+      onOutput,
+    });
+  }
+
+  close(): void {
+    this.#spawner.close();
   }
 
   async #choose(): Promise<Backend> {

@@ -1,4 +1,5 @@
 // A back end is trusted only once it has been seen to confine: a probe tries what a command must not be able to do.
+
 import { once } from 'node:events';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
@@ -8,6 +9,7 @@ import { runAttempt } from './attempt.js';
 import type { Backend } from './backend.js';
 import type { Pipes } from './pipes.js';
 import { findProgram } from './programs.js';
+import { Spawner } from './spawner.js';
 
 const TIMEOUT_MS = 20_000;
 
@@ -46,7 +48,12 @@ export async function selfTest(backend: Backend, folder: string, pipes: Pipes): 
       limits: { output: 1e6, processes: 16 },
       ...{ env: [], secrets: [], masked: [], searched: [], creates: [], network: false, keepsData: false },
     };
-    const { tails, exitCode } = await runAttempt(job, { backend, pipes, signal: AbortSignal.timeout(TIMEOUT_MS) });
+    const { tails, exitCode } = await runAttempt(job, {
+      backend,
+      pipes,
+      spawner: new Spawner(),
+      signal: AbortSignal.timeout(TIMEOUT_MS),
+    });
     return tails.stdout.trim() === 'confined'
       ? undefined
       : tails.stdout.trim() || tails.stderr.trim().split('\n')[0] || `it exited ${exitCode}`;
