@@ -35,7 +35,7 @@ const cold =
     folder.remove('.forge', 'own.csv', 'out').forge(`apply${flags}`);
 
 /** The script's sums of doubles vary in their last digits. */
-const rounded = (text) => text.replace(/\d+\.\d{6,}/g, (number) => String(Number(Number(number).toPrecision(9))));
+const agree = (a, b) => a === b || (a.includes('.') && Math.abs(a - b) <= 1e-11 * Math.abs(b));
 
 function againstBare(work, folder, file, sql, isLocked) {
   querying(folder, file, sql);
@@ -44,11 +44,8 @@ function againstBare(work, folder, file, sql, isLocked) {
     cold(folder),
     () => folder.duckdb(`copy (with sales as (from '${file}') ${sql}) to 'other.csv'`),
   ]);
-  const numbers = (name) =>
-    rounded(folder.read(name))
-      .split(/[,\n]/)
-      .map((cell) => Number(Number(cell).toPrecision(8)) || cell);
-  assert.deepEqual(numbers('own.csv'), numbers('other.csv'));
+  const [own, other] = ['own.csv', 'other.csv'].map((name) => folder.read(name).split(/[,\n]/));
+  assert.ok(own.length === other.length && own.every((cell, index) => agree(cell, other[index])), 'the results differ');
   return ratio(work, BARE, times);
 }
 
