@@ -14,7 +14,7 @@ import type { SourceFile } from './source-files.js';
 import { ENGINE } from './version.js';
 import type { Demand, Workspace } from './workspace.js';
 
-const LARGE_FILE_BYTES = 8 * 1024 * 1024;
+export const LARGE_FILE_BYTES = 8 * 1024 * 1024;
 
 export const demandOf = (file: SourceFile): Demand => ({ isLarge: file.bytes > LARGE_FILE_BYTES, reads: [file] });
 

@@ -4,7 +4,7 @@ import { fail } from '../diagnostics/diagnostic.js';
 import { listed, quoted } from '../diagnostics/wording.js';
 import { asWestern, evidentEncoding } from '../text/encoding.js';
 import { bytesOf } from './bytes.js';
-import type { InputFile, Note } from './format.js';
+import { type InputFile, type Note, placeOf } from './format.js';
 
 export const UTF8 = 'utf-8';
 const EVIDENCE_BYTES = 256 * 1024;
@@ -12,13 +12,6 @@ const EVIDENCE_BYTES = 256 * 1024;
 const TELLING_BYTES = 24;
 
 const countLines = (text: string): number => text.match(/\r\n?|\n/g)?.length ?? 0;
-const placeAt = (file: InputFile, line: number, excerpt: string): Parameters<typeof fail>[2] => ({
-  file: file.shown,
-  line,
-  column: 1,
-  length: Math.max(1, Math.min(160, excerpt.length)),
-  excerpt: excerpt.slice(0, 160),
-});
 
 /** The file in pieces that split neither a character of UTF-8 nor a CRLF. */
 async function* wholeCharacters(file: InputFile): AsyncGenerator<Buffer> {
@@ -48,7 +41,10 @@ async function legacyEncoding(file: InputFile, notes: Note[]): Promise<string> {
       .split(/\r\n?|\n/)
       .entries()) {
       if (index > 0) number++;
-      if (/[\x80-\xFF]/.test(raw) && size < EVIDENCE_BYTES) size += raw.length * Math.sign(lines.push({ number, raw }));
+      if (/[\x80-\xFF]/.test(raw) && size < EVIDENCE_BYTES) {
+        lines.push({ number, raw });
+        size += raw.length;
+      }
     }
     if (size >= EVIDENCE_BYTES) break;
   }
@@ -62,7 +58,7 @@ async function legacyEncoding(file: InputFile, notes: Note[]): Promise<string> {
     fail(
       'source-invalid',
       `${file.shown} is UTF-8 in part, but not ${read.every((line) => line.isUtf8) ? 'throughout' : `on line ${first.number}`}`,
-      placeAt(file, first.number, first.text),
+      placeOf(file, { line: first.number, text: first.text }),
       'save all of it in one encoding',
     );
   const evidence = Buffer.from(lines.map(({ raw }) => raw).join('\n'), 'latin1');
@@ -85,7 +81,7 @@ async function legacyEncoding(file: InputFile, notes: Note[]): Promise<string> {
     fail(
       'source-ambiguous',
       `${file.shown} is not UTF-8, and line ${doubted.number} does not read as Windows-1252`,
-      placeAt(file, doubted.number, doubted.text),
+      placeOf(file, { line: doubted.number, text: doubted.text }),
       `add its encoding to the source, as in encoding: ${choices[0]}; others are ${listed(choices.slice(1))}`,
     );
   }
@@ -139,7 +135,7 @@ export async function* textOf(file: InputFile, encoding: string): AsyncGenerator
     return fail(
       'source-invalid',
       `line ${number} of ${file.shown} is not ${encoding.toUpperCase()} text`,
-      placeAt(file, number, excerpt),
+      placeOf(file, { line: number, text: excerpt }),
       "mend the line, or set the source's encoding",
     );
   };

@@ -177,3 +177,9 @@ export function formatOf(
 export function rawName(index: number): string {
   return `c${index}`;
 }
+
+/** The start of a line of a text file. */
+export function placeOf(file: InputFile, { line, text }: { readonly line: number; readonly text: string }): Place {
+  const excerpt = text.slice(0, 160).split(/[\r\n]/, 1)[0] ?? '';
+  return { file: file.shown, line, column: 1, length: Math.max(1, excerpt.length), excerpt };
+}

@@ -1,15 +1,16 @@
 // A command's standard output as a table with the columns that it promised.
+
 import { statSync } from 'node:fs';
 import { Failure, fail } from '../../diagnostics/diagnostic.js';
 import { listed, quoted } from '../../diagnostics/wording.js';
 import type { InputFile } from '../../formats/format.js';
 import { findNamed } from '../../plan/names.js';
 import type { ReadOptions, Task } from '../../plan/plan.js';
+import { LARGE_FILE_BYTES } from '../source-profiles.js';
 import type { Workspace } from '../workspace.js';
 
 /** A program's output is taken as it stands: nothing about it is guessed. */
 const EXACT: ReadOptions = { delimiter: ',', header: true, skip: 0, encoding: 'utf-8', exact: true };
-const LARGE_BYTES = 8 * 1024 * 1024;
 
 export async function storeOutput(
   task: Task,
@@ -27,7 +28,7 @@ export async function storeOutput(
     bytes: statSync(path).size,
     spare: workspace.settings.state.temporaryPath(),
   };
-  const demand = { isLarge: file.bytes > LARGE_BYTES, reads: [], signal };
+  const demand = { isLarge: file.bytes > LARGE_FILE_BYTES, reads: [], signal };
   const help = 'print just the table on standard output, with the columns declared; logs go to standard error';
   try {
     const profile = await workspace.execute(

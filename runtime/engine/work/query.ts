@@ -17,21 +17,21 @@ interface Entry {
 /** A query gives the same rows every time, so its result is cached even if an assertion then fails. */
 export class QueryWork extends Work<Entry> {
   async compute({ signal }: Attempt): Promise<Result> {
-    const { body } = this.task;
-    let entry = body.kind === 'query' ? await this.#streamed(body, signal) : undefined;
-    if (!entry) {
-      const { environment, demand } = await loadAll(
-        this.bindings,
-        body.kind === 'query' && body.query.care.oneThread,
-        signal,
-      );
-      entry =
-        body.kind === 'query'
-          ? await this.#run(body, environment, demand)
-          : { rows: environment.tables[0]?.[1].rows ?? 0, warnings: [] };
-    }
+    const entry = await this.#entry(signal);
     this.workspace.taskCache.put(this.key, entry);
     return this.resultOf(entry);
+  }
+
+  async #entry(signal: AbortSignal | undefined): Promise<Entry> {
+    const { body } = this.task;
+    if (body.kind !== 'query') {
+      const { environment } = await loadAll(this.bindings, false, signal);
+      return { rows: environment.tables[0]?.[1].rows ?? 0, warnings: [] };
+    }
+    const streamed = await this.#streamed(body, signal);
+    if (streamed) return streamed;
+    const { environment, demand } = await loadAll(this.bindings, body.query.care.oneThread, signal);
+    return this.#run(body, environment, demand);
   }
 
   async #run(body: QueryBody, environment: Environment, demand: Demand): Promise<Entry> {

@@ -1,9 +1,11 @@
 // Decides a text file's dialect and column names from its head.
+
 import { fail } from '../../diagnostics/diagnostic.js';
 import { counted, quoted } from '../../diagnostics/wording.js';
-import type { Place, ReadOptions } from '../../plan/plan.js';
+import type { ReadOptions } from '../../plan/plan.js';
 import { encodingOf, textOf, UTF8 } from '../decode.js';
 import type { InputFile, Note } from '../format.js';
+import { placeOf } from '../format.js';
 import { columnNames, findStart, hasHeader, isBlank, isEmptyRow, noteSkipped } from '../header.js';
 import { inMib, READ_LIMITS } from '../limits.js';
 import { findDelimiter } from './delimiter.js';
@@ -20,11 +22,6 @@ export interface Layout {
   /** The first rows of data. */
   readonly sample: readonly CsvRecord[];
   readonly notes: Note[];
-}
-
-export function placeOf(file: InputFile, { line, text }: CsvRecord): Place {
-  const excerpt = text.slice(0, 160).split(/[\r\n]/, 1)[0] ?? '';
-  return { file: file.shown, line, column: 1, length: Math.max(1, excerpt.length), excerpt };
 }
 
 export function checkRecord(

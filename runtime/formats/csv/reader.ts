@@ -7,13 +7,13 @@ import type { ReadOptions } from '../../plan/plan.js';
 import type { Connection } from '../../sql/connection.js';
 import { filePath, literal, literalList } from '../../sql/quote.js';
 import { compressionOf } from '../bytes.js';
-import { type InputFile, type Profile, type Reader, rawName, type Settled } from '../format.js';
+import { type InputFile, type Profile, placeOf, type Reader, rawName, type Settled } from '../format.js';
 import { noteUnnamed } from '../header.js';
 import { CSV_SIZES } from '../limits.js';
 import { spareCopy } from '../spare.js';
 import { convertText, survey } from '../survey.js';
 import type { CsvDialect } from './dialect.js';
-import { placeOf, readLayout } from './layout.js';
+import { readLayout } from './layout.js';
 import { dataRows, tidyText } from './tidy.js';
 
 function read(

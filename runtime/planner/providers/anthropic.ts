@@ -1,9 +1,17 @@
 import type Anthropic from '@anthropic-ai/sdk';
 import type { ModelSettings } from '../../plan/plan.js';
 import { addressOf } from './address.js';
-import { asOneObject, cloudProvider, REPLY_TOOL, splitSystem, translate, withFallback } from './cloud.js';
+import {
+  asOneObject,
+  clientOptions,
+  cloudProvider,
+  REPLY_TOOL,
+  splitSystem,
+  translate,
+  withFallback,
+} from './cloud.js';
 import { HttpFailure, type Identity, type ModelReply, type Provider } from './model.js';
-import { fetchFor, optionalClient } from './transport.js';
+import { optionalClient } from './transport.js';
 
 const STANDARD = 'https://api.anthropic.com';
 
@@ -18,11 +26,8 @@ export function anthropic(settings: ModelSettings): Provider {
     if (!key && !token && address.url === STANDARD) throw new HttpFailure(401, 'there is no key');
     const credentials = { apiKey: key || (token ? null : 'none'), authToken: token || null };
     return new Client({
-      baseURL: address.url,
+      ...clientOptions(address, signal),
       ...credentials,
-      maxRetries: 0,
-      timeout: 2 ** 31 - 1,
-      fetch: fetchFor(signal, address.isTrusted),
     });
   };
   return {

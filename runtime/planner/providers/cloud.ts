@@ -1,8 +1,10 @@
 // What the providers behind a cloud vendor's client share.
+
 import { fail } from '../../diagnostics/diagnostic.js';
 import type { ModelSettings } from '../../plan/plan.js';
 import type { Address } from './address.js';
 import { HttpFailure, type Message, type Provider, Unreachable } from './model.js';
+import { fetchFor } from './transport.js';
 
 const DEFAULT_CONTEXT = 32_768;
 
@@ -71,4 +73,12 @@ export async function withFallback<T>(call: (plain: boolean) => Promise<T>): Pro
       return call(true);
     throw thrown;
   }
+}
+
+/** For the OpenAI and Anthropic clients. forge does the retrying and the timing itself. */
+export function clientOptions(
+  { url, isTrusted }: Address,
+  signal: AbortSignal,
+): { baseURL: string; maxRetries: number; timeout: number; fetch: typeof fetch } {
+  return { baseURL: url, maxRetries: 0, timeout: 2 ** 31 - 1, fetch: fetchFor(signal, isTrusted) };
 }

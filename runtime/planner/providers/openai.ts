@@ -2,9 +2,9 @@
 import type OpenAI from 'openai';
 import type { ModelSettings } from '../../plan/plan.js';
 import { addressOf } from './address.js';
-import { asOneObject, cloudProvider, translate, withFallback } from './cloud.js';
+import { asOneObject, clientOptions, cloudProvider, translate, withFallback } from './cloud.js';
 import { HttpFailure, type Identity, type ModelReply, type Provider } from './model.js';
-import { fetchFor, optionalClient } from './transport.js';
+import { optionalClient } from './transport.js';
 
 const STANDARD = 'https://api.openai.com/v1';
 
@@ -16,11 +16,8 @@ export function openai(settings: ModelSettings): Provider {
     const key = address.isTrusted ? process.env.OPENAI_API_KEY : undefined;
     if (!key && address.url === STANDARD) throw new HttpFailure(401, 'there is no key');
     return new Client({
-      baseURL: address.url,
+      ...clientOptions(address, signal),
       apiKey: key || 'none',
-      maxRetries: 0,
-      timeout: 2 ** 31 - 1,
-      fetch: fetchFor(signal, address.isTrusted),
     });
   };
   return {
