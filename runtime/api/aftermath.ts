@@ -1,6 +1,6 @@
 // What follows a run whose trace is closed: telemetry, alerts and retention. None of it can change how the run ended.
 
-import { type Diagnostic, diagnosticsOf } from '../diagnostics/diagnostic.js';
+import { asWarning, type Diagnostic, diagnosticsOf } from '../diagnostics/diagnostic.js';
 import type { RunEvent } from '../engine/events.js';
 import { stateLayout } from '../engine/state.js';
 import type { RunStory } from '../ledger/story.js';
@@ -41,5 +41,5 @@ export async function afterRun(
     },
   ];
   const said = await Promise.all(steps.map((step) => step().catch(diagnosticsOf)));
-  return [...warnings, ...said.flat().map((each): Diagnostic => ({ ...each, severity: 'warning' }))];
+  return [...warnings, ...said.flat().map((each) => asWarning(each))];
 }

@@ -2,7 +2,7 @@
 
 import { isAbsence } from '../compiler/host.js';
 import type { Pending } from '../compiler/question.js';
-import { collect, type Diagnostic, Failure, fail, hasErrors, warning } from '../diagnostics/diagnostic.js';
+import { asWarning, collect, type Diagnostic, Failure, fail, hasErrors, warning } from '../diagnostics/diagnostic.js';
 import { listed } from '../diagnostics/wording.js';
 import { addressIn, checkKey, isForDatabase } from '../engine/databases.js';
 import { currentIdentity } from '../engine/file-digests.js';
@@ -199,7 +199,7 @@ export async function loadPlan(
     if (unproved.length > 0 && !request.compared && !request.needsPlans)
       throw new Failure(unproved.map(({ diagnostic }) => diagnostic));
   }
-  const unanswered = made.grounds.unanswered.map((diagnostic): Diagnostic => ({ ...diagnostic, severity: 'warning' }));
+  const unanswered = made.grounds.unanswered.map((each) => asWarning(each));
   const staleness = stale.length === 0 || request.compared ? [] : [staleWarning(stale, requireLock(subject))];
   return { ...loaded, warnings: [...staleness, ...unanswered, ...loaded.warnings] };
 }
@@ -209,7 +209,5 @@ export async function driftWarnings({ plan, sources }: Loaded): Promise<Diagnost
   const found: Diagnostic[] = [];
   for (const source of plan.sources.filter(({ pinned }) => pinned))
     found.push(...((await collect(found, () => sources.input(source)))?.warnings ?? []));
-  return found
-    .filter(({ code }) => code === 'source-drift')
-    .map((diagnostic) => ({ ...diagnostic, severity: 'warning' }));
+  return found.filter(({ code }) => code === 'source-drift').map((each) => asWarning(each));
 }

@@ -37,7 +37,7 @@ import {
   userFile,
 } from './options.js';
 import { loadSettings, settingsOrNone } from './settings.js';
-import { type ReadFile, readSubject, readUserFile, type Subject } from './subject.js';
+import { type ReadFile, readOrganisation, readSubject, type Subject } from './subject.js';
 
 export interface Engine {
   readonly workspace: Workspace;
@@ -111,11 +111,7 @@ export class Session {
       Object.entries(options.params ?? {}).map(([name, value]) => [name, String(value)]),
     );
     this.subject = subject ?? readSubject(this.project.spec, watched);
-    const policy = options.policy ?? (process.env.FORGE_POLICY || undefined);
-    this.organisation =
-      policy === undefined
-        ? undefined
-        : readUserFile(userFile(policy, options.cwd), 'check --policy and FORGE_POLICY', watched);
+    this.organisation = readOrganisation(options, watched);
     this.state = this.#openState();
     this.#deadline = new Deadline(
       options.signal,

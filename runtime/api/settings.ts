@@ -1,6 +1,7 @@
 // A project's settings for its ledger. Most projects have none, and load nothing for them.
+
 import { dirname, join } from 'node:path';
-import { collect, type Diagnostic } from '../diagnostics/diagnostic.js';
+import { asWarning, collect, type Diagnostic } from '../diagnostics/diagnostic.js';
 import { kindOfPath } from '../engine/paths.js';
 import type { Settings } from '../spec/settings.js';
 import { decodeSourceText } from '../spec/source-text.js';
@@ -25,10 +26,6 @@ export async function loadSettings(project: Project): Promise<Settings> {
 export async function settingsOrNone(project: Project, warnings: Diagnostic[]): Promise<Settings> {
   const errors: Diagnostic[] = [];
   const settings = await collect(errors, () => loadSettings(project));
-  warnings.push(
-    ...errors.map(
-      (each): Diagnostic => ({ ...each, severity: 'warning', message: `the settings are not used: ${each.message}` }),
-    ),
-  );
+  warnings.push(...errors.map((each) => asWarning(each, 'the settings are not used')));
   return settings ?? {};
 }

@@ -4,7 +4,7 @@ import { kindOfPath } from '../engine/paths.js';
 import type { WatchList } from '../engine/watch-list.js';
 import { LIMITS } from '../spec/limits.js';
 import { readSourceBytes } from '../spec/source-text.js';
-import type { UserFile } from './options.js';
+import { type PipelineOptions, type UserFile, userFile } from './options.js';
 
 export interface ReadFile extends UserFile {
   readonly bytes: Buffer;
@@ -37,6 +37,16 @@ export function readUserFile(file: UserFile, help: string, watched?: WatchList):
       file.path.endsWith('.lock') ? LIMITS.lockBytes : LIMITS.fileBytes,
     ),
   };
+}
+
+export function readOrganisation(
+  { policy: given, cwd }: Pick<PipelineOptions, 'policy' | 'cwd'>,
+  watched?: WatchList,
+): ReadFile | undefined {
+  const policy = given ?? (process.env.FORGE_POLICY || undefined);
+  return policy === undefined
+    ? undefined
+    : readUserFile(userFile(policy, cwd), 'check --policy and FORGE_POLICY', watched);
 }
 
 export function readSubject(named: UserFile, watched?: WatchList): Subject {

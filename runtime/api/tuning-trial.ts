@@ -1,8 +1,9 @@
 // One trial of a spec that is not on disk: planned, run and tested, with nothing kept but the record of its model calls.
+
 import { type Diagnostic, diagnosticsOf, Failure, hasErrors } from '../diagnostics/diagnostic.js';
 import type { Emit, EventBody } from '../engine/events.js';
 import { runExample } from '../engine/examples.js';
-import { runPlan } from '../engine/run.js';
+import { REHEARSAL, runPlan } from '../engine/run.js';
 import { withoutTasks } from '../plan/narrow.js';
 import type { ModelOption } from '../planner/providers/index.js';
 import type { Trial } from '../planner/tuning/verdict.js';
@@ -41,8 +42,12 @@ async function attemptAll(
   const { plan: whole, targets, sources, workspace, unset } = await loadPlan(session, { toRun: true });
   // A trial must not act on the world.
   const plan = withoutTasks(whole, ({ body }) => body.kind === 'command' && body.network);
-  const run = { historyKey: 'unused', force: reruns, keepGoing: true, verbose: false, isRehearsal: true };
-  await runPlan(plan, targets, sources, workspace, { ...run, retries: session.retryBudget(plan.budget), emit });
+  await runPlan(plan, targets, sources, workspace, {
+    ...REHEARSAL,
+    force: reruns,
+    retries: session.retryBudget(plan.budget),
+    emit,
+  });
   for (const task of plan.tasks)
     for (const example of task.examples)
       for (const diagnostic of await runExample(plan, task, example, unset, workspace))

@@ -5,7 +5,7 @@ import { join, resolve } from 'node:path';
 import { type Diagnostic, diagnosticsOf, error, fail, warning } from '../diagnostics/diagnostic.js';
 import type { EventBody, ProgramCall, RunEvent } from '../engine/events.js';
 import { attempt } from '../engine/owner.js';
-import { runPlan } from '../engine/run.js';
+import { REHEARSAL, runPlan } from '../engine/run.js';
 import { stateLayout } from '../engine/state.js';
 import { DUCKDB } from '../engine/version.js';
 import type { OpenGateway } from '../engine/work/gateway.js';
@@ -137,14 +137,14 @@ export async function verify(
       select: recorded?.select ?? ready.tasks.map(({ name }) => name),
       toRun: true,
     });
-    const rehearsal = { historyKey: 'unused', force: true, keepGoing: true, verbose: false, isRehearsal: true };
     await runPlan(
       repeatable(plan, events, (task) => repliesOf(task) !== undefined),
       targets,
       sources,
       workspace,
       {
-        ...rehearsal,
+        ...REHEARSAL,
+        force: true,
         retries: session.retryBudget(plan.budget),
         emit,
       },

@@ -20,9 +20,9 @@ import { consume } from '../executors/queue/consumer.js';
 import { readPolicy } from '../spec/read-spec.js';
 import { decodeSourceText } from '../spec/source-text.js';
 import { openShelf } from '../store/shelf.js';
-import { cacheSizeOption, jobsOption, memoryOption, type PipelineOptions, userFile } from './options.js';
+import { cacheSizeOption, jobsOption, memoryOption, type PipelineOptions } from './options.js';
 import type { SharingOptions } from './sharing.js';
-import { readUserFile } from './subject.js';
+import { readOrganisation } from './subject.js';
 
 const PRUNE_EVERY_MS = 60_000;
 
@@ -41,9 +41,8 @@ export interface WorkerOptions
 }
 
 async function serveJobs(options: WorkerOptions, queue: string, place: string, state: State): Promise<void> {
-  const { policy: policyFile = process.env.FORGE_POLICY || undefined, secrets, cwd, onEvent = () => {} } = options;
-  const file =
-    policyFile === undefined ? undefined : readUserFile(userFile(policyFile, cwd), 'check --policy and FORGE_POLICY');
+  const { secrets, cwd, onEvent = () => {} } = options;
+  const file = readOrganisation(options);
   const policy = file && policyOf(readPolicy(decodeSourceText(file.bytes, file.shown)));
   const [jobs, cacheSize, worker] = [jobsOption(options), cacheSizeOption(), `${hostname()}:${process.pid}`];
   const warn = (diagnostic: Diagnostic): void => onEvent({ type: 'diagnostic', diagnostic });

@@ -21,7 +21,7 @@ import { Binder } from './sql/binder.js';
 import { compileTask, type TaskOutcome } from './task.js';
 
 const LOCAL_SAMPLES = 3;
-const DEFAULT_PLAN_RETRIES = 2;
+export const DEFAULT_PLAN_RETRIES = 2;
 
 export interface Compiling extends Omit<OutlineContext, 'params'> {
   readonly connection: Connection;

@@ -33,6 +33,15 @@ export function warning(code: Code, message: string, place?: Place, help?: strin
   return { ...error(code, message, place, help), severity: 'warning' };
 }
 
+/** For a failure that the command goes on without. `upshot` says what came of it. */
+export function asWarning(diagnostic: Diagnostic, upshot?: string): Diagnostic {
+  return {
+    ...diagnostic,
+    severity: 'warning',
+    message: upshot ? `${upshot}: ${diagnostic.message}` : diagnostic.message,
+  };
+}
+
 /** Carries diagnostics up the stack. With none, it ends work whose cause was already reported. */
 export class Failure extends Error {
   constructor(readonly diagnostics: readonly Diagnostic[]) {

@@ -255,3 +255,6 @@ export async function runPlan(
   await run.run(sources);
   return run.inputs;
 }
+
+/** For a trial workspace: runs every task that it can, and tells of the outputs that it would publish. */
+export const REHEARSAL = { historyKey: 'unused', keepGoing: true, verbose: false, isRehearsal: true } as const;

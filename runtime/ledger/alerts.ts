@@ -3,6 +3,7 @@
 import { type Diagnostic, warning } from '../diagnostics/diagnostic.js';
 import { dollars, elapsed } from '../diagnostics/wording.js';
 import type { StateLayout } from '../engine/state.js';
+import { today } from '../plan/instant.js';
 import { Catalog } from './catalog.js';
 import { queryRuns } from './query.js';
 import type { RunSummary } from './summary.js';
@@ -51,8 +52,7 @@ function alertsFor(run: RunSummary, rules: AlertRules, catalog: Catalog): Alert[
     if (rate > error_rate && errorRate(earlier) <= error_rate) alerts.push({ kind: 'error_rate', message });
   }
   if (daily_spend !== undefined && run.cost > 0) {
-    const today = new Date().toISOString().slice(0, 10);
-    const spent = queryRuns(catalog, { limit: 0 }).totals.by_day.find(({ day }) => day === today)?.cost ?? 0;
+    const spent = queryRuns(catalog, { limit: 0 }).totals.by_day.find(({ day }) => day === today())?.cost ?? 0;
     const message = `today's spend is ${dollars(spent)}, more than ${dollars(daily_spend)}`;
     if (spent > daily_spend && roundCost(spent - run.cost) <= daily_spend)
       alerts.push({ kind: 'daily_spend', message });

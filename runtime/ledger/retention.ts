@@ -11,7 +11,7 @@ export interface Retention {
   readonly keep_last?: number;
 }
 
-export function isRunning({ runs }: StateLayout, runId: string): boolean {
+function isRunning({ runs }: StateLayout, runId: string): boolean {
   const reader = new TraceReader(runs, runId);
   // Its first event names its process, which has mostly ended.
   for (const _ of reader.more()) if (!reader.isRunning) return false;

@@ -10,3 +10,6 @@ export function parseInstant(text: string): string | undefined {
   const offset = zone.length === 1 ? 'Z' : `${zone.slice(0, 3)}:${zone.length > 3 ? zone.slice(-2) : '00'}`;
   return new Date(`${day}T${time}${offset}`).toJSON() ?? undefined;
 }
+
+/** An ISO date, in UTC. */
+export const today = (daysAgo = 0): string => new Date(Date.now() - daysAgo * 86_400_000).toISOString().slice(0, 10);

@@ -1,6 +1,7 @@
 // Where a plan is tried: on the real inputs, with nothing published, against the user's assertions and examples.
+
 import type { Question } from '../compiler/question.js';
-import { type Diagnostic, fail, NO_ROWS, type Rows } from '../diagnostics/diagnostic.js';
+import { asWarning, type Diagnostic, fail, NO_ROWS, type Rows } from '../diagnostics/diagnostic.js';
 import type { Judged } from '../engine/assertions.js';
 import { type Tried, tryOnce } from '../engine/attempts.js';
 import { runExample } from '../engine/examples.js';
@@ -134,9 +135,7 @@ export class Bench {
         ? fromRun({ ...each, sample: undefined })
         : plainFault({ ...each, excerpt: undefined });
     const said = (some: readonly Judged[]): Diagnostic[] => some.flatMap(({ diagnostic }) => diagnostic ?? []);
-    const findings = said(failed.filter((each) => !blamed.includes(each))).map(
-      (each): Diagnostic => ({ ...each, severity: 'warning' }),
-    );
+    const findings = said(failed.filter((each) => !blamed.includes(each))).map((each) => asWarning(each));
     return {
       faults: [...faults, ...ofExamples.map(fromExample)],
       diagnostics: [...said(blamed), ...ofExamples],

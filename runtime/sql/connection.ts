@@ -46,6 +46,18 @@ export async function describe(connection: Connection, query: string): Promise<C
   return rows.map(([name, type]) => ({ name: String(name), type: String(type) }));
 }
 
+/** The bound, unoptimized plan, or nothing where DuckDB cannot print it. */
+export async function boundPlan<Node>(connection: Connection, query: string): Promise<Node | undefined> {
+  const sql =
+    'SELECT json_serialize_plan($1::VARCHAR, skip_null := true, skip_empty := true, optimize := false)::VARCHAR';
+  try {
+    return JSON.parse(String((await connection.rows(sql, [query]))[0]?.[0])).plans?.[0];
+  } catch (thrown) {
+    if (thrown instanceof SqlError || thrown instanceof SyntaxError) return undefined;
+    throw thrown;
+  }
+}
+
 /** DuckDB counts positions in bytes of UTF-8. */
 export function indexOfByte(text: string, byte: number): number {
   return Buffer.from(text).subarray(0, byte).toString().length;

@@ -1,9 +1,10 @@
 // Asks DuckDB for columns and types, against empty tables, on a connection that can reach no file.
+
 import { type Diagnostic, error, Failure } from '../../diagnostics/diagnostic.js';
 import { closest, quoted, suggest } from '../../diagnostics/wording.js';
 import { sameName } from '../../plan/names.js';
 import type { Column, Variable } from '../../plan/plan.js';
-import { type Connection, describe, SqlError } from '../../sql/connection.js';
+import { boundPlan, type Connection, describe, SqlError } from '../../sql/connection.js';
 import { emptyRelation, ident } from '../../sql/quote.js';
 import { canonicalType, typeName } from '../../sql/types.js';
 import type { Tree } from './syntax-tree.js';
@@ -135,16 +136,8 @@ export class Binder {
     return columns.map(({ name, type }) => ({ name, type: canonicalType(type) }));
   }
 
-  /** The bound, unoptimized plan, or nothing where DuckDB cannot print it. */
-  async plan(query: string): Promise<Tree | undefined> {
-    const sql =
-      'SELECT json_serialize_plan($1::VARCHAR, skip_null := true, skip_empty := true, optimize := false)::VARCHAR';
-    try {
-      return JSON.parse(String((await this.connection.rows(sql, [query]))[0]?.[0])).plans?.[0];
-    } catch (thrown) {
-      if (thrown instanceof SqlError || thrown instanceof SyntaxError) return undefined;
-      throw thrown;
-    }
+  plan(query: string): Promise<Tree | undefined> {
+    return boundPlan(this.connection, query);
   }
 
   /** Binds the user's SQL, and fails with each mistake in it that can be told apart. */

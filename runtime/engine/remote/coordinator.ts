@@ -1,8 +1,10 @@
 // Hands queries and commands to workers, and brings their results back as if they had been made here.
-import { constants, copyFileSync, lstatSync, readdirSync, readlinkSync, statSync } from 'node:fs';
+
+import { lstatSync, readdirSync, readlinkSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { Failure, fail } from '../../diagnostics/diagnostic.js';
 import type { CommandJob, CommandOutcome } from '../../executors/command-job.js';
+import { copyToNew } from '../../executors/copy-file.js';
 import type { Jobs } from '../../executors/jobs.js';
 import type { Dispatcher } from '../../executors/queue/dispatcher.js';
 import { digestOf } from '../../plan/digest.js';
@@ -136,7 +138,7 @@ export class Coordinator {
   async #receive(object: string, into: string): Promise<string> {
     const path = await this.store.fetch(object);
     if (path === undefined) throw new Lacking(object);
-    copyFileSync(path, into, constants.COPYFILE_FICLONE);
+    copyToNew(path, into);
     return into;
   }
 

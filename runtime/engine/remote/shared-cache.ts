@@ -1,5 +1,5 @@
 // Tasks' results in a store. It only saves work, so when it fails the run goes on without it.
-import { Aborted, type Diagnostic, diagnosticsOf } from '../../diagnostics/diagnostic.js';
+import { Aborted, asWarning, type Diagnostic, diagnosticsOf } from '../../diagnostics/diagnostic.js';
 import { allOf } from '../promises.js';
 import type { Store } from './store.js';
 
@@ -33,8 +33,7 @@ export class SharedCache {
   }
 
   stopWriting(reason: Diagnostic): void {
-    if (this.#canWrite && reason.code !== 'interrupted')
-      this.warn({ ...reason, severity: 'warning', message: `no more results are shared: ${reason.message}` });
+    if (this.#canWrite && reason.code !== 'interrupted') this.warn(asWarning(reason, 'no more results are shared'));
     this.#canWrite = false;
   }
 

@@ -8,7 +8,7 @@ import { openRecord, type State, sealRecord } from '../state.js';
 
 const nameOf = (kind: string, digest: string): string => `forge-store-v1/${kind}/${digest}`;
 
-export const isDigest = (text: unknown): text is string => typeof text === 'string' && /^[0-9a-f]{64}$/.test(text);
+const isDigest = (text: unknown): text is string => typeof text === 'string' && /^[0-9a-f]{64}$/.test(text);
 
 export class Store {
   /** Each object that this process has put there or found there. */

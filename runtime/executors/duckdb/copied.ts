@@ -1,5 +1,5 @@
 // A query that only picks columns of a large table, and keeps every row, need not write them again.
-import { type Connection, firstRow, SqlError } from '../../sql/connection.js';
+import { boundPlan, type Connection, firstRow, SqlError } from '../../sql/connection.js';
 import { ident } from '../../sql/quote.js';
 import type { Jobs, Table } from '../jobs.js';
 import { prepare } from './environment.js';
@@ -58,12 +58,7 @@ export async function copied(
     await prepare(connection, { ...environment, tables: [] }, [query]);
     const empty = table.columns.map((column) => `${ident(column.name)} ${column.type}`);
     await connection.rows(`CREATE TEMP TABLE ${ident(name)} (${empty.join(', ')})`);
-    const serialize =
-      'SELECT json_serialize_plan($1::VARCHAR, skip_null := true, skip_empty := true, optimize := false)::VARCHAR';
-    const picks = picksOf(
-      JSON.parse(String((await connection.rows(serialize, [query.sql]))[0]?.[0])).plans?.[0],
-      new Map(),
-    );
+    const picks = picksOf(await boundPlan<Node>(connection, query.sql), new Map());
     if (!picks || !columns.every(({ type }, index) => table.columns[picks[index] ?? -1]?.type === type))
       return undefined;
     await connection.rows(`DROP TABLE ${ident(name)}`);
@@ -72,7 +67,7 @@ export async function copied(
       : undefined;
   } catch (thrown) {
     // Running the query tells what is wrong.
-    if (thrown instanceof SqlError || thrown instanceof SyntaxError) return undefined;
+    if (thrown instanceof SqlError) return undefined;
     throw thrown;
   }
 }

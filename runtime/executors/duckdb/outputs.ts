@@ -1,5 +1,6 @@
 // Jobs that write an output's file.
-import { constants, copyFileSync, createReadStream, createWriteStream, rmSync } from 'node:fs';
+
+import { createReadStream, createWriteStream, rmSync } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
 import { fail } from '../../diagnostics/diagnostic.js';
@@ -11,6 +12,7 @@ import type { Place } from '../../plan/plan.js';
 import { type Connection, SqlError } from '../../sql/connection.js';
 import { parseUnfit } from '../../sql/exact-cast.js';
 import { ident, literal } from '../../sql/quote.js';
+import { copyToNew } from '../copy-file.js';
 import type { Jobs } from '../jobs.js';
 import { failQuery } from './environment.js';
 import { scan } from './storage.js';
@@ -58,7 +60,7 @@ async function writeDatabase(
   parts: readonly Part[],
   { base, into, place }: Jobs['bundle']['job'],
 ): Promise<void> {
-  if (base) copyFileSync(base.path, into, constants.COPYFILE_FICLONE);
+  if (base) copyToNew(base.path, into);
   await connection.rows(`ATTACH ${literal(into)} AS ${ATTACHED} (TYPE duckdb)`).catch((thrown: unknown) => {
     if (!base || !(thrown instanceof SqlError)) throw thrown;
     fail(

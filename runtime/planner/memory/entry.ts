@@ -19,8 +19,6 @@ export type Entry = Fact | Lesson;
 /** A lesson's date moves on whenever it is recalled. */
 export const LESSON_DAYS_AT_MOST = 120;
 
-export const today = (): string => new Date().toISOString().slice(0, 10);
-
 export const ageInDays = ({ updated }: Entry): number =>
   Math.max(0, (Date.now() - Date.parse(updated)) / 86_400_000 || 0);
 

@@ -1,12 +1,14 @@
 // A project's facts, in a file that its team can commit, and the lessons that this machine has learnt.
+
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { collect, type Diagnostic, fail } from '../../diagnostics/diagnostic.js';
+import { asWarning, collect, type Diagnostic, fail } from '../../diagnostics/diagnostic.js';
 import { quoted } from '../../diagnostics/wording.js';
 import { claim } from '../../engine/claim.js';
 import { estimateTokens } from '../../engine/model-budget.js';
 import { State } from '../../engine/state.js';
-import { type Entry, type Fact, gistOf, hasFaded, type Lesson, today } from './entry.js';
+import { today } from '../../plan/instant.js';
+import { type Entry, type Fact, gistOf, hasFaded, type Lesson } from './entry.js';
 import { idFor, MemoryFile } from './memory-file.js';
 import { findableText, rank, type Scored, type Wanted } from './rank.js';
 
@@ -76,15 +78,7 @@ export class Memory {
     const near = await collect(problems, () =>
       similarities(embedding, wanted, entries.map(findableText), this.#vectors, signal),
     );
-    this.warnings.push(
-      ...problems.map(
-        (each): Diagnostic => ({
-          ...each,
-          severity: 'warning',
-          message: `memory is searched by keywords alone: ${each.message}`,
-        }),
-      ),
-    );
+    this.warnings.push(...problems.map((each) => asWarning(each, 'memory is searched by keywords alone')));
     return rank(entries, wanted, near);
   }
 

@@ -1,6 +1,7 @@
 // Memory as the planner uses it. Nothing here can fail a lock.
+
 import type { Question } from '../../compiler/question.js';
-import { collect, type Diagnostic } from '../../diagnostics/diagnostic.js';
+import { asWarning, collect, type Diagnostic } from '../../diagnostics/diagnostic.js';
 import type { Secrets } from '../../diagnostics/secrets.js';
 import { asJson, type Fields } from '../../plan/definition.js';
 import type { Fault } from '../feedback.js';
@@ -59,7 +60,7 @@ export class Recollection {
   async #gently<T>(work: () => Promise<T>): Promise<T | undefined> {
     const problems: Diagnostic[] = [];
     const result = await collect(problems, work);
-    this.memory.warnings.push(...problems.map((each): Diagnostic => ({ ...each, severity: 'warning' })));
+    this.memory.warnings.push(...problems.map((each) => asWarning(each)));
     return result;
   }
 }

@@ -1,4 +1,5 @@
 // Changes worth a trial, from a pipeline and the stories of its past runs.
+import { DEFAULT_PLAN_RETRIES } from '../../compiler/tasks.js';
 import type { RunStory, TaskStory } from '../../ledger/story.js';
 import { type Definition, fieldOf, listOf } from '../../plan/definition.js';
 import { spellDuration } from '../../plan/duration.js';
@@ -91,7 +92,7 @@ function forTask(name: string, spec: TaskSpec, past: readonly TaskStory[]): Prop
     propose('timeout', timeout, `timeout ${timeout}`, `it timed out in ${had('task-timeout')} of ${past.length} runs`);
   }
   const failures = past.filter(({ status }) => status === 'failed').length;
-  const retries = (spec.retries ?? (spec.ask ? 2 : 0)) + MORE_RETRIES;
+  const retries = (spec.retries ?? (spec.ask ? DEFAULT_PLAN_RETRIES : 0)) + MORE_RETRIES;
   if ((spec.ask || spec.run) && failures > 0 && retries <= RETRIES_AT_MOST)
     propose('retries', retries, `retries ${retries}`, `it failed in ${failures} of ${past.length} runs`);
   return proposals;

@@ -1,14 +1,16 @@
 // The budgets and rates of a limits file.
+
 import { systemReason } from '../../diagnostics/diagnostic.js';
 import { dollars, quoted } from '../../diagnostics/wording.js';
 import type { CallLabels } from '../../engine/events.js';
 import type { Pricing } from '../../engine/model-budget.js';
 import { attempt } from '../../engine/owner.js';
+import { today } from '../../plan/instant.js';
 import type { ProxyLimits } from '../../spec/settings.js';
 import { type Rate, Rates } from './rates.js';
 import type { Admission, Claim } from './recorder.js';
 import type { Refusal } from './routes.js';
-import { type Scope, type Spender, type Spending, today } from './spending.js';
+import type { Scope, Spender, Spending } from './spending.js';
 
 export interface Caller extends CallLabels {
   readonly session: string;

@@ -1,4 +1,5 @@
 // What the proxy has spent or set aside, in a file for each day. It is apart from the traces, so that deleting those frees no budget.
+
 import {
   closeSync,
   existsSync,
@@ -12,6 +13,7 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import { attempt } from '../../engine/owner.js';
+import { today } from '../../plan/instant.js';
 
 const KEPT_DAYS = 31;
 const CHUNK_BYTES = 1024 * 1024;
@@ -29,8 +31,6 @@ const keysOf = ({ day, session, agent }: Spender): Record<Scope, string> => ({
   agent: `${day} agent ${agent}`,
   daily: day,
 });
-
-export const today = (daysAgo = 0): string => new Date(Date.now() - daysAgo * 86_400_000).toISOString().slice(0, 10);
 
 /** Every sum comes from reading the files, so proxies that share them share their budgets. */
 export class Spending {

@@ -1,4 +1,5 @@
 // `forge serve --upstream`: the proxy for programs that no pipeline runs.
+
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { locateProject, type Project, userFile } from '../../api/options.js';
 import { loadSettings } from '../../api/settings.js';
@@ -8,6 +9,7 @@ import { quoted } from '../../diagnostics/wording.js';
 import { State } from '../../engine/state.js';
 import { sendAlerts } from '../../ledger/alerts.js';
 import { pricing } from '../../ledger/prices.js';
+import { today } from '../../plan/instant.js';
 import { MODEL_PROVIDERS, type ModelProvider } from '../../plan/providers.js';
 import { normalise } from '../../planner/providers/address.js';
 import { readLimits } from '../../spec/read-settings.js';
@@ -20,7 +22,7 @@ import { Limiter } from './limiter.js';
 import { labelsOf, proxyCall } from './recorder.js';
 import { routeOf } from './routes.js';
 import { SessionRun } from './session-run.js';
-import { Spending, today } from './spending.js';
+import { Spending } from './spending.js';
 import { Upstream } from './upstream.js';
 
 const DEFAULT_IDLE_MS = 300_000;
