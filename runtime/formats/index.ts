@@ -6,7 +6,7 @@ import type { InputFile, Reader, Writer } from './format.js';
 import { jsonReader } from './json/reader.js';
 import { jsonWriter } from './json/writer.js';
 import { parquetReader, parquetWriter } from './parquet.js';
-import { postgresReader } from './postgres.js';
+import { postgresReader } from './postgres/reader.js';
 
 export async function readerFor({ format }: InputFile): Promise<Reader> {
   if (format === 'xlsx') return (await import('./xlsx/reader.js')).xlsxReader;

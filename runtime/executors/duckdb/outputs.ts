@@ -7,7 +7,7 @@ import { fail } from '../../diagnostics/diagnostic.js';
 import { ATTACHED } from '../../formats/duckdb.js';
 import type { Part, Writer } from '../../formats/format.js';
 import { WRITERS } from '../../formats/index.js';
-import { writeForCopy } from '../../formats/postgres.js';
+import { writeForCopy } from '../../formats/postgres/writer.js';
 import type { Place } from '../../plan/plan.js';
 import { type Connection, SqlError } from '../../sql/connection.js';
 import { parseUnfit } from '../../sql/exact-cast.js';

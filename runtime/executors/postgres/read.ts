@@ -5,7 +5,7 @@ import { to as copyTo } from 'pg-copy-streams';
 import { fail } from '../../diagnostics/diagnostic.js';
 import { quoted, suggest } from '../../diagnostics/wording.js';
 import type { Dump } from '../../formats/format.js';
-import { fromPostgres } from '../../formats/postgres.js';
+import { fromPostgres } from '../../formats/postgres/reader.js';
 import { digestOf } from '../../plan/digest.js';
 import { findNamed } from '../../plan/names.js';
 import type { Place, PostgresSource } from '../../plan/plan.js';

@@ -4,7 +4,7 @@ import { pipeline } from 'node:stream/promises';
 import { from as copyFrom } from 'pg-copy-streams';
 import { fail } from '../../diagnostics/diagnostic.js';
 import { quoted } from '../../diagnostics/wording.js';
-import { toPostgres } from '../../formats/postgres.js';
+import { toPostgres } from '../../formats/postgres/writer.js';
 import { findNamed } from '../../plan/names.js';
 import type { Column, Place, PostgresOutput } from '../../plan/plan.js';
 import { ident } from '../../sql/quote.js';

@@ -1,39 +1,13 @@
-// The files that rows pass through on their way from and to PostgreSQL: COPY's CSV, and how each type is spelt in it.
+// Reads the CSV that PostgreSQL's COPY wrote for a source.
+import { fail } from '../../diagnostics/diagnostic.js';
+import { firstRow } from '../../sql/connection.js';
+import { type Conversion, convert } from '../../sql/exact-cast.js';
+import { filePath } from '../../sql/quote.js';
+import { type Dump, type Finding, type InputFile, type Profile, type Reader, rawName } from '../format.js';
+import { decimalFor, digitsOf, WIDE_DECIMAL } from '../kinds.js';
+import { CSV_SIZES } from '../limits.js';
+import { TYPES } from './types.js';
 
-import { fail } from '../diagnostics/diagnostic.js';
-import type { Column } from '../plan/plan.js';
-import { type Connection, firstRow } from '../sql/connection.js';
-import { type Conversion, convert } from '../sql/exact-cast.js';
-import { filePath, ident, literal } from '../sql/quote.js';
-import { familyOf, parseType, TIMESTAMPTZ } from '../sql/types.js';
-import { type Dump, type Finding, type InputFile, type Profile, type Reader, rawName } from './format.js';
-import { decimalFor, digitsOf, WIDE_DECIMAL } from './kinds.js';
-import { CSV_SIZES } from './limits.js';
-
-/** DuckDB's types, with PostgreSQL's name for each and its number there. The first of a number is the one read. */
-const TYPES: readonly (readonly [type: string, name: string, oid?: number])[] = [
-  ['BOOLEAN', 'boolean', 16],
-  ['BLOB', 'bytea', 17],
-  ['BIGINT', 'bigint', 20],
-  ['SMALLINT', 'smallint', 21],
-  ['INTEGER', 'integer', 23],
-  ['JSON', 'json', 114],
-  ['JSON', 'json', 3802],
-  ['FLOAT', 'real', 700],
-  ['DOUBLE', 'double precision', 701],
-  ['DATE', 'date', 1082],
-  ['TIME', 'time', 1083],
-  ['TIMESTAMP', 'timestamp', 1114],
-  [TIMESTAMPTZ, 'timestamptz', 1184],
-  ['INTERVAL', 'interval', 1186],
-  ['UUID', 'uuid', 2950],
-  ['TINYINT', 'smallint'],
-  ['UTINYINT', 'smallint'],
-  ['USMALLINT', 'integer'],
-  ['UINTEGER', 'bigint'],
-  ['TIMESTAMP_S', 'timestamp'],
-  ['TIMESTAMP_MS', 'timestamp'],
-];
 const [NUMERIC, MONEY] = [1700, 790];
 
 /** The type for a column there, and the server's SQL for its text. `item` is the type of an array's items. */
@@ -62,40 +36,6 @@ export function fromPostgres(
     type,
     text: `(${part('year')} * 12 + ${part('month')}) || ' months ' || ${part('day')} || ' days ' || (${micros}) || ' microseconds'`,
   };
-}
-
-/** The type that holds a column there, and DuckDB's SQL for its text. */
-export function toPostgres(sql: string, type: string): { name: string; text: string } {
-  const tree = parseType(type);
-  if (tree.kind === 'list' && tree.item.kind === 'leaf') {
-    const item = toPostgres('__forge_item', tree.item.name);
-    const items = `list_transform(${sql}, lambda __forge_item: coalesce('"' || replace(replace(${item.text}, '\\', '\\\\'), '"', '\\"') || '"', 'NULL'))`;
-    return {
-      name: `${item.name}[]`,
-      text: `CASE WHEN ${sql} IS NOT NULL THEN '{' || coalesce(array_to_string(${items}, ','), '') || '}' END`,
-    };
-  }
-  if (tree.kind !== 'leaf') return { name: 'json', text: `to_json(${sql})::VARCHAR` };
-  if (type === 'BLOB') return { name: 'bytea', text: `'\\x' || hex(${sql})` };
-  const text = `CAST(${sql} AS VARCHAR)`;
-  if (familyOf(type) === 'decimal') return { name: type.replace('DECIMAL', 'numeric'), text };
-  const name = TYPES.find(([own]) => own === type)?.[1] ?? (familyOf(type) === 'integer' ? 'numeric' : 'text');
-  return {
-    name,
-    text: familyOf(type) === 'temporal' ? String.raw`regexp_replace(${text}, '^(.*) \(BC\)(.*)$', '\1\2 BC')` : text,
-  };
-}
-
-export async function writeForCopy(
-  connection: Connection,
-  from: string,
-  columns: readonly Column[],
-  path: string,
-): Promise<void> {
-  const items = columns.map(({ name, type }) => toPostgres(ident(name), type).text);
-  await connection.rows(
-    `COPY (SELECT ${items.join(', ')} FROM ${from}) TO ${literal(path)} (FORMAT csv, HEADER false, FORCE_QUOTE *, COMPRESSION none, USE_TMP_FILE false)`,
-  );
 }
 
 /** A dump starts with a line of its own, and each row with an empty field, so that no line is empty. */

@@ -1,0 +1,39 @@
+import type { Column } from '../../plan/plan.js';
+import type { Connection } from '../../sql/connection.js';
+import { ident, literal } from '../../sql/quote.js';
+import { familyOf, parseType } from '../../sql/types.js';
+import { TYPES } from './types.js';
+
+/** The type that holds a column there, and DuckDB's SQL for its text. */
+export function toPostgres(sql: string, type: string): { name: string; text: string } {
+  const tree = parseType(type);
+  if (tree.kind === 'list' && tree.item.kind === 'leaf') {
+    const item = toPostgres('__forge_item', tree.item.name);
+    const items = `list_transform(${sql}, lambda __forge_item: coalesce('"' || replace(replace(${item.text}, '\\', '\\\\'), '"', '\\"') || '"', 'NULL'))`;
+    return {
+      name: `${item.name}[]`,
+      text: `CASE WHEN ${sql} IS NOT NULL THEN '{' || coalesce(array_to_string(${items}, ','), '') || '}' END`,
+    };
+  }
+  if (tree.kind !== 'leaf') return { name: 'json', text: `to_json(${sql})::VARCHAR` };
+  if (type === 'BLOB') return { name: 'bytea', text: `'\\x' || hex(${sql})` };
+  const text = `CAST(${sql} AS VARCHAR)`;
+  if (familyOf(type) === 'decimal') return { name: type.replace('DECIMAL', 'numeric'), text };
+  const name = TYPES.find(([own]) => own === type)?.[1] ?? (familyOf(type) === 'integer' ? 'numeric' : 'text');
+  return {
+    name,
+    text: familyOf(type) === 'temporal' ? String.raw`regexp_replace(${text}, '^(.*) \(BC\)(.*)$', '\1\2 BC')` : text,
+  };
+}
+
+export async function writeForCopy(
+  connection: Connection,
+  from: string,
+  columns: readonly Column[],
+  path: string,
+): Promise<void> {
+  const items = columns.map(({ name, type }) => toPostgres(ident(name), type).text);
+  await connection.rows(
+    `COPY (SELECT ${items.join(', ')} FROM ${from}) TO ${literal(path)} (FORMAT csv, HEADER false, FORCE_QUOTE *, COMPRESSION none, USE_TMP_FILE false)`,
+  );
+}
