@@ -7,9 +7,11 @@ import { ident } from '../../sql/quote.js';
 
 const CONNECT_MS_AT_MOST = 15_000;
 
-/** The server's own settings must not change how a value is spelt. */
-const SETTINGS = `SET LOCAL TimeZone = 'UTC'; SET LOCAL DateStyle = 'ISO, YMD'; SET LOCAL IntervalStyle = 'postgres';
-  SET LOCAL extra_float_digits = 3; SET LOCAL client_encoding = 'UTF8'`;
+/**
+ * Only what values need to travel exactly. Views and defaults depend on the time zone, the interval style and the order
+ * of day and month, so those stay the database's own: `ISO` alone sets just the output half of DateStyle.
+ */
+const SETTINGS = `SET LOCAL DateStyle = 'ISO'; SET LOCAL extra_float_digits = 3; SET LOCAL client_encoding = 'UTF8'`;
 
 /** `schema.table`, where either part may be in double quotes. One that is not is taken as it is spelt. */
 export function tableSql(name: string): string {
