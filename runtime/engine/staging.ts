@@ -81,7 +81,7 @@ export async function stageBundle(members: readonly Member[], workspace: Workspa
     return members.map(([target]) => ({ target, digest: present }));
   const isDatabase = table?.options.format === 'duckdb';
   if (isDatabase) requireCheckpoint(path, settings.paths.shown(path));
-  const file = await writeBundle(members, isDatabase && existsSync(path) ? path : undefined, workspace);
+  const file = await writeBundle(members, existsSync(path) ? path : undefined, workspace);
   const { digest } = await digests.snapshot(file);
   taskCache.put(key, digest);
   return members.map(([target]) => (digest === present ? { target, digest } : { target, digest, file }));

@@ -89,8 +89,6 @@ export function bundle(connection: Connection, job: Jobs['bundle']['job']): Prom
   return writing(job.place, async () => {
     if (job.format === 'duckdb') return writeDatabase(connection, parts, job);
     const { writeWorkbook } = await import('../../formats/xlsx/writer.js');
-    await writeWorkbook(connection, parts, job.into, connection.signal).finally(() =>
-      connection.signal?.throwIfAborted(),
-    );
+    await writeWorkbook(connection, parts, job).finally(() => connection.signal?.throwIfAborted());
   });
 }

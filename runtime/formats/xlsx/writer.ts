@@ -131,9 +131,9 @@ function fixedParts(sheets: readonly Part[]): Record<string, string> {
 export async function writeWorkbook(
   connection: Connection,
   sheets: readonly Part[],
-  path: string,
-  signal?: AbortSignal,
+  { into: path }: { readonly into: string },
 ): Promise<void> {
+  const { signal } = connection;
   for (const [index, sheet] of sheets.entries()) await writeRows(connection, sheet, `${path}.${index}`);
   const zip = new ZipFile();
   // The zip format keeps local time, so this gives the same bytes in every zone.
