@@ -8,7 +8,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import { globSync } from 'tinyglobby';
 import { afterAll, onTestFinished } from 'vitest';
-import { freePort, needs } from './system.js';
+import { freePort, needs, works } from './system.js';
 
 const INITDB = [
   ...(fs.existsSync('/usr/lib/postgresql')
@@ -32,7 +32,32 @@ async function connect(url) {
   }
 }
 
-async function start() {
+/** An authority `ca`, the certificates that it gave to `server` (localhost) and `client` (the role certified), and a `stranger`. */
+function makeCertificates(options) {
+  const make = (name, subject, ...more) =>
+    execFileSync(
+      'openssl',
+      [
+        ...'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes'.split(' '),
+        ...['-subj', `/CN=${subject}`, '-keyout', `${name}.key`, '-out', `${name}.crt`, ...more],
+      ],
+      options,
+    );
+  const signed = ['-CA', 'ca.crt', '-CAkey', 'ca.key'];
+  make('ca', 'authority');
+  make('stranger', 'stranger');
+  make('server', 'localhost', ...signed, '-addext', 'subjectAltName=DNS:localhost');
+  make('client', 'certified', ...signed);
+}
+
+const TLS_RULES = `hostssl all certified all cert
+hostssl all encrypted all scram-sha-256
+hostnossl all unencrypted all scram-sha-256
+host all trusted all trust
+host all tester all scram-sha-256
+`;
+
+async function start(transport) {
   const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'forge-postgres-'));
   // The server will not run as root.
   const user = process.getuid() === 0 ? { uid: 65534, gid: 65534 } : {};
@@ -52,6 +77,11 @@ async function start() {
     'timezone=Asia/Tokyo',
     'datestyle=German',
   ];
+  if (transport === 'tls') {
+    makeCertificates(options);
+    fs.writeFileSync(path.join(folder, 'data/pg_hba.conf'), TLS_RULES);
+    settings.push('ssl=on', 'ssl_cert_file=../server.crt', 'ssl_key_file=../server.key', 'ssl_ca_file=../ca.crt');
+  }
   const child = spawn(
     path.join(path.dirname(fs.realpathSync(INITDB)), 'postgres'),
     ['-D', 'data', '-p', port, ...settings.flatMap((each) => ['-c', each])],
@@ -61,25 +91,41 @@ async function start() {
     await new Promise((resolve) => child.on('close', resolve).kill('SIGINT'));
     fs.rmSync(folder, { recursive: true });
   };
-  return { base: `postgres://tester:${PASSWORD}@127.0.0.1:${port}`, stop };
+  return { base: `postgres://tester:${PASSWORD}@127.0.0.1:${port}`, folder, stop };
 }
 
-let server = null;
+const servers = {};
 let made = 0;
-afterAll(async () => (await server)?.stop());
+afterAll(() => Promise.all(Object.values(servers).map(async (server) => (await server).stop())));
 
-/** A new, empty database. */
-export async function database(context) {
+async function createDatabase(context, transport, options) {
   needs(context, INITDB, 'PostgreSQL');
-  server ??= start();
-  const { base } = await server;
+  servers[transport] ??= start(transport);
+  const { base, folder } = await servers[transport];
   const name = `db${++made}`;
   const admin = await connect(`${base}/postgres`);
-  await admin.query(`create database ${name}`).finally(() => admin.end());
+  await admin.query(`create database ${name} ${options}`).finally(() => admin.end());
   const open = async () => {
     const client = await connect(`${base}/${name}`);
     onTestFinished(() => client.end());
     return async (text) => [await client.query({ text, rowMode: 'array' })].flat().at(-1).rows;
   };
-  return { env: { DB: `${base}/${name}` }, sql: await open(), open };
+  const sql = await open();
+  /** The environment for a role with no rights yet. Roles belong to the server, so one that exists is used again. */
+  const role = async (user) => {
+    await sql(
+      `do $$ begin create role ${user} login password '${PASSWORD}'; exception when duplicate_object then end $$`,
+    );
+    return { DB: `${base.replace('tester', user)}/${name}` };
+  };
+  return { env: { DB: `${base}/${name}` }, name, sql, open, role, folder };
+}
+
+/** A new, empty database on a server without TLS. `options` are those of CREATE DATABASE. */
+export const database = (context, options = '') => createDatabase(context, 'plain', options);
+
+/** The same on a server that offers TLS, and lets in the roles of `TLS_RULES`. The certificates are in `folder`. */
+export function tlsDatabase(context) {
+  needs(context, works('openssl', 'version'), 'openssl');
+  return createDatabase(context, 'tls', '');
 }

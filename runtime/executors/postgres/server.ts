@@ -1,11 +1,10 @@
 // A connection to PostgreSQL. Its address comes from the environment, and appears in no message.
 import pg from 'pg';
 import { Aborted, Failure, fail } from '../../diagnostics/diagnostic.js';
-import { Secrets } from '../../diagnostics/secrets.js';
 import type { Place } from '../../plan/plan.js';
 import { ident } from '../../sql/quote.js';
-
-const CONNECT_MS_AT_MOST = 15_000;
+import { AddressError } from './address.js';
+import { connect } from './connect.js';
 
 /**
  * Only what values need to travel exactly. Views and defaults depend on the time zone, the interval style and the order
@@ -28,8 +27,6 @@ export class Server {
     private readonly variable: string,
     private readonly signal: AbortSignal,
   ) {
-    // A query that is under way is told too.
-    client.on('error', () => {});
     signal.addEventListener('abort', this.#end);
   }
 
@@ -41,40 +38,18 @@ export class Server {
     place: Place,
     signal: AbortSignal,
   ): Promise<Server> {
-    let client: pg.Client;
-    try {
-      client = new pg.Client({
-        connectionString: address,
-        connectionTimeoutMillis: CONNECT_MS_AT_MOST,
-        keepAlive: true,
-        fallback_application_name: 'forge',
-      });
-    } catch {
-      return fail(
-        'database-failed',
-        `${variable} is not a usable address`,
-        place,
-        'percent-encode marks such as # and / in its password',
-      );
-    }
+    const { client } = await connect(address, signal).catch((thrown: unknown) => {
+      if (!(thrown instanceof AddressError)) throw thrown;
+      const message = `cannot connect to the database in ${variable}: ${thrown.message}`;
+      return fail('database-failed', message, place, thrown.help);
+    });
     const server = new Server(client, variable, signal);
     try {
-      await client.connect();
-      await client.query(`${begin}; ${SETTINGS}`);
+      await server.doing('start a transaction', place, undefined, () => client.query(`${begin}; ${SETTINGS}`));
       return server;
     } catch (thrown) {
       server.close();
-      signal.throwIfAborted();
-      const { code, message, severity } = thrown as pg.DatabaseError;
-      const names = new Secrets(
-        [client.host, client.user, client.database, client.password].flatMap((part) => part || []),
-      );
-      return fail(
-        'database-failed',
-        `cannot connect to the database in ${variable}: ${code && !severity ? code : names.mask(message)}`,
-        place,
-        'check the address, and that the server is up',
-      );
+      throw thrown;
     }
   }
 

@@ -22,6 +22,20 @@ interface Part {
   close(force?: boolean): Promise<unknown>;
 }
 
+/** BullMQ's pools cannot fall back as sslmode asks, so one connection finds out what the server takes. */
+async function postgresConfig(address: string, shown: string, signal: AbortSignal): Promise<object> {
+  const { AddressError } = await import('../postgres/address.js');
+  const { connect } = await import('../postgres/connect.js');
+  try {
+    const { client, config } = await connect(address, signal);
+    await client.end();
+    return config;
+  } catch (thrown) {
+    if (!(thrown instanceof AddressError)) throw thrown;
+    return fail('queue-failed', `cannot use the queue at ${shown}: ${thrown.message}`, undefined, thrown.help);
+  }
+}
+
 export class Connection {
   /** Why the server could not be reached, when it last could not. */
   lastError: string | undefined;
@@ -39,7 +53,7 @@ export class Connection {
     private readonly closing: AbortController,
   ) {}
 
-  static async open(address: string): Promise<Connection> {
+  static async open(address: string, signal: AbortSignal): Promise<Connection> {
     const url = URL.canParse(address) ? new URL(address) : undefined;
     const isRedis = /^rediss?:$/.test(url?.protocol ?? '');
     if (!url || !(isRedis || /^postgres(ql)?:$/.test(url.protocol)))
@@ -54,6 +68,7 @@ export class Connection {
       if (isRedis) await import('ioredis');
       return import('bullmq');
     });
+    const shown = `${url.protocol}//${url.host}${url.pathname}`;
     const closing = new AbortController();
     // BullMQ cannot close a connection that is still trying to be made.
     const retryStrategy = (tries: number): number | null =>
@@ -64,16 +79,11 @@ export class Connection {
           maxRetriesPerRequest: null,
           retryStrategy,
         }
-      : { connectionString: address, migrate: true, connectionTimeoutMillis: CONNECT_MS_AT_MOST };
+      : { ...(await postgresConfig(address, shown, signal)), migrate: true };
     const classes = isRedis
       ? bullmq
       : (bullmq.withBackend(bullmq.createPostgresBackend) as unknown as Connection['classes']);
-    return new Connection(
-      `${url.protocol}//${url.host}${url.pathname}`,
-      classes,
-      { connection: connection as never },
-      closing,
-    );
+    return new Connection(shown, classes, { connection: connection as never }, closing);
   }
 
   /** It is closed with the connection. */

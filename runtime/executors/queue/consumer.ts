@@ -22,7 +22,7 @@ export async function consume(
   onTrouble: (message: string) => void,
   signal: AbortSignal,
 ): Promise<Consumer> {
-  const connection = await Connection.open(address);
+  const connection = await Connection.open(address, signal);
   const runs = connection.queue<Pulse>(RUNS);
   await connection.ready(signal);
   const inHand = new Set<Promise<unknown>>();

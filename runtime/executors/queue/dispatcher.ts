@@ -55,7 +55,7 @@ export class Dispatcher {
   }
 
   static async open(address: string, patience: Patience, signal: AbortSignal): Promise<Dispatcher> {
-    const connection = await Connection.open(address);
+    const connection = await Connection.open(address, signal);
     const dispatcher = new Dispatcher(connection, patience);
     await connection.ready(signal);
     dispatcher.#tick();
