@@ -42,6 +42,8 @@ export const CODES = {
   'source-invalid': [1, 'A source file is damaged or is not in its format.'],
   'source-ambiguous': [1, 'A source can be read in more than one way, and an option must say which.'],
   'source-decided': [1, 'A warning, given once: what was skipped or decided in reading a source.'],
+  'source-filtered': [1, 'A warning: row security applies to a table that a PostgreSQL source reads.'],
+  'source-retyped': [1, 'A warning: the values of a PostgreSQL column fit no decimal or list, so it is read as text.'],
   'database-failed': [1, 'PostgreSQL cannot be reached, or refused a read or a write.'],
   'source-drift': [1, 'A source lacks a pinned column. As a warning: it has a column that is not pinned.'],
   'input-changed': [1, 'A source file kept changing while forge read it.'],

@@ -6,6 +6,7 @@ import type { LocatedFile, Profile, Settled } from '../formats/format.js';
 import { digestOf } from '../plan/digest.js';
 import { findNamed } from '../plan/names.js';
 import type { Column, Source, SourceColumns, SourceDeclaration } from '../plan/plan.js';
+import { databaseWarnings } from './database-warnings.js';
 import { checkDrift } from './drift.js';
 import { type Input, ONE_ROW_GROUP } from './input.js';
 import { allOf, once } from './promises.js';
@@ -80,7 +81,10 @@ export class Sources {
     const known = await this.#profiles(source);
     const { files } = known;
     const profiles = await known.all(settledIn(source));
-    const warnings = source.pinned ? checkDrift(source, files, profiles) : [];
+    const warnings = [
+      ...(source.pinned ? checkDrift(source, files, profiles) : []),
+      ...databaseWarnings(source, files, profiles),
+    ];
     const asWanted = digestOf(source.columns);
     const isDirect = (index: number): boolean =>
       files[index]?.format === 'parquet' &&

@@ -20,8 +20,22 @@ export interface InputFile {
   readonly signal?: AbortSignal;
 }
 
+export interface DumpColumn {
+  readonly name: string;
+  /** Of its values, or of an array's items. May be `WIDE_DECIMAL`. */
+  readonly type: string;
+  /** As declared, and 0 for what is no array. */
+  readonly dimensions: number;
+  /** The declared scale of a `WIDE_DECIMAL`. */
+  readonly scale?: number;
+  /** The server's name for a type that has no match here, and is read as text. */
+  readonly unmatched?: string;
+}
+
 export interface Dump {
-  readonly columns: readonly Column[];
+  readonly columns: readonly DumpColumn[];
+  /** The tables whose row security policies applied. */
+  readonly filtered: readonly string[];
   /** The positions to sort by, as a table's rows come in no set order. */
   readonly order: readonly number[];
 }
@@ -57,6 +71,10 @@ export interface Finding {
   readonly spelling?: string;
   /** For a format that stores types. */
   readonly type?: string;
+  /** For an array of PostgreSQL's, even one that is read as text. */
+  readonly itemType?: string;
+  /** What in its values keeps a column from the type that the format stores. */
+  readonly whyText?: string;
   /** For text: the `KIND` bits of all its values. */
   readonly kinds?: number;
   /** Every value was seen to be of those kinds, in the spelling that DuckDB reads exactly. */

@@ -5,10 +5,12 @@ import { to as copyTo } from 'pg-copy-streams';
 import { fail } from '../../diagnostics/diagnostic.js';
 import { quoted, suggest } from '../../diagnostics/wording.js';
 import type { Dump } from '../../formats/format.js';
-import { fromPostgres } from '../../formats/postgres/reader.js';
+import { dumpColumn, serverText } from '../../formats/postgres/server-text.js';
 import { digestOf } from '../../plan/digest.js';
 import { findNamed } from '../../plan/names.js';
 import type { Place, PostgresSource } from '../../plan/plan.js';
+import { describe } from './describe.js';
+import { filteredTables } from './row-security.js';
 import type { Server } from './server.js';
 
 export const READ_ONLY = 'BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY';
@@ -55,27 +57,20 @@ export async function dump(
       place,
       'name each column in a query',
     );
-  const arrays = await server.rows(
-    `SELECT oid, typelem FROM pg_type WHERE typcategory = 'A' AND oid IN (${fields.map(({ dataTypeID }) => dataTypeID)})`,
-  );
-  const items = new Map(arrays as [number, number][]);
-  const read = fields.map(({ name, dataTypeID, dataTypeModifier }, index) => ({
-    name,
-    ...fromPostgres(`c${index}`, dataTypeID, dataTypeModifier, items.get(dataTypeID)),
-  }));
+  const types = await describe(server, fields);
   const key = (name ? await primaryKey(server, name) : []).map((column) =>
     fields.findIndex((field) => field.name === column),
   );
   const described = {
-    columns: read.map(({ name, type }) => ({ name, type })),
+    columns: types.map((type, index) => dumpColumn(fields[index]?.name ?? '', type)),
     order: isOrdered ? [] : key.length > 0 ? key : [...fields.keys()],
   };
   // The first line makes the types part of the file's digest.
   writeFileSync(path, `${digestOf(described)}${','.repeat(fields.length)}\n`);
-  const rows = `SELECT NULL, ${read.map(({ text }) => text).join(', ')} FROM (${select}) AS result(${fields.map((_, index) => `c${index}`)})`;
+  const rows = `SELECT NULL, ${types.map((type, index) => serverText(`c${index}`, type)).join(', ')} FROM (${select}) AS result(${fields.map((_, index) => `c${index}`)})`;
   await pipeline(
     server.client.query(copyTo(`COPY (${rows}) TO STDOUT (FORMAT csv)`)),
     createWriteStream(path, { flags: 'a' }),
   );
-  return described;
+  return { ...described, filtered: await filteredTables(server, select) };
 }
