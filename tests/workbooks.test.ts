@@ -100,7 +100,6 @@ test('text is written as text, what a cell cannot hold is too, and tasks share a
   project.remove('o.xlsx');
   await project.apply();
   expect(readFileSync(project.path('o.xlsx')).equals(bytes)).toBe(true);
-  expect((await project.refused({ select: ['t'] }))[0].message).toMatch(/would lose the sheet of u/);
   await project
     .spec({ sources: { s: 'o.xlsx' }, tasks: { t: { sql: 'select j, f from s', output: 'o.json' } } })
     .apply();

@@ -7,7 +7,7 @@ import { listed } from '../diagnostics/wording.js';
 import { addressIn, checkKey, isForDatabase } from '../engine/databases.js';
 import { currentIdentity } from '../engine/file-digests.js';
 import { realPath } from '../engine/paths.js';
-import { resolveTargets, selectTargets, type Target } from '../engine/targets.js';
+import { resolveTargets, type Target } from '../engine/targets.js';
 import { ENGINE } from '../engine/version.js';
 import { declaredFiles, secretsOf } from '../engine/work/command-setting.js';
 import type { Stale } from '../lock/staleness.js';
@@ -167,7 +167,7 @@ export async function checkPaths(
     plan,
     definitions,
     pending,
-    targets: selectTargets(targets, selected, request.toRun && !session.trial),
+    targets: targets.filter(({ output }) => selected.has(output.task)),
     texts: [...new Set(grounds.texts.map(({ path }) => path))],
     unset: setting.unset,
     warnings: tidy(diagnostics),

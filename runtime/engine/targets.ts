@@ -171,18 +171,3 @@ export async function resolveTargets(
   }
   return targets;
 }
-
-/** A workbook is written whole, so it cannot be published without some of its sheets. */
-export function selectTargets(targets: readonly Target[], selected: ReadonlySet<string>, publishes: boolean): Target[] {
-  const chosen = targets.filter(({ output }) => selected.has(output.task));
-  const workbooks = new Set(chosen.filter(({ table }) => table?.options.format === 'xlsx').map(({ path }) => path));
-  const lacking = targets.find(({ path, output }) => workbooks.has(path) && !selected.has(output.task));
-  if (lacking && publishes)
-    fail(
-      'usage',
-      `${lacking.mirrored} would lose the sheet of ${lacking.output.task}`,
-      lacking.output.path.place,
-      `select ${lacking.output.task} too`,
-    );
-  return chosen;
-}

@@ -2,29 +2,22 @@
 import type { Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import { crc32 } from 'node:zlib';
-import { SaxesParser } from 'saxes';
 import yauzl from 'yauzl';
 import { Aborted, Failure, fail } from '../../diagnostics/diagnostic.js';
 import type { InputFile } from '../format.js';
 import { inMib, READ_LIMITS } from '../limits.js';
+import { parseXml, type XmlListener } from './xml.js';
 
-/** Names come without their prefix. */
-export interface XmlListener {
-  open?(name: string, attributes: Readonly<Record<string, string | undefined>>): void;
-  text?(text: string): void;
-  close?(name: string): void;
-}
-
-const localName = (name: string): string => name.slice(name.indexOf(':') + 1);
+export type ArchiveFile = Pick<InputFile, 'path' | 'shown' | 'signal'>;
 
 export class Archive {
   private constructor(
-    private readonly file: InputFile,
+    private readonly file: ArchiveFile,
     private readonly zip: yauzl.ZipFile,
     private readonly entries: ReadonlyMap<string, yauzl.Entry>,
   ) {}
 
-  static async open(file: InputFile): Promise<Archive> {
+  static async open(file: ArchiveFile): Promise<Archive> {
     try {
       const zip = await promisify<string, yauzl.Options, yauzl.ZipFile>(yauzl.open)(file.path, { autoClose: false });
       const entries = new Map<string, yauzl.Entry>();
@@ -47,45 +40,65 @@ export class Archive {
     return this.entries.has(part.toLowerCase());
   }
 
-  /** Yields after each piece, so that the caller can pass on what it has heard. */
-  async *stream(part: string, listener: XmlListener, most: number = READ_LIMITS.unpackedBytes): AsyncGenerator<void> {
-    const { shown, signal } = this.file;
-    const damaged = (reason: string): never =>
-      fail(
-        'source-invalid',
-        `${shown} is damaged in ${part}: ${reason}`,
-        undefined,
-        'open it in a spreadsheet program, and save it again',
-      );
-    const entry = this.entries.get(part.toLowerCase()) ?? damaged('it is missing');
+  /** The parts, in the zip file's order. It fails if two have one name, as only one of them could be copied. */
+  list(): string[] {
+    if (this.entries.size !== this.zip.entryCount) this.#damaged('its list of parts', 'a name is there twice');
+    return [...this.entries.values()].map(({ fileName }) => fileName).filter((name) => !name.endsWith('/'));
+  }
+
+  #damaged(part: string, reason: string): never {
+    return fail(
+      'source-invalid',
+      `${this.file.shown} is damaged in ${part}: ${reason}`,
+      undefined,
+      'open it in a spreadsheet program, and save it again',
+    );
+  }
+
+  async *#reportingDamage<T>(part: string, pieces: AsyncIterable<T>): AsyncGenerator<T> {
+    try {
+      yield* pieces;
+    } catch (thrown) {
+      if (thrown instanceof Failure || thrown instanceof Aborted) throw thrown;
+      this.#damaged(part, (thrown as Error).message);
+    }
+  }
+
+  async *#unpack(part: string, most: number = READ_LIMITS.unpackedBytes): AsyncGenerator<Buffer> {
+    const entry = this.entries.get(part.toLowerCase()) ?? this.#damaged(part, 'it is missing');
     // yauzl stops a part that unpacks to more than it says.
     if (entry.uncompressedSize > most)
       fail(
         'source-invalid',
-        `${part} in ${shown} unpacks to more than ${inMib(most)}`,
+        `${part} in ${this.file.shown} unpacks to more than ${inMib(most)}`,
         undefined,
         'export the sheet as CSV',
       );
-    const parser = new SaxesParser({ position: false, xmlns: false });
-    parser.on('opentag', ({ name, attributes }) => listener.open?.(localName(name), attributes));
-    parser.on('closetag', ({ name }) => listener.close?.(localName(name)));
-    for (const event of ['text', 'cdata'] as const) parser.on(event, (text) => listener.text?.(text));
-    try {
-      const bytes = await promisify<yauzl.Entry, Readable>(this.zip.openReadStream.bind(this.zip))(entry);
-      const decoder = new TextDecoder('utf-8', { fatal: true });
-      let checksum = 0;
-      for await (const chunk of bytes) {
-        signal?.throwIfAborted();
-        checksum = crc32(chunk, checksum);
-        parser.write(decoder.decode(chunk, { stream: true }));
-        yield;
-      }
-      parser.close();
-      if (checksum !== entry.crc32) damaged('its checksum is wrong');
-    } catch (thrown) {
-      if (thrown instanceof Failure || thrown instanceof Aborted) throw thrown;
-      damaged((thrown as Error).message);
+    let checksum = 0;
+    for await (const chunk of await promisify<yauzl.Entry, Readable>(this.zip.openReadStream.bind(this.zip))(entry)) {
+      this.file.signal?.throwIfAborted();
+      checksum = crc32(chunk, checksum);
+      yield chunk;
     }
+    if (checksum !== entry.crc32) this.#damaged(part, 'its checksum is wrong');
+  }
+
+  async *#decode(part: string, most?: number): AsyncGenerator<string> {
+    const decoder = new TextDecoder('utf-8', { fatal: true });
+    for await (const chunk of this.#unpack(part, most)) yield decoder.decode(chunk, { stream: true });
+  }
+
+  bytes(part: string): AsyncGenerator<Buffer> {
+    return this.#reportingDamage(part, this.#unpack(part));
+  }
+
+  text(part: string): AsyncGenerator<string> {
+    return this.#reportingDamage(part, this.#decode(part));
+  }
+
+  /** Yields after each piece, so that the caller can pass on what it has heard. */
+  stream(part: string, listener: XmlListener, most?: number): AsyncGenerator<void> {
+    return this.#reportingDamage(part, parseXml(this.#decode(part, most), listener));
   }
 
   async read(part: string, listener: XmlListener, most?: number): Promise<void> {

@@ -17,7 +17,7 @@ export function columnLetters(index: number): string {
   return (index >= 26 ? columnLetters(Math.floor(index / 26) - 1) : '') + String.fromCharCode(65 + (index % 26));
 }
 
-function columnIndex(reference: string): number {
+export function columnIndex(reference: string): number {
   return [...reference.replace(/[^A-Z]/g, '')].reduce((index, letter) => index * 26 + letter.charCodeAt(0) - 64, 0) - 1;
 }
 
@@ -44,6 +44,15 @@ function spellerOf(format: string, from1904: boolean): (value: number) => string
     );
     return iso ? (iso[2] === '00:00:00' && !marks.includes('h') ? iso[1] : `${iso[1]} ${iso[2]}`) : undefined;
   };
+}
+
+export type FormatKind = 'plain' | 'date' | 'timestamp' | 'clock';
+
+/** What a format makes of a number. */
+export function kindOfFormat(format: string): FormatKind {
+  const shown = spellerOf(format, false)(45_000) ?? '';
+  if (shown.includes('-')) return shown.includes(':') ? 'timestamp' : 'date';
+  return shown.includes(':') ? 'clock' : 'plain';
 }
 
 /** Rows without a value are left out. */

@@ -1,7 +1,8 @@
 // What must be known of a workbook before a sheet can be read.
 import { posix } from 'node:path';
 import { READ_LIMITS } from '../limits.js';
-import type { Archive, XmlListener } from './archive.js';
+import type { Archive } from './archive.js';
+import type { XmlListener } from './xml.js';
 
 export interface Sheet {
   readonly name: string;
@@ -9,7 +10,17 @@ export interface Sheet {
   readonly isHidden: boolean;
 }
 
+export interface Relation {
+  readonly id: string;
+  /** The last word of the type's address, which the strict and the usual namespaces share. */
+  readonly type: string;
+  readonly part: string;
+}
+
 export interface Workbook {
+  /** The part that lists the sheets. */
+  readonly part: string;
+  readonly relations: readonly Relation[];
   readonly sheets: readonly Sheet[];
   readonly from1904: boolean;
   readonly strings: readonly string[];
@@ -52,9 +63,12 @@ export class RichText implements XmlListener {
   }
 }
 
-async function relationsOf(archive: Archive, part: string): Promise<{ id: string; type: string; part: string }[]> {
-  const found: { id: string; type: string; part: string }[] = [];
-  await archive.read(posix.join(posix.dirname(part), '_rels', `${posix.basename(part)}.rels`), {
+export const relationsPartOf = (part: string): string =>
+  posix.join(posix.dirname(part), '_rels', `${posix.basename(part)}.rels`);
+
+export async function relationsOf(archive: Archive, part: string): Promise<Relation[]> {
+  const found: Relation[] = [];
+  await archive.read(relationsPartOf(part), {
     open(name, { Id = '', Type = '', Target = '' }): void {
       if (name === 'Relationship')
         found.push({
@@ -121,6 +135,8 @@ export async function readWorkbook(archive: Archive): Promise<Workbook> {
     relations.find(({ type, part }) => type === wanted && archive.has(part)),
   );
   return {
+    part: main,
+    relations,
     sheets,
     from1904,
     strings: strings ? await stringsIn(archive, strings.part) : [],

@@ -1,0 +1,90 @@
+// What a sheet holds, in summary: enough to tell whether writing would change it, and what it must keep.
+import { createHash } from 'node:crypto';
+import { crc32 } from 'node:zlib';
+import { columnIndex, type FormatKind } from './cells.js';
+import { RichText, unescapeText } from './workbook.js';
+import { type Attributes, TreeBuilder, type XmlElement, type XmlListener } from './xml.js';
+
+export interface Heading {
+  readonly text: string;
+  readonly style: number;
+}
+
+export class SheetSummary implements XmlListener {
+  /** The cells of the first row, by column. */
+  readonly headings = new Map<number, Heading>();
+  /** By column, the style that all the values below its heading have. */
+  readonly styles = new Map<number, number | 'mixed'>();
+  /** A checksum of each row that has values, by its number. */
+  readonly rows = new Map<number, number>();
+  lastRow = 0;
+  hasFormulas = false;
+
+  readonly #outline = new TreeBuilder();
+  readonly #hash = createHash('sha256');
+  readonly #rich = new RichText();
+  #inCells = false;
+  #values = '';
+  #cell = { column: -1, type: '', style: 0 };
+
+  constructor(
+    private readonly strings: readonly string[],
+    private readonly kindOfStyle: (style: number) => FormatKind | undefined,
+  ) {}
+
+  /** The sheet's XML without its rows. */
+  get outline(): XmlElement {
+    return this.#outline.root;
+  }
+
+  /** Equal for two sheets with the same values, whichever program saved them. */
+  get digest(): string {
+    return this.#hash.copy().digest('hex');
+  }
+
+  open(name: string, attributes: Attributes, tag: string): void {
+    if (!this.#inCells) {
+      this.#outline.open(name, attributes, tag);
+      this.#inCells = name === 'sheetData';
+      return;
+    }
+    this.#rich.open(name);
+    if (name === 'c') {
+      const { r, t = 'n', s = '0' } = attributes;
+      this.#cell = { column: r ? columnIndex(r) : this.#cell.column + 1, type: t, style: Number(s) };
+      this.#rich.value = '';
+    } else if (name === 'row') {
+      this.lastRow = Number(attributes.r) || this.lastRow + 1;
+      this.#cell.column = -1;
+    } else if (name === 'f') this.hasFormulas = true;
+  }
+
+  text(text: string): void {
+    (this.#inCells ? this.#rich : this.#outline).text(text);
+  }
+
+  close(name: string): void {
+    if (name === 'sheetData') this.#inCells = false;
+    if (!this.#inCells) {
+      this.#outline.close();
+      return;
+    }
+    this.#rich.close(name);
+    if (name === 'c') this.#addCell(this.#rich.value);
+    if (name !== 'row' || this.#values === '') return;
+    this.rows.set(this.lastRow, crc32(this.#values));
+    this.#hash.update(`${this.lastRow}:${this.#values}\n`);
+    this.#values = '';
+  }
+
+  #addCell(stored: string): void {
+    const { column, type, style } = this.#cell;
+    if (stored === '' && type !== 'inlineStr') return;
+    const text = type === 's' ? (this.strings[Number(stored)] ?? '') : unescapeText(stored);
+    if (type === 'n') this.#values += `${column} ${this.kindOfStyle(style) ?? 'plain'} ${Number(stored)},`;
+    else
+      this.#values += `${column} ${['s', 'str', 'inlineStr'].includes(type) ? 'text' : type} ${text.length} ${text},`;
+    if (this.lastRow === 1) this.headings.set(column, { text, style });
+    else this.styles.set(column, (this.styles.get(column) ?? style) === style ? style : 'mixed');
+  }
+}
