@@ -2,7 +2,7 @@
 import { createReadStream, createWriteStream } from 'node:fs';
 import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
-import type { S3Client } from '@aws-sdk/client-s3';
+import type { ListObjectsOutput, ListObjectsV2Output, S3Client } from '@aws-sdk/client-s3';
 import type { Code } from '../diagnostics/codes.js';
 import { fail } from '../diagnostics/diagnostic.js';
 import { optionalPackage } from '../diagnostics/optional.js';
@@ -16,6 +16,35 @@ export interface Listed {
   readonly key: string;
   /** Changes with the content. */
   readonly etag: string;
+}
+
+/**
+ * The first version of the call pages by key, which every compatible server can do. An empty page may leave it with no
+ * key to go on from, and then the second version takes over, whose pages each carry a token.
+ */
+type Cursor =
+  | { readonly version: 1; readonly after?: string }
+  | { readonly version: 2; readonly after?: string; readonly token?: string };
+
+type ListReply = ListObjectsOutput & ListObjectsV2Output;
+
+interface Page {
+  readonly objects: readonly Listed[];
+  readonly next: Cursor | undefined;
+}
+
+function pageOf(reply: ListReply, cursor: Cursor): Page {
+  const { Contents = [], IsTruncated, NextMarker, NextContinuationToken, EncodingType } = reply;
+  if (IsTruncated === undefined && Contents.length === 0 && reply.Name === undefined)
+    throw new Error('its reply is not a listing');
+  // Not every server encodes keys when asked to. S3 writes a space as a plus.
+  const decoded = (key: string): string =>
+    EncodingType === 'url' ? decodeURIComponent(key.replaceAll('+', ' ')) : key;
+  const objects = Contents.map(({ Key = '', ETag = '' }) => ({ key: decoded(Key), etag: ETag }));
+  if (!(IsTruncated ?? (NextMarker || NextContinuationToken))) return { objects, next: undefined };
+  if (cursor.version === 2) return { objects, next: { ...cursor, token: NextContinuationToken || undefined } };
+  const after = NextMarker ? decoded(NextMarker) : (objects.at(-1)?.key ?? cursor.after);
+  return { objects, next: { version: after === cursor.after ? 2 : 1, after } };
 }
 
 export class Bucket {
@@ -73,18 +102,19 @@ export class Bucket {
     return head && { key: Key, etag: head.ETag ?? '' };
   }
 
-  async list(Prefix: string): Promise<Listed[]> {
-    const found: Listed[] = [];
-    // The first version of the call pages by key, which every compatible server can do.
-    for (let isMore = true; isMore; ) {
-      const command = new this.sdk.ListObjectsCommand({ Bucket: this.name, Prefix, Marker: found.at(-1)?.key });
-      const { Contents = [], IsTruncated } = await this.client
-        .send(command, { abortSignal: this.signal })
-        .catch(this.refuse);
-      found.push(...Contents.map(({ Key = '', ETag = '' }) => ({ key: Key, etag: ETag })));
-      isMore = IsTruncated === true && Contents.length > 0;
+  /** Every object under the prefix, each once. A listing that cannot be followed to its end is an error. */
+  async list(prefix: string): Promise<Listed[]> {
+    const found = new Map<string, Listed>();
+    const asked = new Set<string>();
+    for (let cursor: Cursor | undefined = { version: 1 }; cursor; ) {
+      const request = JSON.stringify(cursor);
+      if (asked.has(request)) this.refuse(new Error('its listing is incomplete, and gives no new page to go on with'));
+      asked.add(request);
+      const page: Page = await this.#page(prefix, cursor).catch(this.refuse);
+      for (const object of page.objects) found.set(object.key, object);
+      cursor = page.next;
     }
-    return found;
+    return [...found.values()];
   }
 
   /** Gives whether it is there. With `IfMatch`, it must still have that tag. */
@@ -127,6 +157,19 @@ export class Bucket {
 
   close(): void {
     this.client.destroy();
+  }
+
+  async #page(Prefix: string, cursor: Cursor): Promise<Page> {
+    // XML cannot hold every character that a key can.
+    const request = { Bucket: this.name, Prefix, EncodingType: 'url' } as const;
+    const options = { abortSignal: this.signal };
+    const reply: ListReply = await (cursor.version === 1
+      ? this.client.send(new this.sdk.ListObjectsCommand({ ...request, Marker: cursor.after }), options)
+      : this.client.send(
+          new this.sdk.ListObjectsV2Command({ ...request, StartAfter: cursor.after, ContinuationToken: cursor.token }),
+          options,
+        ));
+    return pageOf(reply, cursor);
   }
 
   #orAbsent<T>(reply: Promise<T>): Promise<T | undefined> {
