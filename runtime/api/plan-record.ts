@@ -7,6 +7,7 @@ import { type Data, entriesOf, inline, isList } from '../plan/definition.js';
 import type { Task } from '../plan/plan.js';
 import { decodeSourceText } from '../spec/source-text.js';
 import type { Loaded } from './load-plan.js';
+import { secretParams } from './secret-params.js';
 import type { Subject } from './subject.js';
 
 const KINDS = ['ask', 'sql', 'ops', 'run', 'template'];
@@ -37,6 +38,7 @@ export function announcePlan(
     type: 'plan-ready',
     pipeline: plan.name,
     params: Object.fromEntries(workspace.settings.variables.map(({ name, value }) => [name, value])),
+    secret_params: secretParams(workspace.settings, subject.file.bytes.toString()),
     tasks: plan.tasks.map(({ name, dependsOn }) => ({ name, depends_on: dependsOn })),
   });
   emit({ ...planRecord(loaded, subject, plan.tasks), select });

@@ -188,7 +188,10 @@ export class Session {
       );
       this.#deadline.endAfter(budget.timeoutMs - (performance.now() - this.#started), reason);
     }
-    this.secrets = new Secrets([...this.secrets.values, ...secrets.flatMap((name) => process.env[name] || [])]);
+    this.secrets = new Secrets(
+      [...this.secrets.values, ...secrets.flatMap((name) => process.env[name] || [])],
+      file.bytes.toString(),
+    );
     const paths = new Paths({
       root: dirname(file.path),
       shownRoot: dirname(file.shown),

@@ -17,6 +17,7 @@ import type { Plan } from '../plan/plan.js';
 import { loadPlan } from './load-plan.js';
 import { locateProject, type PipelineOptions, type Project } from './options.js';
 import { recordedCalls } from './recorded-calls.js';
+import { restoredParams } from './secret-params.js';
 import { Session } from './session.js';
 import { type ReadFile, readSubject, type Subject } from './subject.js';
 
@@ -89,9 +90,7 @@ export async function verify(
   const subject = recorded
     ? recordedSubject(recorded, project, runId)
     : readSubject({ path: join(project.root, started.spec), shown: started.spec });
-  const params = Object.fromEntries(
-    Object.entries(ready.params).flatMap(([name, value]) => (value === null ? [] : [[name, value]])),
-  );
+  const params = restoredParams(ready);
   const replies = new Map<string, ProgramCall[] | undefined>();
   const repliesOf = (task: string): ProgramCall[] | undefined => {
     if (!replies.has(task)) replies.set(task, recordedCalls(stateLayout(project.stateDir), trace.events, task));
@@ -153,7 +152,9 @@ export async function verify(
       const isExplained =
         changedFiles(events, again).length > 0 ||
         events.some(
-          (event) => event.type === 'diagnostic' && event.diagnostic.message === diagnosticsOf(thrown)[0]?.message,
+          (event) =>
+            event.type === 'diagnostic' &&
+            event.diagnostic.message === session.secrets.maskAll(diagnosticsOf(thrown))[0]?.message,
         );
       if (!isExplained || session.signal.aborted) throw thrown;
     });

@@ -2,8 +2,13 @@ import { distance } from 'fastest-levenshtein';
 
 const LISTED_AT_MOST = 12;
 
-export function quoted(text: string): string {
-  return JSON.stringify(text.length > 120 ? `${text.slice(0, 120)}…` : text);
+/** The one way to shorten a text that is not masked yet: by the ellipsis, masking knows a secret that was cut. */
+export function shortened(text: string, most: number): string {
+  return text.length > most ? `${text.slice(0, most).replace(/[\uD800-\uDBFF]$/, '')}…` : text;
+}
+
+export function quoted(text: string, most = 120): string {
+  return JSON.stringify(shortened(text, most));
 }
 
 export function counted(count: number, noun: string): string {

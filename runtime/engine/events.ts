@@ -54,6 +54,9 @@ export interface FileDigest {
   readonly digest: string;
 }
 
+/** Text, or the name of the variable that held a secret. */
+export type ParamPiece = string | { readonly secret: string };
+
 export interface Recalled {
   readonly id: string;
   readonly kind: 'fact' | 'lesson';
@@ -197,6 +200,8 @@ export type EventBody =
       readonly type: 'plan-ready';
       readonly pipeline: string;
       readonly params: Readonly<Record<string, string | null>>;
+      /** The pieces of each parameter that is masked in `params`, from which `replay --verify` puts it together. */
+      readonly secret_params?: Readonly<Record<string, readonly ParamPiece[]>>;
       readonly tasks: readonly { readonly name: string; readonly depends_on: readonly string[] }[];
     }
   | {

@@ -3,6 +3,7 @@
 import type { Socket } from 'node:net';
 import type { Limits } from '../plan/plan.js';
 import type { ModelProvider } from '../plan/providers.js';
+import type { StreamCheck } from './stream-checks.js';
 
 export const DEFAULT_MEMORY = 4e9;
 
@@ -26,6 +27,17 @@ export interface CommandJob {
   readonly models?: { readonly providers: readonly ModelProvider[]; readonly pass: string };
   /** Standard output is data, so it is needed unmasked too. */
   readonly keepsData: boolean;
+  /** They are judged where the command runs, as only there is its output seen unmasked. */
+  readonly checks: readonly StreamCheck[];
+}
+
+/** By the digest of each check: why it fails, or null where it holds. */
+export type StreamVerdicts = Readonly<Record<string, string | null>>;
+
+/** Present for a stream in which something was masked, so that its file cannot be judged. */
+export interface MaskedVerdicts {
+  readonly stdout?: StreamVerdicts;
+  readonly stderr?: StreamVerdicts;
 }
 
 export type Breach = keyof Limits;
@@ -48,6 +60,7 @@ export interface CommandOutcome {
   readonly stderr: string;
   /** Standard output as it was, where masking may have changed it. */
   readonly data?: string;
+  readonly verdicts: MaskedVerdicts;
   readonly tails: { readonly stdout: string; readonly stderr: string };
   readonly created: readonly Created[];
 }

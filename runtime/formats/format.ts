@@ -1,4 +1,5 @@
 import { fail } from '../diagnostics/diagnostic.js';
+import { shortened } from '../diagnostics/wording.js';
 import type { Column, Format, Place, ReadOptions, WriteOptions } from '../plan/plan.js';
 import type { Connection, SqlError } from '../sql/connection.js';
 import type { Conversion } from '../sql/exact-cast.js';
@@ -203,7 +204,7 @@ export function rawName(index: number): string {
 
 /** The start of a line of a text file. */
 export function placeOf(file: InputFile, { line, text }: { readonly line: number; readonly text: string }): Place {
-  const excerpt = text.slice(0, 160).split(/[\r\n]/, 1)[0] ?? '';
+  const excerpt = shortened(text, 160).split(/[\r\n]/, 1)[0] ?? '';
   return { file: file.shown, line, column: 1, length: Math.max(1, excerpt.length), excerpt };
 }
 

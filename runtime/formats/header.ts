@@ -89,7 +89,7 @@ export function noteSkipped(rows: readonly Row[], unit: string, notes: Note[]): 
   const title = rows.find((row) => !isEmptyRow(row))?.fields.find((field) => !isBlank(field));
   if (title)
     notes.push({
-      text: `skipped ${counted(rows.length, unit)} above the table, starting with ${quoted(title.slice(0, 40))}`,
+      text: `skipped ${counted(rows.length, unit)} above the table, starting with ${quoted(title, 40)}`,
       option: 'skip',
     });
 }

@@ -1,6 +1,8 @@
 // What a model is told of a rejected plan. Whatever comes from the data counts against `policy.samples`.
+
 import { CODES } from '../diagnostics/codes.js';
 import type { Diagnostic, Rows } from '../diagnostics/diagnostic.js';
+import { shortened } from '../diagnostics/wording.js';
 
 export interface Fault {
   /** Holds nothing of the data. */
@@ -15,8 +17,7 @@ const FAULTS_AT_MOST = 6;
 const BUILT_IN_ERROR =
   /\b((?:Syntax|Type|Reference|Range|Name|Key|Index|Value|Attribute|Import|ModuleNotFound|ZeroDivision|FileNotFound|Indentation)Error)\b/;
 
-const clipped = (text: string, most = LINE_LENGTH_AT_MOST): string =>
-  text.length > most ? `${text.slice(0, most)}…` : text;
+const clipped = (text: string, most = LINE_LENGTH_AT_MOST): string => shortened(text, most);
 
 export function rowLines({ columns, rows }: Rows): string[] {
   return rows.map((row) =>

@@ -1,4 +1,5 @@
 import { fail } from '../diagnostics/diagnostic.js';
+import { shortened } from '../diagnostics/wording.js';
 import type { ModelReply } from './providers/model.js';
 
 /** The one JSON object of a reply. A code fence or a model's thinking around it is let pass, and prose is not. */
@@ -23,6 +24,6 @@ export function jsonOf({ text, cutOff }: ModelReply): { text: string; value: Rec
 /** The model's reason, where it declines. */
 export function declined(value: Record<string, unknown>): string | undefined {
   return typeof value.cannot === 'string' && Object.keys(value).length === 1
-    ? value.cannot.trim().slice(0, 500) || 'it gave no reason'
+    ? shortened(value.cannot.trim(), 500) || 'it gave no reason'
     : undefined;
 }

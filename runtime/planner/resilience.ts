@@ -1,4 +1,5 @@
 // Calls a model server: waits out a busy one, stops calling one that stays so, and puts each failure into words.
+
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
   type CircuitBreakerPolicy,
@@ -8,6 +9,7 @@ import {
   isBrokenCircuitError,
 } from 'cockatiel';
 import { Aborted, Failure, fail } from '../diagnostics/diagnostic.js';
+import { shortened } from '../diagnostics/wording.js';
 import { Deadline } from '../engine/deadline.js';
 import { spellDuration } from '../plan/duration.js';
 import { HttpFailure, type Provider, Unreachable } from './providers/model.js';
@@ -44,7 +46,7 @@ function waitAfter({ retryAfter }: HttpFailure, tries: number): number {
 function explain(thrown: unknown, { provider, name, address, mends }: Provider): never {
   if (thrown instanceof Failure || thrown instanceof Aborted) throw thrown;
   const server = `the ${provider} server at ${address}`;
-  const said = (thrown instanceof Error ? thrown.message : String(thrown)).trim().replace(/\s+/g, ' ').slice(0, 300);
+  const said = shortened((thrown instanceof Error ? thrown.message : String(thrown)).trim().replace(/\s+/g, ' '), 300);
   if (thrown instanceof Unreachable)
     fail('model-unreachable', `cannot reach ${server}: ${said}`, undefined, mends.unreachable);
   if (isBrokenCircuitError(thrown))

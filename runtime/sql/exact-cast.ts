@@ -104,7 +104,8 @@ export function parseUnfit(message: string): { readonly tag: number; readonly co
   return match ? { tag: Number(match[1]), complaint: match[2] ?? '' } : undefined;
 }
 
-/** SQL for a value as a message shows it: in quotes, and cut short. */
+/** SQL for a value as a message shows it: as `quoted` does. */
 export function shown(sql: string): string {
-  return `coalesce(to_json(left(CAST(${sql} AS VARCHAR), 120))::VARCHAR, 'null')`;
+  const text = `regexp_replace(CAST(${sql} AS VARCHAR), '(?s)^(.{120}).+', '\\1…')`;
+  return `coalesce(to_json(${text})::VARCHAR, 'null')`;
 }

@@ -1,7 +1,7 @@
 // Asks DuckDB for columns and types, against empty tables, on a connection that can reach no file.
 
 import { type Diagnostic, error, Failure } from '../../diagnostics/diagnostic.js';
-import { closest, quoted, suggest } from '../../diagnostics/wording.js';
+import { closest, quoted, shortened, suggest } from '../../diagnostics/wording.js';
 import { sameName } from '../../plan/names.js';
 import type { Column, Variable } from '../../plan/plan.js';
 import { boundPlan, type Connection, describe, SqlError } from '../../sql/connection.js';
@@ -114,7 +114,7 @@ function explain(problem: SqlError, sql: UserSql): Diagnostic {
     'sql-invalid',
     problem.summary,
     place,
-    problem.message.split('\n').slice(1).join(' ').trim().slice(0, 200) || undefined,
+    shortened(problem.message.split('\n').slice(1).join(' ').trim(), 200) || undefined,
   );
 }
 

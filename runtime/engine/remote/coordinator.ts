@@ -75,7 +75,7 @@ export class Coordinator {
     needs: Needs & { readonly masked: readonly string[] },
     errand: Errand,
   ): Promise<CommandOutcome> {
-    const { argv, env, creates, limits, keepsData } = job;
+    const { argv, env, creates, limits, keepsData, checks } = job;
     const order = async (): Promise<Order & { kind: 'command' }> => {
       const files: StoredFile[] = [];
       for (const { from, at } of job.files) await this.#gather(from, at, false, files);
@@ -88,6 +88,7 @@ export class Coordinator {
         creates,
         limits,
         keepsData,
+        checks,
       };
     };
     return this.#send(order, errand, (outcome) =>

@@ -1,4 +1,5 @@
 // What a coordinator sends a worker. Files travel through the store, and are named by digest. Its JSON Schema is made from these types.
+import type { StreamCheck } from '../../executors/stream-checks.js';
 import type { Column, Limits, Place, QueryBody, Variable } from '../../plan/plan.js';
 
 export interface StoredTable {
@@ -50,6 +51,8 @@ export interface CommandOrder extends Needs {
   readonly creates: readonly string[];
   readonly limits: Limits;
   readonly keepsData: boolean;
+  /** Assertions on what it prints, which only the worker sees unmasked. */
+  readonly checks?: readonly StreamCheck[];
 }
 
 /** Asks what a command would run with, which its cache key must cover. */

@@ -37,6 +37,7 @@ export class Workshop {
     const deadline = new Deadline(abandoned);
     const folder = this.workspace.settings.state.temporaryPath();
     let start: number | undefined;
+    let secrets = new Secrets([]);
     const ending = (): Pick<Reply, 'worker' | 'elapsedMs' | 'stopped'> => ({
       worker,
       elapsedMs: Math.round(performance.now() - (start ?? performance.now())),
@@ -53,15 +54,17 @@ export class Workshop {
       // Whatever it makes may have been found damaged there since.
       this.store.forget();
       const { order } = job;
+      if (order.kind === 'command')
+        secrets = new Secrets([...order.secrets, ...order.masked].flatMap((name) => process.env[name] || []));
       const result = await (order.kind === 'query'
         ? this.#query(job, order, folder, begin)
         : order.kind === 'command'
-          ? this.#command(job, order, folder, begin)
+          ? this.#command(job, order, secrets, folder, begin)
           : this.#identify(job, order, folder));
       return { ...ending(), result: abandoned.aborted ? undefined : result };
     } catch (thrown) {
       if (thrown instanceof Lacking) return { ...ending(), lacks: thrown.message };
-      return deadline.signal.aborted ? ending() : { ...ending(), diagnostics: diagnosticsOf(thrown) };
+      return deadline.signal.aborted ? ending() : { ...ending(), diagnostics: secrets.maskAll(diagnosticsOf(thrown)) };
     } finally {
       deadline.close();
       attempt(() => removeFolder(folder));
@@ -164,12 +167,12 @@ export class Workshop {
   async #command(
     job: RemoteJob,
     order: CommandOrder,
+    masked: Secrets,
     folder: string,
     begin: () => AbortSignal,
   ): Promise<CommandOutcome> {
-    const { creates, limits, network, keepsData } = order;
+    const { creates, limits, network, keepsData, checks = [] } = order;
     const secrets = this.#secretsOf(job, order);
-    const masked = order.masked.flatMap((name) => process.env[name] || []);
     const project = await this.#unpack(order, folder);
     const { start, programs } = await this.#programs(job, order, project);
     const outcome = await this.workspace.runCommand(
@@ -179,11 +182,12 @@ export class Workshop {
           argv: [start, ...order.args],
           env: order.env.map(({ name, value }) => [name, value] as const),
           secrets,
-          masked,
+          masked: masked.values,
           creates,
           limits,
           network,
           keepsData,
+          checks,
         },
         files: order.files
           .filter(({ isMember }) => !isMember)
@@ -196,7 +200,7 @@ export class Workshop {
       {},
     );
     const data = [outcome.data, ...outcome.created.map(({ file }) => file)].flatMap((path) => path ?? []);
-    if (await holdsSecret(data, new Secrets([...secrets.map(([, value]) => value), ...masked])))
+    if (await holdsSecret(data, masked))
       fail(
         'worker-refused',
         `${job.task}: its result holds a secret, which may not enter the store`,

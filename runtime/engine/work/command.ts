@@ -3,7 +3,13 @@ import { constants } from 'node:os';
 import { isAbsolute } from 'node:path';
 import { error, Failure } from '../../diagnostics/diagnostic.js';
 import { sized } from '../../diagnostics/wording.js';
-import { type CommandJob, type CommandOutcome, DEFAULT_MEMORY } from '../../executors/command-job.js';
+import {
+  type CommandJob,
+  type CommandOutcome,
+  DEFAULT_MEMORY,
+  type MaskedVerdicts,
+} from '../../executors/command-job.js';
+import type { StreamCheck } from '../../executors/stream-checks.js';
 import { digestOf } from '../../plan/digest.js';
 import type { CommandBody, PathTemplate, Task } from '../../plan/plan.js';
 import { fill } from '../../templates/fill.js';
@@ -24,6 +30,7 @@ interface Entry {
   readonly stdout: string;
   readonly stderr: string;
   readonly data?: string;
+  readonly verdicts?: MaskedVerdicts;
   readonly table?: { readonly object: string; readonly rows: number };
   readonly created: readonly { readonly path: string; readonly object: string; readonly executable: boolean }[];
   /** The command line and the end of its output, for messages. */
@@ -128,7 +135,16 @@ export class CommandWork extends Work<Entry> {
   }
 
   protected resultOf(entry: Entry): Result | undefined {
-    return entry.exitCode === 0 || this.#expectedExits().length > 0 ? this.#result(entry) : undefined;
+    // What was masked is gone, so a new assertion on it needs a new run.
+    const isJudged = this.#streamChecks().every((check) => {
+      const verdicts = entry.verdicts?.[check.stream];
+      return !verdicts || digestOf(check) in verdicts;
+    });
+    return isJudged && (entry.exitCode === 0 || this.#expectedExits().length > 0) ? this.#result(entry) : undefined;
+  }
+
+  #streamChecks(): StreamCheck[] {
+    return this.task.assertions.flatMap(({ check }) => (check.form === 'stream' ? check : []));
   }
 
   #expectedExits(): { codes: readonly number[]; severity: string }[] {
@@ -137,7 +153,7 @@ export class CommandWork extends Work<Entry> {
     );
   }
 
-  #result({ exitCode, stdout, stderr, data = stdout, table, created, story }: Entry): Result {
+  #result({ exitCode, stdout, stderr, data = stdout, verdicts, table, created, story }: Entry): Result {
     const { taskCache } = this.workspace;
     const { columns } = this.task;
     const load: Input['load'] = table
@@ -157,7 +173,7 @@ export class CommandWork extends Work<Entry> {
       direct: [],
       load,
       files: { created, text: { text: data } },
-      ending: { exitCode, stdout: taskCache.pathOf(stdout), stderr: taskCache.pathOf(stderr), story },
+      ending: { exitCode, stdout: taskCache.pathOf(stdout), stderr: taskCache.pathOf(stderr), verdicts, story },
     };
   }
 
@@ -218,6 +234,7 @@ export class CommandWork extends Work<Entry> {
       stdout: await taskCache.adopt(outcome.stdout),
       stderr: await taskCache.adopt(outcome.stderr),
       data,
+      verdicts: outcome.verdicts,
       table,
       created,
       story: workspace.secrets.maskAll(story),
@@ -281,6 +298,7 @@ export class CommandWork extends Work<Entry> {
       limits,
       network,
       keepsData,
+      checks: this.#streamChecks(),
     };
   }
 }

@@ -61,7 +61,7 @@ export class QueryWork extends Work<Entry> {
     const { rows, warnings } = await (workers
       ? workspace.reading(demand, (signal) => workers.query(job, demand, { task: this.task, signal }))
       : workspace.execute('query', job, demand));
-    return { rows, warnings, object: await workspace.taskCache.adopt(into) };
+    return { rows, warnings: workspace.secrets.maskAll(warnings), object: await workspace.taskCache.adopt(into) };
   }
 
   /** Only for a query that reads every row, once, and gives the same result however they are batched. */

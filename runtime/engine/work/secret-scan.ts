@@ -10,7 +10,7 @@ export async function holdsSecret(paths: readonly string[], secrets: Secrets): P
     let tail = '';
     for await (const piece of createReadStream(path, { encoding: 'utf8', highWaterMark: 16 * OVERLAP })) {
       const text: string = tail + piece;
-      if (secrets.mask(text) !== text) return true;
+      if (secrets.areIn(text)) return true;
       tail = text.slice(-OVERLAP);
     }
   }

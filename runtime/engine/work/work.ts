@@ -2,7 +2,7 @@
 
 import type { Diagnostic } from '../../diagnostics/diagnostic.js';
 import { warning } from '../../diagnostics/diagnostic.js';
-import type { OnOutput } from '../../executors/command-job.js';
+import type { MaskedVerdicts, OnOutput } from '../../executors/command-job.js';
 import { digestOf } from '../../plan/digest.js';
 import type { Task } from '../../plan/plan.js';
 import { readsOf } from '../../plan/reads.js';
@@ -23,6 +23,7 @@ export interface Result extends Input {
     readonly exitCode: number;
     readonly stdout: string;
     readonly stderr: string;
+    readonly verdicts?: MaskedVerdicts;
     readonly story: readonly string[];
   };
 }
@@ -79,18 +80,18 @@ export abstract class Work<Entry = unknown> {
   /** A result that is not `lasting` serves only this command. */
   protected async keep(entry: Entry, lasting = true): Promise<void> {
     this.workspace.taskCache.put(this.key, entry, lasting);
-    if (lasting) await this.#share(entry);
+    await this.#share(entry, lasting);
   }
 
-  async #share(entry: Entry): Promise<void> {
+  async #share(entry: Entry, lasting = true): Promise<void> {
     const { taskCache, settings, secrets } = this.workspace;
     const shared = settings.trial ? undefined : settings.sharing?.cache;
     if (!shared) return;
     const objects = this.objectsOf(entry).map((object) => taskCache.pathOf(object));
-    // All that is made from it might hold the secret too.
+    // All that is made from it might hold the secret too, even where it is not shared itself.
     if (this.task.body.kind === 'command' && (await holdsSecret(objects, secrets)))
       shared.stopWriting(warning('store-failed', `the result of ${this.task.name} holds a secret`));
-    await shared.write(this.key, entry, objects);
+    if (lasting) await shared.write(this.key, entry, objects);
   }
 
   /** Tells what it reads that no source or task accounts for. */

@@ -118,13 +118,18 @@ export async function runAttempt(job: CommandJob, means: Means): Promise<Command
       port: door?.port,
     });
     const line = commandLine(job, backend, launch, layout.start, door);
-    const captures = [
-      new Capture({ log: stdout, data }, secrets, onOutput && ((text) => onOutput('stdout', text))),
-      new Capture({ log: stderr }, secrets, onOutput && ((text) => onOutput('stderr', text))),
-    ] as const;
-    const { exitCode, breach } = await supervise(job, line, captures, means).finally(() => {
-      for (const capture of captures) capture.end();
-    });
+    const captureOf = (stream: 'stdout' | 'stderr', files: { log: string; data?: string }): Capture => {
+      const checks = job.checks.filter((check) => check.stream === stream);
+      return new Capture(files, secrets, checks, onOutput && ((text) => onOutput(stream, text)));
+    };
+    const captures = [captureOf('stdout', { log: stdout, data }), captureOf('stderr', { log: stderr })] as const;
+    const supervised = supervise(job, line, captures, means);
+    const isCut = await supervised.then(
+      ({ breach }) => breach !== undefined || means.signal.aborted,
+      () => true,
+    );
+    for (const capture of captures) capture.end(isCut ? 'cut' : 'whole');
+    const { exitCode, breach } = await supervised;
     const created = job.creates.map((path, index) => findCreated(layout, path, `${job.folder}.created-${index}`));
     const isFlood = created.reduce((total, file) => total + (file.bytes ?? 0), 0) > job.limits.output;
     const tails = { stdout: captures[0].tail, stderr: captures[1].tail };
@@ -135,6 +140,7 @@ export async function runAttempt(job: CommandJob, means: Means): Promise<Command
       stdout,
       stderr,
       data,
+      verdicts: { stdout: captures[0].verdicts(), stderr: captures[1].verdicts() },
       tails,
       created,
     };

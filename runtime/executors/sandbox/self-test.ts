@@ -50,7 +50,7 @@ export async function selfTest(
       visible: node?.visible ?? [],
       hidden: [folder],
       limits: { output: 1e6, processes: 16 },
-      ...{ env: [], secrets: [], masked: [], searched: [], creates: [], network: false, keepsData: false },
+      ...{ env: [], secrets: [], masked: [], checks: [], searched: [], creates: [], network: false, keepsData: false },
     };
     const { tails, exitCode } = await runAttempt(job, {
       backend,

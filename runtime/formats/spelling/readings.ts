@@ -38,7 +38,7 @@ export function whyText(
     odd.length > 0 &&
     (odd.every(hasUnit) || (odd.length * 3 <= values.length && !odd.some((value) => /^[+0]\d/.test(value))));
   return isTelling
-    ? { text: `${quoted(name)} is text, as it holds ${quoted((odd[0] as string).slice(0, 40))}`, option: 'nulls' }
+    ? { text: `${quoted(name)} is text, as it holds ${quoted(odd[0] as string, 40)}`, option: 'nulls' }
     : undefined;
 }
 

@@ -3,6 +3,7 @@
 import type { Question } from '../../compiler/question.js';
 import { asWarning, collect, type Diagnostic } from '../../diagnostics/diagnostic.js';
 import type { Secrets } from '../../diagnostics/secrets.js';
+import { shortened } from '../../diagnostics/wording.js';
 import { asJson, type Fields } from '../../plan/definition.js';
 import type { Fault } from '../feedback.js';
 import type { Entry } from './entry.js';
@@ -45,7 +46,7 @@ export class Recollection {
   async learn(question: Question, samples: number, [fault]: readonly Fault[], plan: Fields): Promise<void> {
     const passed = asJson(plan);
     if (!this.learns || !fault || passed.length > PLAN_LENGTH_AT_MOST) return;
-    const mistake = `For the request ${JSON.stringify(question.request)}, a plan was rejected: ${fault.text.split('\n')[0]?.slice(0, MISTAKE_LENGTH_AT_MOST)}.`;
+    const mistake = `For the request ${JSON.stringify(question.request)}, a plan was rejected: ${shortened(fault.text.split('\n')[0] ?? '', MISTAKE_LENGTH_AT_MOST)}.`;
     const about = `${question.request} (${question.inputs.map(({ name }) => name).join(', ')})`;
     const lesson = {
       id: idFor(mistake),

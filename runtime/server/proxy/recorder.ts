@@ -2,7 +2,7 @@
 import { randomBytes } from 'node:crypto';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Secrets } from '../../diagnostics/secrets.js';
-import { sized } from '../../diagnostics/wording.js';
+import { shortened, sized } from '../../diagnostics/wording.js';
 import type { CallLabels, ProgramCall } from '../../engine/events.js';
 import {
   estimateTokens,
@@ -126,7 +126,7 @@ function outcomeOf(
   { error, isWhole }: Answered,
   isStream: boolean,
 ): Pick<ProgramCall, 'outcome' | 'error'> {
-  if (status >= 400) return { outcome: 'failed', error: `HTTP ${status}: ${(error ?? text).slice(0, 500)}` };
+  if (status >= 400) return { outcome: 'failed', error: `HTTP ${status}: ${shortened(error ?? text, 500)}` };
   if (error !== undefined) return { outcome: 'failed', error };
   if (isWhole || (!cutBy && !isStream)) return { outcome: 'completed' };
   return cutBy === 'caller'
