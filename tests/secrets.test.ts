@@ -175,6 +175,15 @@ describe('a run with a secret', () => {
     expect(stored() + textsUnder(project.path('.forge'))).not.toContain(TOKEN);
   });
 
+  test('keeps it out of the store where a command runs here, and its reader on a worker', async (context) => {
+    needsSandbox(context);
+    const { flags } = await cluster(context, 0);
+    const table = { secrets: 'TOKEN', stdout: 'csv', columns: { v: 'text' }, models: 'ollama' };
+    const tasks = { t: shell('echo v; echo $TOKEN', table), u: { sql: 'select v from t' } };
+    const project = pipeline(tasks, {}, { policy: { commands: 'sh', models: 'ollama' } });
+    expect((await project.forge(['apply', ...flags], 1, { TOKEN })).err).toContain('may not enter the store');
+  });
+
   test('shares nothing that is made from a result which holds it, even an uncached one', async (context) => {
     needsSandbox(context);
     withSecret(TOKEN);

@@ -13,7 +13,7 @@ import { attempt } from '../owner.js';
 import { isInside } from '../paths.js';
 import { allOf } from '../promises.js';
 import { programSetting } from '../work/command-setting.js';
-import { holdsSecret } from '../work/secret-scan.js';
+import { refuseSecretsIn } from '../work/secret-scan.js';
 import type { Workspace } from '../workspace.js';
 import { admit, type Rules } from './admission.js';
 import type { CommandOrder, Needs, QueryOrder, RemoteJob } from './job.js';
@@ -199,14 +199,7 @@ export class Workshop {
       { isLarge: false, reads: [], signal: begin() },
       {},
     );
-    const data = [outcome.data, ...outcome.created.map(({ file }) => file)].flatMap((path) => path ?? []);
-    if (await holdsSecret(data, masked))
-      fail(
-        'worker-refused',
-        `${job.task}: its result holds a secret, which may not enter the store`,
-        job.place,
-        'keep it out of what the command prints and creates, or run without --queue',
-      );
+    await refuseSecretsIn(outcome, masked, job.task, job.place);
     return mapFiles(outcome, (path) => this.store.put(path));
   }
 }

@@ -6,6 +6,7 @@ import type { CommandJob, CommandOutcome, OnOutput } from '../../executors/comma
 import type { CommandBody, Task } from '../../plan/plan.js';
 import type { Demand, Workspace } from '../workspace.js';
 import type { CommandSetting } from './command-setting.js';
+import { refuseSecretsIn } from './secret-scan.js';
 
 /** `refusals` fail the task, whatever the command made of them. */
 export async function launch(
@@ -34,5 +35,6 @@ export async function launch(
     .finally(async () => {
       refusals = (await gateway?.close()) ?? [];
     });
+  if (workers) await refuseSecretsIn(outcome, workspace.secrets, task.name, task.place);
   return { outcome, refusals };
 }

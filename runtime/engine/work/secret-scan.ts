@@ -1,5 +1,8 @@
 import { createReadStream } from 'node:fs';
+import { fail } from '../../diagnostics/diagnostic.js';
 import type { Secrets } from '../../diagnostics/secrets.js';
+import type { CommandOutcome } from '../../executors/command-job.js';
+import type { Place } from '../../plan/plan.js';
 
 /** Longer than any spelling of a secret that an environment can hold is likely to be. */
 const OVERLAP = 64 * 1024;
@@ -15,4 +18,21 @@ export async function holdsSecret(paths: readonly string[], secrets: Secrets): P
     }
   }
   return false;
+}
+
+/** With a queue, a command's data travels through the store. */
+export async function refuseSecretsIn(
+  { data, created }: CommandOutcome,
+  secrets: Secrets,
+  task: string,
+  place: Place,
+): Promise<void> {
+  const paths = [data, ...created.map(({ file }) => file)].flatMap((path) => path ?? []);
+  if (await holdsSecret(paths, secrets))
+    fail(
+      'worker-refused',
+      `${task}: its result holds a secret, which may not enter the store`,
+      place,
+      'keep it out of what the command prints and creates, or run without --queue',
+    );
 }
