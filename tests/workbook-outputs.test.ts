@@ -97,6 +97,15 @@ test('tasks are selected one by one, and a workbook that was saved elsewhere is 
   expect(bytesOf(project).equals(saved)).toBe(true);
 });
 
+test('a time that was saved with 15 digits is the same time, and one a millisecond later is not', async () => {
+  const base = await workbook((data) => {
+    data.getCell('B2').value = 45292.4244444444;
+    data.getCell('B2').numFmt = 'yyyy-mm-dd hh:mm';
+  });
+  const at = (time) => into(base, `select 'a' as id, timestamp '2024-01-01 ${time}' as n`);
+  expect([await statuses(at('10:11:12')), await statuses(at('10:11:12.001'))]).toEqual([['unchanged'], ['written']]);
+});
+
 test('dates count from 1904 where the workbook does', async () => {
   const project = into(await workbook((_data, _mine, book) => Object.assign(book.properties, { date1904: true })));
   await project.apply();
@@ -126,6 +135,8 @@ test('formulas that depend on the sheet lose their results, and others keep thei
           mine.getCell(row, index === 0 ? 1 : index + 2).value = { formula, result: 5 };
       const far = book.addWorksheet('Far');
       far.addRow([{ formula: 'Mine!A2', result: 5 }, 1]);
+      far.fillFormula('F1:F2', 'Data!B2:B3', [5, 5], 'array');
+      far.getCell('F3').value = 6;
       far.fillFormula('C2:D2', 'Data!A1', [5, 5]);
     },
     (parts) => {
@@ -142,6 +153,7 @@ test('formulas that depend on the sheet lose their results, and others keep thei
   expect(['A1', 'C2', 'D2'].map((cell) => book.getWorksheet('Far').getCell(cell).result)).toEqual(
     Array(3).fill(undefined),
   );
+  expect(['F2', 'F3'].map((cell) => book.getWorksheet('Far').getCell(cell).value)).toEqual([null, 6]);
   const parts = await unzip(bytesOf(project));
   expect(parts[MAIN]).toContain('fullCalcOnLoad="1"');
   expect(Object.keys(parts) + parts[RELATIONS]).not.toContain('calcChain');

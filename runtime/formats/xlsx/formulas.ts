@@ -72,7 +72,9 @@ async function formulasIn(archive: Archive, { name: sheet, part }: Sheet): Promi
   if (!archive.has(part) || !(await mayHaveFormulas(archive, part))) return formulas;
   const distinct = new Map<string, Dependency>();
   const shared = new Map<string | undefined, Dependency>();
-  let column = -1;
+  /** By column, the array formula that fills it down to a row. Only its first cell holds the formula. */
+  const arrays = new Map<number, { dependency: Dependency; bottom: number }>();
+  let [row, column] = [0, -1];
   let open: { text: string; t?: string; ref?: string; si?: string } | undefined;
   let last: Omit<Formula, 'to'> | undefined;
 
@@ -86,16 +88,19 @@ async function formulasIn(archive: Archive, { name: sheet, part }: Sheet): Promi
     const dependency = distinct.get(key) ?? made;
     distinct.set(key, dependency);
     if (t === 'shared') shared.set(si, dependency);
+    else if (ref) for (let at = left; at <= right; at++) arrays.set(at, { dependency, bottom: parseRange(ref).bottom });
     return dependency;
   };
 
   let inCell = false;
   await archive.read(part, {
-    open(name, attributes): void {
-      if (name === 'row') column = -1;
+    open(name, attributes, _tag, end): void {
+      if (name === 'row') [row, column] = [Number(attributes.r) || row + 1, -1];
       else if (name === 'c') {
         column = attributes.r ? columnIndex(attributes.r) : column + 1;
         inCell = true;
+        const array = arrays.get(column);
+        if (array && row <= array.bottom) last = { dependency: array.dependency, from: end };
       } else if (name === 'f' && inCell) open = { ...attributes, text: '' };
     },
     text(text): void {
@@ -106,7 +111,7 @@ async function formulasIn(archive: Archive, { name: sheet, part }: Sheet): Promi
         last = { dependency: dependencyOf(open), from: end };
         formulas.push({ ...last, to: end });
         open = undefined;
-      } else if (name === 'v' && last) formulas[formulas.length - 1] = { ...last, to: end };
+      } else if (name === 'v' && last) formulas.push({ ...last, to: end });
       else if (name === 'c') [inCell, last] = [false, undefined];
     },
   });

@@ -6,6 +6,7 @@ export interface Range {
   readonly left: number;
   readonly right: number;
   readonly top: number;
+  readonly bottom: number;
 }
 
 export const LAST_COLUMN = READ_LIMITS.columns - 1;
@@ -13,8 +14,8 @@ export const LAST_COLUMN = READ_LIMITS.columns - 1;
 /** Takes a cell or a range, such as `B2`, `$A$1:C9`, `A:C` or `2:3`. */
 export function parseRange(reference: string): Range {
   const columns = reference.toUpperCase().split(':').map(columnIndex);
-  const top = Number(/\d+/.exec(reference)?.[0] ?? 1);
+  const [top = 1, bottom = /\d/.test(reference) ? top : Infinity] = reference.match(/\d+/g)?.map(Number) ?? [];
   return columns.includes(-1)
-    ? { left: 0, right: LAST_COLUMN, top }
-    : { left: Math.min(...columns), right: Math.max(...columns), top };
+    ? { left: 0, right: LAST_COLUMN, top, bottom }
+    : { left: Math.min(...columns), right: Math.max(...columns), top, bottom };
 }

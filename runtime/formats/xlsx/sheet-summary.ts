@@ -1,7 +1,7 @@
 // What a sheet holds, in summary: enough to tell whether writing would change it, and what it must keep.
 import { createHash } from 'node:crypto';
 import { crc32 } from 'node:zlib';
-import { columnIndex, type FormatKind } from './cells.js';
+import { columnIndex, DAY_MS, type FormatKind } from './cells.js';
 import { RichText, unescapeText } from './workbook.js';
 import { type Attributes, TreeBuilder, type XmlElement, type XmlListener } from './xml.js';
 
@@ -81,7 +81,10 @@ export class SheetSummary implements XmlListener {
     const { column, type, style } = this.#cell;
     if (stored === '' && type !== 'inlineStr') return;
     const text = type === 's' ? (this.strings[Number(stored)] ?? '') : unescapeText(stored);
-    if (type === 'n') this.#values += `${column} ${this.kindOfStyle(style) ?? 'plain'} ${Number(stored)},`;
+    const kind = this.kindOfStyle(style) ?? 'plain';
+    // Times are compared to the millisecond, as LibreOffice saves only 15 digits.
+    if (type === 'n')
+      this.#values += `${column} ${kind} ${kind === 'plain' ? Number(stored) : Math.round(Number(stored) * DAY_MS)},`;
     else
       this.#values += `${column} ${['s', 'str', 'inlineStr'].includes(type) ? 'text' : type} ${text.length} ${text},`;
     if (this.lastRow === 1) this.headings.set(column, { text, style });

@@ -3,9 +3,9 @@ import { SaxesParser } from 'saxes';
 
 export type Attributes = Readonly<Record<string, string | undefined>>;
 
-/** Names come without their prefix, which `tag` has. `end` is the offset in the text just past the element. */
+/** Names come without their prefix, which `tag` has. `end` is the offset in the text just past the tag. */
 export interface XmlListener {
-  open?(name: string, attributes: Attributes, tag: string): void;
+  open?(name: string, attributes: Attributes, tag: string, end: number): void;
   text?(text: string): void;
   close?(name: string, end: number): void;
 }
@@ -16,7 +16,7 @@ const localName = (tag: string): string => tag.slice(tag.indexOf(':') + 1);
 
 function parserFor(listener: XmlListener): Pick<SaxesParser, 'write' | 'close'> {
   const parser = new SaxesParser({ position: false, xmlns: false });
-  parser.on('opentag', ({ name, attributes }) => listener.open?.(localName(name), attributes, name));
+  parser.on('opentag', ({ name, attributes }) => listener.open?.(localName(name), attributes, name, parser.position));
   parser.on('closetag', ({ name }) => listener.close?.(localName(name), parser.position));
   for (const event of ['text', 'cdata'] as const) parser.on(event, (text) => listener.text?.(text));
   return parser;
