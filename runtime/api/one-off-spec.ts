@@ -1,6 +1,8 @@
 // The spec that a one-off request stands for.
-import { dirname, parse, relative, resolve, sep } from 'node:path';
+
+import { dirname, parse, relative, sep } from 'node:path';
 import { KEYWORDS } from '../compiler/sql/keywords.js';
+import { resolveUserPath } from '../engine/home.js';
 import { isInside, realPath } from '../engine/paths.js';
 import type { Data, Fields } from '../plan/definition.js';
 import { sameName } from '../plan/names.js';
@@ -38,8 +40,8 @@ export function oneOffSpec(
   { request, files, form, language, output, model, retries, cwd, root }: OneOff,
   assertions: readonly Data[],
 ): string {
-  const real = (path: string): string => realPath(resolve(cwd, path));
-  const portable = (path: string): string => relative(root, path).split(sep).join('/');
+  const real = (path: string): string => realPath(resolveUserPath(path, cwd));
+  const portable = (path: string): string => relative(root, path).split(sep).join('/').replace(/^~/, './~');
   const written = (path: string): string => portable(real(path)).replaceAll('{{', '\\{{');
   const names: string[] = [];
   for (const file of files) names.push(tableName(file, [TASK, ...names]));

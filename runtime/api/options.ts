@@ -1,7 +1,8 @@
 import { availableParallelism } from 'node:os';
-import { basename, dirname, join, relative, resolve } from 'node:path';
+import { basename, dirname, join, relative } from 'node:path';
 import { type Diagnostic, diagnosticsOf, exitCodeOf, fail } from '../diagnostics/diagnostic.js';
 import { quoted } from '../diagnostics/wording.js';
+import { resolveUserPath } from '../engine/home.js';
 import { isInside, kindOfPath, realPath } from '../engine/paths.js';
 import { parseInstant } from '../plan/instant.js';
 import { parseSize, SIZE_PATTERN } from '../plan/size.js';
@@ -64,8 +65,14 @@ export interface Project {
 }
 
 export function userFile(path: string, cwd = process.cwd()): UserFile {
-  const absolute = resolve(cwd, path);
-  return { path: absolute, shown: isInside(cwd, absolute) ? relative(cwd, absolute) || '.' : path };
+  const base = resolveUserPath(cwd);
+  const absolute = resolveUserPath(path, base);
+  return { path: absolute, shown: isInside(base, absolute) ? relative(base, absolute) || '.' : path };
+}
+
+export function specNameIn(folder: string): string {
+  const has = (name: string): boolean => kindOfPath(join(folder, name)) === 'file';
+  return !has('pipeline.yaml') && has('pipeline.yml') ? 'pipeline.yml' : 'pipeline.yaml';
 }
 
 export function locateProject({
@@ -73,11 +80,12 @@ export function locateProject({
   cwd = process.cwd(),
   stateDir = process.env.FORGE_STATE_DIR,
 }: ProjectOptions): Project {
-  const inFolder = (name: string): boolean => kindOfPath(resolve(cwd, spec, name)) === 'file';
-  const name = !inFolder('pipeline.yaml') && inFolder('pipeline.yml') ? 'pipeline.yml' : 'pipeline.yaml';
-  const file = userFile(kindOfPath(resolve(cwd, spec)) === 'folder' ? join(spec, name) : spec, resolve(cwd));
+  const named = userFile(spec, cwd);
+  const name = specNameIn(named.path);
+  const file =
+    kindOfPath(named.path) === 'folder' ? { path: join(named.path, name), shown: join(named.shown, name) } : named;
   const root = realPath(dirname(file.path));
-  const state = realPath(stateDir ? resolve(cwd, stateDir) : join(root, '.forge'));
+  const state = realPath(stateDir ? resolveUserPath(stateDir, cwd) : join(root, '.forge'));
   if (isInside(state, root))
     fail(
       'usage',

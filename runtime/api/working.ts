@@ -1,13 +1,14 @@
 import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { hostname, tmpdir } from 'node:os';
-import { dirname, join, resolve } from 'node:path';
+import { dirname, join } from 'node:path';
 import { policyOf } from '../compiler/policy.js';
 import { type Diagnostic, fail, warning } from '../diagnostics/diagnostic.js';
 import { Secrets } from '../diagnostics/secrets.js';
 import { Cache } from '../engine/cache.js';
 import { Deadline } from '../engine/deadline.js';
 import { FileDigests } from '../engine/file-digests.js';
+import { resolveUserPath } from '../engine/home.js';
 import { attempt } from '../engine/owner.js';
 import { Paths, realPath } from '../engine/paths.js';
 import { prune } from '../engine/prune.js';
@@ -66,7 +67,7 @@ async function serveJobs(options: WorkerOptions, queue: string, place: string, s
         secrets: new Secrets([]),
       },
       paths: new Paths({
-        root: realPath(resolve(cwd ?? '')),
+        root: realPath(resolveUserPath('.', cwd)),
         shownRoot: dirname(root),
         extra: [],
         organisation: undefined,
@@ -136,7 +137,7 @@ export async function work(options: WorkerOptions): Promise<void> {
   if (!queue || !store)
     fail('usage', 'a worker needs --queue and --store', undefined, 'give it the same as `forge apply`');
   const root = realPath(
-    stateDir ? join(resolve(options.cwd ?? '', stateDir), 'worker-v1') : mkdtempSync(join(tmpdir(), 'forge-worker-')),
+    stateDir ? join(resolveUserPath(stateDir, options.cwd), 'worker-v1') : mkdtempSync(join(tmpdir(), 'forge-worker-')),
   );
   const state = new State(root);
   try {

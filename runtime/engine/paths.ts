@@ -6,6 +6,7 @@ import { fail } from '../diagnostics/diagnostic.js';
 import { compareText } from '../plan/digest.js';
 import type { PathTemplate, Place, Variable } from '../plan/plan.js';
 import { fill } from '../templates/fill.js';
+import { expandHome, homeFolder, resolveUserPath } from './home.js';
 import type { WatchList } from './watch-list.js';
 
 const LINKS_AT_MOST = 40;
@@ -67,7 +68,9 @@ export class Paths {
   readonly #extra: readonly string[];
 
   constructor(private readonly rules: PathRules) {
-    this.#extra = rules.extra.filter((path) => !isBucketPath(path)).map((path) => realPath(resolve(rules.root, path)));
+    this.#extra = rules.extra
+      .filter((path) => !isBucketPath(path))
+      .map((path) => realPath(resolveUserPath(path, rules.root)));
   }
 
   withValues(variables: readonly Variable[]): Paths {
@@ -109,6 +112,7 @@ export class Paths {
       this.rules.watched?.addFile(join(folder, path));
   }
 
+  /** Fills in parameters, and then the home folder. */
   async render(template: PathTemplate): Promise<string> {
     const { place } = template;
     const { text: rendered, used } = await fill(template, this.rules);
@@ -122,7 +126,7 @@ export class Paths {
       );
     if (rendered === '' || rendered.includes('\0'))
       fail('invalid-value', `${JSON.stringify(rendered)} is not a path`, place, 'name a file');
-    return rendered;
+    return isBucketPath(rendered) ? rendered : expandHome(rendered, this.rules.root, place);
   }
 
   /** The real path, if the pipeline may use it. */
@@ -131,11 +135,12 @@ export class Paths {
     const written = resolve(root, path);
     const real = realPath(written);
     if (isInside(root, real)) return real;
-    const how = isInside(root, written)
-      ? `${this.portable(written)} is a link to ${this.portable(real)}, which`
-      : this.portable(real);
+    const home = isAbsolute(path) ? homeFolder() : undefined;
+    const named = (each: string): string =>
+      home && isInside(home, each) ? `~/${relative(home, each).split(sep).join('/')}` : this.portable(each);
+    const how = isInside(root, written) ? `${this.portable(written)} is a link to ${named(real)}, which` : named(real);
     if (!this.#extra.some((folder) => isInside(folder, real))) {
-      const folder = this.portable(kindOfPath(real) === 'folder' ? real : dirname(real));
+      const folder = named(kindOfPath(real) === 'folder' ? real : dirname(real));
       fail(
         'path-outside',
         `${how} is outside the pipeline's folder`,

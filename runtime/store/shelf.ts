@@ -3,8 +3,9 @@
 import { randomBytes } from 'node:crypto';
 import { constants, existsSync } from 'node:fs';
 import { chmod, copyFile, mkdir, rename, rm, stat } from 'node:fs/promises';
-import { dirname, join, resolve } from 'node:path';
+import { dirname, join } from 'node:path';
 import { fail, systemReason } from '../diagnostics/diagnostic.js';
+import { resolveUserPath } from '../engine/home.js';
 
 export interface Shelf {
   has(name: string): Promise<boolean>;
@@ -56,7 +57,7 @@ export async function openShelf(place: string, cwd: string | undefined, signal: 
   if (!place.startsWith('s3://')) {
     if (/^$|^\w+:\/\//.test(place))
       fail('usage', '--store is neither a folder nor a bucket', undefined, 'give a path, or s3://bucket/prefix');
-    return folderShelf(resolve(cwd ?? '', place), place);
+    return folderShelf(resolveUserPath(place, cwd), place);
   }
   const [bucket, prefix] = await (await import('./bucket.js')).Bucket.open(place, 'store-failed', signal);
   const keyOf = (name: string): string => prefix.replace(/([^/])$/, '$1/') + name;

@@ -1,4 +1,5 @@
 // All of this machine that a command depends on: its program, its files and its secrets.
+
 import { isAbsolute } from 'node:path';
 import { fail } from '../../diagnostics/diagnostic.js';
 import type { Program } from '../../executors/sandbox/programs.js';
@@ -7,6 +8,7 @@ import type { CommandBody, PathTemplate, Task } from '../../plan/plan.js';
 import type { Declared, Identified } from '../declared-files.js';
 import type { FileDigests } from '../file-digests.js';
 import type { Fingerprint } from '../fingerprint.js';
+import { expandHome } from '../home.js';
 import type { Needs } from '../remote/job.js';
 import type { Workspace } from '../workspace.js';
 
@@ -95,7 +97,7 @@ export async function commandSetting(task: Task, body: CommandBody, workspace: W
     hiddenFolders: hidden,
     settings: { confined, signal },
   } = workspace;
-  const { text } = body.program;
+  const text = expandHome(body.program.text, '.', body.program.place);
   const isRelative = text.includes('/') && !isAbsolute(text);
   const isScript = isRelative && (await workspace.program(text))?.isInstalled === false;
   const declared = await declaredFiles(
@@ -132,7 +134,12 @@ export async function commandSetting(task: Task, body: CommandBody, workspace: W
       fingerprint: fingerprintWith(program, secrets, String(confined)),
     };
   }
-  const wanted = { task: task.name, program: body.program, helpers: body.helpers, machine: 'this machine' };
+  const wanted = {
+    task: task.name,
+    program: { ...body.program, text },
+    helpers: body.helpers,
+    machine: 'this machine',
+  };
   const { identity, ...programs } = await programSetting(wanted, (name) => workspace.program(name), workspace.digests);
   const secrets = secretsOf(body);
   return {

@@ -286,7 +286,9 @@ export class CommandWork extends Work<Entry> {
       secrets: setting.secrets,
       masked: workspace.secrets.values,
       files: [...new Map(files.map((file) => [file.at, file])).values()],
-      creates: await Promise.all(creates.map(async (template) => paths.mirrored(await filled(template)))),
+      creates: await Promise.all(
+        creates.map(async (template) => paths.mirrored(await paths.withValues(variables).render(template))),
+      ),
       visible: [
         ...new Set([
           ...setting.programs.flatMap(({ visible }) => visible),

@@ -1,11 +1,13 @@
 // Adds forge to the project's configuration of assistants, and leaves all else in those files as it is.
+
 import { existsSync, mkdirSync, readFileSync } from 'node:fs';
-import { dirname, join, relative, resolve } from 'node:path';
+import { dirname, join, relative } from 'node:path';
 import { applyEdits, modify, type ParseError, parse } from 'jsonc-parser';
 import { parse as parseToml, stringify as printToml } from 'smol-toml';
 import { locateExisting, type Outcome, outcomeOf, type ProjectOptions, reporting } from '../../api/options.js';
 import { collect, type Diagnostic, fail } from '../../diagnostics/diagnostic.js';
 import { quoted, suggest } from '../../diagnostics/wording.js';
+import { resolveUserPath } from '../../engine/home.js';
 import { attempt } from '../../engine/owner.js';
 import { isInside, realPath } from '../../engine/paths.js';
 import { replaceFile } from '../../engine/replace-file.js';
@@ -99,7 +101,7 @@ const CLIENTS: ReadonlyMap<string, readonly [files: readonly string[], merge: Me
 export function install(options: InstallMcpOptions): Promise<InstallMcpReport> {
   return reporting<InstallMcpReport>({ files: [] }, async () => {
     const { clients = [...CLIENTS.keys()].filter((name) => name !== 'codex'), allowWrite, spec } = options;
-    const root = realPath(resolve(options.cwd ?? ''));
+    const root = realPath(resolveUserPath('.', options.cwd));
     const unknown = clients.find((name) => !CLIENTS.has(name));
     if (unknown !== undefined)
       fail(

@@ -1,5 +1,4 @@
 import { once } from 'node:events';
-import { resolve } from 'node:path';
 import { McpServer } from '@modelcontextprotocol/sdk/server/mcp.js';
 import { StdioServerTransport } from '@modelcontextprotocol/sdk/server/stdio.js';
 import { WebStandardStreamableHTTPServerTransport } from '@modelcontextprotocol/sdk/server/webStandardStreamableHttp.js';
@@ -8,6 +7,7 @@ import { locateExisting, locateProject, outcomeOf, type PipelineOptions } from '
 import { lockBeside } from '../../api/subject.js';
 import { diagnosticsOf, fail } from '../../diagnostics/diagnostic.js';
 import { quoted } from '../../diagnostics/wording.js';
+import { resolveUserPath } from '../../engine/home.js';
 import { isInside, kindOfPath, realPath } from '../../engine/paths.js';
 import { VERSION } from '../../engine/version.js';
 import { TOOLS } from './tools.js';
@@ -27,10 +27,10 @@ const SPEC = z
 function createMcpServer({ allowWrite, ...own }: McpOptions, pending = new Set<Promise<unknown>>()): McpServer {
   const { root, spec: standard } = locateExisting(own);
   const [policy, stateDir] = [own.policy ?? process.env.FORGE_POLICY, own.stateDir ?? process.env.FORGE_STATE_DIR].map(
-    (path) => (path ? resolve(own.cwd ?? '', path) : undefined),
+    (path) => (path ? resolveUserPath(path, own.cwd) : undefined),
   );
   const confine = (given: string): string => {
-    const path = resolve(root, given);
+    const path = resolveUserPath(given, root);
     const isOutside = (each: string): boolean => !isInside(root, realPath(each));
     const spec = isOutside(path) ? undefined : locateProject({ spec: path, stateDir }).spec;
     if (!spec || [spec.path, lockBeside(spec).path].some(isOutside))
