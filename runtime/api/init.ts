@@ -1,9 +1,13 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { dirname, join, relative, resolve, sep } from 'node:path';
-import { type Diagnostic, fail, mapAll, warning } from '../diagnostics/diagnostic.js';
+import { dirname, join, relative, sep } from 'node:path';
+import { type Diagnostic, Failure, fail, hasErrors, mapAll, warning } from '../diagnostics/diagnostic.js';
+import { resolveUserPath } from '../engine/home.js';
+import { isInside, kindOfPath } from '../engine/paths.js';
 import { lock } from './lock.js';
-import { type Outcome, outcomeOf, reporting } from './options.js';
-import { githubWorkflow } from './workflow.js';
+import { type Outcome, outcomeOf, reporting, specNameIn, type UserFile, userFile } from './options.js';
+import { type RequiredEnvironment, requiredEnvironment } from './required-environment.js';
+import { readUserFile } from './subject.js';
+import { githubWorkflow, repositorySettings } from './workflow.js';
 
 export interface InitOptions {
   /** Default: `cwd`. */
@@ -65,40 +69,76 @@ const ORDERS = `id,region,status,ordered_on,amount
 7,us,paid,2024-03-02,15.00
 `;
 
-/** The root of the git repository around a folder, or else the folder itself. */
-function repositoryOf(folder: string): string {
-  for (let candidate = folder; candidate !== dirname(candidate); candidate = dirname(candidate)) {
-    if (existsSync(join(candidate, '.git'))) return candidate;
+/** A folder and those above it, up to the root of its git repository. Outside a repository, the folder alone. */
+function foldersUpToRepository(folder: string): string[] {
+  const folders: string[] = [];
+  for (let candidate = folder; !folders.includes(candidate); candidate = dirname(candidate)) {
+    folders.push(candidate);
+    if (existsSync(join(candidate, '.git'))) return folders;
   }
-  return folder;
+  return [folder];
 }
 
-function workflowFile(folder: string, notes: Diagnostic[]): [path: string, content: string] {
-  const root = repositoryOf(folder);
-  const manifest = join(root, 'package.json');
-  if (!existsSync(manifest) || !readFileSync(manifest, 'utf8').includes('"forge-pipelines"')) {
-    const message =
-      'the workflow installs forge with `npm ci`, and the package.json of the repository does not list it';
-    notes.push(
-      warning(
-        'missing-key',
-        message,
-        undefined,
-        'install forge-pipelines there, and commit package.json and package-lock.json',
-      ),
-    );
+/** Where npm installs forge: the nearest package.json that lists it, and the lock file at or above that. */
+function npmFolders(
+  folders: readonly string[],
+  root: string,
+  notes: Diagnostic[],
+): { manifest: string; install: string } {
+  const holds = (folder: string, name: string): boolean => kindOfPath(join(folder, name)) === 'file';
+  const packages = folders.filter((folder) => holds(folder, 'package.json'));
+  const listing = packages.find((folder) =>
+    /"forge-pipelines"\s*:/.test(readFileSync(join(folder, 'package.json'), 'utf8')),
+  );
+  const manifest = listing ?? packages[0] ?? root;
+  const locked = packages.find(
+    (folder) =>
+      isInside(folder, manifest) && (holds(folder, 'package-lock.json') || holds(folder, 'npm-shrinkwrap.json')),
+  );
+  if (!listing || !locked) {
+    const lack = listing ? 'there is no package-lock.json' : 'no package.json at or above the pipeline lists it';
+    const where = manifest === root ? 'at the root of the repository' : `in ${relative(root, manifest)}`;
+    const help = `install forge-pipelines with npm ${where}, and commit package.json and package-lock.json`;
+    notes.push(warning('missing-key', `the workflow installs forge with \`npm ci\`, and ${lack}`, undefined, help));
   }
+  return { manifest, install: locked ?? manifest };
+}
+
+/** Fails if the spec cannot be read, as the workflow would lack its variables and `init` never writes one twice. */
+async function environmentOf(spec: UserFile): Promise<RequiredEnvironment> {
+  if (!existsSync(spec.path)) return { apply: [], test: [], params: [] };
+  const { parseSpec } = await import('./compile-plan.js');
+  const parsed = parseSpec(readUserFile(spec, 'check its permissions'));
+  if (hasErrors(parsed.problems)) throw new Failure(parsed.problems);
+  return requiredEnvironment(parsed.spec);
+}
+
+async function workflowFile(spec: UserFile, notes: Diagnostic[]): Promise<[path: string, content: string]> {
+  const folder = dirname(spec.path);
+  const folders = foldersUpToRepository(folder);
+  const root = folders.at(-1) ?? folder;
+  const { manifest, install } = npmFolders(folders, root, notes);
+  const needs = await environmentOf(spec);
+  for (const [kind, names] of Object.entries(repositorySettings(needs))) {
+    const help = 'add them on GitHub, under Settings, Secrets and variables, Actions';
+    if (names.length > 0)
+      notes.push(
+        warning('missing-secret', `the workflow needs these repository ${kind}: ${names.join(', ')}`, undefined, help),
+      );
+  }
+  const fromRoot = (path: string): string => relative(root, path).split(sep).join('/') || '.';
   return [
     join(root, '.github/workflows/forge.yml'),
-    githubWorkflow(relative(root, folder).split(sep).join('/') || '.'),
+    githubWorkflow({ pipeline: fromRoot(folder), manifest: fromRoot(manifest), install: fromRoot(install) }, needs),
   ];
 }
 
 /** Writes a small pipeline that runs as it is. It overwrites nothing. */
-export function init({ folder: named = '.', cwd = process.cwd(), ci }: InitOptions = {}): Promise<InitReport> {
+export function init({ folder: named = '.', cwd: base = '.', ci }: InitOptions = {}): Promise<InitReport> {
   return reporting<InitReport>({ created: [] }, async () => {
-    const folder = resolve(cwd, named);
-    const spec = join(folder, 'pipeline.yaml');
+    const cwd = resolveUserPath(base);
+    const folder = resolveUserPath(named, cwd);
+    const spec = join(folder, specNameIn(folder));
     const diagnostics: Diagnostic[] = [];
     const completion = existsSync(join(folder, SCHEMA)) ? `# yaml-language-server: $schema=${SCHEMA}\n` : '';
     const files: [path: string, content: string][] =
@@ -108,7 +148,7 @@ export function init({ folder: named = '.', cwd = process.cwd(), ci }: InitOptio
             [spec, completion + PIPELINE],
             [join(folder, 'data/orders.csv'), ORDERS],
           ];
-    if (ci) files.push(workflowFile(folder, diagnostics));
+    if (ci) files.push(await workflowFile(userFile(spec, cwd), diagnostics));
     const created = mapAll(files, ([path]) => {
       const shown = relative(cwd, path);
       return existsSync(path)
