@@ -6,6 +6,7 @@ import type { RunReport } from '../ledger/report.js';
 import { digestOf } from '../plan/digest.js';
 import type { ModelOption } from '../planner/providers/index.js';
 import { loadPlan } from './load-plan.js';
+import { reviewOutputs } from './orphaned-outputs.js';
 import { announcePlan } from './plan-record.js';
 import { type RecordedOptions, Recording } from './recording.js';
 import { Session } from './session.js';
@@ -67,7 +68,7 @@ async function runOnce(session: Session, options: ApplyOptions, recording: Recor
   recording.report(warnings);
   announcePlan(loaded, session.subject, options.select, recording.emit);
   const historyKey = digestOf(['history', basename(session.subject.file.path), plan.name]);
-  await runPlan(plan, targets, sources, workspace, {
+  const passed = await runPlan(plan, targets, sources, workspace, {
     historyKey,
     force: options.force ?? false,
     keepGoing: options.keepGoing ?? false,
@@ -75,6 +76,8 @@ async function runOnce(session: Session, options: ApplyOptions, recording: Recor
     retries: session.retryBudget(plan.budget),
     emit: recording.emit,
   });
+  if (options.dryRun || plan.tasks.every(({ name }) => passed.has(name)))
+    recording.report(await reviewOutputs(session.project, loaded, options.dryRun ? 'dry-run' : 'published'));
 }
 
 async function runUntilSteady(session: Session, options: ApplyOptions, recording: Recording): Promise<void> {

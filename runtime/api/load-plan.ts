@@ -18,10 +18,13 @@ import type { Made, PlanRequest } from './compile-plan.js';
 import type { Grounds } from './host.js';
 import { findScripts } from './scripts.js';
 import type { Engine, Session } from './session.js';
+import { projectFiles } from './settings.js';
 import { lockBeside, type ReadFile, type Subject } from './subject.js';
 
 export interface Loaded extends Engine {
   readonly plan: Plan;
+  /** The sources and outputs of the whole spec, whatever is selected. */
+  readonly declared: Made['compilation']['declared'];
   readonly definitions: readonly Definition[];
   readonly pending: readonly Pending[];
   readonly targets: readonly Target[];
@@ -154,9 +157,13 @@ export async function checkPaths(
       if (request.toRun && (body.models || !engine.workspace.workers)) await check(async () => secretsOf(body));
     }
   }
-  const files = [subject.file, lockBeside(subject.file), session.organisation, ...grounds.texts].flatMap((file) =>
-    file ? realPath(file.path) : [],
-  );
+  const files = [
+    subject.file,
+    lockBeside(subject.file),
+    session.organisation,
+    ...projectFiles(session.project),
+    ...grounds.texts,
+  ].flatMap((file) => (file ? realPath(file.path) : []));
   const targets = request.compared
     ? []
     : await resolveTargets(declared.outputs, { sources: declared.sources, files }, engine.workspace, diagnostics);
@@ -165,6 +172,7 @@ export async function checkPaths(
   return {
     ...engine,
     plan,
+    declared,
     definitions,
     pending,
     targets: targets.filter(({ output }) => selected.has(output.task)),

@@ -1,16 +1,13 @@
-import { dirname, join } from 'node:path';
 import { Memory } from '../planner/memory/memory.js';
 import { Recollection } from '../planner/memory/recollection.js';
 import type { Project } from './options.js';
 import type { Session } from './session.js';
-import { settingsOrNone } from './settings.js';
+import { memoryFile, settingsOrNone } from './settings.js';
 
-const NAME = 'forge.memory.jsonl';
-
-export function memoryOf({ root, spec, stateDir }: Project, embedding?: string, signal?: AbortSignal): Memory {
+export function memoryOf(project: Project, embedding?: string, signal?: AbortSignal): Memory {
   return new Memory({
-    facts: { path: join(root, NAME), shown: join(dirname(spec.shown), NAME) },
-    stateDir,
+    facts: memoryFile(project),
+    stateDir: project.stateDir,
     embedding,
     signal,
   });

@@ -10,9 +10,22 @@ import { readUserFile } from './subject.js';
 
 const NAME = 'forge.settings.yaml';
 
-export function settingsFile({ root, spec }: Project): UserFile | undefined {
+const besideSpec = ({ root, spec }: Project, name: string): UserFile => ({
+  path: join(root, name),
+  shown: join(dirname(spec.shown), name),
+});
+
+export const memoryFile = (project: Project): UserFile => besideSpec(project, 'forge.memory.jsonl');
+
+export function settingsFile(project: Project): UserFile | undefined {
   if (process.env.FORGE_SETTINGS) return userFile(process.env.FORGE_SETTINGS);
-  return kindOfPath(join(root, NAME)) && { path: join(root, NAME), shown: join(dirname(spec.shown), NAME) };
+  const file = besideSpec(project, NAME);
+  return kindOfPath(file.path) && file;
+}
+
+/** Where the settings and the memory are, or would be. Nothing else may be written there. */
+export function projectFiles(project: Project): UserFile[] {
+  return [settingsFile(project) ?? [], besideSpec(project, NAME), memoryFile(project)].flat();
 }
 
 export async function loadSettings(project: Project): Promise<Settings> {

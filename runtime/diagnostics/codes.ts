@@ -30,7 +30,8 @@ export const CODES = {
   'policy-denied': [2, 'The policy does not allow this.'],
   'policy-narrowed': [2, "A warning: the pipeline's policy asks for more than the organisation's gives."],
   'path-outside': [2, "A path leads out of the pipeline's folder and those in `policy.paths`."],
-  'output-conflict': [2, 'An output would overwrite a source, another output or a file of the project.'],
+  'output-conflict': [2, 'An output or a report would overwrite a source, an output or a file of the project.'],
+  'output-orphaned': [1, 'A warning: the spec no longer makes a file, sheet or table that it published earlier.'],
   'unknown-format': [2, "A file's extension names no format."],
   'source-missing': [
     2,

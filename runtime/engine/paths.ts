@@ -64,6 +64,16 @@ export interface Glob {
 
 export const isBucketPath = (text: string): boolean => text.startsWith('s3://');
 
+/** Some file systems tell apart neither case nor the two ways to write an accent. */
+export const foldPath = (path: string): string => path.normalize().toLowerCase();
+
+/** A test of whether a real path is, or once written would be, one of a glob's files. */
+export async function matcherOf({ base, pattern }: Glob): Promise<(path: string) => boolean> {
+  const { default: picomatch } = await import('picomatch');
+  const isMatch = picomatch(pattern);
+  return (path) => isInside(base, path) && isMatch(relative(base, path).split(sep).join('/'));
+}
+
 export class Paths {
   readonly #extra: readonly string[];
 

@@ -19,6 +19,8 @@ export interface StateLayout {
   /** Present only while outputs are being put in place. */
   readonly journal: string;
   readonly claims: string;
+  /** What each pipeline has published. */
+  readonly published: string;
 }
 
 /** The folders that `forge clean` removes have names that no user's folder is likely to have. */
@@ -34,6 +36,7 @@ export function stateLayout(root: string): StateLayout {
     runIndex: join(root, 'run-index-v1'),
     spending: join(root, 'spending-v1'),
     claims: join(root, 'claims-v1'),
+    published: join(root, 'published-v1'),
     journal: join(root, 'publishing-v1.json'),
   };
 }

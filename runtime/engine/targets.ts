@@ -1,11 +1,11 @@
 // Where outputs go, checked before anything runs.
 
-import { dirname, relative, sep } from 'node:path';
+import { dirname } from 'node:path';
 import { collect, type Diagnostic, fail } from '../diagnostics/diagnostic.js';
 import { formatOf } from '../formats/format.js';
 import type { Format, Output, SourceDeclaration, WriteOptions } from '../plan/plan.js';
 import { checkDatabaseOutputs } from './databases.js';
-import { isBucketPath, isInside, kindOfPath, type Paths } from './paths.js';
+import { foldPath as fold, isBucketPath, isInside, kindOfPath, matcherOf, type Paths } from './paths.js';
 import type { Workspace } from './workspace.js';
 
 export interface Target {
@@ -20,21 +20,14 @@ export interface Target {
   readonly part?: string;
 }
 
-/** Some file systems do not tell case apart. */
-const fold = (path: string): string => path.toLowerCase();
-
 /** A test of whether a path is, or once written would be, one of the source's files. */
 async function claimOf({ path: template }: SourceDeclaration, paths: Paths): Promise<(path: string) => boolean> {
   const text = await paths.render(template);
   if (isBucketPath(text)) return () => false;
   const glob = paths.globOf(text, template.place);
-  if (!glob) {
-    const own = fold(paths.confine(text, template.place));
-    return (path) => fold(path) === own;
-  }
-  const { default: picomatch } = await import('picomatch');
-  const isMatch = picomatch(glob.pattern);
-  return (path) => isInside(glob.base, path) && isMatch(relative(glob.base, path).split(sep).join('/'));
+  if (glob) return matcherOf(glob);
+  const own = fold(paths.confine(text, template.place));
+  return (path) => fold(path) === own;
 }
 
 const FOR_TEXT = ['delimiter', 'header', 'spreadsheet'];
