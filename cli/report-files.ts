@@ -1,6 +1,13 @@
 import { appendFileSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, extname } from 'node:path';
-import type { Diagnostic, RunReport } from '../runtime/index.js';
+import {
+  checkDestination,
+  type DestinationOptions,
+  type Diagnostic,
+  type Outcome,
+  type PipelineOptions,
+  type RunReport,
+} from '../runtime/index.js';
 import { UsageError } from './base-command.js';
 import { renderJunit } from './render/junit.js';
 import { renderMarkdown } from './render/markdown.js';
@@ -11,34 +18,54 @@ const RENDERERS: ReadonlyMap<string, (report: RunReport) => string> = new Map([
   ['.xml', renderJunit],
 ]);
 
-export function checkReportFiles(paths: readonly string[]): void {
-  const unknown = paths.find((path) => !RENDERERS.has(extname(path).toLowerCase()));
+/** Whether the reports may be written, checked before anything runs. */
+export async function checkReportFiles(files: readonly string[], options: PipelineOptions): Promise<Outcome> {
+  const unknown = files.find((file) => !RENDERERS.has(extname(file).toLowerCase()));
   if (unknown !== undefined)
     throw new UsageError(`--report ${unknown} does not tell its format`, 'end it in .json, .md or .xml');
+  const checked = await Promise.all(files.map((file) => checkDestination({ ...options, file })));
+  return {
+    exit_code: Math.max(0, ...checked.map(({ exit_code }) => exit_code)),
+    diagnostics: checked.flatMap(({ diagnostics }) => diagnostics),
+  };
+}
+
+/** The path is checked again, as the spec and its files may have changed since the command started. */
+async function writeChecked(
+  destination: DestinationOptions,
+  write: (path: string) => void,
+): Promise<readonly Diagnostic[]> {
+  const { path, diagnostics } = await checkDestination(destination);
+  try {
+    if (path !== null) write(path);
+    return diagnostics;
+  } catch (thrown) {
+    const message = `cannot write the report ${destination.file}: ${(thrown as Error).message}`;
+    return [{ severity: 'error', code: 'write-failed', message }];
+  }
 }
 
 /** Writes the reports asked for, and GitHub's step summary. Gives the report with any failure to do so. */
-export function writeReports(report: RunReport, paths: readonly string[]): RunReport {
+export async function writeReports(
+  report: RunReport,
+  files: readonly string[],
+  options: PipelineOptions,
+): Promise<RunReport> {
   const problems: Diagnostic[] = [];
-  const attempt = (path: string, severity: Diagnostic['severity'], write: () => void): void => {
-    try {
-      write();
-    } catch (thrown) {
-      problems.push({
-        severity,
-        code: 'write-failed',
-        message: `cannot write the report ${path}: ${(thrown as Error).message}`,
-      });
-    }
-  };
-  for (const path of paths) {
-    attempt(path, 'error', () => {
+  for (const file of files) {
+    const failures = await writeChecked({ ...options, file }, (path) => {
       mkdirSync(dirname(path), { recursive: true });
-      writeFileSync(path, RENDERERS.get(extname(path).toLowerCase())?.(report) ?? '');
+      writeFileSync(path, RENDERERS.get(extname(file).toLowerCase())?.(report) ?? '');
     });
+    problems.push(...failures);
   }
   const summary = process.env.GITHUB_STEP_SUMMARY;
-  if (summary) attempt(summary, 'warning', () => appendFileSync(summary, renderMarkdown(report)));
+  if (summary) {
+    const failures = await writeChecked({ ...options, file: summary, flag: 'GITHUB_STEP_SUMMARY' }, (path) =>
+      appendFileSync(path, renderMarkdown(report)),
+    );
+    problems.push(...failures.map((each): Diagnostic => ({ ...each, severity: 'warning' })));
+  }
   const failed = problems.some(({ severity }) => severity === 'error');
   return {
     ...report,

@@ -2,6 +2,7 @@
 export { type ApplyOptions, apply } from './api/apply.js';
 export { ask } from './api/ask.js';
 export { type CleanOptions, type CleanReport, clean } from './api/clean.js';
+export { checkDestination, type DestinationOptions, type DestinationReport } from './api/destination.js';
 export { diff } from './api/diff.js';
 export type { DiffOptions, DiffReport } from './api/diff-plans.js';
 export { type DoctorReport, doctor } from './api/doctor.js';

@@ -48,11 +48,13 @@ export class Apply extends BaseCommand {
   async run(): Promise<void> {
     const { args, flags } = await this.parse(Apply);
     const reports = flags.report ?? [];
-    checkReportFiles(reports);
+    const pipeline = pipelineOptions(args.spec, flags);
+    const checked = await checkReportFiles(reports, pipeline);
+    if (checked.exit_code !== 0) return finish(this.asReport(checked), flags.json);
     const progress = new Progress(process.stderr);
     const signal = interruption();
     const options: ApplyOptions = {
-      ...pipelineOptions(args.spec, flags),
+      ...pipeline,
       select: selectors(flags.select),
       frozen: flags.frozen,
       lock: flags.lock,
@@ -66,16 +68,16 @@ export class Apply extends BaseCommand {
       signal,
       onEvent: (event) => progress.show(event),
     };
-    const conclude = (ran: RunReport): void => {
-      const report = writeReports(ran, reports);
+    const conclude = async (ran: RunReport): Promise<void> => {
+      const report = await writeReports(ran, reports, pipeline);
       finish(report, flags.json, renderSummary(report, styleFor(process.stdout)));
     };
     if (!flags.watch) {
-      conclude(await apply(options));
+      await conclude(await apply(options));
       return exitSoon();
     }
     for await (const report of watch(options)) {
-      conclude(report);
+      await conclude(report);
       if (report.diagnostics.some(({ code }) => code === 'usage')) return;
       if (!signal.aborted) process.stderr.write('\nWatching for changes. Ctrl-C ends it.\n\n');
     }

@@ -7,6 +7,7 @@ import { type Bundle, bundleOf, checkBundle, sealed } from '../ledger/bundle/bun
 import { auditKey } from '../ledger/chain.js';
 import { damageWarning } from '../ledger/read-trace.js';
 import { type Outcome, outcomeOf, type ProjectOptions, reporting, userFile } from './options.js';
+import { unprotectedFile } from './protected-files.js';
 import { traceOf } from './runs.js';
 
 export interface ExportOptions extends ProjectOptions {
@@ -53,10 +54,10 @@ function described({ run: { run_id }, events, seal, signed_by_run }: Bundle): Se
 
 export function writeBundle(options: ExportOptions): Promise<ExportReport> {
   return reporting<ExportReport>({ ...NOTHING, path: null }, async () => {
-    const file = userFile(options.out, options.cwd);
-    const extension = extname(file.path).toLowerCase();
+    const extension = extname(options.out).toLowerCase();
     if (!['.json', '.html', '.htm'].includes(extension))
       fail('usage', `--out ${options.out} does not tell its format`, undefined, 'end it in .json or .html');
+    const file = await unprotectedFile('--out', options.out, options);
     const trace = traceOf(options, options.run ?? 'last');
     // A seal on it would vouch for the damage.
     if (trace.damage !== undefined)

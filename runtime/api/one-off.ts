@@ -16,6 +16,7 @@ import { checkPaths, loadPlan, tidily } from './load-plan.js';
 import { type OneOff, oneOffSpec, TASK } from './one-off-spec.js';
 import { locateProject, type Outcome, type UserFile } from './options.js';
 import { announcePlan } from './plan-record.js';
+import { unprotectedFile } from './protected-files.js';
 import { type RecordedOptions, Recording } from './recording.js';
 import { relock } from './relock.js';
 import { Session } from './session.js';
@@ -162,8 +163,9 @@ export async function askOnce(options: AskOptions): Promise<AskReport> {
     return new Session(located, false, { subject: subjectOf(spec, oneOffSpec(oneOff, [])) });
   };
   const model = isCustom ? (options.model as ModelOption) : undefined;
-  const { exit_code, diagnostics } = await recording.run(open, (session) =>
-    answerOnce(session, oneOff, model, options, recording, progress),
-  );
+  const { exit_code, diagnostics } = await recording.run(open, async (session) => {
+    if (output !== undefined) await unprotectedFile('--output', output, located);
+    await answerOnce(session, oneOff, model, options, recording, progress);
+  });
   return { ...progress, exit_code, diagnostics };
 }

@@ -49,10 +49,11 @@ export function readOrganisation(
     : readUserFile(userFile(policy, cwd), 'check --policy and FORGE_POLICY', watched);
 }
 
+export const isLock = (start: string): boolean => /^lock: *\d+\r?$/m.test(start);
+
 export function readSubject(named: UserFile, watched?: WatchList): Subject {
   const file = readUserFile(named, 'name the pipeline file, or run `forge init` to start one', watched);
-  if (named.path.endsWith('.lock') || /^lock: *\d+\r?$/m.test(file.bytes.toString('latin1', 0, 200)))
-    return { file, lock: file };
+  if (named.path.endsWith('.lock') || isLock(file.bytes.toString('latin1', 0, 200))) return { file, lock: file };
   const lock = lockBeside(named);
   watched?.addFile(lock.path);
   return { file, spec: file, lock: kindOfPath(lock.path) ? readUserFile(lock, 'check its permissions') : undefined };
