@@ -5,7 +5,7 @@ import { readWorkbook } from '../formats/xlsx/workbook.js';
 import { literal } from '../sql/quote.js';
 
 async function sheetsOf(path: string): Promise<string[]> {
-  const archive = await Archive.open({ path, shown: path, format: 'xlsx', gzip: false, bytes: 0, spare: '' });
+  const archive = await Archive.open({ path, shown: path });
   try {
     return (await readWorkbook(archive)).sheets.map(({ name }) => name);
   } finally {
