@@ -62,6 +62,7 @@ test("the server's certificate is verified as far as the mode and the root certi
     ['localhost', 'sslrootcert=system', {}, /not trusted/],
     ['localhost', 'sslrootcert=system', { SSL_CERT_FILE: ca }, /^tls$/],
     ['localhost', 'sslrootcert=system&sslmode=require', {}, /too weak/],
+    ['localhost', 'sslmode=', {}, /"" is unknown/],
     ['localhost', 'sslmode=required', {}, /"required" is unknown/],
     ['localhost', 'sslmode=require&ssl_min_protocol_version=TLSv9', {}, /TLS cannot be set up/],
   ])

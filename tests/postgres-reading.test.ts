@@ -120,7 +120,7 @@ test('values arrive as the server has them, whatever its settings, and nothing i
     ['1e30::numeric', 'decimal(38,7)', 'v = 1e30', 'true'],
     ['round(0.5, 60)', 'decimal(38,10)', 'v', '0.5000000000'],
     ['12345::numeric(3,-2)', 'decimal(5,0)', 'v', '12300'],
-    ['0.00123::numeric(3,5)', 'decimal(5,5)', 'v = 0.00123', 'true'],
+    ['0.00123::numeric(3,5)', 'decimal(6,5)', 'v', '0.00123'],
     ['1.5::numeric(60,2)', 'decimal(38,2)', 'v', '1.50'],
     ["'-1234.5'::money", 'decimal(38,10)', 'v', '-1234.5000000000'],
     ['4294967295::oid', 'integer', 'v', '4294967295'],
@@ -150,6 +150,7 @@ test('values arrive as the server has them, whatever its settings, and nothing i
     ["'{t,f}'::bool[]", 'boolean[]', 'v', '[true, false]'],
     ["'{{1,2,3},{4,null,6}}'::int[]", 'int32[][]', 'v', '[[1, 2, 3], [4, NULL, 6]]'],
     ["'{{{a,b}},{{c,d}}}'::text[]", 'text[][][]', 'v', '[[[a, b]], [[c, d]]]'],
+    ["array[[interval '1 day'], [null::interval]]", 'interval[][]', 'v', '[[1 day], [NULL]]'],
     ["'{}'::int[]", 'int32[]', 'v', '[]'],
     ['null::int[]', 'int32[]', 'v', null],
   ]);
@@ -168,14 +169,14 @@ test('a type with no match here is text as psql prints it, and the first run say
     ["'[0:1]={7,8}'::int[]", 'int32[]', 'v', '[7, 8]'],
   ];
   const [warning, other] = said(await expectValues(env, cases));
-  expect(warning).toMatch(/^source-decided s: "v0" \(mood\) is read as text.*"v5" holds arrays that do not start at/);
+  expect(warning).toMatch(/^source-decided s: read, .* as text: "v0" \(mood\).*lose their bounds: "v5"$/);
   expect([warning.match(/"v\d"/g).length, other]).toEqual([cases.length, undefined]);
 });
 
 test('values that fit no decimal or list make text, with a warning on every run until that is declared', async (context) => {
   const { env, sql } = await database(context);
   await sql(String.raw`create table odd (id int primary key, nan numeric(5,1), wide numeric[], mixed text[]);
-    insert into odd values (1, 'NaN', array[1e40], '[0:0][1:2]={{a,b}}'), (2, 1, null, array['', 'null', null, 'a b', '"\', 'é', '{']),
+    insert into odd values (1, 'NaN', array[1e40], '{{a,"%s="},{0,null}}'), (2, 1, null, array['', 'null', null, 'a b', '"\', 'é', '{']),
       (3, null, null, '{}'), (4, null, null, null)`);
   const project = reading({ table: 'odd' });
   for (const options of [{ lock: true }, { frozen: true }])
@@ -184,7 +185,9 @@ test('values that fit no decimal or list make text, with a warning on every run 
         expect.stringContaining(`source-retyped s: ${text}`),
       ),
     );
-  expect(project.values('o.json')).toEqual(await sql('select id, nan::text, wide::text[], mixed::text from odd'));
+  expect(project.values('o.json')).toEqual(
+    await sql('select id, nan::text, wide::text[], to_json(mixed)::text from odd'),
+  );
   const declared = reading({ table: 'odd', columns: { nan: 'double', wide: 'text[]', mixed: 'text' } });
   expect(said(await applying(declared, env))).toEqual([]);
 });

@@ -116,7 +116,10 @@ export function readAddress(address: string): Address {
   const parameters: Parameters = Object.fromEntries(
     Object.entries(VARIABLES).map(([key, variable]) => [
       key,
-      given[key as keyof Parameters] || (variable && process.env[variable]) || undefined,
+      // An empty value means the default, but libpq refuses an empty sslmode.
+      given[key as keyof Parameters] ||
+        (variable && process.env[variable]) ||
+        (key === 'sslmode' ? given.sslmode : undefined),
     ]),
   );
   const config: Address['config'] = {

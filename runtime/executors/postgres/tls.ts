@@ -24,7 +24,7 @@ const MODES: ReadonlyMap<string, readonly Transport[]> = new Map([
 const SYSTEM_ROOTS = ['/etc/ssl/certs/ca-certificates.crt', '/etc/pki/tls/certs/ca-bundle.crt', '/etc/ssl/cert.pem'];
 
 function modeOf({ sslmode, sslrootcert, requiressl }: Parameters): string {
-  if (sslmode) return sslmode;
+  if (sslmode !== undefined) return sslmode;
   if (requiressl === '1') return 'require';
   return sslrootcert === 'system' ? 'verify-full' : 'prefer';
 }

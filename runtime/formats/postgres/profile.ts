@@ -4,7 +4,7 @@ import { type Connection, firstRow } from '../../sql/connection.js';
 import { familyOf } from '../../sql/types.js';
 import { type DumpColumn, type Finding, type Note, type Profile, rawName } from '../format.js';
 import { WIDE_DECIMAL } from '../kinds.js';
-import { boundsOf, dimensionsOf, itemsOf } from './dump-values.js';
+import { boundsOf, dimensionsOf } from './dump-values.js';
 
 const MOST_DIGITS = 38;
 /** A numeric with no set scale gets room for more places than it has today, even if it has none. */
@@ -23,19 +23,19 @@ interface Measures {
 function aggregatesFor({ type, dimensions }: DumpColumn, sql: string): Partial<Record<keyof Measures, string>> {
   const greatest = (measure: (text: string) => string): string =>
     dimensions > 0
-      ? `max(list_max(list_transform(${itemsOf(sql)}, lambda item: ${measure('item')})))`
+      ? `max(list_max(list_transform(regexp_extract_all(${sql}, '"([^"]*)"', 1), lambda item: ${measure('item')})))`
       : `max(${measure(sql)})`;
   const digits = (pattern: string): string => greatest((text) => `strlen(regexp_extract(${text}, '${pattern}', 1))`);
   const isWide = type === WIDE_DECIMAL;
   return {
-    ...(isWide && { whole: digits('^-?0?([0-9]*)'), fraction: digits('[.]([0-9]*[1-9])') }),
+    ...(isWide && { whole: digits('^-?([0-9]*)'), fraction: digits('[.]([0-9]*[1-9])') }),
     ...((isWide || familyOf(type) === 'decimal') && {
       hasNonFinite: greatest((text) => `(${text} IN ('NaN', 'Infinity', '-Infinity'))::INTEGER`),
     }),
     ...(dimensions > 0 && {
       mostDimensions: `max(${dimensionsOf(sql)})`,
       fewestDimensions: `min(${dimensionsOf(sql)})`,
-      hasOtherStart: String.raw`max((NOT regexp_full_match(${boundsOf(sql)}, '(\[1:\d+\])+'))::INTEGER)`,
+      hasOtherStart: String.raw`max((NOT regexp_full_match(${boundsOf(sql)}, '(\[1:\d+\])*=?'))::INTEGER)`,
     }),
   };
 }
@@ -57,14 +57,16 @@ function findingFor(column: DumpColumn, position: number, measures: Partial<Meas
   return { ...finding, itemType, type: `${itemType}${'[]'.repeat(measures.mostDimensions || column.dimensions)}` };
 }
 
-function notesOn({ name, unmatched }: DumpColumn, { type }: Finding, { hasOtherStart }: Partial<Measures>): Note[] {
-  const texts = [
-    unmatched && `${quoted(name)} (${unmatched}) is read as text, and so compares and sorts as text`,
-    hasOtherStart &&
-      type !== 'VARCHAR' &&
-      `${quoted(name)} holds arrays that do not start at index 1, but its lists do`,
+/** One note for each kind, so that a warning, which shows only a few notes, names every column. */
+function notesOn(columns: readonly DumpColumn[], measured: readonly Partial<Measures>[]): Note[] {
+  const note = (what: string, names: readonly string[]): Note[] =>
+    names.length > 0 ? [{ text: `${what}: ${names.join(', ')}`, option: 'columns' }] : [];
+  const asText = columns.flatMap(({ name, unmatched }) => (unmatched ? `${quoted(name)} (${unmatched})` : []));
+  const shifted = columns.flatMap(({ name }, position) => (measured[position]?.hasOtherStart ? quoted(name) : []));
+  return [
+    ...note('read, compared and sorted as text', asText),
+    ...note('arrays that do not start at index 1 lose their bounds', shifted),
   ];
-  return texts.flatMap((text) => (text ? { text, option: 'columns' } : []));
 }
 
 export async function profileDump(
@@ -75,13 +77,9 @@ export async function profileDump(
   const aggregates = columns.map((column, position) => Object.entries(aggregatesFor(column, rawName(position))));
   const selected = aggregates.flat().map(([, sql]) => sql);
   const values = selected.length > 0 ? [...(await firstRow(connection, `SELECT ${selected} FROM ${rows}`))] : [];
-  const findings: Finding[] = [];
-  const notes: Note[] = [];
-  for (const [position, column] of columns.entries()) {
-    const measures = Object.fromEntries((aggregates[position] ?? []).map(([key]) => [key, Number(values.shift())]));
-    const finding = findingFor(column, position, measures);
-    findings.push(finding);
-    notes.push(...notesOn(column, finding, measures));
-  }
-  return { findings, notes };
+  const measured = aggregates.map((each) => Object.fromEntries(each.map(([key]) => [key, Number(values.shift())])));
+  return {
+    findings: columns.map((column, position) => findingFor(column, position, measured[position] ?? {})),
+    notes: notesOn(columns, measured),
+  };
 }

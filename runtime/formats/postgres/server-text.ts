@@ -27,7 +27,7 @@ function numericType(modifier: number): ValueType {
   // The scale has 11 bits with a sign. It may be negative, or more than the precision.
   const signedScale = (((modifier - 4) & 0x7ff) ^ 0x400) - 0x400;
   const scale = Math.max(0, signedScale);
-  const width = Math.max(0, precision - signedScale) + scale;
+  const width = scale > precision ? scale + 1 : precision - signedScale + scale;
   return width <= 38 ? { type: `DECIMAL(${width},${scale})` } : { type: WIDE_DECIMAL, scale };
 }
 
@@ -74,15 +74,16 @@ function itemText(type: ServerType): string {
   return `${own === 'BLOB' ? "chr(92) || 'x' || " : ''}(${valueText('item', type)})::text`;
 }
 
-/**
- * An array of one dimension that starts at 1 is a JSON array of texts. Any other is a JSON object, with the same under
- * `items`, its `bounds` as in `[0:1][1:3]`, and the `text` that psql prints.
- */
+/** A JSON array of texts, nested as the array is. Unless it has one dimension from 1, bounds come first: `[0:1]=["7","8"]`. */
 function arrayText(sql: string, item: ServerType): string {
-  const items = `to_json(ARRAY(SELECT ${itemText(item)} FROM (SELECT unnest(${sql}) AS item) AS items))`;
+  const each = (text: string): string => `ARRAY(SELECT ${text} FROM (SELECT unnest(${sql}) AS item) AS items)`;
+  const lengths = `ARRAY(SELECT array_length(${sql}, n) FROM generate_series(1, array_ndims(${sql})) AS n)`;
+  // unnest flattens, so the items are put back into a template of the same shape.
+  const template = `replace(to_json(array_fill(0, ${lengths}))::text, '0', '%s')`;
+  const nested = `format(${template}, VARIADIC ${each(`coalesce(to_json(${itemText(item)})::text, 'null')`)})`;
   return `CASE WHEN ${sql} IS NULL THEN NULL
-    WHEN cardinality(${sql}) = 0 OR (array_ndims(${sql}) = 1 AND array_lower(${sql}, 1) = 1) THEN ${items}
-    ELSE json_build_object('text', ${sql}::text, 'bounds', array_dims(${sql}), 'items', ${items}) END`;
+    WHEN cardinality(${sql}) = 0 OR (array_ndims(${sql}) = 1 AND array_lower(${sql}, 1) = 1) THEN to_json(${each(itemText(item))})::text
+    ELSE array_dims(${sql}) || '=' || ${nested} END`;
 }
 
 export function serverText(sql: string, type: ServerType): string {
