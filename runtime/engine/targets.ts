@@ -39,7 +39,7 @@ const OPTIONS: Readonly<Partial<Record<Format, readonly string[]>>> = {
 };
 
 function partOf({ task, options: { sheet, table }, path }: Output, format: Format): string | undefined {
-  if (format !== 'xlsx') return format === 'duckdb' ? (table ?? task) : undefined;
+  if (format !== 'xlsx') return format === 'duckdb' ? (table ?? task).replace(/^main\.(?=[^.]+$)/i, '') : undefined;
   const name = sheet ?? task.replace(/[[\]:*?/\\']/g, '_').slice(0, 31);
   if (!/^(?!')[^[\]:*?/\\\p{Cc}]{1,31}(?<!')$/u.test(name))
     fail(

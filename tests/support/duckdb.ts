@@ -1,8 +1,11 @@
 import { DuckDBInstance } from '@duckdb/node-api';
 
 /** Runs SQL on a plain one-thread DuckDB, with none of forge around it. */
-export async function bareDuckDb(sql) {
-  const instance = await DuckDBInstance.create(':memory:', { threads: '1' });
+export const bareDuckDb = (sql) => inDatabase(':memory:', sql);
+
+/** The same in a database file. */
+export async function inDatabase(path, sql) {
+  const instance = await DuckDBInstance.create(path, { threads: '1' });
   const connection = await instance.connect();
   try {
     await connection.run("SET TimeZone = 'UTC'");

@@ -4,16 +4,14 @@ import { createReadStream, createWriteStream, rmSync } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
 import { fail } from '../../diagnostics/diagnostic.js';
-import { ATTACHED } from '../../formats/duckdb.js';
-import type { Part, Writer } from '../../formats/format.js';
+import type { Writer } from '../../formats/format.js';
 import { WRITERS } from '../../formats/index.js';
 import { writeForCopy } from '../../formats/postgres/writer.js';
 import type { Place } from '../../plan/plan.js';
 import { type Connection, SqlError } from '../../sql/connection.js';
 import { parseUnfit } from '../../sql/exact-cast.js';
-import { ident, literal } from '../../sql/quote.js';
-import { copyToNew } from '../copy-file.js';
 import type { Jobs } from '../jobs.js';
+import { writeDatabase } from './database-output.js';
 import { failQuery } from './environment.js';
 import { scan } from './storage.js';
 
@@ -52,31 +50,6 @@ export async function write(
 
 export function forCopy(connection: Connection, { table, place, into }: Jobs['forCopy']['job']): Promise<undefined> {
   return writing(place, () => writeForCopy(connection, `(${scan(table)})`, table.columns, into));
-}
-
-/** The file's other tables are kept. */
-async function writeDatabase(
-  connection: Connection,
-  parts: readonly Part[],
-  { base, into, place }: Jobs['bundle']['job'],
-): Promise<void> {
-  if (base) copyToNew(base.path, into);
-  await connection.rows(`ATTACH ${literal(into)} AS ${ATTACHED} (TYPE duckdb)`).catch((thrown: unknown) => {
-    if (!base || !(thrown instanceof SqlError)) throw thrown;
-    fail(
-      'write-failed',
-      `${base.shown} is not a DuckDB database that can be added to`,
-      place,
-      'move it away, or give the output another path',
-    );
-  });
-  for (const { name, from } of parts) {
-    const [, schema = 'main', table = name] = /^([^.]+)\.(.+)$/s.exec(name) ?? [];
-    await connection.rows(
-      `CREATE SCHEMA IF NOT EXISTS ${ATTACHED}.${ident(schema)}; CREATE OR REPLACE TABLE ${ATTACHED}.${ident(schema)}.${ident(table)} AS FROM ${from}`,
-    );
-  }
-  await connection.rows(`CHECKPOINT ${ATTACHED}; DETACH ${ATTACHED}`);
 }
 
 export function bundle(connection: Connection, job: Jobs['bundle']['job']): Promise<undefined> {
