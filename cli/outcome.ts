@@ -20,6 +20,15 @@ export function finish(outcome: Outcome, json: boolean, text = ''): void {
   process.exitCode = outcome.exit_code;
 }
 
+/** Leaves as little time as can be between `last` and the end of the process, in which a kill would go unnoticed. */
+export function atVeryEnd(last: (exitCode: number) => void): void {
+  process.once('exit', (code) => {
+    last(code);
+    // Skips Node's own teardown.
+    process.exit(code);
+  });
+}
+
 /** A connection to a server that has frozen cannot be closed, and would keep the process alive. */
 export function exitSoon(): void {
   process.stdout.write('', () => setTimeout(() => process.exit(), 1000).unref());

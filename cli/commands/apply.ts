@@ -11,7 +11,7 @@ import {
   sharingFlags,
   specArg,
 } from '../base-command.js';
-import { exitSoon, finish } from '../outcome.js';
+import { atVeryEnd, exitSoon, finish } from '../outcome.js';
 import { Progress } from '../render/progress.js';
 import { styleFor } from '../render/style.js';
 import { renderSummary } from '../render/summary.js';
@@ -73,7 +73,7 @@ export class Apply extends BaseCommand {
       finish(report, flags.json, renderSummary(report, styleFor(process.stdout)));
     };
     if (!flags.watch) {
-      await conclude(await apply(options));
+      await conclude(await apply({ ...options, deferAcknowledgement: atVeryEnd }));
       return exitSoon();
     }
     for await (const report of watch(options)) {

@@ -29,6 +29,8 @@ export interface ApplyOptions extends RecordedOptions, SharingOptions {
   readonly verbose?: boolean;
   /** With `lock`: the model to ask, in place of the spec's. */
   readonly model?: ModelOption;
+  /** @internal Until `acknowledge` is called with 0, a run that appended counts as unfinished. */
+  readonly deferAcknowledgement?: (acknowledge: (exitCode: number) => void) => void;
 }
 
 /** How often a run starts over because an input changed under it. */
@@ -73,6 +75,7 @@ async function runOnce(session: Session, options: ApplyOptions, recording: Recor
     force: options.force ?? false,
     keepGoing: options.keepGoing ?? false,
     verbose: options.verbose ?? false,
+    appends: session.appends,
     retries: session.retryBudget(plan.budget),
     emit: recording.emit,
   });
@@ -97,10 +100,11 @@ export function apply(options: ApplyOptions = {}): Promise<RunReport> {
   return applyWatching(options, undefined);
 }
 
-export function applyWatching(options: ApplyOptions, watched: WatchList | undefined): Promise<RunReport> {
+export async function applyWatching(options: ApplyOptions, watched: WatchList | undefined): Promise<RunReport> {
   const recording = new Recording('apply', options);
-  return recording.run(
-    () => new Session(options, options.dryRun ?? false, { watched }),
+  let opened: Session | undefined;
+  const report = await recording.run(
+    () => (opened = new Session(options, options.dryRun ?? false, { watched })),
     async (session) => {
       if (!options.select) session.hashAhead();
       const { queue = process.env.FORGE_QUEUE || undefined, store = process.env.FORGE_STORE || undefined } = options;
@@ -110,4 +114,7 @@ export function applyWatching(options: ApplyOptions, watched: WatchList | undefi
       await runUntilSteady(session, options, recording);
     },
   );
+  const { deferAcknowledgement = (acknowledge) => acknowledge(report.exit_code) } = options;
+  if (opened?.appends.isUsed) deferAcknowledgement((exitCode) => opened?.acknowledge(exitCode));
+  return report;
 }

@@ -1,7 +1,7 @@
 import { existsSync, lstatSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { claim } from '../engine/claim.js';
-import { recoverPublish } from '../engine/publish.js';
+import { recoverPublish } from '../engine/outputs/recovery.js';
 import { stateLayout } from '../engine/state.js';
 import { runIds, tracePath } from '../ledger/trace.js';
 import { locateProject, type Outcome, outcomeOf, type ProjectOptions, reporting } from './options.js';
@@ -31,14 +31,14 @@ export function clean(options: CleanOptions = {}): Promise<CleanReport> {
     const { root, cache, scratch, runs } = layout;
     const release = existsSync(root) ? await claim(layout, (pid) => options.onWait?.(pid)) : undefined;
     try {
-      recoverPublish(layout);
+      const recovered = await recoverPublish(layout, 'wait');
       const traces = options.all ? runIds(runs).map((id) => tracePath(runs, id)) : [];
       let freed = 0;
       for (const path of [cache, scratch, layout.runIndex, ...traces]) {
         freed += bytesUnder(path);
         rmSync(path, { recursive: true, force: true });
       }
-      return { freed_bytes: freed, ...outcomeOf([]) };
+      return { freed_bytes: freed, ...outcomeOf(recovered) };
     } finally {
       release?.();
     }

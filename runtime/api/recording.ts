@@ -64,7 +64,7 @@ export class Recording {
       this.#session.ledger = { emit: this.emit, problem: () => this.#trace?.problem };
       if (this.command === 'apply' && !this.options.dryRun) this.#openTrace();
       this.#begin();
-      if (this.options.dryRun) this.#session.recover();
+      if (this.options.dryRun) await this.#session.recover();
       else this.report(await this.#session.claim((pid) => this.emit({ type: 'run-waiting', pid })));
       await work(this.#session);
     } catch (thrown) {

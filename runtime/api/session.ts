@@ -4,7 +4,7 @@ import { existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import type { Setting } from '../compiler/host.js';
-import { Aborted, type Diagnostic, error, Failure, warning } from '../diagnostics/diagnostic.js';
+import { Aborted, type Diagnostic, error, Failure } from '../diagnostics/diagnostic.js';
 import { Secrets } from '../diagnostics/secrets.js';
 import { RetryBudget } from '../engine/attempts.js';
 import { Cache } from '../engine/cache.js';
@@ -13,10 +13,11 @@ import { Deadline } from '../engine/deadline.js';
 import { FileDigests } from '../engine/file-digests.js';
 import { likelySources } from '../engine/likely-sources.js';
 import { ModelBudget } from '../engine/model-budget.js';
+import { AppendLog } from '../engine/outputs/append-log.js';
+import { recoverPublish } from '../engine/outputs/recovery.js';
 import { attempt } from '../engine/owner.js';
 import { isBucketPath, Paths, realPath } from '../engine/paths.js';
 import { prune } from '../engine/prune.js';
-import { recoverPublish } from '../engine/publish.js';
 import { Sources } from '../engine/sources.js';
 import { State } from '../engine/state.js';
 import type { WatchList } from '../engine/watch-list.js';
@@ -68,6 +69,7 @@ export class Session {
   readonly asOf: string;
   readonly jobs: number;
   readonly state: State;
+  readonly appends: AppendLog;
   /** Those of the pipelines opened so far. */
   secrets = new Secrets([]);
   /** Where the calls of commands are recorded, if this command keeps a trace. */
@@ -113,6 +115,7 @@ export class Session {
     this.subject = subject ?? readSubject(this.project.spec, watched);
     this.organisation = readOrganisation(options, watched);
     this.state = this.#openState();
+    this.appends = new AppendLog(this.state.layout);
     this.#deadline = new Deadline(
       options.signal,
       () => new Aborted(error('interrupted', 'the run was interrupted, and nothing was published')),
@@ -148,10 +151,7 @@ export class Session {
     );
     if (hasWaited) this.#started = performance.now();
     if (hasWaited && this.#isOnDisk) this.subject = readSubject(this.project.spec, this.#watched);
-    const outcome = recoverPublish(this.state.layout);
-    return outcome
-      ? [warning('publish-recovered', `an earlier run was cut short while publishing; that is now ${outcome}`)]
-      : [];
+    return recoverPublish(this.state.layout, 'undo');
   }
 
   /** Hashes large sources beside the compiler. */
@@ -160,11 +160,11 @@ export class Session {
   }
 
   /** For a command that only looks, and so waits for nobody. */
-  recover(): void {
+  async recover(): Promise<void> {
     const release = existsSync(this.state.layout.journal) && tryClaim(this.state.layout);
     if (typeof release !== 'function') return;
     try {
-      recoverPublish(this.state.layout);
+      await recoverPublish(this.state.layout, 'wait');
     } finally {
       release();
     }
@@ -261,8 +261,14 @@ export class Session {
     attempt(() => this.#stores.digests.save());
     if (this.#release && !this.trial && this.state.hasGrown) attempt(() => prune(this.state, this.#cacheSize));
     attempt(() => this.state.close());
-    attempt(() => this.#release?.());
+    if (!this.appends.isUsed) attempt(() => this.#release?.());
     if (this.#temporaryState) rmSync(this.#temporaryState, { recursive: true, force: true });
+  }
+
+  /** Ends a run that appends. It keeps the project lock until now, or a waiting run would take it for one that was killed. */
+  acknowledge(exitCode: number): void {
+    attempt(() => this.#release?.());
+    if (exitCode === 0) attempt(() => this.appends.acknowledge());
   }
 
   #open(settings: WorkspaceSettings): Engine {
@@ -285,7 +291,7 @@ export class Session {
 export async function inTrial<T>(options: PipelineOptions, work: (session: Session) => Promise<T>): Promise<T> {
   const session = new Session(options, true);
   try {
-    session.recover();
+    await session.recover();
     const report = await work(session);
     return session.secrets.maskAll(report);
   } catch (thrown) {

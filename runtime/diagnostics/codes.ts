@@ -53,6 +53,10 @@ export const CODES = {
   'join-cardinality': [1, 'A join key repeats where `expect` says that it does not.'],
   'unpinned-value': [1, '`one_hot` or `pivot` met a value that the plan has no column for.'],
   'value-left-out': [1, 'A warning: `one_hot` or `pivot` met a value that `values` does not list.'],
+  'output-differs': [
+    1,
+    'A warning: a table that was written will not read back as the result alone, or needs attention.',
+  ],
   'query-failed': [1, 'DuckDB failed while running a task or an assertion.'],
   'command-missing': [1, "A command's program is not on this machine."],
   'command-failed': [1, 'A command exited with a code other than 0.'],

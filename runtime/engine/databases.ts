@@ -1,4 +1,4 @@
-// PostgreSQL as the engine uses it: sources from one snapshot, and outputs in one transaction, for each address.
+// PostgreSQL as the engine uses it: checks of outputs, and sources from one snapshot for each address.
 import { type Diagnostic, error, fail } from '../diagnostics/diagnostic.js';
 import { quoted, suggest } from '../diagnostics/wording.js';
 import type { Server } from '../executors/postgres/server.js';
@@ -16,7 +16,11 @@ export interface Delivery {
 export const isForDatabase = (output: Output): output is Delivery['output'] => output.postgres !== undefined;
 
 /** For a source, a missing address is absent data, which a lock can stand in for. */
-export function addressIn(variable: string, place: Place, code: 'source-missing' | 'missing-secret'): string {
+export function addressIn(
+  variable: string,
+  place: Place | undefined,
+  code: 'source-missing' | 'missing-secret',
+): string {
   const address = process.env[variable]?.trim();
   const help = 'set it to an address such as postgres://user:password@host/database';
   if (!address) fail(code, `the environment has no ${variable}`, place, help);
@@ -102,35 +106,6 @@ export class Databases {
     });
     this.#turn = dumped.catch(() => {});
     return dumped;
-  }
-
-  /** Gives the function that commits. Closing before that rolls all back. */
-  async deliver(deliveries: readonly Delivery[]): Promise<() => Promise<void>> {
-    const used = new Map<Server, Place>();
-    for (const {
-      output: { postgres, path },
-      columns,
-      file,
-    } of deliveries) {
-      const { load } = await import('../executors/postgres/write.js');
-      const server = await this.#server(postgres.env, 'missing-secret', 'BEGIN', path.place);
-      await server.doing(`write ${postgres.table}`, path.place, 'no output was changed', () =>
-        load(server, postgres, columns, file, path.place),
-      );
-      used.set(server, path.place);
-    }
-    for (const [server, place] of used)
-      await server.doing('write', place, 'no output was changed', () => server.rows('SET CONSTRAINTS ALL IMMEDIATE'));
-    return async () => {
-      for (const server of used.keys()) server.ignoreSignal();
-      for (const [server, place] of used)
-        await server.doing(
-          'commit',
-          place,
-          'no file was changed; see whether the tables were before you append again',
-          () => server.rows('COMMIT'),
-        );
-    };
   }
 
   async close(): Promise<void> {

@@ -1,20 +1,19 @@
 // Runs a plan: write, audit, then publish. It reports through events alone.
 
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Aborted, type Diagnostic, diagnosticsOf, Failure, hasErrors } from '../diagnostics/diagnostic.js';
 import { digestOf } from '../plan/digest.js';
 import type { Plan, Task } from '../plan/plan.js';
 import { type RetryBudget, tryOnce, tryUntilPassed } from './attempts.js';
-import { type Delivery, isForDatabase } from './databases.js';
 import type { Emit, TaskResult } from './events.js';
 import { type Fingerprint, whyItRuns } from './fingerprint.js';
 import type { Context, Input } from './input.js';
-import { publish } from './publish.js';
+import type { AppendLog } from './outputs/append-log.js';
+import { announceFiles, publishRun } from './outputs/publish-run.js';
 import { workFor } from './results.js';
 import { schedule } from './scheduler.js';
 import { labelOf } from './source-files.js';
 import type { Sources } from './sources.js';
-import { type Staged, stage, stageBundle, stageDelivery } from './staging.js';
+import { type Staged, stage } from './staging.js';
 import type { Target } from './targets.js';
 import type { Result } from './work/work.js';
 import type { Workspace } from './workspace.js';
@@ -27,6 +26,7 @@ export interface RunOptions {
   readonly verbose: boolean;
   /** In a trial workspace: runs the tasks all the same, and tells of the outputs that it would publish. */
   readonly isRehearsal?: boolean;
+  readonly appends?: AppendLog;
   readonly retries: RetryBudget;
   readonly emit: Emit;
 }
@@ -84,55 +84,15 @@ class Run {
     this.workspace.workers?.resume();
     if (this.#changedInput) throw this.#changedInput;
     if (this.#historyChanged && !trial) state.write(historyKey, [...this.#history]);
-    await this.#requireNoSignal();
-    if (this.options.isRehearsal) this.#tellOf([...this.#staged.values()]);
-    else if (this.#failed === undefined && !trial) await this.#publish();
-  }
-
-  /** A signal that came while the thread was busy is delivered now. */
-  async #requireNoSignal(): Promise<void> {
-    await nextTurn();
-    this.workspace.settings.signal.throwIfAborted();
-  }
-
-  async #publish(): Promise<void> {
-    const {
-      workspace,
-      targets,
-      inputs,
-      options: { emit },
-    } = this;
-    const { paths, state } = workspace.settings;
-    const bundled = targets.filter(({ part }) => part !== undefined);
-    for (const path of new Set(bundled.map((target) => target.path))) {
-      const members = bundled
-        .filter((target) => target.path === path)
-        .map((target) => [target, inputs.get(target.output.task) as Input] as const);
-      for (const each of await stageBundle(members, workspace)) this.#staged.set(each.target, each);
+    await this.workspace.requireNoSignal();
+    const { appends, isRehearsal } = this.options;
+    if (isRehearsal) announceFiles([...this.#staged.values()], this.workspace, emit);
+    else if (this.#failed === undefined && !trial && appends) {
+      const key = digestOf([historyKey, this.workspace.settings.variables]);
+      const { plan, targets, inputs } = this;
+      const passed = { outputs: plan.outputs, targets, results: inputs, staged: this.#staged, key, appends };
+      await publishRun(passed, this.workspace, emit);
     }
-    const deliveries: Delivery[] = [];
-    for (const output of this.plan.outputs.filter(isForDatabase)) {
-      const result = inputs.get(output.task);
-      if (result) deliveries.push(await stageDelivery(output, result, workspace));
-    }
-    const commit = await workspace.databases.deliver(deliveries);
-    await this.#requireNoSignal();
-    const staged = targets.flatMap((target) => this.#staged.get(target) ?? []);
-    await publish(staged, paths, state, commit);
-    this.#tellOf(staged);
-    for (const { output, digest } of deliveries)
-      emit({ type: 'output-published', task: output.task, path: output.path.text, status: 'written', digest });
-  }
-
-  #tellOf(staged: readonly Staged[]): void {
-    for (const { target, file, digest } of staged)
-      this.options.emit({
-        type: 'output-published',
-        task: target.output.task,
-        path: this.workspace.settings.paths.portable(target.path),
-        status: file ? 'written' : 'unchanged',
-        digest,
-      });
   }
 
   get #isDry(): boolean {

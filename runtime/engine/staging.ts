@@ -6,6 +6,7 @@ import type { Format, Place, WriteOptions } from '../plan/plan.js';
 import { flavourOf } from '../templates/flavour.js';
 import type { Delivery } from './databases.js';
 import { type Input, ONE_ROW_GROUP } from './input.js';
+import type { SharedFile } from './outputs/journal.js';
 import { allOf } from './promises.js';
 import type { Target } from './targets.js';
 import { ENGINE } from './version.js';
@@ -16,6 +17,7 @@ export interface Staged {
   /** The finished file, waiting in the state folder. Absent where the target holds these bytes already. */
   readonly file?: string;
   readonly digest: string;
+  readonly shared?: SharedFile;
 }
 
 /** Gives the path of a new file in the state folder. */
@@ -84,7 +86,8 @@ export async function stageBundle(members: readonly Member[], workspace: Workspa
   const file = await writeBundle(members, existsSync(path) ? path : undefined, workspace);
   const { digest } = await digests.snapshot(file);
   taskCache.put(key, digest);
-  return members.map(([target]) => (digest === present ? { target, digest } : { target, digest, file }));
+  const shared: SharedFile = { format: isDatabase ? 'duckdb' : 'xlsx', digest: present ?? null };
+  return members.map(([target]) => (digest === present ? { target, digest } : { target, digest, file, shared }));
 }
 
 export async function stageDelivery(

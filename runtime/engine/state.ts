@@ -18,6 +18,8 @@ export interface StateLayout {
   readonly spending: string;
   /** Present only while outputs are being put in place. */
   readonly journal: string;
+  /** Present only from before an append commits until its run has ended in success. */
+  readonly appends: string;
   readonly claims: string;
   /** What each pipeline has published. */
   readonly published: string;
@@ -37,6 +39,7 @@ export function stateLayout(root: string): StateLayout {
     spending: join(root, 'spending-v1'),
     claims: join(root, 'claims-v1'),
     published: join(root, 'published-v1'),
+    appends: join(root, 'appends-v1.json'),
     journal: join(root, 'publishing-v1.json'),
   };
 }

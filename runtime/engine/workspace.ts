@@ -1,6 +1,7 @@
 // What every part of the engine works with during one command.
 
 import { homedir } from 'node:os';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { fail } from '../diagnostics/diagnostic.js';
 import type { Secrets } from '../diagnostics/secrets.js';
 import type { CommandJob, CommandOutcome, Listeners } from '../executors/command-job.js';
@@ -101,6 +102,12 @@ export class Workspace implements Stores {
 
   get hiddenFolders(): string[] {
     return [...this.settings.paths.folders, this.settings.state.layout.root, homedir()];
+  }
+
+  /** A signal that came while the thread was busy is delivered now. */
+  async requireNoSignal(): Promise<void> {
+    await nextTurn();
+    this.settings.signal.throwIfAborted();
   }
 
   /** A file that is being written voids the work's result, and explains a failure better than the failure does. */

@@ -35,7 +35,7 @@ export class Server {
     variable: string,
     address: string,
     begin: string,
-    place: Place,
+    place: Place | undefined,
     signal: AbortSignal,
   ): Promise<Server> {
     const { client } = await connect(address, signal).catch((thrown: unknown) => {
@@ -54,7 +54,7 @@ export class Server {
   }
 
   /** Puts what goes wrong into words. */
-  async doing<T>(what: string, place: Place, help: string | undefined, work: () => Promise<T>): Promise<T> {
+  async doing<T>(what: string, place: Place | undefined, help: string | undefined, work: () => Promise<T>): Promise<T> {
     try {
       return await work();
     } catch (thrown) {

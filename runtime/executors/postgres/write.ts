@@ -1,153 +1,215 @@
-// Puts a file's rows into a table, within the caller's transaction.
-import { createReadStream } from 'node:fs';
-import { pipeline } from 'node:stream/promises';
-import { from as copyFrom } from 'pg-copy-streams';
-import { fail } from '../../diagnostics/diagnostic.js';
-import { quoted } from '../../diagnostics/wording.js';
-import { toPostgres } from '../../formats/postgres/writer.js';
-import { findNamed } from '../../plan/names.js';
-import type { Column, Place, PostgresOutput } from '../../plan/plan.js';
-import { ident } from '../../sql/quote.js';
-import { type Server, tableSql } from './server.js';
+// Writes the outputs of one connection, within its transaction, and verifies that no other table's rows changed.
+import { type Diagnostic, fail, warning } from '../../diagnostics/diagnostic.js';
+import { counted, listed } from '../../diagnostics/wording.js';
+import { checkGenerated } from './computed-columns.js';
+import { changedRows, changesRows, type ForeignKey, foreignKeysTo, pointsAt } from './foreign-keys.js';
+import { MODES } from './modes.js';
+import type { Server } from './server.js';
+import { asOneStatement, type Statement } from './statements.js';
+import { prepareWrite, type TableWrite, type WriteRequest } from './table-write.js';
+import { sharesRows, type TargetTable } from './target-table.js';
+import { failWrite, KEEP_NEEDED_ROWS, SEE_ALL_ROWS, UNCHANGED, writing } from './write-errors.js';
 
-const INCOMING = 'pg_temp.forge_incoming';
-
-interface Pairing {
-  readonly name: string;
-  /** The column of the table, and SQL for its value in an incoming row. */
-  readonly target: string;
-  readonly value: string;
+export interface ResolvedRequest extends WriteRequest {
+  readonly table: TargetTable;
 }
 
-/** The server would round 1.25 to fit numeric(9,1), and cut the time off for a date. */
-async function pair(
-  server: Server,
-  table: string,
-  { name, type }: Column,
-  index: number,
-  existing: { name: string; type: string },
-  place: Place,
-): Promise<Pairing> {
-  const own = toPostgres('', type).name;
-  const [sql, target] = [`incoming.c${index}`, ident(existing.name)];
-  if (own === existing.type) return { name, target, value: sql };
-  // The cast from a float keeps only 15 digits, and its text keeps them all.
-  const via = /^(real|double)/.test(own) || /^(real|double)/.test(existing.type) || own === 'json' ? '::text' : '';
-  const value = `${sql}${via}::${existing.type}`;
-  const isRespelt = own === 'json' || (own === 'text' && !/^(char|numeric|date|time|real|double)/.test(existing.type));
-  const widest = existing.type.startsWith('date')
-    ? 'timestamp'
-    : existing.type.replace(/^(real|double precision)$/, 'numeric').replace(/\(.*\)/, '');
-  const differs =
-    own === 'text' && !existing.type.startsWith('char')
-      ? `${value}::text::${widest} <> ${sql}::${widest}`
-      : `${value}${via}::${own} <> ${sql}`;
-  const [[unfit] = []] = isRespelt
-    ? []
-    : await server.rows(`SELECT ${sql}::text FROM ${INCOMING} AS incoming WHERE ${differs} LIMIT 1`);
-  if (unfit !== undefined)
-    fail(
-      'value-unfit',
-      `${quoted(String(unfit))} does not fit the column ${quoted(existing.name)} of ${table}, which is ${existing.type}`,
-      place,
-      'round or cast it in the task, or widen the column',
-    );
-  return { name, target, value };
+interface Step extends Statement {
+  readonly write: TableWrite;
 }
 
-async function merge(
-  server: Server,
-  table: string,
-  pairings: readonly Pairing[],
-  key: readonly string[],
-  insert: string,
-  place: Place,
-): Promise<void> {
-  const keys = key.map((name) => findNamed(pairings, name) as Pairing);
-  const values = keys.map(({ value }) => value).join(', ');
-  const [[repeated] = []] = await server.rows(
-    `SELECT ROW(${values})::text FROM ${INCOMING} AS incoming GROUP BY ${values} HAVING count(*) > 1 LIMIT 1`,
-  );
-  if (repeated !== undefined)
-    fail(
-      'value-unfit',
-      `the key ${repeated} comes more than once, so it cannot be merged into ${table}`,
-      place,
-      'deduplicate the task, or add to the key',
-    );
-  const [[hasNulls] = []] = await server.rows(
-    `SELECT EXISTS (SELECT FROM ${INCOMING} AS incoming WHERE NOT ROW(${values}) IS NOT NULL)`,
-  );
-  // Arrays are equal where both hold a null, and unlike IS NOT DISTINCT FROM they can be hashed.
-  const matches = keys
-    .map(({ target, value }) =>
-      hasNulls ? `ARRAY[present.${target}] = ARRAY[${value}]` : `present.${target} = ${value}`,
-    )
-    .join(' AND ');
-  const changes = pairings.filter((each) => !keys.includes(each)).map(({ target, value }) => `${target} = ${value}`);
-  if (changes.length > 0)
-    await server.rows(
-      `UPDATE ${table} AS present SET ${changes.join(', ')} FROM ${INCOMING} AS incoming WHERE ${matches}`,
-    );
-  await server.rows(`${insert} WHERE NOT EXISTS (SELECT FROM ${table} AS present WHERE ${matches})`);
+interface DoneStep extends Step {
+  readonly rows: number;
 }
 
-export async function load(
-  server: Server,
-  { table: name, mode, key }: PostgresOutput,
-  columns: readonly Column[],
-  path: string,
-  place: Place,
-): Promise<void> {
-  const tooLong = [...columns.map((column) => column.name), ...name.split('.')].find(
-    (each) => Buffer.byteLength(each) > 63,
-  );
-  if (tooLong) fail('value-unfit', `PostgreSQL would cut the name ${quoted(tooLong)} to 63 bytes`, place, 'shorten it');
-  const definition = ({ name, type }: Column): string => `${ident(name)} ${toPostgres('', type).name}`;
-  const found = await server.find(name);
-  const table = found ?? tableSql(name);
-  // Readers go on seeing the old rows; other writers wait.
-  await server.rows(
-    found
-      ? `LOCK TABLE ${table} IN SHARE ROW EXCLUSIVE MODE`
-      : `CREATE TABLE ${table} (${columns.map(definition).join(', ')})`,
-  );
-  await server.rows(
-    `CREATE TABLE ${INCOMING} (${columns.map(({ type }, index) => definition({ name: `c${index}`, type })).join(', ')})`,
-  );
-  await pipeline(createReadStream(path), server.client.query(copyFrom(`COPY ${INCOMING} FROM STDIN (FORMAT csv)`)));
-  await server.rows(`ANALYZE ${INCOMING}`);
+/** A table whose rows the steps could change without naming it. */
+interface Bystander {
+  readonly storage: readonly number[];
+  readonly write: TableWrite;
+  readonly mayChange: (step: DoneStep) => boolean;
+  readonly message: string;
+  readonly help: string;
+}
 
-  const described = await server.rows(
-    'SELECT attname, format_type(atttypid, atttypmod) FROM pg_attribute WHERE attrelid = $1::regclass AND attnum > 0 AND NOT attisdropped',
-    [table],
+function bystandersOf(write: TableWrite, keys: readonly ForeignKey[]): Bystander[] {
+  const { table } = write;
+  const referring = keys
+    .filter((key) => pointsAt(key, table))
+    .flatMap(({ name, child, parentColumns, onDelete, onUpdate }) => {
+      const through = (action: string, mayChange: Bystander['mayChange']): Bystander => ({
+        storage: child.storage,
+        write,
+        mayChange,
+        message: `the result drops a key of ${table.name} that ${child.name} refers to, and the constraint ${name} (${action}) would change rows there`,
+        help: KEEP_NEEDED_ROWS,
+      });
+      const setsKey = ({ assigns }: Step): boolean =>
+        assigns.some((column) => table.isView || parentColumns.includes(column));
+      return [
+        ...(changesRows(onDelete) ? [through(`ON DELETE ${onDelete}`, ({ verb }) => verb === 'delete')] : []),
+        ...(changesRows(onUpdate) ? [through(`ON UPDATE ${onUpdate}`, setsKey)] : []),
+      ];
+    });
+  // ONLY does not reach through a view.
+  const inheriting = (table.isView ? table.heirs : []).map(
+    ({ oid, name }): Bystander => ({
+      storage: [oid],
+      write,
+      mayChange: ({ verb }) => verb !== 'insert',
+      message: `writing the view ${table.name} would change rows of ${name}, which inherits from its table`,
+      help: `name the table itself; ${UNCHANGED}`,
+    }),
   );
-  const present = described.map(([name, type]) => ({ name: String(name), type: String(type) }));
-  const pairings: Pairing[] = [];
-  for (const [index, column] of columns.entries()) {
-    const existing = present.find(({ name }) => name === column.name) ?? findNamed(present, column.name);
-    if (!existing && mode !== 'replace')
-      fail(
-        'database-failed',
-        `${table} has no column ${quoted(column.name)}`,
-        place,
-        'add it to the table, or drop it from the task',
-      );
-    if (!existing) await server.rows(`ALTER TABLE ${table} ADD COLUMN ${definition(column)}`);
-    pairings.push(
-      await pair(
-        server,
-        table,
-        column,
-        index,
-        existing ?? { name: column.name, type: toPostgres('', column.type).name },
-        place,
-      ),
+  return [...referring, ...inheriting];
+}
+
+async function execute(server: Server, steps: readonly [Step, ...Step[]]): Promise<number[]> {
+  try {
+    if (steps.length === 1) return [(await server.client.query(steps[0].sql)).rowCount ?? 0];
+    return ((await server.rows(asOneStatement(steps)))[0] ?? []).map(Number);
+  } catch (thrown) {
+    return failWrite(
+      server,
+      steps.map(({ write }) => write),
+      thrown,
     );
   }
-  const insert = `INSERT INTO ${table} (${pairings.map(({ target }) => target).join(', ')}) OVERRIDING SYSTEM VALUE SELECT ${pairings.map(({ value }) => value).join(', ')} FROM ${INCOMING} AS incoming`;
-  // The table itself stays, and with it its grants, indexes and views. TRUNCATE would show an older snapshot no rows.
-  if (mode === 'replace') await server.rows(`DELETE FROM ${table}`);
-  await (mode === 'merge' ? merge(server, table, pairings, key, insert, place) : server.rows(insert));
-  await server.rows(`DROP TABLE ${INCOMING}`);
+}
+
+/** A trigger that files appended rows in other tables is common, so for `append` this is only a warning. */
+function checkReach({ write: { table, output, place }, verb, rows }: DoneStep, expected: number): Diagnostic[] {
+  if (rows >= expected) return [];
+  const message = `row security, a trigger or a rule of ${table.name} held back the ${verb} of ${counted(expected - rows, 'row')}`;
+  if (output.mode === 'append') return [warning('output-differs', message, place)];
+  return fail('database-failed', message, place, `check its triggers and rules, ${SEE_ALL_ROWS}`);
+}
+
+/** Runs steps as one statement. */
+async function runSteps(server: Server, steps: readonly Step[], keys: readonly ForeignKey[]): Promise<Diagnostic[]> {
+  const [first, ...rest] = steps;
+  if (!first) return [];
+  const expected: number[] = [];
+  for (const {
+    write: { table },
+    expected: query,
+    verb,
+  } of steps) {
+    const canCount = table.mayHoldBack && (table.isReadable || verb === 'insert');
+    expected.push(canCount ? Number((await server.rows(query))[0]?.[0]) : 0);
+  }
+  const bystanders = [...new Set(steps.map(({ write }) => write))].flatMap((write) => bystandersOf(write, keys));
+  const oids = [...new Set(bystanders.flatMap(({ storage }) => storage))];
+  const before = await changedRows(server, oids);
+  const counts = await execute(server, [first, ...rest]);
+  const after = await changedRows(server, oids);
+  const done = steps.map((step, index): DoneStep => ({ ...step, rows: counts[index] ?? 0 }));
+
+  for (const bystander of bystanders) {
+    const { storage, write, mayChange, message, help } = bystander;
+    if (!done.some((step) => step.write === write && step.rows > 0 && mayChange(step))) continue;
+    if (!before || !after)
+      fail(
+        'database-failed',
+        `cannot verify that writing ${write.table.name} leaves other tables alone, as track_counts is off`,
+        write.place,
+        `turn it on, or use mode: merge; ${UNCHANGED}`,
+      );
+    const changed = storage.reduce((sum, oid) => sum + (after.get(oid) ?? 0) - (before.get(oid) ?? 0), 0);
+    const own = done.filter((step) => step.verb !== 'insert' && sharesRows(step.write.table, bystander));
+    if (changed > own.reduce((sum, { rows }) => sum + rows, 0)) fail('database-failed', message, write.place, help);
+  }
+  return done.flatMap((step, index) => checkReach(step, expected[index] ?? 0));
+}
+
+/** The replaced tables that only one another refer to. They can be emptied before anything is written. */
+function freeToEmpty(writes: readonly TableWrite[], keys: readonly ForeignKey[]): TableWrite[] {
+  const isCovered = ({ child }: ForeignKey): boolean =>
+    writes.some(({ table }) => child.storage.every((oid) => table.storage.includes(oid)));
+  const free = writes.filter(({ table }) => keys.every((key) => !pointsAt(key, table) || isCovered(key)));
+  return free.length === writes.length ? free : freeToEmpty(free, keys);
+}
+
+/** The statements of each group of steps, in the order in which they run. */
+async function planSteps(
+  server: Server,
+  writes: readonly TableWrite[],
+  keys: readonly ForeignKey[],
+): Promise<Step[][]> {
+  const emptied = freeToEmpty(
+    writes.filter(({ output }) => output.mode === 'replace'),
+    keys,
+  );
+  const refersTo = (key: ForeignKey, { table }: TableWrite): boolean => sharesRows(key.child, table);
+  // The server takes no table with rules as a part of a larger statement.
+  const isLinked = (write: TableWrite): boolean =>
+    !write.table.hasRules &&
+    keys.some(
+      (key) =>
+        refersTo(key, write) ||
+        (pointsAt(key, write.table) && (write.output.mode === 'replace' || writes.some((each) => refersTo(key, each)))),
+    );
+  const emptying: Step[] = [];
+  const together: Step[] = [];
+  const apart: Step[][] = [];
+  for (const write of writes) {
+    const remaining = keys.filter((key) => pointsAt(key, write.table) && !emptied.some((each) => refersTo(key, each)));
+    const statements = await writing(server, write, () => MODES[write.output.mode](server, write, remaining));
+    // The parts of one statement do not see one another's rows, which a merge needs to.
+    const followsOther = together.some(
+      (step) =>
+        sharesRows(step.write.table, write.table) && [step.write, write].some(({ output }) => output.mode === 'merge'),
+    );
+    for (const statement of statements) {
+      const step = { ...statement, write };
+      if (!isLinked(write) || followsOther) apart.push([step]);
+      else if (emptied.includes(write) && step.verb === 'delete') emptying.push(step);
+      else together.push(step);
+    }
+  }
+  return [emptying, together, ...apart];
+}
+
+async function inheritanceWarnings(_server: Server, { table, output, place }: TableWrite): Promise<Diagnostic[]> {
+  if (table.heirs.length === 0 || table.isView || output.mode === 'append') return [];
+  const heirs = listed(table.heirs.map(({ name }) => name));
+  const message = `a query of ${table.name} also gives the rows of ${heirs}, which inherit from it and are left as they are`;
+  return [warning('output-differs', message, place, `read it as ONLY ${table.name}`)];
+}
+
+export interface Written {
+  readonly writes: readonly TableWrite[];
+  readonly warnings: readonly Diagnostic[];
+}
+
+export async function writeTables(server: Server, requests: readonly ResolvedRequest[]): Promise<Written> {
+  // Readers go on seeing the old rows, and other writers wait. One order for all runs avoids a deadlock.
+  const locked = requests.filter(({ output }) => output.mode !== 'append').sort((a, b) => a.table.oid - b.table.oid);
+  for (const request of locked)
+    await writing(server, request, () => server.rows(`LOCK TABLE ${request.table.only} IN SHARE ROW EXCLUSIVE MODE`));
+  const writes: TableWrite[] = [];
+  for (const [number, request] of requests.entries())
+    writes.push(await writing(server, request, () => prepareWrite(server, request, request.table.name, number)));
+  const hidden = writes.find(({ table, output }) => table.mayHideRows && output.mode === 'replace');
+  if (hidden)
+    fail(
+      'database-failed',
+      `row security may hide rows of ${hidden.table.name} from this role, so it cannot be replaced`,
+      hidden.place,
+      SEE_ALL_ROWS,
+    );
+
+  const keys = await foreignKeysTo(
+    server,
+    writes.map(({ table }) => table),
+  );
+  const warnings: Diagnostic[] = [];
+  await server.rows('SET CONSTRAINTS ALL DEFERRED');
+  for (const steps of await planSteps(server, writes, keys)) warnings.push(...(await runSteps(server, steps, keys)));
+  await server.rows('SET CONSTRAINTS ALL IMMEDIATE').catch((thrown: unknown) => failWrite(server, writes, thrown));
+  for (const write of writes)
+    warnings.push(
+      ...(await writing(server, write, () => checkGenerated(server, write))),
+      ...(await inheritanceWarnings(server, write)),
+    );
+  return { writes, warnings };
 }

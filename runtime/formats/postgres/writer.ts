@@ -1,5 +1,6 @@
 import type { Column } from '../../plan/plan.js';
 import type { Connection } from '../../sql/connection.js';
+import { convertOrRaise, shown } from '../../sql/exact-cast.js';
 import { ident, literal } from '../../sql/quote.js';
 import { familyOf, parseType } from '../../sql/types.js';
 import { TYPES } from './types.js';
@@ -32,7 +33,12 @@ export async function writeForCopy(
   columns: readonly Column[],
   path: string,
 ): Promise<void> {
-  const items = columns.map(({ name, type }) => toPostgres(ident(name), type).text);
+  const items = columns.map(({ name, type }) => {
+    const { text } = toPostgres(ident(name), type);
+    if (!type.includes('VARCHAR')) return text;
+    const complaint = `${shown(text)} || ${literal(` in the column ${JSON.stringify(name)} holds a NUL character, which PostgreSQL cannot store`)}`;
+    return convertOrRaise(ident(name), { value: text, fits: `NOT contains(${text}, chr(0))` }, 0, complaint);
+  });
   await connection.rows(
     `COPY (SELECT ${items.join(', ')} FROM ${from}) TO ${literal(path)} (FORMAT csv, HEADER false, FORCE_QUOTE *, COMPRESSION none, USE_TMP_FILE false)`,
   );

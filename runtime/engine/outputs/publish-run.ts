@@ -1,0 +1,73 @@
+// The last step of a run that has passed: stages what several tasks share, writes the databases, and publishes.
+import type { Output } from '../../plan/plan.js';
+import { type Delivery, isForDatabase } from '../databases.js';
+import type { Emit } from '../events.js';
+import type { Input } from '../input.js';
+import { type Staged, stageBundle, stageDelivery } from '../staging.js';
+import type { Target } from '../targets.js';
+import type { Workspace } from '../workspace.js';
+import type { AppendLog } from './append-log.js';
+import { publish } from './publish.js';
+
+export interface PassedRun {
+  readonly outputs: readonly Output[];
+  readonly targets: readonly Target[];
+  readonly results: ReadonlyMap<string, Input>;
+  /** The files that one task makes alone, which were staged as each passed. */
+  readonly staged: ReadonlyMap<Target, Staged>;
+  /** Equal for runs of one pipeline with the same parameters. */
+  readonly key: string;
+  readonly appends: AppendLog;
+}
+
+const NO_TRANSACTIONS = { transactions: [], commit: async (): Promise<void> => {} };
+
+export function announceFiles(staged: readonly Staged[], workspace: Workspace, emit: Emit): void {
+  for (const { target, file, digest } of staged)
+    emit({
+      type: 'output-published',
+      task: target.output.task,
+      path: workspace.settings.paths.portable(target.path),
+      status: file ? 'written' : 'unchanged',
+      digest,
+    });
+}
+
+async function stageAll({ targets, results, staged }: PassedRun, workspace: Workspace): Promise<Staged[]> {
+  const all = new Map(staged);
+  const bundled = targets.filter(({ part }) => part !== undefined);
+  for (const path of new Set(bundled.map((target) => target.path))) {
+    const members = bundled
+      .filter((target) => target.path === path)
+      .map((target) => [target, results.get(target.output.task) as Input] as const);
+    for (const each of await stageBundle(members, workspace)) all.set(each.target, each);
+  }
+  return targets.flatMap((target) => all.get(target) ?? []);
+}
+
+export async function publishRun(run: PassedRun, workspace: Workspace, emit: Emit): Promise<void> {
+  const files = await stageAll(run, workspace);
+  const deliveries: Delivery[] = [];
+  for (const output of run.outputs.filter(isForDatabase)) {
+    const result = run.results.get(output.task);
+    if (result) deliveries.push(await stageDelivery(output, result, workspace));
+  }
+  const databases =
+    deliveries.length > 0
+      ? new (await import('./transactions.js')).Transactions(run.appends, run.key, workspace.settings.signal)
+      : undefined;
+  try {
+    await databases?.write(deliveries);
+    await workspace.requireNoSignal();
+    await publish(files, databases ?? NO_TRANSACTIONS, workspace.settings, (path) => workspace.digests.digestOf(path));
+  } finally {
+    databases?.close();
+  }
+  for (const diagnostic of databases?.warnings ?? []) emit({ type: 'diagnostic', diagnostic });
+  announceFiles(files, workspace, emit);
+  for (const delivery of deliveries) {
+    const { output, digest } = delivery;
+    const status = databases?.alreadyAppended.has(delivery) ? 'unchanged' : 'written';
+    emit({ type: 'output-published', task: output.task, path: output.path.text, status, digest });
+  }
+}
