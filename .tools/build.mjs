@@ -28,8 +28,8 @@ const VALIDATORS = {
     { validatePipeline: 'pipeline', validatePolicy: 'policy', validateLock: 'lock' },
   ],
   'runtime/spec/settings-validators.ts': [SPEC_OPTIONS, { validateSettings: 'settings', validateLimits: 'limits' }],
-  'runtime/engine/remote/validators.ts': [{ allowUnionTypes: true, messages: false }, { validateJob: 'job' }],
-  'runtime/ledger/validators.ts': [{ allowUnionTypes: true, messages: false }, { validateEvent: 'event' }],
+  'runtime/remote/validators.ts': [{ allowUnionTypes: true, messages: false }, { validateJob: 'job' }],
+  'runtime/history/validators.ts': [{ allowUnionTypes: true, messages: false }, { validateEvent: 'event' }],
 };
 
 /** Compiling a JSON Schema costs more than a whole run with nothing to do, so it is done here. */

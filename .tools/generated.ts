@@ -59,9 +59,9 @@ export async function generatedFiles(): Promise<Record<string, string>> {
       publish(limitsShape, 'forge limits', 'The file for `forge serve --limits`, format 1.'),
     ),
     'schemas/openapi.json': json(openApi(apiSchemas())),
-    'schemas/event.schema.json': json(schemaOfType('runtime/engine/events.ts', 'RunEvent', 'forge event')),
+    'schemas/event.schema.json': json(schemaOfType('runtime/events/events.ts', 'RunEvent', 'forge event')),
     'schemas/job.schema.json': json(
-      schemaOfType('runtime/engine/remote/job.ts', 'RemoteJob', 'A job for a forge worker of the same version'),
+      schemaOfType('runtime/remote/job.ts', 'RemoteJob', 'A job for a forge worker of the same version'),
     ),
     'runtime/compiler/sql/functions.generated.json': json(await functionCatalog()),
     'docs/ops.md': termsPage(

@@ -1,5 +1,5 @@
 // `forge-pipelines/testing`: for tests of pipelines that have `ask` tasks, with no model installed.
-import type { CustomModel, ModelRequest } from './planner/providers/model.js';
+import type { CustomModel, ModelRequest } from './models/providers/model.js';
 
 export interface ScriptedModel extends CustomModel {
   /** Every request so far. */

@@ -1,5 +1,5 @@
 import dagre from '@dagrejs/dagre';
-import { curve } from '../../runtime/text/curve.js';
+import { curve } from '../../runtime/util/curve.js';
 import { xml } from './escape.js';
 import type { Graph } from './graph-model.js';
 import { widthOf } from './width.js';

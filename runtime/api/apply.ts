@@ -1,16 +1,16 @@
 import { basename } from 'node:path';
 import { diagnosticsOf, Failure, fail, hasErrors } from '../diagnostics/diagnostic.js';
 import { runPlan } from '../engine/run.js';
-import type { WatchList } from '../engine/watch-list.js';
-import type { RunReport } from '../ledger/report.js';
-import { digestOf } from '../plan/digest.js';
-import type { ModelOption } from '../planner/providers/index.js';
-import { loadPlan } from './load-plan.js';
-import { reviewOutputs } from './orphaned-outputs.js';
-import { announcePlan } from './plan-record.js';
-import { type RecordedOptions, Recording } from './recording.js';
-import { Session } from './session.js';
-import type { SharingOptions } from './sharing.js';
+import { type RecordedOptions, Recording } from '../history/recording.js';
+import type { RunReport } from '../history/report.js';
+import { loadPlan } from '../loader/load-plan.js';
+import { reviewOutputs } from '../loader/orphaned-outputs.js';
+import { announcePlan } from '../loader/plan-record.js';
+import type { ModelOption } from '../models/providers/index.js';
+import { Session } from '../project/command-context.js';
+import type { WatchList } from '../project/watch-list.js';
+import type { SharingOptions } from '../remote/connect.js';
+import { digestOf } from '../util/digest.js';
 
 export interface ApplyOptions extends RecordedOptions, SharingOptions {
   /** Names of tasks, with all that they need. `name+` adds all that depends on it. */
@@ -52,7 +52,7 @@ async function lockFirst(
       undefined,
       'drop one of the two',
     );
-  const { relock } = await import('./relock.js');
+  const { relock } = await import('../loader/relock.js');
   const { file, written, diagnostics } = await relock(session, { update: [], model, emit: recording.emit });
   if (hasErrors(diagnostics)) throw new Failure(diagnostics);
   recording.report(diagnostics);
@@ -109,7 +109,7 @@ export async function applyWatching(options: ApplyOptions, watched: WatchList | 
       if (!options.select) session.hashAhead();
       const { queue = process.env.FORGE_QUEUE || undefined, store = process.env.FORGE_STORE || undefined } = options;
       if ((queue ?? store) !== undefined)
-        await (await import('./sharing.js')).share(session, { ...options, queue, store }, recording.emit);
+        await (await import('../remote/connect.js')).share(session, { ...options, queue, store }, recording.emit);
       if (options.lock) await lockFirst(session, options, recording);
       await runUntilSteady(session, options, recording);
     },

@@ -1,10 +1,10 @@
 import { existsSync, lstatSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { claim } from '../engine/claim.js';
 import { recoverPublish } from '../engine/outputs/recovery.js';
-import { stateLayout } from '../engine/state.js';
-import { runIds, tracePath } from '../ledger/trace.js';
-import { locateProject, type Outcome, outcomeOf, type ProjectOptions, reporting } from './options.js';
+import { runIds, tracePath } from '../history/trace.js';
+import { locateProject, type Outcome, outcomeOf, type ProjectOptions, reporting } from '../project/options.js';
+import { claim } from '../project/project-lock.js';
+import { stateLayout } from '../project/work-directory.js';
 
 export interface CleanOptions extends ProjectOptions {
   /** Removes the traces of past runs too. */

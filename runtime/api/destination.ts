@@ -1,4 +1,4 @@
-import { type Outcome, outcomeOf, type PipelineOptions, reporting } from './options.js';
+import { type Outcome, outcomeOf, type PipelineOptions, reporting } from '../project/options.js';
 
 export interface DestinationOptions extends Pick<PipelineOptions, 'spec' | 'cwd' | 'stateDir' | 'params' | 'policy'> {
   readonly file: string;
@@ -18,7 +18,7 @@ export function checkDestination({
   ...options
 }: DestinationOptions): Promise<DestinationReport> {
   return reporting<DestinationReport>({ path: null }, async () => {
-    const { unprotectedFile } = await import('./protected-files.js');
+    const { unprotectedFile } = await import('../loader/protected-files.js');
     return { path: (await unprotectedFile(flag, file, options)).path, ...outcomeOf([]) };
   });
 }

@@ -1,10 +1,10 @@
-import type { DiffOptions, DiffReport } from './diff-plans.js';
-import { reporting } from './options.js';
-import { inTrial } from './session.js';
+import { inTrial } from '../project/command-context.js';
+import { reporting } from '../project/options.js';
+import type { DiffOptions, DiffReport } from '../review/diff-plans.js';
 
 /** Shows what a change to a pipeline will do. */
 export function diff(options: DiffOptions = {}): Promise<DiffReport> {
   return reporting<DiffReport>({ from: '', to: '', alerts: [], changes: [], rebuilds: [] }, () =>
-    inTrial(options, async (session) => (await import('./diff-plans.js')).diffPlans(session, options)),
+    inTrial(options, async (session) => (await import('../review/diff-plans.js')).diffPlans(session, options)),
   );
 }

@@ -3,12 +3,12 @@ import { availableParallelism, tmpdir, totalmem } from 'node:os';
 import { dirname, join } from 'node:path';
 import { collect, diagnosticsOf, systemReason } from '../diagnostics/diagnostic.js';
 import { counted, sized } from '../diagnostics/wording.js';
-import { realPath } from '../engine/paths.js';
-import { VERSION } from '../engine/version.js';
+import { locateProject, type Outcome, type PipelineOptions, type Project, reporting } from '../project/options.js';
+import { realPath } from '../project/paths.js';
+import { readUserFile } from '../project/pipeline-files.js';
 import { firstRow } from '../sql/connection.js';
+import { VERSION } from '../util/version.js';
 import { bytesUnder } from './clean.js';
-import { locateProject, type Outcome, type PipelineOptions, type Project, reporting } from './options.js';
-import { readUserFile } from './subject.js';
 import { validate } from './validate.js';
 
 const MODEL_TIMEOUT_MS = 5000;
@@ -104,9 +104,9 @@ async function checkPipeline({ spec }: Project, options: PipelineOptions): Promi
 async function checkModel(options: PipelineOptions, { spec }: Project): Promise<DoctorCheck> {
   try {
     const [{ parseSpec }, { providerFor }, { callServer }] = await Promise.all([
-      import('./compile-plan.js'),
-      import('../planner/providers/index.js'),
-      import('../planner/resilience.js'),
+      import('../loader/compile-plan.js'),
+      import('../models/providers/index.js'),
+      import('../models/retries.js'),
     ]);
     const written = existsSync(spec.path) ? await collect([], () => parseSpec(readUserFile(spec, '')).spec) : undefined;
     const provider = providerFor(written?.model ?? {});

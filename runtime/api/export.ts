@@ -1,13 +1,13 @@
 import { mkdirSync, readFileSync } from 'node:fs';
 import { dirname, extname } from 'node:path';
 import { Failure, fail, systemReason, warning } from '../diagnostics/diagnostic.js';
-import { attempt } from '../engine/owner.js';
-import { replaceFile } from '../engine/replace-file.js';
-import { type Bundle, bundleOf, checkBundle, sealed } from '../ledger/bundle/bundle.js';
-import { auditKey } from '../ledger/chain.js';
-import { damageWarning } from '../ledger/read-trace.js';
-import { type Outcome, outcomeOf, type ProjectOptions, reporting, userFile } from './options.js';
-import { unprotectedFile } from './protected-files.js';
+import { type Bundle, bundleOf, checkBundle, sealed } from '../history/bundle/bundle.js';
+import { auditKey } from '../history/chain.js';
+import { damageWarning } from '../history/read-trace.js';
+import { unprotectedFile } from '../loader/protected-files.js';
+import { type Outcome, outcomeOf, type ProjectOptions, reporting, userFile } from '../project/options.js';
+import { replaceFile } from '../project/replace-file.js';
+import { attempt } from '../util/owner.js';
 import { traceOf } from './runs.js';
 
 export interface ExportOptions extends ProjectOptions {
@@ -72,7 +72,7 @@ export function writeBundle(options: ExportOptions): Promise<ExportReport> {
     const text =
       extension === '.json'
         ? `${JSON.stringify(bundle, null, 2)}\n`
-        : (await import('../ledger/bundle/page.js')).pageOf(bundle);
+        : (await import('../history/bundle/page.js')).pageOf(bundle);
     attempt(() => mkdirSync(dirname(file.path), { recursive: true }));
     replaceFile(file, sealed(Buffer.from(text), auditKey()));
     return { path: file.shown, ...described(bundle) };

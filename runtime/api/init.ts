@@ -1,13 +1,13 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative, sep } from 'node:path';
 import { type Diagnostic, Failure, fail, hasErrors, mapAll, warning } from '../diagnostics/diagnostic.js';
-import { resolveUserPath } from '../engine/home.js';
-import { isInside, kindOfPath } from '../engine/paths.js';
+import { resolveUserPath } from '../project/home.js';
+import { type Outcome, outcomeOf, reporting, specNameIn, type UserFile, userFile } from '../project/options.js';
+import { isInside, kindOfPath } from '../project/paths.js';
+import { readUserFile } from '../project/pipeline-files.js';
+import { type RequiredEnvironment, requiredEnvironment } from '../setup/required-environment.js';
+import { githubWorkflow, repositorySettings } from '../setup/workflow.js';
 import { lock } from './lock.js';
-import { type Outcome, outcomeOf, reporting, specNameIn, type UserFile, userFile } from './options.js';
-import { type RequiredEnvironment, requiredEnvironment } from './required-environment.js';
-import { readUserFile } from './subject.js';
-import { githubWorkflow, repositorySettings } from './workflow.js';
 
 export interface InitOptions {
   /** Default: `cwd`. */
@@ -107,7 +107,7 @@ function npmFolders(
 /** Fails if the spec cannot be read, as the workflow would lack its variables and `init` never writes one twice. */
 async function environmentOf(spec: UserFile): Promise<RequiredEnvironment> {
   if (!existsSync(spec.path)) return { apply: [], test: [], params: [] };
-  const { parseSpec } = await import('./compile-plan.js');
+  const { parseSpec } = await import('../loader/compile-plan.js');
   const parsed = parseSpec(readUserFile(spec, 'check its permissions'));
   if (hasErrors(parsed.problems)) throw new Failure(parsed.problems);
   return requiredEnvironment(parsed.spec);

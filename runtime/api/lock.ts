@@ -1,11 +1,11 @@
 import { fail, hasErrors } from '../diagnostics/diagnostic.js';
-import type { ModelOption } from '../planner/providers/index.js';
-import { loadPlan } from './load-plan.js';
-import { type Outcome, outcomeOf, reporting } from './options.js';
-import { type RecordedOptions, Recording } from './recording.js';
-import type { Relocked } from './relock.js';
-import { inTrial, Session } from './session.js';
-import { lockBeside } from './subject.js';
+import { type RecordedOptions, Recording } from '../history/recording.js';
+import { loadPlan } from '../loader/load-plan.js';
+import type { Relocked } from '../loader/relock.js';
+import type { ModelOption } from '../models/providers/index.js';
+import { inTrial, Session } from '../project/command-context.js';
+import { type Outcome, outcomeOf, reporting } from '../project/options.js';
+import { lockBeside } from '../project/pipeline-files.js';
 
 export interface LockOptions extends RecordedOptions {
   /** Writes nothing, and fails unless the lock is current. */
@@ -45,7 +45,7 @@ export async function lock(options: LockOptions = {}): Promise<LockReport> {
   const { exit_code, diagnostics } = await recording.run(
     () => new Session(options, true, { budgeted: true }),
     async (session) => {
-      const { relock } = await import('./relock.js');
+      const { relock } = await import('../loader/relock.js');
       const { file, written, changes, planned, diagnostics } = await relock(session, {
         update: options.update ?? [],
         model: options.model,

@@ -1,6 +1,6 @@
+import { type Outcome, outcomeOf, reporting } from '../project/options.js';
 import type { InstallMcpOptions, InstallMcpReport } from '../server/mcp/install.js';
 import type { McpOptions } from '../server/mcp/server.js';
-import { type Outcome, outcomeOf, reporting } from './options.js';
 
 /** Serves MCP on this process's standard input and output, until the input ends. */
 export function mcp(options: McpOptions = {}): Promise<Outcome> {

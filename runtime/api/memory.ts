@@ -1,7 +1,7 @@
 import { fail } from '../diagnostics/diagnostic.js';
 import type { Memory } from '../planner/memory/memory.js';
-import { locateExisting, type Outcome, outcomeOf, type ProjectOptions, reporting } from './options.js';
-import { settingsOrNone } from './settings.js';
+import { locateExisting, type Outcome, outcomeOf, type ProjectOptions, reporting } from '../project/options.js';
+import { settingsOrNone } from '../project/settings.js';
 
 export interface MemoryEntry {
   readonly id: string;
@@ -28,7 +28,7 @@ function using(
   return reporting<MemoryReport>({ entries: [] }, async () => {
     const project = locateExisting(options);
     const warnings: Outcome['diagnostics'][number][] = [];
-    const memory = (await import('./project-memory.js')).memoryOf(
+    const memory = (await import('../planner/memory/project-memory.js')).memoryOf(
       project,
       (await settingsOrNone(project, warnings)).memory?.embedding,
     );

@@ -1,9 +1,9 @@
 import { collect, type Diagnostic } from '../diagnostics/diagnostic.js';
-import { damageWarning } from '../ledger/read-trace.js';
-import { type RunStory, storyOf } from '../ledger/story.js';
-import { type Outcome, outcomeOf, type PipelineOptions, reporting } from './options.js';
+import { damageWarning } from '../history/read-trace.js';
+import { type RunStory, storyOf } from '../history/story.js';
+import { type Outcome, outcomeOf, type PipelineOptions, reporting } from '../project/options.js';
+import type { Verification } from '../review/verify.js';
 import { traceOf } from './runs.js';
-import type { Verification } from './verify.js';
 
 export interface ReplayOptions extends Omit<PipelineOptions, 'params' | 'asOf'> {
   /** An id, its start, or `last`, which is the default. */
@@ -25,7 +25,7 @@ export function replayRun(options: ReplayOptions): Promise<ReplayReport> {
     if (!options.verify) return { run, ...outcomeOf(diagnostics) };
     if (trace.damage !== undefined)
       return { run, ...outcomeOf(diagnostics.map((each) => ({ ...each, severity: 'error' }))) };
-    const { verify } = await import('./verify.js');
+    const { verify } = await import('../review/verify.js');
     const verification = await collect(diagnostics, () => verify(trace, options, diagnostics));
     return { run, verification, ...outcomeOf(diagnostics) };
   });

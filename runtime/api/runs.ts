@@ -1,12 +1,12 @@
 import { warning } from '../diagnostics/diagnostic.js';
-import { type StateLayout, stateLayout } from '../engine/state.js';
-import { Catalog } from '../ledger/catalog.js';
-import { queryRuns, type RunPage, type RunQuery, resolveRun, timeOption } from '../ledger/query.js';
-import { readTrace, type WholeTrace } from '../ledger/read-trace.js';
-import { deleteRuns } from '../ledger/retention.js';
-import { sumTotals } from '../ledger/totals.js';
-import { runIds, timeOfId } from '../ledger/trace.js';
-import { locateExisting, type Outcome, outcomeOf, type ProjectOptions, reporting } from './options.js';
+import { Catalog } from '../history/catalog.js';
+import { queryRuns, type RunPage, type RunQuery, resolveRun, timeOption } from '../history/query.js';
+import { readTrace, type WholeTrace } from '../history/read-trace.js';
+import { deleteRuns } from '../history/retention.js';
+import { sumTotals } from '../history/totals.js';
+import { runIds, timeOfId } from '../history/trace.js';
+import { locateExisting, type Outcome, outcomeOf, type ProjectOptions, reporting } from '../project/options.js';
+import { type StateLayout, stateLayout } from '../project/work-directory.js';
 
 export interface RunsOptions extends ProjectOptions, RunQuery {}
 

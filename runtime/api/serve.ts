@@ -1,5 +1,5 @@
+import { type Outcome, outcomeOf, reporting } from '../project/options.js';
 import type { ServeOptions } from '../server/options.js';
-import { type Outcome, outcomeOf, reporting } from './options.js';
 
 export interface ServeReport extends Outcome {
   /** Null where the server could not start. */

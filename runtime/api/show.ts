@@ -3,13 +3,13 @@ import { fail, NO_ROWS, type Rows } from '../diagnostics/diagnostic.js';
 import { listed, quoted } from '../diagnostics/wording.js';
 import type { Input } from '../engine/input.js';
 import { peek } from '../engine/peek.js';
-import { computeAll } from '../engine/results.js';
-import { labelOf } from '../engine/source-files.js';
+import { labelOf } from '../engine/sources/files.js';
+import { computeAll } from '../engine/tasks/work-for.js';
+import { loadPlan } from '../loader/load-plan.js';
 import { findNamed } from '../plan/names.js';
-import { type LineageReport, lineageOf } from './lineage.js';
-import { loadPlan } from './load-plan.js';
-import { type Outcome, outcomeOf, type PipelineOptions, reporting } from './options.js';
-import { inTrial } from './session.js';
+import { inTrial } from '../project/command-context.js';
+import { type Outcome, outcomeOf, type PipelineOptions, reporting } from '../project/options.js';
+import { type LineageReport, lineageOf } from '../review/lineage.js';
 import { summarise, type TableSummary } from './validate.js';
 
 export interface ShowOptions extends PipelineOptions {
@@ -49,7 +49,7 @@ export function show(options: ShowOptions): Promise<ShowReport> {
       if (!Number.isSafeInteger(limit) || limit < 0)
         fail('usage', `--limit ${limit} is not a number of rows`, undefined, 'give a whole number, 0 or more');
       if (options.prompt) {
-        const prompt = await (await import('./prompt.js')).promptFor(session, name);
+        const prompt = await (await import('../planner/show-prompt.js')).promptFor(session, name);
         return { name, columns: [], rows: null, sample: NO_ROWS, prompt, ...outcomeOf([]) };
       }
       const { plan, workspace, sources, warnings } = await loadPlan(session, {

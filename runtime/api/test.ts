@@ -1,7 +1,7 @@
 import { runExample } from '../engine/examples.js';
-import { loadPlan } from './load-plan.js';
-import { type Outcome, outcomeOf, type PipelineOptions, reporting } from './options.js';
-import { inTrial } from './session.js';
+import { loadPlan } from '../loader/load-plan.js';
+import { inTrial } from '../project/command-context.js';
+import { type Outcome, outcomeOf, type PipelineOptions, reporting } from '../project/options.js';
 
 export interface TestOptions extends PipelineOptions {
   /** As for `apply`. */

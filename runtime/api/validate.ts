@@ -1,9 +1,9 @@
 import { warning } from '../diagnostics/diagnostic.js';
+import { driftWarnings, loadPlan } from '../loader/load-plan.js';
 import type { Column } from '../plan/plan.js';
+import { inTrial } from '../project/command-context.js';
+import { type Outcome, outcomeOf, type PipelineOptions, reporting } from '../project/options.js';
 import { typeName } from '../sql/types.js';
-import { driftWarnings, loadPlan } from './load-plan.js';
-import { type Outcome, outcomeOf, type PipelineOptions, reporting } from './options.js';
-import { inTrial } from './session.js';
 
 export interface TableSummary {
   readonly name: string;

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { WatchList } from '../engine/watch-list.js';
-import type { RunReport } from '../ledger/report.js';
+import type { RunReport } from '../history/report.js';
+import { WatchList } from '../project/watch-list.js';
 import { type ApplyOptions, applyWatching } from './apply.js';
 
 const POLL_MS = 200;

@@ -1,10 +1,10 @@
-import { type Outcome, outcomeOf, reporting } from './options.js';
-import type { WorkerOptions } from './working.js';
+import { type Outcome, outcomeOf, reporting } from '../project/options.js';
+import type { WorkerOptions } from '../remote/worker-loop.js';
 
 /** Takes tasks from a queue until `signal` is aborted, and then finishes those in hand. */
 export function worker(options: WorkerOptions): Promise<Outcome> {
   return reporting<Outcome>({}, async () => {
-    await (await import('./working.js')).work(options);
+    await (await import('../remote/worker-loop.js')).work(options);
     return outcomeOf([]);
   });
 }

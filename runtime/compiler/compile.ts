@@ -9,14 +9,14 @@ import { expandTasks, Namespace, uniquelyNamed } from './drafts.js';
 import { declareSource, outputsOf } from './files.js';
 import type { Host, PlacedDefinition, Setting } from './host.js';
 import { OPS } from './ops/index.js';
-import { outlineAll } from './outlines.js';
+import { outlineAll } from './outline-tasks.js';
 import { missingParam, type Params, resolveParams } from './params.js';
 import { type OrganisationPolicy, Permissions } from './policy.js';
 import type { Pending } from './question.js';
 import { abandon, type TableInfo } from './scope.js';
 import { select } from './selection.js';
 import { Parses } from './sql/parse.js';
-import { compileAll } from './tasks.js';
+import { compileAll } from './task-compiler.js';
 
 export interface CompileRequest {
   readonly spec: PipelineSpec;

@@ -1,6 +1,4 @@
 import type { Data, Definition, Fields, Kind } from '../plan/definition.js';
-import { compareText, digestOf } from '../plan/digest.js';
-import { spellDuration } from '../plan/duration.js';
 import type { Policy } from '../plan/plan.js';
 import type { Choice } from '../spec/choice.js';
 import type { SourceSpec } from '../spec/files.js';
@@ -9,6 +7,8 @@ import { COMMAND_KEYS, type ExampleSpec, type TaskSpec } from '../spec/pipeline.
 import { type Entry, Period } from '../spec/shape.js';
 import { Word } from '../spec/word.js';
 import { typeName } from '../sql/types.js';
+import { compareText, digestOf } from '../util/digest.js';
+import { spellDuration } from '../util/duration.js';
 import { type Draft, partitionOf, withItem } from './drafts.js';
 import type { Scripts } from './host.js';
 import type { Question, Reply } from './question.js';

@@ -1,6 +1,5 @@
 import { fail, mapAll } from '../diagnostics/diagnostic.js';
 import { listed, quoted, suggest } from '../diagnostics/wording.js';
-import { parseInstant } from '../plan/instant.js';
 import { findNamed } from '../plan/names.js';
 import type { Column, Example, InlineRows, Variable } from '../plan/plan.js';
 import { type Node, placeOf, toJson } from '../spec/node.js';
@@ -9,6 +8,7 @@ import type { Entry } from '../spec/shape.js';
 import { Word } from '../spec/word.js';
 import type { Connection } from '../sql/connection.js';
 import { emptyRelation, ident, literal } from '../sql/quote.js';
+import { parseInstant } from '../util/instant.js';
 import { withItem } from './drafts.js';
 import { acceptValue, type DeclaredParam } from './params.js';
 import { abandon, Scope, type TableInfo, type TaskContext } from './scope.js';

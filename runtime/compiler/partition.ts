@@ -1,9 +1,9 @@
 // `for_each: { files }`: a task that is done for each file of a source, and gives one table.
 import { fail } from '../diagnostics/diagnostic.js';
 import { quoted } from '../diagnostics/wording.js';
-import { digestOf } from '../plan/digest.js';
 import type { Task } from '../plan/plan.js';
 import { readsOf } from '../plan/reads.js';
+import { digestOf } from '../util/digest.js';
 import { partitionOf } from './drafts.js';
 import { opaqueLineage } from './lineage/index.js';
 import type { TableInfo, TaskContext } from './scope.js';

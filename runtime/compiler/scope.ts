@@ -22,9 +22,9 @@ import { catalogOf } from './lineage/index.js';
 import type { Catalog } from './lineage/queries.js';
 import type { Outline } from './outline.js';
 import type { Binder, Bound } from './sql/binder.js';
+import { analyse, bothCares, type Settled, settle } from './sql/deterministic-order.js';
 import { finerClock, type GuardedSql } from './sql/guard.js';
 import type { Sensitivity } from './sql/sensitivity.js';
-import { analyse, bothCares, type Settled, settle } from './sql/settle.js';
 import { nameOf } from './sql/tokens.js';
 import { fitTexts, fitWords, resolveType } from './values.js';
 

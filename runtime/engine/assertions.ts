@@ -1,13 +1,13 @@
 import { type Diagnostic, error, warning } from '../diagnostics/diagnostic.js';
+import type { AssertionResult } from '../events/events.js';
 import type { Verdict } from '../executors/jobs.js';
-import { digestOf } from '../plan/digest.js';
 import type { Assertion, Task } from '../plan/plan.js';
 import { SELF } from '../sql/quote.js';
-import { isEndingCheck, judgeEnding } from './endings.js';
-import type { AssertionResult } from './events.js';
-import { fingerprintOf } from './fingerprint.js';
+import { digestOf } from '../util/digest.js';
 import { type Bindings, bind, type Context, type Input, loadAll } from './input.js';
-import { contextFor, type Result } from './work/work.js';
+import { isEndingCheck, judgeEnding } from './tasks/exit-checks.js';
+import { fingerprintOf } from './tasks/fingerprint.js';
+import { contextFor, type Result } from './tasks/work.js';
 import type { Workspace } from './workspace.js';
 
 export interface Judged {

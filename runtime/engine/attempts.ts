@@ -3,12 +3,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Diagnostic, error, Failure } from '../diagnostics/diagnostic.js';
 import { counted } from '../diagnostics/wording.js';
+import type { Emit } from '../events/events.js';
 import type { Task } from '../plan/plan.js';
 import { checkAssertions, type Judged } from './assertions.js';
-import { taskDeadline } from './deadline.js';
-import type { Emit } from './events.js';
 import type { Context } from './input.js';
-import type { Result, Workable } from './work/work.js';
+import { taskDeadline } from './tasks/deadline.js';
+import type { Result, Workable } from './tasks/work.js';
 import type { Workspace } from './workspace.js';
 
 const DEFAULT_BACKOFF_MS = 500;

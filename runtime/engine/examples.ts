@@ -2,14 +2,14 @@
 
 import { type Diagnostic, diagnosticsOf, error, Failure, type Rows } from '../diagnostics/diagnostic.js';
 import { counted } from '../diagnostics/wording.js';
-import { digestOf } from '../plan/digest.js';
 import type { Example, InlineRows, Plan, Task } from '../plan/plan.js';
 import { readsOf } from '../plan/reads.js';
 import { emptyRelation, idents } from '../sql/quote.js';
 import { familyOf } from '../sql/types.js';
+import { digestOf } from '../util/digest.js';
 import type { Input } from './input.js';
 import { peek } from './peek.js';
-import { computeAll } from './results.js';
+import { computeAll } from './tasks/work-for.js';
 import type { Workspace } from './workspace.js';
 
 type Row = Rows['rows'][number];

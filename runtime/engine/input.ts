@@ -1,7 +1,7 @@
+import type { Snapshot } from '../cache/file-digests.js';
 import type { Environment, Table } from '../executors/jobs.js';
 import type { Flavour, Reads, Variable } from '../plan/plan.js';
-import type { Snapshot } from './file-digests.js';
-import { allOf } from './promises.js';
+import { allOf } from '../util/promises.js';
 import type { Demand } from './workspace.js';
 
 /** A source or a task's result, as later tasks see it. Its rows are only loaded if some job needs them. */

@@ -1,21 +1,21 @@
 // Runs a plan: write, audit, then publish. It reports through events alone.
 
 import { Aborted, type Diagnostic, diagnosticsOf, Failure, hasErrors } from '../diagnostics/diagnostic.js';
-import { digestOf } from '../plan/digest.js';
+import type { Emit, TaskResult } from '../events/events.js';
 import type { Plan, Task } from '../plan/plan.js';
+import { digestOf } from '../util/digest.js';
 import { type RetryBudget, tryOnce, tryUntilPassed } from './attempts.js';
-import type { Emit, TaskResult } from './events.js';
-import { type Fingerprint, whyItRuns } from './fingerprint.js';
 import type { Context, Input } from './input.js';
 import type { AppendLog } from './outputs/append-log.js';
 import { announceFiles, publishRun } from './outputs/publish-run.js';
-import { workFor } from './results.js';
+import { type Staged, stage } from './outputs/staging.js';
+import type { Target } from './outputs/targets.js';
 import { schedule } from './scheduler.js';
-import { labelOf } from './source-files.js';
-import type { Sources } from './sources.js';
-import { type Staged, stage } from './staging.js';
-import type { Target } from './targets.js';
-import type { Result } from './work/work.js';
+import { labelOf } from './sources/files.js';
+import type { Sources } from './sources/sources.js';
+import { type Fingerprint, whyItRuns } from './tasks/fingerprint.js';
+import type { Result } from './tasks/work.js';
+import { workFor } from './tasks/work-for.js';
 import type { Workspace } from './workspace.js';
 
 export interface RunOptions {

@@ -2,6 +2,9 @@
 
 import { homedir } from 'node:os';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Cache } from '../cache/cache.js';
+import type { FileDigests, Snapshot } from '../cache/file-digests.js';
+import type { SharedCache } from '../cache/shared-cache.js';
 import { fail } from '../diagnostics/diagnostic.js';
 import type { Secrets } from '../diagnostics/secrets.js';
 import type { CommandJob, CommandOutcome, Listeners } from '../executors/command-job.js';
@@ -9,16 +12,13 @@ import type { Executor, JobKind, Jobs } from '../executors/jobs.js';
 import type { Program } from '../executors/sandbox/programs.js';
 import type { Sandbox } from '../executors/sandbox/sandbox.js';
 import type { Variable } from '../plan/plan.js';
-import type { Cache } from './cache.js';
+import type { Paths } from '../project/paths.js';
+import type { State } from '../project/work-directory.js';
+import type { Coordinator } from '../remote/coordinator.js';
 import { CONCURRENT_AT_MOST, Cores } from './cores.js';
-import { Databases } from './databases.js';
-import { DeclaredFiles } from './declared-files.js';
-import type { FileDigests, Snapshot } from './file-digests.js';
-import type { Paths } from './paths.js';
-import type { Coordinator } from './remote/coordinator.js';
-import type { SharedCache } from './remote/shared-cache.js';
-import type { State } from './state.js';
-import type { OpenGateway } from './work/gateway.js';
+import { Databases } from './sources/databases.js';
+import { DeclaredFiles } from './tasks/declared-files.js';
+import type { OpenGateway } from './tasks/gateway.js';
 
 export interface Sharing {
   readonly cache: SharedCache;

@@ -2,7 +2,7 @@
 import { isUtf8 } from 'node:buffer';
 import { fail } from '../diagnostics/diagnostic.js';
 import { listed, quoted } from '../diagnostics/wording.js';
-import { asWestern, evidentEncoding } from '../text/encoding.js';
+import { asWestern, evidentEncoding } from '../util/encoding.js';
 import { bytesOf } from './bytes.js';
 import { type InputFile, type Note, placeOf } from './format.js';
 

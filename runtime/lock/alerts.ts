@@ -2,7 +2,7 @@
 import { ASSERTIONS } from '../compiler/assertions/index.js';
 import { listed } from '../diagnostics/wording.js';
 import { type Data, entriesOf, type Fields, fieldOf, inline, listOf } from '../plan/definition.js';
-import { digestOf } from '../plan/digest.js';
+import { digestOf } from '../util/digest.js';
 
 export interface Alert {
   readonly kind: 'policy-widened' | 'assertion-weakened';

@@ -2,9 +2,9 @@
 
 import { reachable } from '../compiler/graph.js';
 import { type Fields, type Kind, listOf } from '../plan/definition.js';
-import { digestOf } from '../plan/digest.js';
 import type { Task } from '../plan/plan.js';
 import { readsOf } from '../plan/reads.js';
+import { digestOf } from '../util/digest.js';
 import { type Alert, assertionAlerts, policyAlerts } from './alerts.js';
 import { type Detail, entryDetails } from './details.js';
 import { type Delta, inheritedDelta, isBreaking, merge, NO_DELTA, sourceDelta, taskDelta } from './impact.js';

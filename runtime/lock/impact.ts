@@ -1,6 +1,7 @@
 // What a change does to a table, and how far lineage carries it.
-import { digestOf } from '../plan/digest.js';
+
 import type { Lineage, Trace } from '../plan/lineage.js';
+import { digestOf } from '../util/digest.js';
 import type { LockEntry } from './lock.js';
 
 export interface Delta {

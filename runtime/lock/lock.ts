@@ -1,8 +1,8 @@
 // A lock is a list of entries, each with its own digest, so that a change touches only its own lines.
 import type { Definition, Kind } from '../plan/definition.js';
-import { compareText, digestOf } from '../plan/digest.js';
 import type { Answer, Column, FoundValues, Plan } from '../plan/plan.js';
 import { typeName } from '../sql/types.js';
+import { compareText, digestOf } from '../util/digest.js';
 
 export const LOCK_FORMAT = 1;
 

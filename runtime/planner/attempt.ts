@@ -4,14 +4,14 @@ import type { Question } from '../compiler/question.js';
 import { readReply } from '../compiler/reply.js';
 import { collect, type Diagnostic, error } from '../diagnostics/diagnostic.js';
 import type { Tried } from '../engine/attempts.js';
-import type { Emit, PlanStep } from '../engine/events.js';
+import type { Emit, PlanStep } from '../events/events.js';
+import type { ModelReply } from '../models/providers/model.js';
 import type { Fields } from '../plan/definition.js';
 import type { Task } from '../plan/plan.js';
 import { SourceText } from '../spec/source-text.js';
-import type { Bench } from './bench.js';
+import type { Bench } from './evaluator.js';
 import { dataFault, type Fault, plainFault } from './feedback.js';
 import { declined, jsonOf } from './parse-reply.js';
-import type { ModelReply } from './providers/model.js';
 
 /** All that flows through the steps. Each fills in its own part. */
 export interface Attempt {

@@ -5,6 +5,7 @@ import type { Question } from '../compiler/question.js';
 import { REPLY_KEYS, readReply } from '../compiler/reply.js';
 import { collect, type Diagnostic, error, Failure, fail } from '../diagnostics/diagnostic.js';
 import { counted } from '../diagnostics/wording.js';
+import type { ModelReply } from '../models/providers/model.js';
 import { type Data, listOf } from '../plan/definition.js';
 import { SourceText } from '../spec/source-text.js';
 import { plainFault } from './feedback.js';
@@ -12,7 +13,6 @@ import { termLines } from './instructions.js';
 import { declined, jsonOf } from './parse-reply.js';
 import { ground, type Planning } from './planner.js';
 import { buildPrompt, type Rejection } from './prompt.js';
-import type { ModelReply } from './providers/model.js';
 import { eitherReply, listOfTerms } from './reply-schema.js';
 
 const ON_TABLES = ['columns', 'rows', 'not_null', 'unique', 'non_negative', 'each'];

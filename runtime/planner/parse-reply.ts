@@ -1,6 +1,6 @@
 import { fail } from '../diagnostics/diagnostic.js';
 import { shortened } from '../diagnostics/wording.js';
-import type { ModelReply } from './providers/model.js';
+import type { ModelReply } from '../models/providers/model.js';
 
 /** The one JSON object of a reply. A code fence or a model's thinking around it is let pass, and prose is not. */
 export function jsonOf({ text, cutOff }: ModelReply): { text: string; value: Record<string, unknown> } {

@@ -2,13 +2,13 @@
 
 import type { Question } from '../compiler/question.js';
 import { fail, type Rows } from '../diagnostics/diagnostic.js';
-import type { Recalled } from '../engine/events.js';
-import { estimateTokens } from '../engine/model-budget.js';
+import type { Recalled } from '../events/events.js';
+import { estimateTokens } from '../models/budget.js';
+import type { Message } from '../models/providers/model.js';
 import { asJson, listOf } from '../plan/definition.js';
 import { ident } from '../sql/quote.js';
 import { typeName } from '../sql/types.js';
 import { describeFaults, type Fault, rowLines } from './feedback.js';
-import type { Message } from './providers/model.js';
 
 export interface Rejection {
   readonly reply: string;

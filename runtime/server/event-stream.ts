@@ -1,9 +1,9 @@
 // Server-sent events: every event that any process appends to a trace, from the moment that a client connects.
 import { statSync } from 'node:fs';
 import type { ServerResponse } from 'node:http';
-import { attempt } from '../engine/owner.js';
-import { TraceReader } from '../ledger/read-trace.js';
-import { runIds } from '../ledger/trace.js';
+import { TraceReader } from '../history/read-trace.js';
+import { runIds } from '../history/trace.js';
+import { attempt } from '../util/owner.js';
 
 /** Polling works on network drives and in containers, where change events do not. */
 const POLL_MS = 150;

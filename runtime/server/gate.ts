@@ -5,7 +5,7 @@ import { isIP } from 'node:net';
 import { hostname } from 'node:os';
 import { fail } from '../diagnostics/diagnostic.js';
 import { quoted } from '../diagnostics/wording.js';
-import { sha256 } from '../plan/digest.js';
+import { sha256 } from '../util/digest.js';
 
 export const TOKEN_COOKIE = 'forge_token';
 

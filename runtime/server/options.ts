@@ -1,5 +1,5 @@
-import type { ProjectOptions } from '../api/options.js';
 import type { Diagnostic } from '../diagnostics/diagnostic.js';
+import type { ProjectOptions } from '../project/options.js';
 
 export interface ServeOptions extends ProjectOptions {
   /** 0 takes any that is free. Default: 4680. */

@@ -1,9 +1,9 @@
 // What the HTTP API answers. Its OpenAPI description is made from these types.
 import type { Diagnostic } from '../diagnostics/diagnostic.js';
-import type { RunEvent } from '../engine/events.js';
-import type { RunPage } from '../ledger/query.js';
-import type { RunStory } from '../ledger/story.js';
-import type { Totals } from '../ledger/totals.js';
+import type { RunEvent } from '../events/events.js';
+import type { RunPage } from '../history/query.js';
+import type { RunStory } from '../history/story.js';
+import type { Totals } from '../history/totals.js';
 
 export interface HealthReply {
   readonly status: 'ok';

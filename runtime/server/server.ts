@@ -2,10 +2,10 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { type AddressInfo, isIPv6 } from 'node:net';
 import { getRequestListener } from '@hono/node-server';
-import { locateExisting } from '../api/options.js';
 import { fail } from '../diagnostics/diagnostic.js';
-import { stateLayout } from '../engine/state.js';
-import { Catalog } from '../ledger/catalog.js';
+import { Catalog } from '../history/catalog.js';
+import { locateExisting } from '../project/options.js';
+import { stateLayout } from '../project/work-directory.js';
 import { createApp } from './app.js';
 import { Gate } from './gate.js';
 import type { ServeOptions } from './options.js';
@@ -26,7 +26,7 @@ export async function startServer(options: ServeOptions): Promise<{ url: string;
   const isProxy = options.upstream !== undefined && options.upstream.length > 0;
   if (options.limits !== undefined && !isProxy)
     fail('usage', '--limits is for the model proxy', undefined, 'add --upstream URL');
-  const proxy = isProxy ? await (await import('./proxy/standalone.js')).StandaloneProxy.open(options, gate) : undefined;
+  const proxy = isProxy ? await (await import('./standalone-proxy.js')).StandaloneProxy.open(options, gate) : undefined;
   const listener = getRequestListener(app.fetch, { overrideGlobalObjects: false });
   const server = createServer((request, response) => proxy?.handle(request, response) || listener(request, response));
   await once(server.listen(port, host), 'listening').catch(({ code = '', message }: NodeJS.ErrnoException) =>

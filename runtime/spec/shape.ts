@@ -1,8 +1,8 @@
 // A shape is one declaration that gives a JSON Schema, a TypeScript type and a reader of validated YAML.
 
-import { compareText } from '../plan/digest.js';
-import { DURATION_PATTERN, parseDuration } from '../plan/duration.js';
-import { parseSize, SIZE_PATTERN } from '../plan/size.js';
+import { compareText } from '../util/digest.js';
+import { DURATION_PATTERN, parseDuration } from '../util/duration.js';
+import { parseSize, SIZE_PATTERN } from '../util/size.js';
 import type { Node, Pair, Scalar } from './node.js';
 import { type Role, Word } from './word.js';
 

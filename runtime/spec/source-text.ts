@@ -1,7 +1,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import { fail, systemReason } from '../diagnostics/diagnostic.js';
 import type { Place } from '../plan/plan.js';
-import { asWestern, evidentEncoding } from '../text/encoding.js';
+import { asWestern, evidentEncoding } from '../util/encoding.js';
 import { LIMITS } from './limits.js';
 
 const EXCERPT_WIDTH = 160;

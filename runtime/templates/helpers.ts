@@ -1,7 +1,7 @@
 // The helpers of report templates. None depends on the machine's locale or time zone.
 import Handlebars from 'handlebars';
-import { parseInstant } from '../plan/instant.js';
 import type { Flavour } from '../plan/plan.js';
+import { parseInstant } from '../util/instant.js';
 
 type Options = Handlebars.HelperOptions;
 

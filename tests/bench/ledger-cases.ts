@@ -1,7 +1,7 @@
 // Benchmarks of what reads and writes the ledger.
 import assert from 'node:assert/strict';
 import { readdirSync } from 'node:fs';
-import { sha256 } from '../../runtime/plan/digest.js';
+import { sha256 } from '../../runtime/util/digest.js';
 import { copyRun } from '../support/ledger.js';
 import { Folder, inTurn, ratio } from './measure.js';
 import { manyTasks } from './runner-cases.js';

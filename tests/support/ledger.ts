@@ -1,5 +1,5 @@
 // Past runs, made quickly: copies of a real trace under other ids.
-import { Trace } from '../../runtime/ledger/trace.js';
+import { Trace } from '../../runtime/history/trace.js';
 
 export function copyRun(folder, events, time, change = (event) => event) {
   const run_id = `${new Date(time).toISOString().replace(/[-:.]/g, '')}-abcdef`;

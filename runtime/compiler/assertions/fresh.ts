@@ -1,11 +1,11 @@
 import { fail } from '../../diagnostics/diagnostic.js';
 import { quoted } from '../../diagnostics/wording.js';
 import { fieldOf } from '../../plan/definition.js';
-import { parseDuration, spellDuration } from '../../plan/duration.js';
 import * as s from '../../spec/shape.js';
 import { AS_OF } from '../../sql/clock.js';
 import { ident } from '../../sql/quote.js';
 import { familyOf, typeName } from '../../sql/types.js';
+import { parseDuration, spellDuration } from '../../util/duration.js';
 import { type Compiled, defineAssertion } from './assertion.js';
 import { sameColumn } from './strictness.js';
 

@@ -1,6 +1,6 @@
-import { sha256 } from '../../plan/digest.js';
 import type { Reference, Trace } from '../../plan/lineage.js';
 import type { Column } from '../../plan/plan.js';
+import { sha256 } from '../../util/digest.js';
 
 export interface Traced {
   /** Absent for an expression with no alias. */

@@ -1,7 +1,8 @@
 // Derives what the guard knows of functions from DuckDB's own catalog. `npm run generate` stores the result.
-import { compareText } from '../../plan/digest.js';
+
 import { CLOCK_KEYWORDS, CLOCK_MACROS } from '../../sql/clock.js';
 import type { Connection } from '../../sql/connection.js';
+import { compareText } from '../../util/digest.js';
 import { descendants, parseAll, textAt, textsAt } from './syntax-tree.js';
 
 export interface FunctionCatalog {

@@ -1,8 +1,8 @@
 // The appends of runs that have not ended in success. A run that repeats one of these does not append its rows again.
 import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { fail } from '../../diagnostics/diagnostic.js';
-import { attempt } from '../owner.js';
-import type { StateLayout } from '../state.js';
+import type { StateLayout } from '../../project/work-directory.js';
+import { attempt } from '../../util/owner.js';
 import { writeRecord } from './durable.js';
 
 export interface AppendRecord {

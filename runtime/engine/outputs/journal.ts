@@ -1,8 +1,8 @@
 // The record of a publish that is under way, from which the next command finishes or undoes one that was killed.
 import { existsSync, readdirSync, readFileSync, rmdirSync, rmSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import { attempt } from '../owner.js';
-import type { StateLayout } from '../state.js';
+import type { StateLayout } from '../../project/work-directory.js';
+import { attempt } from '../../util/owner.js';
 
 export interface RecordedTransaction {
   /** The variable that holds the address. */

@@ -1,13 +1,14 @@
 // The last step of a run that has passed: stages what several tasks share, writes the databases, and publishes.
+
+import type { Emit } from '../../events/events.js';
 import type { Output } from '../../plan/plan.js';
-import { type Delivery, isForDatabase } from '../databases.js';
-import type { Emit } from '../events.js';
 import type { Input } from '../input.js';
-import { type Staged, stageBundle, stageDelivery } from '../staging.js';
-import type { Target } from '../targets.js';
+import { type Delivery, isForDatabase } from '../sources/databases.js';
 import type { Workspace } from '../workspace.js';
 import type { AppendLog } from './append-log.js';
 import { publish } from './publish.js';
+import { type Staged, stageBundle, stageDelivery } from './staging.js';
+import type { Target } from './targets.js';
 
 export interface PassedRun {
   readonly outputs: readonly Output[];

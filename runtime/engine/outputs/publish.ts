@@ -2,13 +2,13 @@
 import { chmodSync, copyFileSync, existsSync, linkSync, mkdirSync, renameSync, rmSync, statSync } from 'node:fs';
 import { dirname, relative } from 'node:path';
 import { fail, systemReason } from '../../diagnostics/diagnostic.js';
-import { attempt } from '../owner.js';
-import type { Paths } from '../paths.js';
-import type { Staged } from '../staging.js';
-import { type State, uniqueName } from '../state.js';
+import type { Paths } from '../../project/paths.js';
+import { type State, uniqueName } from '../../project/work-directory.js';
+import { attempt } from '../../util/owner.js';
 import { flush, writeRecord } from './durable.js';
 import { type Journal, type RecordedTransaction, removeJournal, type Swap, swapsOf } from './journal.js';
 import { type DigestOf, type Hold, holdSharedFile } from './shared-files.js';
+import type { Staged } from './staging.js';
 
 /** Transactions that have written their tables, and wait to commit. */
 export interface PendingCommit {

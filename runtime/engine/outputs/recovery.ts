@@ -4,7 +4,7 @@ import { createReadStream, existsSync, renameSync, rmSync } from 'node:fs';
 import { basename } from 'node:path';
 import { asWarning, collect, type Diagnostic, warning } from '../../diagnostics/diagnostic.js';
 import { listed } from '../../diagnostics/wording.js';
-import type { StateLayout } from '../state.js';
+import type { StateLayout } from '../../project/work-directory.js';
 import { readJournal, removeJournal, type Swap, swapsOf } from './journal.js';
 import { holdSharedFile } from './shared-files.js';
 

@@ -14,9 +14,9 @@ import {
 } from '../../executors/postgres/transaction.js';
 import { type ResolvedRequest, type Written, writeTables } from '../../executors/postgres/write.js';
 import { UNCHANGED, writing } from '../../executors/postgres/write-errors.js';
-import { digestOf } from '../../plan/digest.js';
 import type { Place } from '../../plan/plan.js';
-import { addressIn, type Delivery } from '../databases.js';
+import { digestOf } from '../../util/digest.js';
+import { addressIn, type Delivery } from '../sources/databases.js';
 import type { AppendLog, AppendRecord } from './append-log.js';
 import type { RecordedTransaction } from './journal.js';
 import type { PendingCommit } from './publish.js';

@@ -9,7 +9,7 @@ import { type Connection, describe, firstRow, SqlError } from '../../sql/connect
 import { convert, convertOrRaise, parseUnfit, shown } from '../../sql/exact-cast.js';
 import { ident, idents, literal, RESERVED_PREFIX } from '../../sql/quote.js';
 import { canonicalType } from '../../sql/types.js';
-import { copyToNew } from '../copy-file.js';
+import { copyToNew } from '../../util/copy-file.js';
 import type { Jobs } from '../jobs.js';
 
 interface TableOutput extends Part {

@@ -1,6 +1,6 @@
 // Names a transaction, so that whether it committed can be asked later, on another connection.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { digestOf } from '../../plan/digest.js';
+import { digestOf } from '../../util/digest.js';
 import type { Server } from './server.js';
 
 const POLL_MS = 50;

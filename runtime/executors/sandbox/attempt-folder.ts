@@ -14,8 +14,8 @@ import {
   unlinkSync,
 } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { copyToNew } from '../../util/copy-file.js';
 import type { CommandJob, Created } from '../command-job.js';
-import { copyToNew } from '../copy-file.js';
 import type { Layout } from './backend.js';
 
 /** With more files than this, their folders are mounted instead of each one. */

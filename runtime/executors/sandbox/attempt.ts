@@ -10,7 +10,7 @@ import { fillFolder, findCreated, removeFolder } from './attempt-folder.js';
 import type { Backend } from './backend.js';
 import { Capture } from './capture.js';
 import { commandLine } from './launcher.js';
-import { type Door, openDoor } from './model-door.js';
+import { type Door, openDoor } from './model-relay.js';
 import type { Pipes } from './pipes.js';
 import type { Line } from './process-group.js';
 import { ProcessTree, runningLately } from './process-tree.js';

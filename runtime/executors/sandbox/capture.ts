@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { closeSync, openSync, writeFileSync } from 'node:fs';
 import { StringDecoder } from 'node:string_decoder';
 import type { Secrets } from '../../diagnostics/secrets.js';
-import { digestOf } from '../../plan/digest.js';
+import { digestOf } from '../../util/digest.js';
 import type { StreamVerdicts } from '../command-job.js';
 import { CHECKED_BYTES_AT_MOST, type StreamCheck, streamProblem } from '../stream-checks.js';
 

@@ -3,7 +3,7 @@
 import { join } from 'node:path';
 import type { CommandJob } from '../command-job.js';
 import type { Backend, Launch } from './backend.js';
-import type { Door } from './model-door.js';
+import type { Door } from './model-relay.js';
 import { GUARD, type Line } from './process-group.js';
 
 /** What an interpreter reserves at start without using it, such as its threads' stacks. */

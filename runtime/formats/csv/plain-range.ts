@@ -1,5 +1,5 @@
 // One pass over the bytes of some lines of a CSV file. It runs on other threads, so it imports no value.
-import type { Builtins } from '../../threads/on-thread.js';
+import type { Builtins } from '../../util/on-thread.js';
 
 export interface RangeJob {
   readonly path: string;

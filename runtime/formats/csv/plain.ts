@@ -1,6 +1,6 @@
 // Most large files hold only plain numbers and dates. Proving that from the bytes costs far less than SQL on each value.
 import { type Connection, firstRow } from '../../sql/connection.js';
-import { builtins, onThread } from '../../threads/on-thread.js';
+import { builtins, onThread } from '../../util/on-thread.js';
 import type { InputFile } from '../format.js';
 import { KIND } from '../kinds.js';
 import type { CsvDialect } from './dialect.js';

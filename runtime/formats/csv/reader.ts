@@ -11,7 +11,7 @@ import type { PlainTypes } from '../format.js';
 import { type InputFile, type Profile, placeOf, type Reader, rawName, type Settled } from '../format.js';
 import { withoutVoid } from '../header.js';
 import { CSV_SIZES } from '../limits.js';
-import { spareCopy } from '../spare.js';
+import { spareCopy } from '../normalized-copy.js';
 import { convertText, survey } from '../survey.js';
 import type { CsvDialect } from './dialect.js';
 import { readLayout } from './layout.js';

@@ -19,7 +19,7 @@ import {
 } from '../header.js';
 import { KIND } from '../kinds.js';
 import { READ_LIMITS } from '../limits.js';
-import { spareCopy } from '../spare.js';
+import { spareCopy } from '../normalized-copy.js';
 import { isOfNumbers } from '../spelling/spelling.js';
 import { convertText, survey } from '../survey.js';
 import { Archive } from './archive.js';

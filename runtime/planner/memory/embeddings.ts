@@ -1,11 +1,11 @@
 // Vectors from an Ollama embedding model. Those of entries are kept, so each is asked for once.
 
 import { readFileSync } from 'node:fs';
-import { attempt } from '../../engine/owner.js';
-import { replaceFile } from '../../engine/replace-file.js';
-import { sha256 } from '../../plan/digest.js';
-import { ollama, ollamaClient } from '../providers/ollama.js';
-import { callServer } from '../resilience.js';
+import { ollama, ollamaClient } from '../../models/providers/ollama.js';
+import { callServer } from '../../models/retries.js';
+import { replaceFile } from '../../project/replace-file.js';
+import { sha256 } from '../../util/digest.js';
+import { attempt } from '../../util/owner.js';
 import type { Wanted } from './rank.js';
 
 const TIMEOUT_MS = 60_000;

@@ -1,11 +1,11 @@
 // A file of entries, a line of JSON for each, so that it reads and merges well in git.
 import { existsSync, readFileSync } from 'node:fs';
 import { type Diagnostic, fail, systemReason, warning } from '../../diagnostics/diagnostic.js';
-import { attempt } from '../../engine/owner.js';
-import { realPath } from '../../engine/paths.js';
-import { replaceFile } from '../../engine/replace-file.js';
-import { sha256 } from '../../plan/digest.js';
-import { evidentEncoding } from '../../text/encoding.js';
+import { realPath } from '../../project/paths.js';
+import { replaceFile } from '../../project/replace-file.js';
+import { sha256 } from '../../util/digest.js';
+import { evidentEncoding } from '../../util/encoding.js';
+import { attempt } from '../../util/owner.js';
 import { type Entry, gistOf } from './entry.js';
 
 const FORMAT = 1;

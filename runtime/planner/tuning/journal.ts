@@ -1,7 +1,7 @@
 // Every edit that tuning makes to a spec, and every undoing, with the files as they were.
 import { appendFileSync, existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { attempt } from '../../engine/owner.js';
+import { attempt } from '../../util/owner.js';
 
 export interface JournalEntry {
   readonly format: 1;

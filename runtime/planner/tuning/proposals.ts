@@ -1,9 +1,9 @@
 // Changes worth a trial, from a pipeline and the stories of its past runs.
-import { DEFAULT_PLAN_RETRIES } from '../../compiler/tasks.js';
-import type { RunStory, TaskStory } from '../../ledger/story.js';
+import { DEFAULT_PLAN_RETRIES } from '../../compiler/task-compiler.js';
+import type { RunStory, TaskStory } from '../../history/story.js';
 import { type Definition, fieldOf, listOf } from '../../plan/definition.js';
-import { spellDuration } from '../../plan/duration.js';
 import type { PipelineSpec, TaskSpec } from '../../spec/pipeline.js';
+import { spellDuration } from '../../util/duration.js';
 import type { Edit } from './edit-spec.js';
 
 const RECURS_FROM = 2;

@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { dollars, elapsed } from '../../diagnostics/wording.js';
-import type { CallEvent, CallMessage, ToolCall } from '../../engine/events.js';
+import type { CallEvent, CallMessage, ToolCall } from '../../events/events.js';
 import type { EventsReply } from '../replies.js';
 import { useApi } from './data.js';
 import { compact, Text } from './parts.js';

@@ -1,7 +1,7 @@
 import dagre from '@dagrejs/dagre';
 import type { VNode } from 'preact';
 import { useMemo } from 'preact/hooks';
-import { curve, type Point } from '../../text/curve.js';
+import { curve, type Point } from '../../util/curve.js';
 import { markOf } from './parts.js';
 
 /** Beyond this, a layout takes too long and tells too little. */

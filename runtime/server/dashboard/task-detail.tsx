@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { counted, elapsed } from '../../diagnostics/wording.js';
-import type { CallEvent } from '../../engine/events.js';
-import type { AttemptStory, TaskStory } from '../../ledger/story.js';
+import type { CallEvent } from '../../events/events.js';
+import type { AttemptStory, TaskStory } from '../../history/story.js';
 import { Call } from './call.js';
 import { Badge, Card, markOf, Problems, Sample, Text } from './parts.js';
 

@@ -1,15 +1,15 @@
 // An assistant's notes on unfinished work, for a later conversation to take up.
 import { mkdirSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Project } from '../../api/options.js';
-import { lockBeside } from '../../api/subject.js';
 import { fail } from '../../diagnostics/diagnostic.js';
 import { quoted, suggest } from '../../diagnostics/wording.js';
-import { attempt } from '../../engine/owner.js';
-import { replaceFile } from '../../engine/replace-file.js';
-import { State, stateLayout } from '../../engine/state.js';
-import { runIds, timeOfId } from '../../ledger/trace.js';
-import { sha256 } from '../../plan/digest.js';
+import { runIds, timeOfId } from '../../history/trace.js';
+import type { Project } from '../../project/options.js';
+import { lockBeside } from '../../project/pipeline-files.js';
+import { replaceFile } from '../../project/replace-file.js';
+import { State, stateLayout } from '../../project/work-directory.js';
+import { sha256 } from '../../util/digest.js';
+import { attempt } from '../../util/owner.js';
 
 interface Checkpoint {
   readonly format: 1;

@@ -4,13 +4,13 @@ import { existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { applyEdits, modify, type ParseError, parse } from 'jsonc-parser';
 import { parse as parseToml, stringify as printToml } from 'smol-toml';
-import { locateExisting, type Outcome, outcomeOf, type ProjectOptions, reporting } from '../../api/options.js';
 import { collect, type Diagnostic, fail } from '../../diagnostics/diagnostic.js';
 import { quoted, suggest } from '../../diagnostics/wording.js';
-import { resolveUserPath } from '../../engine/home.js';
-import { attempt } from '../../engine/owner.js';
-import { isInside, realPath } from '../../engine/paths.js';
-import { replaceFile } from '../../engine/replace-file.js';
+import { resolveUserPath } from '../../project/home.js';
+import { locateExisting, type Outcome, outcomeOf, type ProjectOptions, reporting } from '../../project/options.js';
+import { isInside, realPath } from '../../project/paths.js';
+import { replaceFile } from '../../project/replace-file.js';
+import { attempt } from '../../util/owner.js';
 
 const NAME = 'forge';
 

@@ -3,13 +3,13 @@ import { McpServer } from '@modelcontextprotocol/sdk/server/mcp.js';
 import { StdioServerTransport } from '@modelcontextprotocol/sdk/server/stdio.js';
 import { WebStandardStreamableHTTPServerTransport } from '@modelcontextprotocol/sdk/server/webStandardStreamableHttp.js';
 import { z } from 'zod';
-import { locateExisting, locateProject, outcomeOf, type PipelineOptions } from '../../api/options.js';
-import { lockBeside } from '../../api/subject.js';
 import { diagnosticsOf, fail } from '../../diagnostics/diagnostic.js';
 import { quoted } from '../../diagnostics/wording.js';
-import { resolveUserPath } from '../../engine/home.js';
-import { isInside, kindOfPath, realPath } from '../../engine/paths.js';
-import { VERSION } from '../../engine/version.js';
+import { resolveUserPath } from '../../project/home.js';
+import { locateExisting, locateProject, outcomeOf, type PipelineOptions } from '../../project/options.js';
+import { isInside, kindOfPath, realPath } from '../../project/paths.js';
+import { lockBeside } from '../../project/pipeline-files.js';
+import { VERSION } from '../../util/version.js';
 import { TOOLS } from './tools.js';
 
 export interface McpOptions extends Pick<PipelineOptions, 'spec' | 'cwd' | 'stateDir' | 'policy' | 'signal'> {

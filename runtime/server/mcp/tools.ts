@@ -5,12 +5,12 @@ import { diff } from '../../api/diff.js';
 import { replay, runs } from '../../api/history.js';
 import { lock } from '../../api/lock.js';
 import { memory } from '../../api/memory.js';
-import { locateProject, type PipelineOptions } from '../../api/options.js';
 import { show } from '../../api/show.js';
 import { validate } from '../../api/validate.js';
 import { Failure, fail } from '../../diagnostics/diagnostic.js';
-import { CHOICES } from '../../ledger/query.js';
-import { briefly } from '../../ledger/story.js';
+import { CHOICES } from '../../history/query.js';
+import { briefly } from '../../history/story.js';
+import { locateProject, type PipelineOptions } from '../../project/options.js';
 import { resumeCheckpoint, saveCheckpoint } from './checkpoints.js';
 
 export interface Call {

@@ -1,0 +1,56 @@
+// Records by key, and tables by the digest of their bytes.
+import { renameSync } from 'node:fs';
+import { join } from 'node:path';
+import type { State } from '../project/work-directory.js';
+import type { FileDigests } from './file-digests.js';
+
+export class Cache {
+  readonly #made = new Map<string, unknown>();
+  readonly #trialObjects = new Map<string, string>();
+
+  /** A `trial` cache reads all that is there, and forgets what it adds, so that looking never counts as doing. */
+  constructor(
+    private readonly state: State,
+    private readonly digests: FileDigests,
+    private readonly trial: boolean,
+    /** It reads nothing that an earlier command left. */
+    private readonly isBlind = false,
+  ) {}
+
+  get<T>(key: string): T | undefined {
+    return (this.#made.get(key) as T | undefined) ?? (this.isBlind ? undefined : this.state.read<T>(key));
+  }
+
+  /** A record that is not `lasting` serves only this command. */
+  put(key: string, value: unknown, lasting = true): void {
+    this.#made.set(key, value);
+    if (lasting && !this.trial) this.state.write(key, value);
+  }
+
+  /** Keeps a record that another machine made. */
+  adoptRecord(key: string, value: unknown): void {
+    if (!this.trial) this.state.write(key, value);
+  }
+
+  /** Whether this command made the record, as it does early where a `pivot` needs data to compile. */
+  isNew(key: string): boolean {
+    return this.#made.has(key);
+  }
+
+  /** Takes over a finished file, and gives the digest that finds it again. */
+  async adopt(path: string): Promise<string> {
+    const { digest } = await this.digests.snapshot(path);
+    if (this.trial) this.#trialObjects.set(digest, path);
+    else renameSync(path, this.pathOf(digest));
+    return digest;
+  }
+
+  pathOf(digest: string): string {
+    this.state.used.add(digest);
+    return this.#trialObjects.get(digest) ?? join(this.state.layout.objects, digest);
+  }
+
+  async isIntact(digest: string): Promise<boolean> {
+    return (await this.digests.digestOf(this.pathOf(digest))) === digest;
+  }
+}

@@ -1,0 +1,123 @@
+// SHA-256 of files, remembered by identity so that an untouched file is not read twice.
+
+import { type BigIntStats, existsSync, readFileSync, statSync } from 'node:fs';
+import type { State } from '../project/work-directory.js';
+import { sha256 } from '../util/digest.js';
+import { type Builtins, builtins, onThread } from '../util/on-thread.js';
+import { attempt } from '../util/owner.js';
+
+const RECORD = 'file-digests';
+const WHOLE_BYTES = 1024 * 1024;
+/** A smaller file is hashed in less time than a thread takes to start. */
+const THREAD_BYTES = 32 * 1024 * 1024;
+
+export interface Snapshot {
+  readonly path: string;
+  readonly digest: string;
+  readonly bytes: number;
+  readonly identity: string;
+  /** Whether any later edit is sure to change the identity. */
+  readonly settled: boolean;
+}
+
+/** No program can set the change time, so a rewrite with the same size and modification time still shows. */
+function identityOf({ dev, ino, size, mtimeNs, ctimeNs }: BigIntStats): string {
+  return `${dev}:${ino}:${size}:${mtimeNs}:${ctimeNs}`;
+}
+
+export function currentIdentity(path: string): string | undefined {
+  try {
+    return identityOf(statSync(path, { bigint: true }));
+  } catch {
+    return undefined;
+  }
+}
+
+/** Two edits within one tick of the file system's clock get one time stamp. Some tick only every two seconds. */
+function isSettled({ ctimeNs, ctimeMs }: BigIntStats): boolean {
+  return Date.now() - Number(ctimeMs) > (ctimeNs % 1_000_000_000n === 0n ? 2100 : 25);
+}
+
+function hashInChunks(path: string, { createHash, openSync, readSync, closeSync }: Builtins): string {
+  const hash = createHash('sha256');
+  // Small enough to stay in the processor's cache.
+  const buffer = Buffer.allocUnsafe(256 * 1024);
+  const file = openSync(path, 'r');
+  try {
+    for (let read = readSync(file, buffer); read > 0; read = readSync(file, buffer))
+      hash.update(buffer.subarray(0, read));
+    return hash.digest('hex');
+  } finally {
+    closeSync(file);
+  }
+}
+
+async function hashFile(path: string, bytes: number, signal: AbortSignal): Promise<string> {
+  if (bytes < WHOLE_BYTES) return sha256(readFileSync(path));
+  signal.throwIfAborted();
+  return bytes < THREAD_BYTES ? hashInChunks(path, builtins()) : onThread(hashInChunks, path, signal);
+}
+
+export class FileDigests {
+  readonly #known: Map<string, { identity: string; digest: string }>;
+  readonly #early = new Map<string, Promise<Snapshot>>();
+  #changed = false;
+
+  constructor(
+    private readonly state: State,
+    private readonly signal: AbortSignal,
+  ) {
+    this.#known = new Map(state.read<[string, { identity: string; digest: string }][]>(RECORD));
+  }
+
+  /** Starts on the large ones among these files, one after another, while the caller does something else. */
+  expect(paths: readonly string[]): void {
+    let last: Promise<unknown> | undefined;
+    for (const path of paths.filter((each) => (attempt(() => statSync(each).size) ?? 0) >= THREAD_BYTES)) {
+      const snapshot = last ? last.then(() => this.#look(path)) : this.#look(path);
+      this.#early.set(path, snapshot);
+      last = snapshot.catch(() => {});
+    }
+  }
+
+  async snapshot(path: string): Promise<Snapshot> {
+    // What it found is remembered only if it still holds.
+    if (this.#early.has(path)) await this.#early.get(path)?.catch(() => {});
+    return this.#look(path);
+  }
+
+  async #look(path: string): Promise<Snapshot> {
+    const stats = statSync(path, { bigint: true });
+    const facts = { path, bytes: Number(stats.size), identity: identityOf(stats), settled: isSettled(stats) };
+    const known = this.#known.get(path);
+    if (known?.identity === facts.identity) return { ...facts, digest: known.digest };
+    const digest = await hashFile(path, facts.bytes, this.signal);
+    if (facts.settled && currentIdentity(path) === facts.identity) {
+      this.#known.set(path, { identity: facts.identity, digest });
+      this.#changed = true;
+    }
+    return { ...facts, digest };
+  }
+
+  /** Nothing where the file is missing or cannot be read. */
+  digestOf(path: string): Promise<string | undefined> {
+    return this.snapshot(path).then(
+      ({ digest }) => digest,
+      () => void this.signal.throwIfAborted(),
+    );
+  }
+
+  async isUnchanged({ path, identity, digest, settled }: Snapshot): Promise<boolean> {
+    return currentIdentity(path) === identity && (settled || (await this.digestOf(path)) === digest);
+  }
+
+  forgetAbsent(): void {
+    for (const path of this.#known.keys()) if (!existsSync(path)) this.#known.delete(path);
+  }
+
+  save(): void {
+    if (!this.#changed) return;
+    this.forgetAbsent();
+    this.state.write(RECORD, [...this.#known]);
+  }
+}

@@ -1,0 +1,100 @@
+// Objects by the digest of their bytes, and records by key, shared between machines. Nothing from it is taken on trust.
+import { readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { type Diagnostic, warning } from '../diagnostics/diagnostic.js';
+import { openRecord, type State, sealRecord } from '../project/work-directory.js';
+import type { Shelf } from './blob-store.js';
+import type { FileDigests } from './file-digests.js';
+
+const nameOf = (kind: string, digest: string): string => `forge-store-v1/${kind}/${digest}`;
+
+const isDigest = (text: unknown): text is string => typeof text === 'string' && /^[0-9a-f]{64}$/.test(text);
+
+export class Store {
+  /** Each object that this process has put there or found there. */
+  readonly #present = new Map<string, Promise<unknown>>();
+  readonly #fetching = new Map<string, Promise<string | undefined>>();
+
+  constructor(
+    private readonly shelf: Shelf,
+    private readonly state: State,
+    private readonly digests: FileDigests,
+    private readonly warn: (diagnostic: Diagnostic) => void,
+  ) {}
+
+  /** Gives the path of a sound local copy. A damaged object is removed, so that whoever has it can put it there again. */
+  fetch(digest: string): Promise<string | undefined> {
+    const fetching = this.#fetching.get(digest) ?? this.#fetch(digest).finally(() => this.#fetching.delete(digest));
+    this.#fetching.set(digest, fetching);
+    return fetching;
+  }
+
+  /** Gives the file's digest. */
+  async put(path: string): Promise<string> {
+    const { digest } = await this.digests.snapshot(path);
+    const name = nameOf('objects', digest);
+    const putting =
+      this.#present.get(digest) ??
+      this.shelf.has(name).then((isThere) => (isThere ? undefined : this.shelf.put(name, path)));
+    this.#present.set(digest, putting);
+    await putting.catch((thrown: unknown) => {
+      this.forget();
+      throw thrown;
+    });
+    return digest;
+  }
+
+  /** The next `put` of each object looks again. */
+  forget(): void {
+    this.#present.clear();
+  }
+
+  async read<T>(key: string): Promise<T | undefined> {
+    const path = this.state.temporaryPath();
+    if (!(await this.shelf.get(nameOf('records', key), path))) return undefined;
+    const value = openRecord<T>(key, readFileSync(path, 'utf8'));
+    rmSync(path);
+    if (value === undefined) this.#damaged(`the record ${key}`);
+    return value;
+  }
+
+  async write(key: string, value: unknown): Promise<void> {
+    const path = this.state.temporaryPath();
+    writeFileSync(path, sealRecord(key, value));
+    await this.shelf.put(nameOf('records', key), path);
+    rmSync(path);
+  }
+
+  close(): void {
+    this.shelf.close();
+  }
+
+  async #fetch(digest: string): Promise<string | undefined> {
+    if (!isDigest(digest)) return undefined;
+    const [name, path, incoming] = [
+      nameOf('objects', digest),
+      join(this.state.layout.objects, digest),
+      this.state.temporaryPath(),
+    ];
+    this.state.used.add(digest);
+    if ((await this.digests.digestOf(path)) === digest) return path;
+    const isThere = await this.shelf.get(name, incoming);
+    if (isThere && (await this.digests.digestOf(incoming)) === digest) {
+      renameSync(incoming, path);
+      this.state.hasGrown = true;
+      this.#present.set(digest, Promise.resolve());
+      return path;
+    }
+    this.#present.delete(digest);
+    if (!isThere) return undefined;
+    rmSync(incoming);
+    this.#damaged(`the object ${digest}`);
+    // A store that may only be read keeps it.
+    await this.shelf.remove(name).catch(() => {});
+    return undefined;
+  }
+
+  #damaged(what: string): void {
+    this.warn(warning('store-failed', `${what} in the store is damaged, and is made again`));
+  }
+}

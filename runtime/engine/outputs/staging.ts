@@ -1,0 +1,148 @@
+import { chmodSync, existsSync, statSync } from 'node:fs';
+import { requireCheckpoint } from '../../formats/duckdb.js';
+import type { Format, Place, WriteOptions } from '../../plan/plan.js';
+import { flavourOf } from '../../templates/flavour.js';
+import { copyToNew } from '../../util/copy-file.js';
+import { digestOf } from '../../util/digest.js';
+import { allOf } from '../../util/promises.js';
+import { ENGINE } from '../../util/version.js';
+import { type Input, ONE_ROW_GROUP } from '../input.js';
+import type { Delivery } from '../sources/databases.js';
+import type { Workspace } from '../workspace.js';
+import type { SharedFile } from './journal.js';
+import type { Target } from './targets.js';
+
+export interface Staged {
+  readonly target: Target;
+  /** The finished file, waiting in the state folder. Absent where the target holds these bytes already. */
+  readonly file?: string;
+  readonly digest: string;
+  readonly shared?: SharedFile;
+}
+
+/** Gives the path of a new file in the state folder. */
+export async function writeTable(
+  result: Input,
+  options: WriteOptions & { readonly format: Format },
+  gzip: boolean,
+  place: Place,
+  workspace: Workspace,
+  signal?: AbortSignal,
+): Promise<string> {
+  const table = await result.load();
+  const into = workspace.settings.state.temporaryPath();
+  await workspace.execute(
+    'write',
+    { table, options, gzip, place, into },
+    { isLarge: table.rows > ONE_ROW_GROUP, reads: result.direct, signal },
+  );
+  return into;
+}
+
+type Member = readonly [Target, Input];
+
+async function writeBundle(
+  members: readonly Member[],
+  base: string | undefined,
+  workspace: Workspace,
+): Promise<string> {
+  const [[{ table, output }]] = members as [Member];
+  const { state, paths } = workspace.settings;
+  const parts = await allOf(
+    members.map(async ([{ part = '' }, result]) => ({ name: part, table: await result.load() })),
+  );
+  const reads = members.flatMap(([, result]) => result.direct);
+  const into = state.temporaryPath();
+  const job = {
+    format: table?.options.format as 'xlsx' | 'duckdb',
+    parts,
+    base: base ? { path: base, shown: paths.shown(base) } : undefined,
+    place: output.path.place,
+    into,
+  };
+  await workspace.execute('bundle', job, {
+    isLarge: true,
+    reads: base ? [...reads, await workspace.digests.snapshot(base)] : reads,
+  });
+  return into;
+}
+
+/** Writes aside a workbook or database, which holds the results of all these tasks. */
+export async function stageBundle(members: readonly Member[], workspace: Workspace): Promise<Staged[]> {
+  const { taskCache, digests, settings } = workspace;
+  const [[{ path, table, mirrored }]] = members as [Member];
+  const key = digestOf([
+    'bundle',
+    ENGINE,
+    mirrored,
+    table?.options.format,
+    members.map(([{ part }, result]) => [part, result.digest]),
+  ]);
+  const present = await digests.digestOf(path);
+  if (present !== undefined && taskCache.get<string>(key) === present)
+    return members.map(([target]) => ({ target, digest: present }));
+  const isDatabase = table?.options.format === 'duckdb';
+  if (isDatabase) requireCheckpoint(path, settings.paths.shown(path));
+  const file = await writeBundle(members, existsSync(path) ? path : undefined, workspace);
+  const { digest } = await digests.snapshot(file);
+  taskCache.put(key, digest);
+  const shared: SharedFile = { format: isDatabase ? 'duckdb' : 'xlsx', digest: present ?? null };
+  return members.map(([target]) => (digest === present ? { target, digest } : { target, digest, file, shared }));
+}
+
+export async function stageDelivery(
+  output: Delivery['output'],
+  result: Input,
+  workspace: Workspace,
+): Promise<Delivery> {
+  const table = await result.load();
+  const file = workspace.settings.state.temporaryPath();
+  await workspace.execute(
+    'forCopy',
+    { table, place: output.path.place, into: file },
+    { isLarge: table.rows > ONE_ROW_GROUP, reads: result.direct },
+  );
+  return { output, columns: table.columns, file, digest: (await workspace.digests.snapshot(file)).digest };
+}
+
+/** The object of the cache that is the target's content, where the task made a file rather than a table. */
+function objectFor(
+  { output, mirrored }: Target,
+  { files }: Input,
+): { object: string; executable?: boolean } | undefined {
+  if (output.content === 'created') return files?.created.find(({ path }) => path === mirrored);
+  const object = output.content === 'text' && (files?.text[flavourOf(mirrored)] ?? Object.values(files?.text ?? {})[0]);
+  return object ? { object } : undefined;
+}
+
+/** A new file with the target's content. */
+export async function fileFor(
+  target: Target,
+  result: Input,
+  workspace: Workspace,
+  signal?: AbortSignal,
+): Promise<string> {
+  if (target.part !== undefined) return writeBundle([[target, result]], undefined, workspace);
+  if (target.table)
+    return writeTable(result, target.table.options, target.table.gzip, target.output.path.place, workspace, signal);
+  const made = objectFor(target, result);
+  if (!made) throw new Error(`${target.output.task} made nothing for ${target.mirrored}`);
+  const into = workspace.settings.state.temporaryPath();
+  copyToNew(workspace.taskCache.pathOf(made.object), into);
+  // The state folder was made under the user's umask, so its mode is what a new file should have.
+  chmodSync(into, statSync(workspace.settings.state.scratch).mode & (made.executable ? 0o777 : 0o666));
+  return into;
+}
+
+/** Writes an output aside. One that was deleted or edited since the last run is written again. */
+export async function stage(target: Target, result: Input, workspace: Workspace, signal: AbortSignal): Promise<Staged> {
+  const { taskCache, digests } = workspace;
+  const key = digestOf(['output', ENGINE, result.digest, target.table, target.mirrored]);
+  const present = await digests.digestOf(target.path);
+  const expected = target.table ? taskCache.get<string>(key) : objectFor(target, result)?.object;
+  if (present !== undefined && expected === present) return { target, digest: present };
+  const file = await fileFor(target, result, workspace, signal);
+  const { digest } = await digests.snapshot(file);
+  if (target.table) taskCache.put(key, digest);
+  return digest === present ? { target, digest } : { target, digest, file };
+}

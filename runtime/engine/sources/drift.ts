@@ -1,0 +1,49 @@
+import { type Diagnostic, error, Failure, warning } from '../../diagnostics/diagnostic.js';
+import { closest, listed, quoted } from '../../diagnostics/wording.js';
+import type { InputFile, Profile } from '../../formats/format.js';
+import { findNamed } from '../../plan/names.js';
+import type { Source } from '../../plan/plan.js';
+
+/** Compares a source's files with its pinned columns. */
+export function checkDrift(
+  { name, columns, sparse, options, path: { place } }: Source,
+  files: readonly InputFile[],
+  profiles: readonly Profile[],
+): Diagnostic[] {
+  const added = [...new Set(profiles.flatMap(({ findings }) => findings.map((finding) => finding.name)))].filter(
+    (each) => !findNamed(columns, each),
+  );
+  // A JSON file with no rows shows no columns.
+  const telling = files.flatMap((file, index) =>
+    profiles[index]?.findings.length ? { file, findings: profiles[index].findings } : [],
+  );
+  const missing = columns.flatMap((column) => {
+    const lacking = telling.filter(({ findings }) => !findNamed(findings, column.name));
+    // In JSON, a key that no row of one file happens to have is just null there.
+    const isExcused =
+      column.name === options.filename ||
+      sparse.includes(column.name) ||
+      (lacking.length < telling.length && lacking.every(({ file }) => file.format.startsWith('json')));
+    if (lacking.length === 0 || isExcused) return [];
+    const renamed = closest(column.name, added);
+    const help = `${renamed ? `it has ${quoted(renamed)}; ` : ''}mend the file, or run \`forge lock\` to accept the change`;
+    return error(
+      'source-drift',
+      `${name}: the pinned column ${quoted(column.name)} is missing from ${listed(
+        lacking.map(({ file }) => file.shown),
+        3,
+      )}`,
+      place,
+      help,
+    );
+  });
+  if (missing.length > 0) throw new Failure(missing);
+  if (added.length === 0) return [];
+  const what =
+    added.length === 1
+      ? `the new column ${quoted(added[0] ?? '')} is`
+      : `the new columns ${listed(added.map(quoted))} are`;
+  return [
+    warning('source-drift', `${name}: ${what} not in the lock, and left out`, place, 'run `forge lock` to take it in'),
+  ];
+}

@@ -1,0 +1,172 @@
+// What a source's files hold. Each file is looked at once, so a new file under a glob costs only itself.
+import { type Diagnostic, fail, mapAll, warning } from '../../diagnostics/diagnostic.js';
+import { listed, quoted, suggest } from '../../diagnostics/wording.js';
+import type { Finding, Profile, Settled } from '../../formats/format.js';
+import { decimalFor, WIDE_DECIMAL } from '../../formats/kinds.js';
+import { findingsByColumn, inferType, stillFits } from '../../formats/merge.js';
+import { decideSpellings } from '../../formats/spelling/decide.js';
+import { findNamed, foldName } from '../../plan/names.js';
+import type { Column, SourceColumns, SourceDeclaration } from '../../plan/plan.js';
+import { RESERVED_PREFIX } from '../../sql/quote.js';
+import { digestOf } from '../../util/digest.js';
+import { allOf } from '../../util/promises.js';
+import { ENGINE } from '../../util/version.js';
+import type { Demand, Workspace } from '../workspace.js';
+import type { SourceFile } from './files.js';
+
+export const LARGE_FILE_BYTES = 8 * 1024 * 1024;
+
+export const demandOf = (file: SourceFile): Demand => ({ isLarge: file.bytes > LARGE_FILE_BYTES, reads: [file] });
+
+export class SourceProfiles {
+  constructor(
+    private readonly source: SourceDeclaration,
+    readonly files: readonly SourceFile[],
+    private readonly workspace: Workspace,
+  ) {}
+
+  keyOf(job: string, { digest, format, gzip }: SourceFile, detail: unknown): string {
+    return digestOf({ engine: ENGINE, job, digest, format, gzip, options: this.source.options, detail });
+  }
+
+  /** One for each file, with the spelling of each column decided. */
+  async all(settled: Settled): Promise<Profile[]> {
+    const { files, source, workspace } = this;
+    const typed = settled.typed.map(({ name, type }) => ({ name, type }));
+    const question = { ...settled, typed };
+    const asked = digestOf(question);
+    const profiles = await allOf(
+      files.map((file) =>
+        this.#remember(this.keyOf('profile', file, asked), () =>
+          workspace.execute('profile', { file, options: source.options, settled: question }, demandOf(file)),
+        ),
+      ),
+    );
+    return decideSpellings(profiles, { files, typed, place: source.path.place });
+  }
+
+  /** The columns that the data has now. Each keeps its `former` type while its values still fit that. */
+  async columns(former: readonly Column[]): Promise<SourceColumns> {
+    const { source } = this;
+    const profiles = await this.all({ typed: source.declared });
+    const found = findingsByColumn(profiles).map((findings) => ({ name: findings[0]?.name ?? '', findings }));
+    const {
+      path: { place },
+      options: { filename },
+    } = source;
+    if (filename !== undefined && findNamed(found, filename))
+      fail(
+        'duplicate-column',
+        `${source.name} has a column ${quoted(filename)} already`,
+        place,
+        'give filename another name',
+      );
+    const added = filename === undefined ? [] : [{ name: filename, type: 'VARCHAR' }];
+    // A JSON file with no rows shows no columns.
+    if (found.length === 0 && source.declared.length > 0)
+      return {
+        columns: [...source.declared.map(({ name, type }) => ({ name, type })), ...added],
+        sparse: [],
+        pinned: false,
+      };
+    if (found.length === 0)
+      fail('source-invalid', `${source.name} has no rows, and so no columns`, place, 'declare them under columns');
+    const reserved = [...found, ...added].find(
+      ({ name }) => foldName(name).startsWith(RESERVED_PREFIX) || name.includes('\0'),
+    );
+    if (reserved)
+      fail('source-invalid', `${quoted(reserved.name)} cannot name a column`, place, 'rename it in the file');
+    const declared = new Map(
+      mapAll(source.declared, ({ name, type, place }) => {
+        const help = (): string =>
+          suggest(
+            name,
+            found.map((column) => column.name),
+            'columns',
+          );
+        return [
+          findNamed(found, name) ??
+            fail('unknown-column', `${source.name} has no column ${quoted(name)}`, place, help()),
+          type,
+        ] as const;
+      }),
+    );
+    const columns: Column[] = [];
+    for (const column of found) {
+      const kept = findNamed(former, column.name)?.type;
+      const type =
+        declared.get(column) ?? (kept && stillFits(column.findings, kept) ? kept : inferType(column.findings, place));
+      columns.push({
+        name: column.name,
+        type: type === WIDE_DECIMAL ? await this.#decimalFor(column.findings, profiles) : type,
+      });
+    }
+    const withColumns = profiles.filter(({ findings }) => findings.length > 0).length;
+    return {
+      columns: [...columns, ...added],
+      sparse: found.filter(({ findings }) => findings.length < withColumns).map(({ name }) => name),
+      pinned: false,
+    };
+  }
+
+  /** Every decision, once, with the files that it is true of. */
+  explain(profiles: readonly Profile[], onlyDoubtful = false): string[] {
+    const files = new Map<string, string[]>();
+    for (const [index, { notes = [] }] of profiles.entries()) {
+      for (const { text } of notes.filter(({ option }) => option || !onlyDoubtful))
+        files.set(text, [...(files.get(text) ?? []), this.files[index]?.shown ?? '']);
+    }
+    return [...files].map(([text, names]) =>
+      names.length === profiles.length ? text : `${text} (${listed(names, 2)})`,
+    );
+  }
+
+  /** One warning, for the decisions that could be wrong, unless a run has given that very one before. */
+  news(profiles: readonly Profile[]): Diagnostic[] {
+    const {
+      source: { name, path },
+      workspace: { taskCache },
+    } = this;
+    const decisions = this.explain(profiles, true);
+    const key = digestOf(['said', name, decisions]);
+    if (decisions.length === 0 || taskCache.get(key)) return [];
+    taskCache.put(key, true);
+    const options = [
+      ...new Set(
+        profiles.flatMap(({ notes = [] }) =>
+          notes.flatMap(({ option }) => (option && !option.includes(' ') ? option : [])),
+        ),
+      ),
+    ];
+    const shown = decisions.length > 6 ? [...decisions.slice(0, 5), `and ${decisions.length - 5} more`] : decisions;
+    const mend = options.length > 0 ? `; where that is wrong, set the source's ${listed(options)}` : '';
+    return [
+      warning(
+        'source-decided',
+        `${name}: ${shown.join('; ')}`,
+        path.place,
+        `\`forge show ${name}\` explains how it is read${mend}`,
+      ),
+    ];
+  }
+
+  async #remember<T>(key: string, work: () => Promise<T>): Promise<T> {
+    const known = this.workspace.sourceCache.get<T>(key);
+    if (known) return known;
+    const value = await work();
+    this.workspace.sourceCache.put(key, value);
+    return value;
+  }
+
+  async #decimalFor(findings: readonly Finding[], profiles: readonly Profile[]): Promise<string> {
+    const measures = this.files.flatMap((file, index) => {
+      const profile = profiles[index] as Profile;
+      const finding = profile.findings.find((each) => findings.includes(each));
+      if (!finding) return [];
+      return this.#remember(this.keyOf('digits', file, finding), () =>
+        this.workspace.execute('digits', { file, options: this.source.options, profile, finding }, demandOf(file)),
+      );
+    });
+    return decimalFor(await allOf(measures));
+  }
+}

@@ -1,0 +1,198 @@
+// A source's files and rows. Each file is stored once, with its values checked against their types.
+
+import { type Diagnostic, diagnosticsOf } from '../../diagnostics/diagnostic.js';
+import type { FileRows, Table } from '../../executors/jobs.js';
+import type { LocatedFile, Profile, Settled } from '../../formats/format.js';
+import { findNamed } from '../../plan/names.js';
+import type { Column, Source, SourceColumns, SourceDeclaration } from '../../plan/plan.js';
+import { digestOf } from '../../util/digest.js';
+import { allOf, once } from '../../util/promises.js';
+import { type Input, ONE_ROW_GROUP } from '../input.js';
+import type { Workspace } from '../workspace.js';
+import { databaseWarnings } from './database-warnings.js';
+import { checkDrift } from './drift.js';
+import { fetchRows, labelOf, locateFiles, type SourceFile, snapshotFiles } from './files.js';
+import { demandOf, SourceProfiles } from './profiles.js';
+
+export interface SourceInput extends Input {
+  readonly warnings: readonly Diagnostic[];
+  /** What was decided about the files, if no run has said so yet. */
+  news(): Diagnostic[];
+}
+
+const settledIn = ({ pinned, columns, declared }: Source): Settled =>
+  pinned ? { typed: columns, only: true } : { typed: declared };
+const spellingsIn = ({ findings }: Profile): unknown => findings.map(({ spelling }) => spelling ?? null);
+
+export class Sources {
+  readonly #located = new Map<string, Promise<LocatedFile[]>>();
+  readonly #files = new Map<string, Promise<SourceFile[]>>();
+
+  constructor(private readonly workspace: Workspace) {}
+
+  /** Finds the files of all, so that DuckDB can be given just those. Failures surface where a source is used. */
+  async expect(sources: readonly SourceDeclaration[]): Promise<void> {
+    for (const source of sources) {
+      for (const { path, format, etag } of await this.locate(source).catch(() => [])) {
+        if (etag !== undefined) continue;
+        this.workspace.readableFiles.add(path);
+        if (format === 'duckdb')
+          for (const log of ['wal', 'wal.checkpoint', 'wal.recovery'])
+            this.workspace.readableFiles.add(`${path}.${log}`);
+      }
+    }
+  }
+
+  locate(source: SourceDeclaration): Promise<LocatedFile[]> {
+    const located = this.#located.get(source.name) ?? locateFiles(source, this.workspace);
+    this.#located.set(source.name, located);
+    return located;
+  }
+
+  files(source: SourceDeclaration): Promise<SourceFile[]> {
+    const files =
+      this.#files.get(source.name) ??
+      this.locate(source).then(async (located) => {
+        const { workspace } = this;
+        if (source.postgres) return fetchRows(source, source.postgres, workspace);
+        const local =
+          located[0]?.etag === undefined
+            ? located
+            : await (await import('./bucket-files.js')).downloadObjects(located, source, workspace);
+        return snapshotFiles(local, source, workspace);
+      });
+    this.#files.set(source.name, files);
+    return files;
+  }
+
+  /** The columns that the data has now. Each keeps its `former` type while its values still fit that. */
+  async columns(source: SourceDeclaration, former: readonly Column[] = []): Promise<SourceColumns> {
+    return (await this.#profiles(source)).columns(former);
+  }
+
+  /** All that was decided about the files, from a look at every row. */
+  async explain(source: Source): Promise<string[]> {
+    const known = await this.#profiles(source);
+    return known.explain(await known.all({ ...settledIn(source), wary: true }));
+  }
+
+  /** Fails where the files lack a pinned column, and warns of new ones. */
+  async input(source: Source, hasOneReader = false): Promise<SourceInput> {
+    const known = await this.#profiles(source);
+    const { files } = known;
+    const profiles = await known.all(settledIn(source));
+    const warnings = [
+      ...(source.pinned ? checkDrift(source, files, profiles) : []),
+      ...databaseWarnings(source, files, profiles),
+    ];
+    const asWanted = digestOf(source.columns);
+    const isDirect = (index: number): boolean =>
+      files[index]?.format === 'parquet' &&
+      digestOf(profiles[index]?.findings.map(({ name, type }) => ({ name, type }))) === asWanted;
+    // Files are read in place only if all can be, as one scan needs one layout.
+    const inPlace = files.every((_, index) => isDirect(index));
+    // A declared type takes spellings that the same type, inferred, does not.
+    const typing = digestOf([source.columns, source.declared.map(({ name }) => name)]);
+    const keyOf = (file: SourceFile, profile: Profile): string =>
+      known.keyOf('rows', file, [typing, spellingsIn(profile), source.options.filename && this.#nameOf(file)]);
+    const storeAll = (some: readonly number[], all: readonly Profile[]): Promise<{ path: string; rows: number }[]> =>
+      allOf(
+        some.map(async (index) => {
+          const [file, profile] = [files[index] as SourceFile, all[index] as Profile];
+          return inPlace
+            ? { path: file.path, rows: profile.rows ?? 0 }
+            : this.#store(keyOf(file, profile), file, profile, source);
+        }),
+      );
+    const load = async (some: readonly number[]): Promise<Table> => {
+      const parts = await storeAll(some, profiles).catch(async (thrown: unknown) => {
+        // A column that starts plainly may go on in another spelling, as 999 does with 1,000.
+        if (diagnosticsOf(thrown)[0]?.code !== 'value-unfit') throw thrown;
+        const fuller = await known.all({ ...settledIn(source), wary: true });
+        if (digestOf(fuller.map(spellingsIn)) === digestOf(profiles.map(spellingsIn))) throw thrown;
+        return storeAll(some, fuller);
+      });
+      return {
+        columns: source.columns,
+        rows: parts.reduce((total, part) => total + part.rows, 0),
+        files: parts.map(({ path }) => path),
+        even: inPlace || parts.every((part) => part.rows <= ONE_ROW_GROUP),
+      };
+    };
+    const digest = digestOf(files.map((file, index) => keyOf(file, profiles[index] as Profile)));
+    const stream: Input['stream'] = () => {
+      const [[file, another], [profile]] = [files, profiles];
+      if (
+        !file ||
+        another ||
+        !profile ||
+        profile.dialect?.untidy !== false ||
+        !demandOf(file).isLarge ||
+        this.workspace.sourceCache.get(keyOf(file, profile))
+      )
+        return undefined;
+      return {
+        file,
+        table: {
+          columns: source.columns,
+          rows: 0,
+          files: [],
+          even: false,
+          stream: this.#rowsOf(file, profile, source),
+        },
+      };
+    };
+    return {
+      digest,
+      stream: hasOneReader ? stream : undefined,
+      direct: inPlace ? files : [],
+      load: once(() => load([...files.keys()])),
+      parts: () =>
+        files.map((file, index) => [
+          this.#nameOf(file),
+          {
+            digest: digestOf([keyOf(file, profiles[index] as Profile)]),
+            direct: inPlace ? [file] : [],
+            load: once(() => load([index])),
+          },
+        ]),
+      warnings,
+      news: () => known.news(profiles),
+    };
+  }
+
+  async #profiles(source: SourceDeclaration): Promise<SourceProfiles> {
+    return new SourceProfiles(source, await this.files(source), this.workspace);
+  }
+
+  #nameOf(file: SourceFile): string {
+    return labelOf(file, this.workspace.settings.paths);
+  }
+
+  #rowsOf(file: SourceFile, profile: Profile, { columns, declared, pinned, options }: Source): FileRows {
+    const typed = columns.map((column): FileRows['columns'][number] => ({
+      ...column,
+      basis: findNamed(declared, column.name) ? 'declared' : pinned ? 'pinned' : 'inferred',
+      constant: column.name === options.filename ? this.#nameOf(file) : undefined,
+    }));
+    return { file, options, profile, columns: typed };
+  }
+
+  async #store(
+    key: string,
+    file: SourceFile,
+    profile: Profile,
+    source: Source,
+  ): Promise<{ path: string; rows: number }> {
+    const { sourceCache: cache, settings } = this.workspace;
+    let entry = cache.get<{ object: string; rows: number }>(key);
+    if (!entry || !(await cache.isIntact(entry.object))) {
+      const into = settings.state.temporaryPath();
+      const job = { ...this.#rowsOf(file, profile, source), place: source.path.place, into };
+      const { rows } = await this.workspace.execute('ingest', job, demandOf(file));
+      entry = { object: await cache.adopt(into), rows };
+      cache.put(key, entry);
+    }
+    return { path: cache.pathOf(entry.object), rows: entry.rows };
+  }
+}

@@ -1,0 +1,152 @@
+// All of this machine that a command depends on: its program, its files and its secrets.
+
+import { isAbsolute } from 'node:path';
+import type { FileDigests } from '../../cache/file-digests.js';
+import { fail } from '../../diagnostics/diagnostic.js';
+import type { Program } from '../../executors/sandbox/programs.js';
+import type { CommandBody, PathTemplate, Task } from '../../plan/plan.js';
+import { expandHome } from '../../project/home.js';
+import type { Needs } from '../../remote/job.js';
+import { digestOf } from '../../util/digest.js';
+import type { Workspace } from '../workspace.js';
+import type { Declared, Identified } from './declared-files.js';
+import type { Fingerprint } from './fingerprint.js';
+
+export interface CommandSetting {
+  /** What to start, as the command sees it. */
+  readonly start: string;
+  readonly programs: readonly Program[];
+  readonly files: readonly Identified[];
+  readonly secrets: readonly (readonly [name: string, value: string])[];
+  readonly hidden: readonly string[];
+  /** Present where a worker runs it, which then has the programs and the secrets. */
+  readonly remote?: Needs;
+  readonly fingerprint: Pick<Fingerprint, 'files' | 'setting'>;
+}
+
+/** Each path once, and none that lies in a declared folder. */
+export async function declaredFiles(
+  { files, needs }: Pick<CommandBody, 'files' | 'needs'>,
+  { declared }: Workspace,
+): Promise<Declared[]> {
+  const all: Declared[] = [];
+  for (const template of files)
+    all.push(
+      ...(await declared.find(
+        template,
+        needs.flatMap(({ outputs }) => outputs),
+      )),
+    );
+  const folders = all.filter(({ isFolder }) => isFolder);
+  return [...new Map(all.map((each) => [each.at, each])).values()].filter(
+    ({ at }) => !folders.some((folder) => at.startsWith(`${folder.at}/`)),
+  );
+}
+
+export function secretsOf({ secrets }: CommandBody): [name: string, value: string][] {
+  return secrets.map(({ name, place }) => [
+    name,
+    process.env[name] ||
+      fail('missing-secret', `the secret ${name} is not set`, place, `set ${name} in the environment of forge`),
+  ]);
+}
+
+interface Wanted {
+  readonly task: string;
+  readonly program: PathTemplate;
+  readonly helpers: readonly string[];
+  readonly machine: string;
+}
+
+export async function programSetting(
+  { task, program: { text, place }, helpers: others, machine }: Wanted,
+  find: (name: string) => Promise<Program | undefined>,
+  digests: FileDigests,
+): Promise<Pick<CommandSetting, 'start' | 'programs'> & { identity: string }> {
+  const program = await find(text);
+  if (!program) {
+    const help = text.includes('/')
+      ? 'check the path, and that the file may be executed'
+      : 'install it, or put its folder on PATH';
+    fail('command-missing', `${task}: there is no program ${text} on ${machine}`, place, help);
+  }
+  const helpers = (await Promise.all(others.map(find))).flatMap((helper) => (helper?.isInstalled ? helper : []));
+  // A script of the project is shown like any declared file, and not at its real path.
+  const elsewhere = (path: string): boolean =>
+    program.isInstalled || (path !== program.path && path !== program.binaries[0]);
+  const programs = [
+    {
+      ...program,
+      visible: program.visible.filter(elsewhere),
+      searched: program.searched.slice(program.isInstalled ? 0 : 1),
+    },
+    ...helpers,
+  ];
+  const identities = await Promise.all(
+    programs.map(async ({ binaries, packages }) => [
+      await Promise.all(binaries.map((path) => digests.digestOf(path))),
+      packages,
+    ]),
+  );
+  return { start: program.isInstalled ? program.path : text, programs, identity: digestOf(identities) };
+}
+
+export async function commandSetting(task: Task, body: CommandBody, workspace: Workspace): Promise<CommandSetting> {
+  const {
+    workers,
+    hiddenFolders: hidden,
+    settings: { confined, signal },
+  } = workspace;
+  const text = expandHome(body.program.text, '.', body.program.place);
+  const isRelative = text.includes('/') && !isAbsolute(text);
+  const isScript = isRelative && (await workspace.program(text))?.isInstalled === false;
+  const declared = await declaredFiles(
+    { files: [...body.files, ...(isScript ? [body.program] : [])], needs: body.needs },
+    workspace,
+  );
+  const files = await Promise.all(declared.map((each) => workspace.declared.identify(each)));
+  const fingerprintWith = (program: string, secrets: string, sandbox: string): CommandSetting['fingerprint'] => ({
+    files: files.map(({ at, digest }) => [at, digest] as const),
+    setting: [
+      ['its program', program],
+      ['a secret', secrets],
+      ['the sandbox', sandbox],
+    ],
+  });
+
+  // The run's budget for models is kept here, and what is named by a path of this machine is on no other.
+  const isPortable = !body.models && isScript === isRelative && !files.some(({ at }) => isAbsolute(at));
+  if (workers && isPortable) {
+    const remote = {
+      program: text,
+      helpers: body.helpers,
+      secrets: body.secrets.map(({ name }) => name),
+      network: body.network,
+    };
+    const { program, secrets, confined } = await workers.identify(remote, { task, signal });
+    return {
+      start: text,
+      programs: [],
+      files,
+      secrets: [],
+      hidden,
+      remote,
+      fingerprint: fingerprintWith(program, secrets, String(confined)),
+    };
+  }
+  const wanted = {
+    task: task.name,
+    program: { ...body.program, text },
+    helpers: body.helpers,
+    machine: 'this machine',
+  };
+  const { identity, ...programs } = await programSetting(wanted, (name) => workspace.program(name), workspace.digests);
+  const secrets = secretsOf(body);
+  return {
+    ...programs,
+    files,
+    secrets,
+    hidden,
+    fingerprint: fingerprintWith(identity, secrets.length > 0 ? digestOf(secrets) : '', String(confined)),
+  };
+}

@@ -1,0 +1,66 @@
+// A command's standard output as a table with the columns that it promised.
+
+import { statSync } from 'node:fs';
+import { Failure, fail } from '../../diagnostics/diagnostic.js';
+import { listed, quoted } from '../../diagnostics/wording.js';
+import type { InputFile } from '../../formats/format.js';
+import { findNamed } from '../../plan/names.js';
+import type { ReadOptions, Task } from '../../plan/plan.js';
+import { LARGE_FILE_BYTES } from '../sources/profiles.js';
+import type { Workspace } from '../workspace.js';
+
+/** A program's output is taken as it stands: nothing about it is guessed. */
+const EXACT: ReadOptions = { delimiter: ',', header: true, skip: 0, encoding: 'utf-8', exact: true };
+
+export async function storeOutput(
+  task: Task,
+  path: string,
+  format: 'csv' | 'jsonl',
+  workspace: Workspace,
+  signal: AbortSignal | undefined,
+): Promise<{ object: string; rows: number }> {
+  const { name, columns, place } = task;
+  const file: InputFile = {
+    path,
+    shown: `<stdout of ${name}>`,
+    format,
+    gzip: false,
+    bytes: statSync(path).size,
+    spare: workspace.settings.state.temporaryPath(),
+  };
+  const demand = { isLarge: file.bytes > LARGE_FILE_BYTES, reads: [], signal };
+  const help = 'print just the table on standard output, with the columns declared; logs go to standard error';
+  try {
+    const profile = await workspace.execute(
+      'profile',
+      { file, options: EXACT, settled: { typed: [], only: true } },
+      demand,
+    );
+    const { findings } = profile;
+    const missing = findings.length > 0 ? columns.filter((column) => !findNamed(findings, column.name)) : [];
+    const extra = findings.filter((finding) => !findNamed(columns, finding.name));
+    const faults = Object.entries({ lacks: missing, 'has the undeclared': extra }).flatMap(([fault, some]) =>
+      some.length > 0 ? `${fault} ${listed(some.map((each) => quoted(each.name)))}` : [],
+    );
+    if (faults.length > 0) fail('output-unfit', `its standard output ${faults.join(', and ')}`, place);
+    const into = workspace.settings.state.temporaryPath();
+    const declared = columns.map((column) => ({ ...column, basis: 'declared' as const }));
+    const { rows } = await workspace.execute(
+      'ingest',
+      { file, options: EXACT, profile, columns: declared, place, into },
+      demand,
+    );
+    return { object: await workspace.taskCache.adopt(into), rows };
+  } catch (thrown) {
+    if (!(thrown instanceof Failure) || signal?.aborted) throw thrown;
+    throw new Failure(
+      thrown.diagnostics.map((each) => ({
+        ...place,
+        ...each,
+        code: 'output-unfit',
+        message: `${name}: ${each.message}`,
+        help,
+      })),
+    );
+  }
+}

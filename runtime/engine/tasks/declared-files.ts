@@ -1,0 +1,146 @@
+// The `files` of commands: found once a run, and known by their content.
+import { lstatSync, readdirSync, readlinkSync, statSync } from 'node:fs';
+import { basename, isAbsolute, join } from 'node:path';
+import type { FileDigests, Snapshot } from '../../cache/file-digests.js';
+import { collect, fail, systemReason } from '../../diagnostics/diagnostic.js';
+import type { Output, PathTemplate, Place } from '../../plan/plan.js';
+import { isInside, kindOfPath, type Paths } from '../../project/paths.js';
+import { compareText, digestOf } from '../../util/digest.js';
+import { once } from '../../util/promises.js';
+
+export interface Declared {
+  /** Real. */
+  readonly path: string;
+  /** As the command finds it: relative to the pipeline, or absolute where it was written so. */
+  readonly at: string;
+  readonly isFolder: boolean;
+  /** The file itself, or each file and link in the folder, relative to `path`. */
+  readonly members: readonly string[];
+}
+
+export interface Identified extends Declared {
+  readonly digest: string;
+  readonly snapshots: readonly Snapshot[];
+}
+
+function membersOf(folder: string, prefix = ''): string[] {
+  return readdirSync(join(folder, prefix), { withFileTypes: true })
+    .sort((a, b) => compareText(a.name, b.name))
+    .flatMap((entry) =>
+      entry.isDirectory()
+        ? membersOf(folder, join(prefix, entry.name))
+        : entry.isFile() || entry.isSymbolicLink()
+          ? join(prefix, entry.name)
+          : [],
+    );
+}
+
+export class DeclaredFiles {
+  readonly #found = new Map<string, Promise<Declared[]>>();
+  readonly #identified = new Map<Declared, Promise<Identified>>();
+  #outputs: () => Promise<string[]> = async () => [];
+
+  constructor(
+    private readonly paths: Paths,
+    private readonly stateRoot: string,
+    private readonly digests: FileDigests,
+  ) {}
+
+  /** What an earlier run published is never an input: it would make a result depend on the run before. */
+  exclude(outputs: readonly Output[]): void {
+    this.#outputs = once(async () => {
+      const found = await Promise.all(
+        outputs
+          .filter(({ postgres }) => !postgres)
+          .map(({ path }) => collect([], async () => this.paths.confine(await this.paths.render(path), path.place))),
+      );
+      return found.flatMap((path) => path ?? []);
+    });
+  }
+
+  /** `provided` are the outputs that the task gets from this run. */
+  async find(template: PathTemplate, provided: readonly Output[] | 'any'): Promise<Declared[]> {
+    const text = await this.paths.render(template);
+    const { place } = template;
+    const plain = text.replace(/\/\*\*(\/\*)?$/, '');
+    if (!this.paths.globOf(plain, place) && (await this.#outputs()).includes(this.paths.confine(plain, place))) {
+      if (provided === 'any') return [];
+      for (const { path } of provided)
+        if (this.paths.mirrored(await this.paths.render(path)) === this.paths.mirrored(plain)) return [];
+      fail(
+        'output-conflict',
+        `${text} is an output of this pipeline`,
+        place,
+        'list the task that makes it under needs, and remove it here',
+      );
+    }
+    const found = this.#found.get(text) ?? this.#search(text, plain, place);
+    this.#found.set(text, found);
+    return found;
+  }
+
+  identify(declared: Declared): Promise<Identified> {
+    const identified = this.#identified.get(declared) ?? this.#identify(declared);
+    this.#identified.set(declared, identified);
+    return identified;
+  }
+
+  async #search(text: string, plain: string, place: Place): Promise<Declared[]> {
+    const glob = this.paths.globOf(plain, place) && this.paths.globOf(text, place);
+    const names = glob
+      ? (await this.paths.matches(glob)).map((path) => glob.written + path.slice(glob.base.length))
+      : [plain];
+    const outputs = await this.#outputs();
+    const found = names.flatMap((name) => this.#expand(name, place, outputs));
+    if (found.length === 0)
+      fail(
+        'source-missing',
+        glob ? `no file matches ${text}` : `there is no file ${text}`,
+        place,
+        "paths are relative to the pipeline's folder",
+      );
+    return found;
+  }
+
+  #expand(name: string, place: Place, outputs: readonly string[]): Declared[] {
+    const path = this.paths.input(name, place);
+    const kind = kindOfPath(path);
+    if (outputs.includes(path) || isInside(this.stateRoot, path) || basename(path) === '.git') return [];
+    const at = isAbsolute(name) ? name : this.paths.mirrored(name);
+    if (kind !== 'folder') return kind === 'file' ? [{ path, at, isFolder: false, members: [''] }] : [];
+    const mustOpen = /^$|(^|\/)\.\.$/.test(at) || [this.stateRoot, ...outputs].some((each) => isInside(path, each));
+    if (mustOpen)
+      return readdirSync(path)
+        .sort(compareText)
+        .flatMap((child) => this.#expand(join(name, child), place, outputs));
+    const members = membersOf(path);
+    this.paths.watchFolder(path, members);
+    return [{ path, at, isFolder: true, members }];
+  }
+
+  async #identify(declared: Declared): Promise<Identified> {
+    const snapshots: Snapshot[] = [];
+    const contents: unknown[] = [];
+    for (const member of declared.members) {
+      const path = join(declared.path, member);
+      try {
+        // A link in a folder is shown as a link, and leads only to what else is declared.
+        if (lstatSync(path).isSymbolicLink()) contents.push([member, 'link', readlinkSync(path)]);
+        else {
+          const snapshot = await this.digests.snapshot(path);
+          snapshots.push(snapshot);
+          contents.push([member, snapshot.digest, statSync(path).mode & 0o100]);
+        }
+      } catch (thrown) {
+        if (!(thrown instanceof Error && 'syscall' in thrown)) throw thrown;
+        fail(
+          'source-invalid',
+          `cannot read ${this.paths.shown(path)}: ${systemReason(thrown)}`,
+          undefined,
+          'check its permissions',
+        );
+      }
+    }
+    return { ...declared, digest: digestOf(contents), snapshots };
+  }
+}

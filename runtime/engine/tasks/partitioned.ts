@@ -1,0 +1,120 @@
+// A task that is done once for each file of a source. Its table is the parts' tables, in the order of the files.
+import { Failure } from '../../diagnostics/diagnostic.js';
+import type { Emit } from '../../events/events.js';
+import type { Task } from '../../plan/plan.js';
+import { digestOf } from '../../util/digest.js';
+import { allOf } from '../../util/promises.js';
+import type { Context } from '../input.js';
+import { schedule } from '../scheduler.js';
+import type { Workspace } from '../workspace.js';
+import { suspend, taskDeadline } from './deadline.js';
+import type { Attempt, Result, Workable } from './work.js';
+
+/** The task as it is for one file. */
+export function partOf(task: Task, path: string): Task {
+  const { body } = task;
+  const filled = <T extends object>(template: T): T => ({ ...template, item: path });
+  return {
+    ...task,
+    item: { name: 'item', type: 'VARCHAR', value: path },
+    digest: digestOf([task.digest, path]),
+    body:
+      body.kind === 'command'
+        ? { ...body, args: body.args.map(filled), env: body.env.map(([name, value]) => [name, filled(value)] as const) }
+        : body,
+  };
+}
+
+/** An example's rows are no file, and count as one. */
+export function partContexts({ partition = '' }: Task, context: Context): [path: string, context: Context][] {
+  const parts = context.inputs.get(partition)?.parts?.();
+  return (
+    parts?.map(([path, input]) => [path, { ...context, inputs: new Map(context.inputs).set(partition, input) }]) ?? [
+      ['', context],
+    ]
+  );
+}
+
+export class PartitionedWork implements Workable {
+  readonly #done = new Map<Workable, Result>();
+
+  /** `whole` is the same task over all the files, which only explains why it runs. */
+  constructor(
+    private readonly task: Task,
+    private readonly whole: Workable,
+    private readonly parts: readonly (readonly [path: string, work: Workable])[],
+    private readonly workspace: Workspace,
+  ) {}
+
+  get fingerprint(): Workable['fingerprint'] {
+    return this.whole.fingerprint;
+  }
+
+  get isNew(): boolean {
+    return this.parts.some(([, part]) => part.isNew);
+  }
+
+  announce(emit: Emit): void {
+    this.whole.announce(emit);
+  }
+
+  async cached(): Promise<Result | undefined> {
+    await this.#each(async (part) => {
+      const result = await part.cached();
+      if (result) this.#done.set(part, result);
+    });
+    return this.#done.size === this.parts.length ? this.#result() : undefined;
+  }
+
+  /** A retry does only the parts that failed, or all of them after an assertion has. Each has the task's timeout to itself. */
+  async compute(attempt: Attempt): Promise<Result> {
+    if (this.#done.size === this.parts.length) this.#done.clear();
+    const { signal = this.workspace.settings.signal } = attempt;
+    const clock = suspend(signal);
+    await this.#each(async (part) => {
+      if (this.#done.has(part)) return;
+      const deadline = taskDeadline(this.task, signal);
+      this.#done.set(part, await part.compute({ ...attempt, signal: deadline.signal }).finally(() => deadline.close()));
+      await part.accept();
+    }).finally(() => clock.resume(0));
+    return this.#result();
+  }
+
+  async accept(): Promise<void> {}
+
+  /** After a failure no more are started, and the first in the order of the files is the one given. */
+  async #each(work: (part: Workable) => Promise<void>): Promise<void> {
+    const failures = new Map<string, unknown>();
+    const nodes = this.parts.map(([name, part]) => ({ name, part, dependsOn: [] }));
+    await schedule(nodes, this.workspace.width, async ({ name, part }) => {
+      if (failures.size === 0) await work(part).catch((thrown: unknown) => failures.set(name, thrown));
+    });
+    const first = nodes.find(({ name }) => failures.has(name));
+    if (!first) return;
+    const thrown = failures.get(first.name);
+    throw thrown instanceof Failure
+      ? new Failure(thrown.diagnostics.map((each) => ({ ...each, message: `${each.message}, for ${first.name}` })))
+      : thrown;
+  }
+
+  #result(): Result {
+    const results = this.parts.map(([, part]) => this.#done.get(part) as Result);
+    const rows = results.reduce((total, result) => total + (result.rows ?? 0), 0);
+    return {
+      rows,
+      digest: digestOf(results.map(({ digest }) => digest)),
+      content: digestOf(results.map(({ content }) => content)),
+      warnings: results.flatMap(({ warnings }) => warnings),
+      direct: [],
+      load: async () => {
+        const tables = await allOf(results.map((result) => result.load()));
+        return {
+          columns: this.task.columns,
+          rows,
+          files: tables.flatMap(({ files }) => files),
+          even: tables.every(({ even }) => even),
+        };
+      },
+    };
+  }
+}

@@ -1,0 +1,120 @@
+import { diagnosticsOf, warning } from '../../diagnostics/diagnostic.js';
+import type { Environment, Table } from '../../executors/jobs.js';
+import type { QueryBody } from '../../plan/plan.js';
+import { digestOf } from '../../util/digest.js';
+import { type Input, loadAll, ONE_ROW_GROUP } from '../input.js';
+import type { Demand } from '../workspace.js';
+import { type Attempt, type Result, Work } from './work.js';
+
+interface Entry {
+  readonly rows: number;
+  /** Absent for a task that passes its input through. */
+  readonly object?: string;
+  /** In place of `object`: the columns of its input that it is made of. */
+  readonly picks?: readonly number[];
+  /** What each failed precondition of severity warning said, by its index. */
+  readonly warnings: readonly (readonly [precondition: number, message: string])[];
+}
+
+/** A query gives the same rows every time, so its result is cached even if an assertion then fails. */
+export class QueryWork extends Work<Entry> {
+  async compute({ signal }: Attempt): Promise<Result> {
+    const entry = await this.#entry(signal);
+    await this.keep(entry);
+    return this.resultOf(entry);
+  }
+
+  async #entry(signal: AbortSignal | undefined): Promise<Entry> {
+    const { body } = this.task;
+    if (body.kind !== 'query') {
+      const { environment } = await loadAll(this.bindings, false, signal);
+      return { rows: environment.tables[0]?.[1].rows ?? 0, warnings: [] };
+    }
+    const streamed = await this.#streamed(body, signal);
+    if (streamed) return streamed;
+    const { environment, demand } = await loadAll(this.bindings, body.query.care.oneThread, signal);
+    const [[, table] = [], other] = environment.tables;
+    if (
+      table &&
+      !other &&
+      this.task.partition === undefined &&
+      demand.isLarge &&
+      !demand.oneThread &&
+      body.preconditions.length === 0
+    ) {
+      const job = { query: body.query, columns: this.task.columns, environment };
+      const picks = await this.workspace.execute('copied', job, demand);
+      if (picks) return { rows: table.rows, picks, warnings: [] };
+    }
+    return this.#run(body, environment, demand);
+  }
+
+  async #run(body: QueryBody, environment: Environment, demand: Demand): Promise<Entry> {
+    const {
+      task: { columns, place },
+      workspace,
+    } = this;
+    const into = workspace.settings.state.temporaryPath();
+    const job = { body, columns, environment, place, into };
+    // An example's rows are in no file.
+    const workers = environment.tables.every(([, { inline }]) => inline === undefined) ? workspace.workers : undefined;
+    const { rows, warnings } = await (workers
+      ? workspace.reading(demand, (signal) => workers.query(job, demand, { task: this.task, signal }))
+      : workspace.execute('query', job, demand));
+    return { rows, warnings: workspace.secrets.maskAll(warnings), object: await workspace.taskCache.adopt(into) };
+  }
+
+  /** Only for a query that reads every row, once, and gives the same result however they are batched. */
+  async #streamed(body: QueryBody, signal: AbortSignal | undefined): Promise<Entry | undefined> {
+    const {
+      inputs: [first, second],
+      variables,
+      asOf = '',
+    } = this.bindings;
+    const { oneThread, evenBatches, fixedJoins } = body.query.care;
+    // With more cores, storing the file on all of them is quicker than reading it on one.
+    const isWorthIt = !oneThread || this.workspace.settings.jobs <= 2;
+    const isPlain = isWorthIt && !evenBatches && !fixedJoins && body.preconditions.length === 0;
+    const stream =
+      first && !second && isPlain && !/\b(limit|fetch|exists|join)\b/i.test(body.query.sql) && first[1].stream?.();
+    if (!stream) return undefined;
+    try {
+      return await this.#run(
+        body,
+        { tables: [[first[0], stream.table]], variables, asOf },
+        { oneThread, isLarge: true, reads: [stream.file], signal },
+      );
+    } catch (thrown) {
+      // Storing the file first either tidies it, or tells where the fault is.
+      if (!signal?.aborted && diagnosticsOf(thrown)[0]?.code === 'query-failed') return undefined;
+      throw thrown;
+    }
+  }
+
+  protected objectsOf({ object }: Entry): string[] {
+    return object === undefined ? [] : [object];
+  }
+
+  protected resultOf({ rows, object, picks, warnings: said }: Entry): Result {
+    const { body, columns } = this.task;
+    if (body.kind !== 'query' || object === undefined) {
+      const [, { digest, direct, load }] = this.bindings.inputs[0] as [string, Input];
+      if (!picks) return { digest, direct, load, rows, warnings: [] };
+      const picked = async (): Promise<Table> => {
+        const table = await load();
+        return { ...table, columns, picks: picks.map((index) => table.picks?.[index] ?? index) };
+      };
+      return { digest: digestOf([digest, picks, columns]), direct, load: picked, rows, warnings: [] };
+    }
+    const warnings = said.flatMap(([index, message]) => {
+      const precondition = body.preconditions[index];
+      return precondition ? warning(precondition.code, message, precondition.place, precondition.help) : [];
+    });
+    const even = rows <= ONE_ROW_GROUP;
+    // Small results are known by their bytes, so that an unchanged one stops the work downstream. The bytes of a
+    // large one vary with the thread count, so it is known by what made it.
+    const digest = even ? digestOf([object, columns]) : this.key;
+    const table = { columns, rows, files: [this.workspace.taskCache.pathOf(object)], even };
+    return { digest, content: object, rows, warnings, direct: [], load: async () => table };
+  }
+}

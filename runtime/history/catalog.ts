@@ -1,0 +1,137 @@
+// Keeps the index in step with the traces. Runs do not write it, so it costs them nothing.
+import { readdirSync, rmSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { currentIdentity } from '../cache/file-digests.js';
+import type { StateLayout } from '../project/work-directory.js';
+import { attempt } from '../util/owner.js';
+import { TraceReader } from './read-trace.js';
+import { addWords } from './search.js';
+import { type Indexed, Segment } from './segment.js';
+import { Summariser } from './summary.js';
+import { runIds, tracePath } from './trace.js';
+
+const SEGMENT_RUNS = 500;
+/** A damaged or resumed trace is noticed at once among this many of the newest, and else when it is shown. */
+const WATCHED_RUNS = 100;
+
+/** A trace that is read as it grows. */
+class Follower {
+  readonly #reader: TraceReader;
+  readonly #summariser: Summariser;
+  readonly #words = new Set<string>();
+
+  constructor(folder: string, runId: string) {
+    this.#reader = new TraceReader(folder, runId);
+    this.#summariser = new Summariser(runId);
+  }
+
+  read(): Indexed {
+    const reader = this.#reader;
+    const identity = currentIdentity(reader.path);
+    const take = (): void => {
+      for (const event of reader.more()) {
+        this.#summariser.add(event);
+        addWords(event, this.#words);
+      }
+    };
+    take();
+    const { isRunning } = reader;
+    if (!isRunning && currentIdentity(reader.path) !== identity) take();
+    return { ...this.#summariser.result(isRunning, reader.damage), identity, words: [...this.#words].join(' ') };
+  }
+}
+
+export class Catalog {
+  #stored: Segment[] | undefined;
+  #running: Segment[] = [];
+  #ids: readonly string[] = [];
+  #listedAt: number | undefined;
+  readonly #followers = new Map<string, Follower>();
+  readonly #places = new Map<string, Segment>();
+
+  constructor(readonly layout: StateLayout) {}
+
+  get segments(): readonly Segment[] {
+    return [...(this.#stored ?? []), ...this.#running];
+  }
+
+  refresh(): void {
+    // The folder's time stamp is coarse, so only an old one proves that nothing was added.
+    const changedAt = statSync(this.layout.runs, { throwIfNoEntry: false })?.ctimeMs ?? 0;
+    const isListed = changedAt === this.#listedAt;
+    if (!isListed) this.#ids = runIds(this.layout.runs);
+    this.#listedAt = Date.now() - changedAt > 2100 ? changedAt : undefined;
+    this.#stored ??= this.#load();
+    const present = isListed ? undefined : new Set(this.#ids);
+    const gone = present ? [...this.#places.keys()].filter((id) => !present.has(id)) : [];
+    for (const id of this.#followers.keys()) if (present?.has(id) === false) this.#followers.delete(id);
+    const edited = this.#edited(this.#ids.slice(-WATCHED_RUNS));
+    const unknown = present ? this.#ids.filter((id) => !this.#places.has(id)) : [...this.#followers.keys()];
+    this.#update(new Set([...gone, ...edited]), [...unknown, ...edited]);
+  }
+
+  /** Reads again those of these traces that have changed. Gives whether any had. */
+  recheck(ids: readonly string[]): boolean {
+    const edited = this.#edited(ids);
+    if (edited.length > 0) this.#update(new Set(edited), [...edited, ...this.#followers.keys()]);
+    return edited.length > 0;
+  }
+
+  #edited(ids: readonly string[]): string[] {
+    return ids.filter((id) => {
+      const segment = this.#places.get(id);
+      return (
+        segment &&
+        segment.entry(segment.head.ids.indexOf(id)).identity !== currentIdentity(tracePath(this.layout.runs, id))
+      );
+    });
+  }
+
+  /** Two commands may have indexed the same runs at once. */
+  #load(): Segment[] {
+    const { runIndex } = this.layout;
+    return (attempt(() => readdirSync(runIndex)) ?? []).flatMap((name) => {
+      const segment = Segment.read(runIndex, name);
+      if (segment?.head.ids.every((id) => !this.#places.has(id))) return this.#place(segment);
+      attempt(() => rmSync(join(runIndex, name)));
+      return [];
+    });
+  }
+
+  #place(segment: Segment): Segment {
+    for (const id of segment.head.ids) this.#places.set(id, segment);
+    return segment;
+  }
+
+  #update(dropped: ReadonlySet<string>, toRead: readonly string[]): void {
+    const [ended, running]: [Indexed[], Indexed[]] = [[], []];
+    for (const id of toRead.toSorted()) {
+      const follower = this.#followers.get(id) ?? new Follower(this.layout.runs, id);
+      const run = follower.read();
+      const isRunning = run.summary.status === 'running';
+      (isRunning ? running : ended).push(run);
+      if (isRunning) this.#followers.set(id, follower);
+      else this.#followers.delete(id);
+    }
+    this.#running = running.length > 0 ? [Segment.of(running)] : [];
+    if (ended.length > 0 || dropped.size > 0) this.#rewrite(dropped, ended);
+  }
+
+  #rewrite(dropped: ReadonlySet<string>, added: readonly Indexed[]): void {
+    const { runIndex } = this.layout;
+    const stored = this.#stored ?? [];
+    const outdated = stored.filter(
+      ({ head: { ids } }) => ids.length < SEGMENT_RUNS || ids.some((id) => dropped.has(id)),
+    );
+    const kept = outdated.flatMap(({ runs }) => runs).filter(({ summary }) => !dropped.has(summary.run_id));
+    const runs = [...kept, ...added].sort((a, b) => (a.summary.run_id < b.summary.run_id ? -1 : 1));
+    for (const id of dropped) this.#places.delete(id);
+    for (const { name } of outdated) attempt(() => rmSync(join(runIndex, name)));
+    this.#stored = stored.filter((segment) => !outdated.includes(segment));
+    for (let from = 0; from < runs.length; from += SEGMENT_RUNS) {
+      const segment = this.#place(Segment.of(runs.slice(from, from + SEGMENT_RUNS)));
+      segment.write(runIndex);
+      this.#stored.push(segment);
+    }
+  }
+}

@@ -1,0 +1,41 @@
+// Each event's hash covers the one before, so an edit anywhere shows. Only the keyed signature at the end shows who made them.
+import { createHmac } from 'node:crypto';
+import type { RunEvent } from '../events/events.js';
+import { sha256 } from '../util/digest.js';
+
+export const auditKey = (): string | undefined => process.env.FORGE_AUDIT_KEY || undefined;
+
+export const hmac = (key: string, content: string | Uint8Array): string =>
+  createHmac('sha256', key).update(content).digest('hex');
+
+const HASH_AT_END = /,"hash":"([0-9a-f]{64})"\}$/;
+const HASH_LENGTH = ',"hash":""}'.length + 64;
+
+export class Chain {
+  head = '';
+
+  /** The event as a line of a trace, without its line end. */
+  link(event: RunEvent, key?: string): string {
+    const isSigned = key !== undefined && event.type === 'run-finished';
+    const json = JSON.stringify(isSigned ? { ...event, hmac: hmac(key, this.head + JSON.stringify(event)) } : event);
+    this.head = sha256(this.head + json);
+    return `${json.slice(0, -1)},"hash":"${this.head}"}`;
+  }
+
+  /** Goes on from the line's own hash, so that one edit is reported once. Nothing where the line has none. */
+  follows(line: string): boolean | undefined {
+    const hash = HASH_AT_END.exec(line.slice(-HASH_LENGTH))?.[1];
+    if (hash === undefined) return undefined;
+    const expected = sha256(`${this.head}${line.slice(0, -HASH_LENGTH)}}`);
+    this.head = hash;
+    return hash === expected;
+  }
+}
+
+/** Whether the run that made these events signed them with this key. Their chain must be sound. */
+export function isSignedWith(key: string, events: readonly RunEvent[]): boolean {
+  const last = events.at(-1);
+  if (last?.type !== 'run-finished') return false;
+  const { hash: _, hmac: signature, ...event } = last;
+  return signature === hmac(key, (events.at(-2)?.hash ?? '') + JSON.stringify(event));
+}

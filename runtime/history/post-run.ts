@@ -1,0 +1,43 @@
+// What follows a run whose trace is closed: telemetry, alerts and retention. None of it can change how the run ended.
+
+import { asWarning, type Diagnostic, diagnosticsOf } from '../diagnostics/diagnostic.js';
+import type { RunEvent } from '../events/events.js';
+import type { Project } from '../project/options.js';
+import { settingsFile, settingsOrNone } from '../project/settings.js';
+import { stateLayout } from '../project/work-directory.js';
+import type { RunStory } from './story.js';
+import type { SpanPart } from './telemetry/settings.js';
+import { wantedSignals } from './telemetry/settings.js';
+
+/** Gives warnings. `events` is called only if something needs them. */
+export async function afterRun(
+  project: Project,
+  runId: string,
+  events: () => readonly RunEvent[],
+  spans: SpanPart = 'all',
+): Promise<Diagnostic[]> {
+  const [signals, webhook] = [wantedSignals(), process.env.FORGE_ALERT_WEBHOOK];
+  if (signals.length === 0 && !webhook && !settingsFile(project)) return [];
+  const warnings: Diagnostic[] = [];
+  const { alerts: rules = {}, traces } = await settingsOrNone(project, warnings);
+  const layout = stateLayout(project.stateDir);
+  let story: RunStory | undefined;
+  if (signals.length > 0 || webhook)
+    story = (await import('./story.js')).storyOf({
+      runId,
+      events: events(),
+      isRunning: false,
+      damage: undefined,
+    });
+  const steps: (() => Promise<Diagnostic[]>)[] = [
+    async () =>
+      story && signals.length > 0 ? (await import('./telemetry/export.js')).exportTelemetry(signals, story, spans) : [],
+    async () => (story && webhook ? (await import('./alerts.js')).alert(webhook, story, rules, layout) : []),
+    async () => {
+      if (traces) (await import('./retention.js')).enforceRetention(layout, traces, runId);
+      return [];
+    },
+  ];
+  const said = await Promise.all(steps.map((step) => step().catch(diagnosticsOf)));
+  return [...warnings, ...said.flat().map((each) => asWarning(each))];
+}

@@ -1,0 +1,37 @@
+import type { ProgramCall, RunEvent } from '../events/events.js';
+import type { StateLayout } from '../project/work-directory.js';
+import { Catalog } from './catalog.js';
+import { queryRuns } from './query.js';
+import { readTrace } from './read-trace.js';
+
+const EARLIER_RUNS_AT_MOST = 1000;
+
+const callsOf = (events: readonly RunEvent[], task: string): (RunEvent & ProgramCall)[] =>
+  events.filter((event) => event.type === 'program-call').filter((call) => call.task === task);
+
+const endOf = (events: readonly RunEvent[], task: string): (RunEvent & { type: 'task-finished' }) | undefined =>
+  events.filter((event) => event.type === 'task-finished').findLast((end) => end.task === task);
+
+/** The calls behind a task's result. A cached one made them in an earlier run. Nothing where their replies were not kept. */
+export function recordedCalls(
+  layout: StateLayout,
+  events: readonly RunEvent[],
+  task: string,
+): ProgramCall[] | undefined {
+  const { status, digest, run_id } = endOf(events, task) ?? {};
+  const replayable = (calls: ProgramCall[]): ProgramCall[] | undefined =>
+    calls.every(({ response }) => response) ? calls : undefined;
+  if (status !== 'cached') return replayable(callsOf(events, task));
+  for (const run of queryRuns(new Catalog(layout), {
+    task,
+    search: digest,
+    cursor: run_id,
+    limit: EARLIER_RUNS_AT_MOST,
+  }).runs) {
+    const earlier =
+      run.task_counts.ran > 0 && run.damage === undefined ? readTrace(layout.runs, run.run_id).events : [];
+    const end = endOf(earlier, task);
+    if (end?.status === 'ran' && end.digest === digest) return replayable(callsOf(earlier, task));
+  }
+  return undefined;
+}

@@ -1,0 +1,117 @@
+// A command whose story is kept: its events are numbered, masked, appended to a trace and handed to the caller.
+
+import { basename } from 'node:path';
+import { type Diagnostic, diagnosticsOf, exitCodeOf, systemReason, warning } from '../diagnostics/diagnostic.js';
+import type { Emit, EventBody, RunCommand, RunEvent } from '../events/events.js';
+import type { Session } from '../project/command-context.js';
+import type { PipelineOptions } from '../project/options.js';
+import { digestOf } from '../util/digest.js';
+import { ownedName } from '../util/owner.js';
+import { DUCKDB, VERSION } from '../util/version.js';
+import { afterRun } from './post-run.js';
+import { type RunReport, reportOf } from './report.js';
+import { newRunId, Trace } from './trace.js';
+
+export interface RecordedOptions extends PipelineOptions {
+  readonly onEvent?: (event: RunEvent) => void;
+}
+
+export class Recording {
+  readonly #runId = newRunId();
+  readonly #events: RunEvent[] = [];
+  /** A source's fault would otherwise be told once by each task that reads it. */
+  readonly #said = new Set<string>();
+  readonly #start = performance.now();
+  #session: Session | undefined;
+  #trace: Trace | undefined;
+
+  constructor(
+    private readonly command: RunCommand,
+    private readonly options: RecordedOptions & { readonly dryRun?: boolean },
+  ) {}
+
+  readonly emit: Emit = (body: EventBody) => {
+    if (body.type === 'run-restarted') this.#said.clear();
+    if (body.type === 'diagnostic') {
+      const key = digestOf({ ...body.diagnostic, task: undefined });
+      if (this.#said.has(key)) return;
+      this.#said.add(key);
+    }
+    const masked = this.#session?.secrets.maskAll(body) ?? body;
+    const event: RunEvent = {
+      run_id: this.#runId,
+      seq: this.#events.length,
+      time: new Date().toISOString(),
+      ...masked,
+    };
+    if (event.type !== 'command-output') {
+      this.#events.push(event);
+      // Locking that asks no model has no story worth a trace.
+      if (event.type.endsWith('-call') && !this.#trace) this.#openTrace();
+      else this.#trace?.append(event);
+    }
+    this.options.onEvent?.(event);
+  };
+
+  report(diagnostics: readonly Diagnostic[]): void {
+    for (const diagnostic of diagnostics) this.emit({ type: 'diagnostic', diagnostic });
+  }
+
+  /** Never rejects: what goes wrong is in the report. */
+  async run(open: () => Session, work: (session: Session) => Promise<void>): Promise<RunReport> {
+    try {
+      this.#session = open();
+      this.#session.ledger = { emit: this.emit, problem: () => this.#trace?.problem };
+      if (this.command === 'apply' && !this.options.dryRun) this.#openTrace();
+      this.#begin();
+      if (this.options.dryRun) await this.#session.recover();
+      else this.report(await this.#session.claim((pid) => this.emit({ type: 'run-waiting', pid })));
+      await work(this.#session);
+    } catch (thrown) {
+      if (this.#events.length === 0) this.#begin();
+      this.report(diagnosticsOf(thrown));
+    } finally {
+      await this.#session?.close();
+    }
+    if (this.#trace?.problem)
+      this.report([
+        warning('write-failed', `the trace of this run is incomplete: ${systemReason(this.#trace.problem)}`),
+      ]);
+    const code = exitCodeOf(reportOf(this.#events).diagnostics);
+    this.emit({
+      type: 'run-finished',
+      pipeline: this.#session?.name,
+      status: code === 0 ? 'success' : code === 130 ? 'interrupted' : 'failed',
+      exit_code: code === 130 && this.options.signal?.reason === 'SIGTERM' ? 143 : code,
+      duration_ms: Math.round(performance.now() - this.#start),
+    });
+    this.#trace?.close();
+    const report = reportOf(this.#events);
+    if (!this.#session || !this.#trace) return report;
+    const warnings = await afterRun(this.#session.project, this.#runId, () => this.#events);
+    return { ...report, diagnostics: [...report.diagnostics, ...warnings] };
+  }
+
+  #openTrace(): void {
+    this.#trace = this.#session && new Trace(this.#session.state.layout.runs, this.#runId);
+    for (const event of this.#events) this.#trace?.append(event);
+  }
+
+  #begin(): void {
+    const { spec = 'pipeline.yaml', dryRun = false, noSandbox } = this.options;
+    const session = this.#session;
+    this.emit({
+      type: 'run-started',
+      format: 1,
+      forge: VERSION,
+      duckdb: DUCKDB,
+      owner: ownedName(),
+      command: this.command,
+      spec: basename(session?.subject.file.path ?? spec),
+      as_of: session?.asOf ?? new Date().toISOString(),
+      jobs: session?.jobs ?? 0,
+      dry_run: dryRun,
+      no_sandbox: noSandbox || undefined,
+    });
+  }
+}

@@ -1,0 +1,132 @@
+// Sends a finished run to an OpenTelemetry collector. It registers nothing globally, so a host program's own SDK is left alone.
+import { defaultTextMapGetter, ROOT_CONTEXT, SpanKind } from '@opentelemetry/api';
+import { type ExportResult, ExportResultCode, W3CTraceContextPropagator } from '@opentelemetry/core';
+import { OTLPMetricExporter as JsonMetrics } from '@opentelemetry/exporter-metrics-otlp-http';
+import { OTLPMetricExporter as ProtobufMetrics } from '@opentelemetry/exporter-metrics-otlp-proto';
+import { OTLPTraceExporter as JsonTraces } from '@opentelemetry/exporter-trace-otlp-http';
+import { OTLPTraceExporter as ProtobufTraces } from '@opentelemetry/exporter-trace-otlp-proto';
+import {
+  defaultResource,
+  detectResources,
+  envDetector,
+  type Resource,
+  resourceFromAttributes,
+} from '@opentelemetry/resources';
+import { MeterProvider, MetricReader } from '@opentelemetry/sdk-metrics';
+import { BasicTracerProvider, type ReadableSpan } from '@opentelemetry/sdk-trace-base';
+import { type Diagnostic, warning } from '../../diagnostics/diagnostic.js';
+import { elapsed } from '../../diagnostics/wording.js';
+import { VERSION } from '../../util/version.js';
+import type { RunStory } from '../story.js';
+import { recordMetrics } from './metrics.js';
+import type { SpanPart } from './settings.js';
+import { otlpSetting, type Signal } from './settings.js';
+import { recordSpans, SpanIds } from './spans.js';
+
+const DEFAULT_WAIT_MS = 2000;
+const BATCH_SPANS = 1024;
+
+interface Sending {
+  readonly story: RunStory;
+  readonly part: SpanPart;
+  readonly resource: Resource;
+  readonly isJson: boolean;
+  readonly options: { readonly timeoutMillis: number; readonly keepAlive: false };
+  readonly deadline: AbortSignal;
+}
+
+function exported(start: (done: (result: ExportResult) => void) => void, deadline: AbortSignal): Promise<void> {
+  return new Promise((resolve, reject) => {
+    deadline.throwIfAborted();
+    deadline.addEventListener('abort', () => reject(deadline.reason));
+    start(({ code, error }) => (code === ExportResultCode.SUCCESS ? resolve() : reject(error)));
+  });
+}
+
+async function sendSpans({ story, part, resource, isJson, options, deadline }: Sending): Promise<void> {
+  const spans: ReadableSpan[] = [];
+  const keep = (span: ReadableSpan): void => {
+    if (part === 'all' || (span.kind === SpanKind.CLIENT) === (part === 'only calls')) spans.push(span);
+  };
+  const nothing = async (): Promise<void> => {};
+  const collector = { onStart: nothing, onEnd: keep, forceFlush: nothing, shutdown: nothing };
+  const idGenerator = new SpanIds(story.run_id);
+  const tracer = new BasicTracerProvider({ resource, idGenerator, spanProcessors: [collector] }).getTracer(
+    'forge',
+    VERSION,
+  );
+  const carrier = { traceparent: process.env.TRACEPARENT, tracestate: process.env.TRACESTATE };
+  recordSpans(
+    tracer,
+    idGenerator,
+    new W3CTraceContextPropagator().extract(ROOT_CONTEXT, carrier, defaultTextMapGetter),
+    story,
+  );
+  const exporter = new (isJson ? JsonTraces : ProtobufTraces)(options);
+  for (let from = 0; from < spans.length; from += BATCH_SPANS)
+    await exported((done) => exporter.export(spans.slice(from, from + BATCH_SPANS), done), deadline);
+}
+
+class OnDemand extends MetricReader {
+  protected override async onShutdown(): Promise<void> {}
+  protected override async onForceFlush(): Promise<void> {}
+}
+
+async function sendMetrics({ story, resource, isJson, options, deadline }: Sending): Promise<void> {
+  const exporter = new (isJson ? JsonMetrics : ProtobufMetrics)(options);
+  const reader = new OnDemand({
+    aggregationTemporalitySelector: (type) => exporter.selectAggregationTemporality(type),
+  });
+  recordMetrics(new MeterProvider({ resource, readers: [reader] }).getMeter('forge', VERSION), story);
+  const { resourceMetrics } = await reader.collect();
+  await exported((done) => exporter.export(resourceMetrics, done), deadline);
+}
+
+async function send(signal: Signal, story: RunStory, part: SpanPart): Promise<string | undefined> {
+  const protocol = otlpSetting(signal, 'PROTOCOL') ?? 'http/protobuf';
+  if (protocol !== 'http/protobuf' && protocol !== 'http/json')
+    return `forge speaks http/protobuf and http/json, not ${protocol}`;
+  // The exporter would fall back to its default address without a word.
+  if (!/^https?:\/\/./.test(otlpSetting(signal, 'ENDPOINT') ?? 'http://default'))
+    return 'its address must start with http:// or https://';
+  const asked = Math.floor(Number(otlpSetting(signal, 'TIMEOUT')));
+  const timeoutMillis = asked > 0 && asked < 2 ** 31 ? asked : DEFAULT_WAIT_MS;
+  const resource = defaultResource()
+    .merge(resourceFromAttributes({ 'service.name': 'forge', 'service.version': VERSION }))
+    .merge(detectResources({ detectors: [envDetector] }));
+  const deadline = AbortSignal.timeout(timeoutMillis);
+  try {
+    const sending: Sending = {
+      story,
+      part,
+      resource,
+      isJson: protocol === 'http/json',
+      options: { timeoutMillis, keepAlive: false },
+      deadline,
+    };
+    await (signal === 'TRACES' ? sendSpans : sendMetrics)(sending);
+    return undefined;
+  } catch (thrown) {
+    const { code, message } = (thrown ?? {}) as { code?: string | number; message?: string };
+    if (deadline.aborted) return `it did not answer within ${elapsed(timeoutMillis)}`;
+    return typeof code === 'number' ? `it answered HTTP ${code}` : (code ?? message ?? 'it refused');
+  }
+}
+
+export async function exportTelemetry(
+  signals: readonly Signal[],
+  story: RunStory,
+  part: SpanPart,
+): Promise<Diagnostic[]> {
+  const problem = (await Promise.all(signals.map((signal) => send(signal, story, part)))).find(Boolean);
+  return problem === undefined
+    ? []
+    : [
+        warning(
+          'delivery-failed',
+          `the OpenTelemetry collector did not get this run: ${problem}`,
+          undefined,
+          'check the OTEL_EXPORTER_OTLP variables',
+        ),
+      ];
+}

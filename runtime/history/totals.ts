@@ -1,0 +1,102 @@
+// Sums over runs. Those of one run and those of many have the same form, so they add up in any grouping.
+import { compareText } from '../util/digest.js';
+
+export interface Usage {
+  /** Of a task: how often it was reached. Of a model: the runs that called it. */
+  readonly runs: number;
+  readonly failed: number;
+  readonly duration_ms: number;
+  /** Computed, so not those from the cache. */
+  readonly rows: number;
+  readonly calls: number;
+  readonly input_tokens: number;
+  readonly output_tokens: number;
+  /** In US dollars, without the calls that have no known price. */
+  readonly cost: number;
+  readonly unpriced_calls: number;
+}
+
+export interface Totals extends Usage {
+  readonly by_task: readonly (Usage & { readonly pipeline: string; readonly task: string })[];
+  /** A model's duration is the latency of its calls. */
+  readonly by_model: readonly (Usage & { readonly provider: string; readonly model: string })[];
+  /** In UTC. */
+  readonly by_day: readonly (Usage & { readonly day: string })[];
+}
+
+const NOTHING: Usage = {
+  runs: 0,
+  failed: 0,
+  duration_ms: 0,
+  rows: 0,
+  calls: 0,
+  input_tokens: 0,
+  output_tokens: 0,
+  cost: 0,
+  unpriced_calls: 0,
+};
+const FIELDS = Object.keys(NOTHING) as (keyof Usage)[];
+type Sum = { -readonly [K in keyof Usage]: number };
+
+/** Sums of doubles would otherwise show as 0.30000000000000004. */
+export const roundCost = (dollars: number): number => Math.round(dollars * 1e10) / 1e10;
+
+function addTo(sum: Sum, usage: Partial<Usage>): void {
+  for (const field of FIELDS) sum[field] += usage[field] ?? 0;
+  sum.cost = roundCost(sum.cost);
+}
+
+class Groups<Label extends object> {
+  readonly #sums = new Map<string, Label & Sum>();
+
+  add(key: string, label: Label, usage: Partial<Usage>): void {
+    let sum = this.#sums.get(key);
+    if (!sum) {
+      sum = Object.assign(label, NOTHING);
+      this.#sums.set(key, sum);
+    }
+    addTo(sum, usage);
+  }
+
+  get all(): (Label & Usage)[] {
+    return [...this.#sums].sort(([a], [b]) => compareText(a, b)).map(([, sum]) => ({ ...sum }));
+  }
+}
+
+export class Tally {
+  readonly whole: Sum = { ...NOTHING };
+  readonly #tasks = new Groups<{ pipeline: string; task: string }>();
+  readonly #models = new Groups<{ provider: string; model: string }>();
+  readonly #days = new Groups<{ day: string }>();
+
+  toTask(pipeline: string, task: string, usage: Partial<Usage>): void {
+    this.#tasks.add(`${pipeline}\0${task}`, { pipeline, task }, usage);
+  }
+
+  toModel(provider: string, model: string, usage: Partial<Usage>): void {
+    this.#models.add(`${model}\0${provider}`, { provider, model }, usage);
+  }
+
+  /** The days add up to the whole. */
+  toDay(time: string, usage: Partial<Usage>): void {
+    const day = time.slice(0, 10);
+    this.#days.add(day, { day }, usage);
+    addTo(this.whole, usage);
+  }
+
+  add({ by_task, by_model, by_day }: Totals): void {
+    for (const usage of by_task) this.toTask(usage.pipeline, usage.task, usage);
+    for (const usage of by_model) this.toModel(usage.provider, usage.model, usage);
+    for (const usage of by_day) this.toDay(usage.day, usage);
+  }
+
+  get totals(): Totals {
+    return { ...this.whole, by_task: this.#tasks.all, by_model: this.#models.all, by_day: this.#days.all };
+  }
+}
+
+export function sumTotals(parts: Iterable<Totals>): Totals {
+  const tally = new Tally();
+  for (const part of parts) tally.add(part);
+  return tally.totals;
+}

@@ -1,0 +1,68 @@
+import { randomBytes } from 'node:crypto';
+import { closeSync, constants, existsSync, mkdirSync, openSync, readdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import type { RunEvent } from '../events/events.js';
+import { auditKey, Chain } from './chain.js';
+
+const TRACE_FILE = /^\d{8}T\d{9}Z-[0-9a-f]{6}\.jsonl$/;
+
+/** What the ids of runs that start at this time begin with. Ids sort by time. */
+export const idAt = (time: Date): string => time.toISOString().replace(/[-:.]/g, '');
+
+export const timeOfId = (id: string): string =>
+  id.replace(/^(....)(..)(..)T(..)(..)(..)(...).*/, '$1-$2-$3T$4:$5:$6.$7Z');
+
+export function newRunId(): string {
+  return `${idAt(new Date())}-${randomBytes(3).toString('hex')}`;
+}
+
+export const tracePath = (folder: string, runId: string): string => join(folder, `${runId}.jsonl`);
+
+/** Oldest first. */
+export function runIds(folder: string): string[] {
+  const names = existsSync(folder) ? readdirSync(folder) : [];
+  return names
+    .filter((name) => TRACE_FILE.test(name))
+    .map((name) => name.slice(0, -'.jsonl'.length))
+    .sort();
+}
+
+/** Appends each event as it happens, so that a killed run keeps its story. It never fails the run. */
+export class Trace {
+  readonly #chain = new Chain();
+  readonly #key = auditKey();
+  readonly #path: string;
+  #descriptor: number | undefined;
+  /** Why the trace is incomplete, if it is. */
+  problem: unknown;
+
+  constructor(folder: string, runId: string) {
+    this.#path = tracePath(folder, runId);
+    this.#attempt(() => {
+      mkdirSync(folder, { recursive: true });
+      this.#descriptor = openSync(this.#path, 'ax');
+    });
+  }
+
+  append(event: RunEvent): void {
+    if (this.problem) return;
+    this.#attempt(() => {
+      this.#descriptor ??= openSync(this.#path, constants.O_WRONLY | constants.O_APPEND);
+      writeFileSync(this.#descriptor, `${this.#chain.link(event, this.#key)}\n`);
+    });
+  }
+
+  /** It is opened again if more is appended. */
+  close(): void {
+    if (this.#descriptor !== undefined) closeSync(this.#descriptor);
+    this.#descriptor = undefined;
+  }
+
+  #attempt(work: () => void): void {
+    try {
+      work();
+    } catch (thrown) {
+      this.problem = thrown;
+    }
+  }
+}

@@ -1,0 +1,157 @@
+// Compiles a subject. This module, with the compiler and DuckDB behind it, is loaded only when no stored plan will do.
+import { parse } from 'node:path';
+import { type Compilation, compile } from '../compiler/compile.js';
+import type { TableInfo } from '../compiler/scope.js';
+import { VOCABULARY } from '../compiler/vocabulary.js';
+import { type Diagnostic, Failure, hasErrors } from '../diagnostics/diagnostic.js';
+import { Database } from '../executors/duckdb/database.js';
+import { type Lock, type LockEntry, Pins } from '../lock/lock.js';
+import { type ReadLock, readLock } from '../lock/read.js';
+import { type Stale, staleColumns, staleDefinitions } from '../lock/staleness.js';
+import { findNamed } from '../plan/names.js';
+import type { Engine, Session } from '../project/command-context.js';
+import type { ReadFile, Subject } from '../project/pipeline-files.js';
+import type { PipelineSpec } from '../spec/pipeline.js';
+import { readPipeline, readPolicy } from '../spec/read-spec.js';
+import { decodeSourceText, SourceText } from '../spec/source-text.js';
+import { type Grounds, type HostSettings, ProjectHost, pinnedColumns } from './host.js';
+
+export interface PlanRequest {
+  readonly select?: readonly string[];
+  /** Whether it is about to be run, and so needs every parameter's value and every source's files. */
+  readonly toRun: boolean;
+  /** Every `ask` task must have a plan, though not one proved against its present assertions. */
+  readonly needsPlans?: boolean;
+  /** Fails where the spec and the lock differ, before any data is touched. */
+  readonly frozen?: boolean;
+  /** One side of a comparison: it takes only the parameters that it declares, and its outputs are of no interest. */
+  readonly compared?: boolean;
+}
+
+export interface Made {
+  readonly compilation: Compilation;
+  readonly grounds: Grounds;
+  readonly stale: readonly Stale[];
+}
+
+export interface Ingredients extends Pick<HostSettings, 'refresh' | 'answer'> {
+  readonly spec: PipelineSpec;
+  readonly problems: readonly Diagnostic[];
+  readonly pinned: readonly LockEntry[];
+  /** Tables to take as the lock has them, without compiling them. */
+  readonly given?: readonly LockEntry[];
+  readonly review?: HostSettings['review'];
+}
+
+/** Damaged text is replaced rather than refused, so that the lock's own checks name the cause. */
+export function lockText({ bytes, shown }: ReadFile): SourceText {
+  return new SourceText(shown, bytes.toString());
+}
+
+const parsedLocks = new WeakMap<Buffer, ReadLock>();
+
+export function parseLock(file: ReadFile): ReadLock {
+  const read = parsedLocks.get(file.bytes) ?? readLock(lockText(file));
+  parsedLocks.set(file.bytes, read);
+  return read;
+}
+
+export function parseSpec(file: ReadFile): Pick<Ingredients, 'spec' | 'problems'> {
+  const { spec, diagnostics } = readPipeline(decodeSourceText(file.bytes, file.shown), VOCABULARY);
+  return { spec, problems: diagnostics };
+}
+
+export async function compileWith(
+  session: Session,
+  subject: Subject,
+  request: PlanRequest,
+  ingredients: Ingredients,
+): Promise<Omit<Made, 'stale'> & { engine: Engine }> {
+  const { spec, problems, pinned, refresh, answer, review = () => {} } = ingredients;
+  session.name = spec.name;
+  // What is only compared need not obey the organisation: it may be the very version that broke its rules.
+  const file = request.compared && !request.toRun ? undefined : session.organisation;
+  const organisation = file && { file: file.shown, spec: readPolicy(decodeSourceText(file.bytes, file.shown)) };
+  const grounds: Grounds = {
+    organisationPaths: organisation && (organisation.spec.paths ?? []).map((word) => word.text),
+    texts: [],
+    scripts: [],
+    unanswered: [],
+    data: [],
+  };
+  const declared = (spec.params ?? []).map(({ name }) => ({ name: name.text }));
+  const params = Object.entries(session.params).filter(([name]) => !request.compared || findNamed(declared, name));
+  const database = await Database.open({ files: [], folders: [] });
+  const connection = await database.connect(session.signal);
+  if (request.toRun && spec.sources?.length) Database.expect();
+  let engine: Engine | undefined;
+  try {
+    const given: TableInfo[] = [];
+    for (const entry of ingredients.given ?? [])
+      given.push({ name: entry.definition.name, columns: await pinnedColumns(connection, entry) });
+    const compilation = await compile({
+      spec,
+      problems,
+      defaultName: parse(subject.file.path).name,
+      organisation,
+      params: Object.fromEntries(params),
+      needsValues: request.toRun,
+      select: request.select,
+      given,
+      connection,
+      host(setting): ProjectHost {
+        engine = session.openEngine(subject, setting, grounds.organisationPaths);
+        return new ProjectHost({
+          subject,
+          engine,
+          connection,
+          setting,
+          answer,
+          grounds,
+          pins: new Pins(pinned),
+          refresh,
+          review,
+        });
+      },
+    });
+    return { compilation, grounds, engine: engine as Engine };
+  } finally {
+    connection.close();
+    database.close();
+  }
+}
+
+export async function compilePlan(
+  session: Session,
+  subject: Subject,
+  request: PlanRequest,
+): Promise<Made & { engine: Engine }> {
+  Database.expect();
+  const read = subject.lock && parseLock(subject.lock);
+  const lock: Lock | undefined = read?.lock;
+  const written = subject.spec ? parseSpec(subject.spec) : { spec: (read as ReadLock).spec, problems: [] };
+  let stale: readonly Stale[] = [];
+  const ingredients: Ingredients = {
+    ...written,
+    pinned: lock ?? [],
+    refresh: undefined,
+    review(definitions): void {
+      stale = lock && subject.spec ? staleDefinitions(lock, definitions) : [];
+      if (request.frozen && stale.length > 0) throw new Failure(stale.map(({ diagnostic }) => diagnostic));
+    },
+  };
+  const made = await compileWith(session, subject, request, ingredients);
+  const { diagnostics, definitions, plan } = made.compilation;
+  if (stale.length > 0 && diagnostics.some(({ code }) => code === 'unknown-column' || code === 'type-mismatch')) {
+    // The edit may be about data that has moved on since the lock: try what `forge lock` would pin.
+    const refreshed = await compileWith(session, subject, request, {
+      ...ingredients,
+      refresh: { afresh: () => false },
+    });
+    if (!hasErrors(refreshed.compilation.diagnostics)) return { ...refreshed, stale };
+  }
+  return {
+    ...made,
+    stale: lock && stale.length === 0 && !hasErrors(diagnostics) ? staleColumns(lock, definitions, plan) : stale,
+  };
+}

@@ -1,0 +1,221 @@
+// The plan for a command: the stored one while all that it rests on still holds, else a fresh compile.
+
+import { currentIdentity } from '../cache/file-digests.js';
+import { isAbsence } from '../compiler/host.js';
+import type { Pending } from '../compiler/question.js';
+import { asWarning, collect, type Diagnostic, Failure, fail, hasErrors, warning } from '../diagnostics/diagnostic.js';
+import { listed } from '../diagnostics/wording.js';
+import { resolveTargets, type Target } from '../engine/outputs/targets.js';
+import { addressIn, checkKey, isForDatabase } from '../engine/sources/databases.js';
+import { declaredFiles, secretsOf } from '../engine/tasks/command-setting.js';
+import type { Stale } from '../lock/staleness.js';
+import type { Definition } from '../plan/definition.js';
+import type { Plan } from '../plan/plan.js';
+import type { Engine, Session } from '../project/command-context.js';
+import { realPath } from '../project/paths.js';
+import { lockBeside, type ReadFile, type Subject } from '../project/pipeline-files.js';
+import { projectFiles } from '../project/settings.js';
+import { compareText, digestOf, sha256 } from '../util/digest.js';
+import { ENGINE } from '../util/version.js';
+import type { Made, PlanRequest } from './compile-plan.js';
+import type { Grounds } from './host.js';
+import { findScripts } from './scripts.js';
+
+export interface Loaded extends Engine {
+  readonly plan: Plan;
+  /** The sources and outputs of the whole spec, whatever is selected. */
+  readonly declared: Made['compilation']['declared'];
+  readonly definitions: readonly Definition[];
+  readonly pending: readonly Pending[];
+  readonly targets: readonly Target[];
+  /** The SQL files and templates that it was compiled from. */
+  readonly texts: readonly string[];
+  /** Required parameters that were given no value. */
+  readonly unset: readonly string[];
+  readonly warnings: readonly Diagnostic[];
+}
+
+/** A file's identity is part of it, so that a state folder from elsewhere can never answer for it. */
+export function identify(file: ReadFile | undefined): unknown {
+  return file && [file.path, file.shown, sha256(file.bytes), currentIdentity(file.path)];
+}
+
+async function stillHolds(
+  { compilation: { plan, declared }, grounds }: Made,
+  { workspace, sources }: Engine,
+  subject: Subject,
+): Promise<boolean> {
+  const { paths, asOf } = workspace.settings;
+  if (grounds.ranCommand || (grounds.asOf !== undefined && grounds.asOf !== asOf)) return false;
+  workspace.declared.exclude(declared.outputs);
+  for (const [search, found] of grounds.scripts)
+    if (digestOf(await findScripts(search, workspace, subject)) !== digestOf(found)) return false;
+  for (const { template, path, digest } of grounds.texts) {
+    const now = paths.input(await paths.render(template), template.place);
+    if (now !== path || (await workspace.digests.digestOf(path)) !== digest) return false;
+  }
+  await sources.expect(plan.sources);
+  const data = new Map(grounds.data);
+  for (const source of plan.sources) {
+    const { columns, sparse, pinned } = source;
+    if (!pinned && digestOf(await sources.columns(source)) !== digestOf({ columns, sparse, pinned })) return false;
+    if (data.has(source.name) && (await sources.input(source)).digest !== data.get(source.name)) return false;
+  }
+  return true;
+}
+
+async function recallOrCompile(
+  session: Session,
+  subject: Subject,
+  request: PlanRequest,
+): Promise<Made & { engine: Engine }> {
+  const { toRun, select, compared = false } = request;
+  // A side of a comparison takes its policy and parameters in its own way. Without those, it shares the plan of `validate`.
+  const differs = compared && (session.organisation !== undefined || Object.keys(session.params).length > 0);
+  const slot = digestOf(['plan', subject.file.path, toRun, differs]);
+  const question = digestOf([
+    ENGINE,
+    [subject.spec, subject.lock, session.organisation].map(identify),
+    Object.entries(session.params),
+    select,
+  ]);
+  const storable = !subject.readFile;
+  const stored = storable ? session.state.read<Made & { question: string }>(slot) : undefined;
+  if (stored?.question === question) {
+    const engine = session.openEngine(subject, stored.compilation.setting, stored.grounds.organisationPaths);
+    // Whatever went wrong here, the compiler reports it in its place.
+    if (await collect([], () => stillHolds(stored, engine, subject))) return { ...stored, engine };
+  }
+  const { compilePlan } = await import('./compile-plan.js');
+  const { engine, ...made } = await compilePlan(session, subject, request);
+  // With a stale lock, pins may have stood in for data that was absent and may be back.
+  const stoodIn = made.stale.some(({ subject }) => subject.startsWith('source '));
+  if (storable && !stoodIn && !hasErrors(made.compilation.diagnostics))
+    session.state.write(slot, { question, ...made });
+  return { ...made, engine };
+}
+
+/** Each once, as the tasks of a `for_each` share their mistakes, and in the order of the file. */
+export function tidy(diagnostics: readonly Diagnostic[]): Diagnostic[] {
+  const distinct = new Map(
+    diagnostics.map((each) => [JSON.stringify([each.code, each.file, each.line, each.column, each.message]), each]),
+  );
+  return [...distinct.values()].sort(
+    (a, b) =>
+      compareText(a.file ?? '', b.file ?? '') || (a.line ?? 0) - (b.line ?? 0) || (a.column ?? 0) - (b.column ?? 0),
+  );
+}
+
+function staleWarning(stale: readonly Stale[], lock: ReadFile): Diagnostic {
+  const message = `${lock.shown} is stale, so the spec is used: it differs in ${listed(
+    stale.map(({ subject }) => subject),
+    5,
+  )}`;
+  return warning('lock-stale', message, undefined, '`forge diff` shows the change, and `forge lock` pins it');
+}
+
+export function requirePlans({ unanswered }: Grounds): void {
+  if (unanswered.length > 0) throw new Failure(unanswered);
+}
+
+export function requireLock({ file, lock }: Subject): ReadFile {
+  return (
+    lock ??
+    fail('lock-missing', `there is no ${lockBeside(file).shown}`, undefined, 'run `forge lock`, and commit the result')
+  );
+}
+
+/** Checks what a plan cannot hold, as links and files change while the spec does not. Fails with every error. */
+export async function checkPaths(
+  session: Session,
+  subject: Subject,
+  made: Omit<Made, 'stale'> & { engine: Engine },
+  request: PlanRequest,
+): Promise<Loaded> {
+  const { compilation, grounds, engine } = made;
+  const { plan, declared, setting, definitions, pending } = compilation;
+  const diagnostics = [...compilation.diagnostics];
+  session.name = plan.name;
+  const check = (look: () => Promise<unknown>): Promise<unknown> =>
+    collect(diagnostics, () =>
+      look().catch((thrown: unknown) => {
+        if (request.toRun || !isAbsence(thrown)) throw thrown;
+      }),
+    );
+  if (!request.compared || request.toRun) {
+    for (const source of plan.sources) await check(() => engine.sources.locate(source));
+    for (const output of declared.outputs.filter(isForDatabase)) {
+      const task = plan.tasks.find(({ name }) => name === output.task);
+      if (task) await check(async () => checkKey(output, task.columns));
+      if (task && request.toRun && !session.trial)
+        await check(async () => addressIn(output.postgres.env, output.path.place, 'missing-secret'));
+    }
+    for (const { body } of plan.tasks) {
+      if (body.kind !== 'command') continue;
+      for (const file of body.files)
+        await check(() => declaredFiles({ files: [file], needs: body.needs }, engine.workspace));
+      if (request.toRun && (body.models || !engine.workspace.workers)) await check(async () => secretsOf(body));
+    }
+  }
+  const files = [
+    subject.file,
+    lockBeside(subject.file),
+    session.organisation,
+    ...projectFiles(session.project),
+    ...grounds.texts,
+  ].flatMap((file) => (file ? realPath(file.path) : []));
+  const targets = request.compared
+    ? []
+    : await resolveTargets(declared.outputs, { sources: declared.sources, files }, engine.workspace, diagnostics);
+  if (hasErrors(diagnostics)) throw new Failure(tidy(diagnostics));
+  const selected = new Set(plan.tasks.map(({ name }) => name));
+  return {
+    ...engine,
+    plan,
+    declared,
+    definitions,
+    pending,
+    targets: targets.filter(({ output }) => selected.has(output.task)),
+    texts: [...new Set(grounds.texts.map(({ path }) => path))],
+    unset: setting.unset,
+    warnings: tidy(diagnostics),
+  };
+}
+
+/** Puts a failure's diagnostics in order. */
+export async function tidily<T>(work: () => Promise<T>): Promise<T> {
+  const diagnostics: Diagnostic[] = [];
+  const result = await collect(diagnostics, work);
+  if (result === undefined) throw new Failure(tidy(diagnostics));
+  return result;
+}
+
+export async function loadPlan(
+  session: Session,
+  request: PlanRequest,
+  subject: Subject = session.subject,
+): Promise<Loaded> {
+  if (!subject.spec && !request.compared)
+    fail('usage', `${subject.file.shown} is a lock`, undefined, 'name the pipeline file; its lock is found beside it');
+  if (request.frozen) requireLock(subject);
+  const { stale, ...made } = await tidily(() => recallOrCompile(session, subject, request));
+  if (request.frozen && stale.length > 0) throw new Failure(tidy(stale.map(({ diagnostic }) => diagnostic)));
+  const loaded = await checkPaths(session, subject, made, request);
+  if (request.toRun || request.frozen || request.needsPlans) {
+    requirePlans(made.grounds);
+    const unproved = stale.filter(({ ask }) => loaded.plan.tasks.some(({ name }) => name === ask));
+    if (unproved.length > 0 && !request.compared && !request.needsPlans)
+      throw new Failure(unproved.map(({ diagnostic }) => diagnostic));
+  }
+  const unanswered = made.grounds.unanswered.map((each) => asWarning(each));
+  const staleness = stale.length === 0 || request.compared ? [] : [staleWarning(stale, requireLock(subject))];
+  return { ...loaded, warnings: [...staleness, ...unanswered, ...loaded.warnings] };
+}
+
+/** How the data on this machine differs from the pinned columns, as warnings. Absent data is no matter. */
+export async function driftWarnings({ plan, sources }: Loaded): Promise<Diagnostic[]> {
+  const found: Diagnostic[] = [];
+  for (const source of plan.sources.filter(({ pinned }) => pinned))
+    found.push(...((await collect(found, () => sources.input(source)))?.warnings ?? []));
+  return found.filter(({ code }) => code === 'source-drift').map((each) => asWarning(each));
+}

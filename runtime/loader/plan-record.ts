@@ -1,0 +1,68 @@
+// What a trace keeps of a plan: enough to show it, and to run it again after the spec has moved on.
+
+import { readFileSync } from 'node:fs';
+import { basename } from 'node:path';
+import type { Emit, EventBody } from '../events/events.js';
+import { type Data, entriesOf, inline, isList } from '../plan/definition.js';
+import type { Task } from '../plan/plan.js';
+import type { Subject } from '../project/pipeline-files.js';
+import { decodeSourceText } from '../spec/source-text.js';
+import type { Loaded } from './load-plan.js';
+import { secretParams } from './secret-params.js';
+
+const KINDS = ['ask', 'sql', 'ops', 'run', 'template'];
+/** These are shown as edges and verdicts. */
+const UNSHOWN = ['assert', 'proved_on', 'scripts', 'made_by'];
+
+function lines([key, value]: readonly [string, Data]): string[] {
+  if (key === 'ops' && isList(value)) return ['ops:', ...value.map((op) => `  - ${inline(op)}`)];
+  if (typeof value === 'string' && value.includes('\n'))
+    return [
+      `${key}: |`,
+      ...value
+        .trimEnd()
+        .split('\n')
+        .map((line) => `  ${line}`),
+    ];
+  return [`${key}: ${inline(value, true)}`];
+}
+
+export function announcePlan(
+  loaded: Loaded,
+  subject: Subject,
+  select: readonly string[] | undefined,
+  emit: Emit,
+): void {
+  const { plan, workspace } = loaded;
+  emit({
+    type: 'plan-ready',
+    pipeline: plan.name,
+    params: Object.fromEntries(workspace.settings.variables.map(({ name, value }) => [name, value])),
+    secret_params: secretParams(workspace.settings, subject.file.bytes.toString()),
+    tasks: plan.tasks.map(({ name, dependsOn }) => ({ name, depends_on: dependsOn })),
+  });
+  emit({ ...planRecord(loaded, subject, plan.tasks), select });
+}
+
+export function planRecord(
+  { workspace, definitions, texts }: Loaded,
+  { file, lock }: Subject,
+  tasks: readonly Pick<Task, 'name' | 'answer'>[],
+): EventBody & { type: 'plan-recorded' } {
+  const { paths } = workspace.settings;
+  const defined = new Map(definitions.map(({ kind, name, fields }) => [`${kind} ${name}`, fields]));
+  const textOf = (bytes: Buffer): string => decodeSourceText(bytes, file.shown).content;
+  return {
+    type: 'plan-recorded',
+    files: [
+      { role: 'spec', path: basename(file.path), text: textOf(file.bytes) },
+      ...(lock ? [{ role: 'lock', path: basename(lock.path), text: lock.bytes.toString() } as const] : []),
+      ...texts.map((path) => ({ role: 'text', path: paths.portable(path), text: textOf(readFileSync(path)) }) as const),
+    ],
+    tasks: tasks.map(({ name, answer }) => {
+      const fields = defined.get(`task ${name}`) ?? {};
+      const shown = [...entriesOf(fields).filter(([key]) => !UNSHOWN.includes(key)), ...entriesOf(answer?.plan)];
+      return { name, kind: KINDS.find((key) => key in fields) ?? 'pass', plan: shown.flatMap(lines).join('\n') };
+    }),
+  };
+}

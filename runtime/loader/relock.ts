@@ -1,0 +1,175 @@
+// Writes the lock.
+
+import type { Question } from '../compiler/question.js';
+import { collect, type Diagnostic, Failure, fail, warning } from '../diagnostics/diagnostic.js';
+import { counted, quoted, suggest } from '../diagnostics/wording.js';
+import { inLockOrder, keyOf, type Lock, lockOf, sealOf } from '../lock/lock.js';
+import { requireKnownFormat } from '../lock/read.js';
+import { salvage } from '../lock/salvage.js';
+import { printLock } from '../lock/write.js';
+import { type Definition, fieldOf, type Kind } from '../plan/definition.js';
+import { sameName } from '../plan/names.js';
+import type { Task } from '../plan/plan.js';
+import type { AnswerOptions, NewPlan } from '../planner/answers.js';
+import type { Session } from '../project/command-context.js';
+import { realPath } from '../project/paths.js';
+import { lockBeside, type ReadFile } from '../project/pipeline-files.js';
+import { replaceFile } from '../project/replace-file.js';
+import { compileWith, type Ingredients, lockText, parseLock, parseSpec } from './compile-plan.js';
+import { checkPaths, type Loaded, tidily } from './load-plan.js';
+import { planRecord } from './plan-record.js';
+
+export interface Relocked {
+  readonly file: ReadFile;
+  readonly written: boolean;
+  readonly changes: readonly {
+    readonly name: string;
+    readonly kind: Kind;
+    readonly change: 'added' | 'removed' | 'changed';
+  }[];
+  readonly planned: readonly NewPlan[];
+  /** With an error among them, the lock has gained only the plans that passed. */
+  readonly diagnostics: readonly Diagnostic[];
+}
+
+export interface RelockOptions extends Omit<AnswerOptions, 'onPlanned'> {
+  /** The sources and tasks whose pins start afresh. */
+  readonly update: readonly string[];
+  /** Leaves the writing to the caller. */
+  readonly inMemory?: boolean;
+}
+
+/** The entries to start from: all of a sound lock, and what can be saved of a damaged one. */
+function formerEntries(file: ReadFile | undefined, diagnostics: Diagnostic[]): Lock {
+  if (!file) return [];
+  requireKnownFormat(lockText(file));
+  try {
+    return parseLock(file).lock;
+  } catch (thrown) {
+    if (!(thrown instanceof Failure)) throw thrown;
+    const saved = salvage(lockText(file));
+    diagnostics.push(
+      warning(
+        'lock-damaged',
+        `${thrown.message}; it is written again, from the spec and ${counted(saved.length, 'sound pin')}`,
+      ),
+    );
+    return saved;
+  }
+}
+
+function changesBetween(before: Lock, after: Lock): Relocked['changes'] {
+  const seals = new Set(before.map(sealOf));
+  const [old, now] = [before, after].map(
+    (lock) => new Map(lock.map(({ definition }) => [keyOf(definition), definition])),
+  ) as [Map<string, Definition>, Map<string, Definition>];
+  return [
+    ...after
+      .filter((entry) => !seals.has(sealOf(entry)))
+      .map(({ definition: { name, kind } }) => ({
+        name,
+        kind,
+        change: old.has(keyOf({ kind, name })) ? ('changed' as const) : ('added' as const),
+      })),
+    ...[...old]
+      .filter(([key]) => !now.has(key))
+      .map(([, { name, kind }]) => ({ name, kind, change: 'removed' as const })),
+  ];
+}
+
+function namesToUpdate(update: readonly string[], definitions: readonly Definition[]): string[] {
+  const tables = definitions.filter(({ kind }) => kind === 'source' || kind === 'task');
+  return update.flatMap((wanted) => {
+    const named = tables.filter(
+      ({ name, fields }) => sameName(name, wanted) || sameName(String(fieldOf(fields.made_by, 'task') ?? ''), wanted),
+    );
+    const help = (): string =>
+      suggest(
+        wanted,
+        tables.map(({ name }) => name),
+        'sources and tasks',
+      );
+    return named.length > 0
+      ? named.map(({ name }) => name)
+      : fail('unknown-table', `--update: there is no source or task ${quoted(wanted)}`, undefined, help());
+  });
+}
+
+/** The lock so far, with a newly planned task and all that it was proved on. */
+function withPlanned(lock: Lock, definitions: readonly Definition[], task: Task, { upstream }: Question): Lock {
+  const compiled = { sources: upstream.sources, tasks: [...upstream.tasks, task] };
+  const names = new Set([...compiled.sources, ...compiled.tasks].map(({ name }) => name));
+  const added = lockOf(
+    definitions.filter(({ kind, name }) => kind === 'policy' || kind === 'param' || names.has(name)),
+    compiled,
+  );
+  return inLockOrder([...new Map([...lock, ...added].map((entry) => [keyOf(entry.definition), entry])).values()]);
+}
+
+export async function relock(session: Session, { update, inMemory, ...asking }: RelockOptions): Promise<Relocked> {
+  const { subject } = session;
+  const spec = subject.spec ?? fail('usage', `${subject.file.shown} is a lock`, undefined, 'name the pipeline file');
+  const diagnostics: Diagnostic[] = [];
+  const former = formerEntries(subject.lock, diagnostics);
+  const request = { toRun: false };
+  let afresh: readonly string[] = [];
+  const review = (definitions: readonly Definition[]): void => {
+    afresh = namesToUpdate(update, definitions);
+  };
+  const ingredients = {
+    ...parseSpec(spec),
+    pinned: former,
+    refresh: { afresh: (name: string): boolean => afresh.includes(name) },
+    review,
+  };
+  const compile = async (answer: Ingredients['answer']): Promise<Loaded> =>
+    checkPaths(
+      session,
+      subject,
+      await tidily(() => compileWith(session, subject, request, { ...ingredients, answer })),
+      request,
+    );
+
+  // No model is asked, and no plan is tried, until all the rest of the spec is known to be sound.
+  let loaded: Loaded | undefined = await compile(async () => undefined);
+  const { definitions, workspace } = loaded;
+  let file: ReadFile = subject.lock ?? { ...lockBeside(spec), bytes: Buffer.alloc(0) };
+  let lock = former;
+  const save = (next: Lock): void => {
+    const before = lockText(file).content;
+    lock = next;
+    const printed = { ...file, bytes: Buffer.from(printLock(next)) };
+    // A checkout may have given the lock other line ends, which is no reason to touch it.
+    if (before === lockText(printed).content) return;
+    parseLock(printed);
+    if (!inMemory)
+      replaceFile(
+        { ...printed, path: workspace.settings.paths.confine(realPath(printed.path), undefined) },
+        printed.bytes,
+      );
+    file = printed;
+  };
+
+  let planned: readonly NewPlan[] = [];
+  if (loaded.pending.length > 0) {
+    asking.emit(planRecord(loaded, subject, loaded.pending));
+    const { Answers } = await import('../planner/answers.js');
+    // Each plan is saved as it passes, so that neither a later failure nor a signal loses it.
+    const answers = new Answers(session, {
+      ...asking,
+      onPlanned: (task, question) => save(withPlanned(lock, definitions, task, question)),
+    });
+    const problems: Diagnostic[] = [];
+    loaded = await collect(problems, () => compile((asked) => answers.answer(asked)));
+    diagnostics.push(...answers.warnings, ...problems);
+    planned = answers.planned;
+  }
+  if (loaded) save(lockOf(definitions, loaded.plan));
+  return {
+    file,
+    written: file !== subject.lock,
+    changes: changesBetween(former, lock),
+    planned,
+    diagnostics: [...diagnostics, ...(loaded?.warnings ?? [])],
+  };
+}

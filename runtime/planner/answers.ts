@@ -1,0 +1,150 @@
+// While locking: keeps each pinned plan that still passes, and asks the model for the others.
+
+import { isAbsence } from '../compiler/host.js';
+import type { Question } from '../compiler/question.js';
+import { type Diagnostic, Failure, type Rows, warning } from '../diagnostics/diagnostic.js';
+import type { Result } from '../engine/tasks/work.js';
+import type { Emit } from '../events/events.js';
+import type { Asked } from '../loader/host.js';
+import { ModelClient } from '../models/client.js';
+import { type ModelOption, providerFor } from '../models/providers/index.js';
+import { asJson, type Fields } from '../plan/definition.js';
+import type { Answer, Task } from '../plan/plan.js';
+import type { Session } from '../project/command-context.js';
+import { printYaml } from '../spec/print-yaml.js';
+import { type Attempt, advance } from './attempt.js';
+import { Bench } from './evaluator.js';
+import { recollectionFor } from './memory/project-memory.js';
+import type { Recollection } from './memory/recollection.js';
+import { findPlan, type Planning } from './planner.js';
+import type { Rejection } from './prompt.js';
+
+export interface NewPlan {
+  readonly task: string;
+  readonly model: Answer['model'];
+  readonly attempts: number;
+  /** With `candidates`: how many were sampled, and how many gave this result. */
+  readonly candidates: number;
+  readonly agreeing: number;
+  /** As YAML. */
+  readonly plan: string;
+  readonly rows: number | null;
+  readonly sample: Rows;
+}
+
+export interface AnswerOptions extends Pick<Planning, 'amend' | 'first' | 'variation'> {
+  readonly model?: ModelOption;
+  readonly emit: Emit;
+  /** Called with each task as soon as it has a new plan. */
+  readonly onPlanned: (task: Task, question: Question) => void;
+}
+
+export class Answers {
+  readonly planned: NewPlan[] = [];
+  readonly #warnings: Diagnostic[] = [];
+  #memory: Recollection | undefined;
+  #client: ModelClient | undefined;
+
+  constructor(
+    private readonly session: Session,
+    private readonly options: AnswerOptions,
+  ) {}
+
+  get warnings(): Diagnostic[] {
+    return [...(this.#memory?.warnings ?? []), ...this.#warnings];
+  }
+
+  async client({ setting: { model, budget } }: Asked): Promise<ModelClient> {
+    const { session, options } = this;
+    this.#client ??= new ModelClient(providerFor(model, options.model), {
+      model,
+      budget: await session.modelBudget(budget),
+      secrets: session.secrets,
+      emit: options.emit,
+      signal: session.signal,
+    });
+    return this.#client;
+  }
+
+  async answer(asked: Asked): Promise<Task | undefined> {
+    const { question, pinned, isCurrent, engine, setting } = asked;
+    if (!question.specIsSound) return undefined;
+    let bench: Bench;
+    try {
+      bench = await Bench.prepare(question, engine.workspace, engine.sources, setting.unset);
+    } catch (thrown) {
+      // Without the data, a plan that was proved against these very assertions stands.
+      const [answer] = pinned;
+      const task = answer && isCurrent && isAbsence(thrown) ? (await question.compile(answer.plan)).task : undefined;
+      if (!task) throw thrown;
+      return { ...task, answer };
+    }
+    let rejection: Rejection | undefined;
+    for (const answer of pinned) {
+      const attempt: Attempt = { number: 0, candidate: 1, plan: answer.plan, faults: [], diagnostics: [] };
+      const askModel = (): never => {
+        throw new Error('a pinned plan needs no model');
+      };
+      if (await advance(attempt, 'validate', { question, bench, emit: this.options.emit, askModel })) {
+        this.#warnings.push(...attempt.diagnostics);
+        return { ...(attempt.task as Task), answer };
+      }
+      this.#warnings.push(
+        warning(
+          'plan-rejected',
+          `the pinned plan of ${question.name} no longer passes, so the model is asked again: ${attempt.diagnostics[0]?.message}`,
+          question.place,
+        ),
+      );
+      rejection = { reply: asJson(answer.plan), faults: attempt.faults, isRepeat: false };
+    }
+    return this.#plan(asked, bench, rejection).catch((thrown: unknown) => {
+      throw thrown instanceof Failure
+        ? new Failure(thrown.diagnostics.map((each) => ({ ...each, task: question.name })))
+        : thrown;
+    });
+  }
+
+  async #plan(asked: Asked, bench: Bench, rejection: Rejection | undefined): Promise<Task> {
+    const { question, setting } = asked;
+    const { emit, amend, first, variation, onPlanned } = this.options;
+    const client = await this.client(asked);
+    this.#memory ??= await recollectionFor(this.session, variation === undefined ? 'locked' : 'tried');
+    asked.startAfresh();
+    const { attempt, agreeing, warnings } = await findPlan(
+      {
+        question,
+        bench,
+        client,
+        retries: this.session.retryBudget(setting.budget),
+        emit,
+        amend,
+        first,
+        variation,
+        memory: this.#memory,
+      },
+      rejection,
+    );
+    const { provider, name } = client.provider;
+    const answer: Answer = {
+      model: { provider, name, digest: (await client.identity()).digest },
+      plan: attempt.plan as Fields,
+      digest: attempt.digest ?? '',
+    };
+    const task = { ...(attempt.task as Task), answer };
+    const result = attempt.tried?.result as Result;
+    this.#warnings.push(...warnings);
+    this.planned.push({
+      task: task.name,
+      model: answer.model,
+      attempts: attempt.number,
+      candidates: question.candidates,
+      agreeing,
+      plan: printYaml(answer.plan),
+      rows: result.rows,
+      sample: await bench.sampleOf(result),
+    });
+    onPlanned(task, question);
+    return task;
+  }
+}

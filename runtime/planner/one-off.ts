@@ -1,0 +1,171 @@
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { collect, type Diagnostic, fail, hasErrors, NO_ROWS, type Rows } from '../diagnostics/diagnostic.js';
+import { peek } from '../engine/peek.js';
+import { runPlan } from '../engine/run.js';
+import { type RecordedOptions, Recording } from '../history/recording.js';
+import { compileWith, parseSpec } from '../loader/compile-plan.js';
+import type { Asked } from '../loader/host.js';
+import { checkPaths, loadPlan, tidily } from '../loader/load-plan.js';
+import { announcePlan } from '../loader/plan-record.js';
+import { unprotectedFile } from '../loader/protected-files.js';
+import { relock } from '../loader/relock.js';
+import type { ModelOption } from '../models/providers/index.js';
+import { type Data, inline } from '../plan/definition.js';
+import type { ModelSettings } from '../plan/plan.js';
+import { Session } from '../project/command-context.js';
+import { locateProject, type Outcome, type UserFile } from '../project/options.js';
+import { lockBeside, type Subject } from '../project/pipeline-files.js';
+import { digestOf } from '../util/digest.js';
+import { Answers, type NewPlan } from './answers.js';
+import { Bench } from './evaluator.js';
+import { type Expectations, stateExpectations, withoutAssertions } from './expectations.js';
+import { type OneOff, oneOffSpec, TASK } from './one-off-spec.js';
+
+export interface AskOptions extends Omit<RecordedOptions, 'spec' | 'params'> {
+  readonly request: string;
+  /** Each becomes a table named after its file. */
+  readonly files?: readonly string[];
+  /** Default: `ops` with files, and `script` without. */
+  readonly as?: 'ops' | 'sql' | 'script';
+  /** For a script. Default: `node`. */
+  readonly language?: 'node' | 'python3';
+  /** A file for the whole result. */
+  readonly output?: string;
+  /** Keeps the request as this spec, with its lock. */
+  readonly save?: string;
+  readonly retries?: number;
+  /** How many rows to fetch. Default: 100. */
+  readonly limit?: number;
+  readonly model?: ModelOption | Pick<ModelSettings, 'provider' | 'name' | 'url'>;
+}
+
+export interface AskReport extends Outcome {
+  /** The model's own, not the user's. */
+  readonly assertions: readonly string[];
+  readonly plan?: NewPlan;
+  readonly rows: number | null;
+  readonly sample: Rows;
+  /** What a script printed. */
+  readonly text?: string;
+  readonly written: readonly string[];
+}
+
+type Progress = { -readonly [K in keyof Omit<AskReport, keyof Outcome>]: AskReport[K] };
+
+function subjectOf(file: UserFile, text: string): Subject {
+  const spec = { ...file, bytes: Buffer.from(text) };
+  return { file: spec, spec };
+}
+
+/** Compiles the spec as far as its one question, and gives what `use` makes of that. */
+async function withQuestion<T>(session: Session, subject: Subject, use: (asked: Asked) => Promise<T>): Promise<T> {
+  let result: T | undefined;
+  const answer = async (asked: Asked): Promise<undefined> => {
+    if (asked.question.specIsSound) result = await use(asked);
+  };
+  const request = { toRun: true };
+  const made = await tidily(() =>
+    compileWith(session, subject, request, { ...parseSpec(subject.file), pinned: [], refresh: undefined, answer }),
+  );
+  await checkPaths(session, subject, made, request);
+  return result as T;
+}
+
+async function answerOnce(
+  session: Session,
+  oneOff: OneOff,
+  model: ModelOption | undefined,
+  options: AskOptions,
+  recording: Recording,
+  progress: Progress,
+): Promise<void> {
+  const { emit } = recording;
+  const specWith = (assertions: readonly Data[]): Subject =>
+    subjectOf(session.subject.file, oneOffSpec(oneOff, assertions));
+  const check = async (assertions: readonly Data[]): Promise<Diagnostic[]> => {
+    const problems: Diagnostic[] = [];
+    await collect(problems, () => withQuestion(session, specWith(assertions), async () => {}));
+    return problems.filter(({ severity }) => severity === 'error');
+  };
+  const { assertions, plan: first }: Expectations = await withQuestion(session, session.subject, async (asked) => {
+    const { question, engine } = asked;
+    const bench = await Bench.prepare(question, engine.workspace, engine.sources, []);
+    return stateExpectations(
+      { question, bench, client: await new Answers(session, { model, emit, onPlanned: () => {} }).client(asked) },
+      check,
+    );
+  });
+  progress.assertions = assertions.map((assertion) => inline(assertion));
+  emit({ type: 'assertions-stated', task: TASK, assertions: progress.assertions });
+
+  session.subject = specWith(assertions);
+  const {
+    file: lock,
+    planned,
+    diagnostics,
+  } = await relock(session, { update: [], model, emit, amend: withoutAssertions, first, inMemory: true });
+  recording.report(diagnostics);
+  if (hasErrors(diagnostics)) return;
+  progress.plan = planned[0];
+  session.subject = { ...session.subject, lock };
+  const loaded = await loadPlan(session, { toRun: true, frozen: true });
+  const { plan, targets, sources, workspace } = loaded;
+  announcePlan(loaded, session.subject, undefined, emit);
+  const run = {
+    historyKey: digestOf('one-off'),
+    force: false,
+    keepGoing: false,
+    verbose: false,
+    retries: session.retryBudget(plan.budget),
+    emit,
+  };
+  const result = (await runPlan(plan, targets, sources, workspace, run)).get(TASK);
+  if (!result) return;
+  const text = result.files?.text.text;
+  if (text) progress.text = readFileSync(workspace.taskCache.pathOf(text), 'utf8');
+  else
+    Object.assign(progress, {
+      rows: (await result.load()).rows,
+      sample: await peek(result, '*', options.limit ?? 100, workspace),
+    });
+  const saved = options.save === undefined ? [] : [session.subject.file, lock];
+  for (const { path, bytes } of saved) writeFileSync(path, bytes, { flag: 'wx' });
+  progress.written = [...(options.output ? [options.output] : []), ...saved.map(({ shown }) => shown)];
+}
+
+export async function askOnce(options: AskOptions): Promise<AskReport> {
+  const { request, files = [], output, save, retries, cwd = process.cwd() } = options;
+  const form = options.as ?? (files.length > 0 && !options.language ? 'ops' : 'script');
+  const isCustom = typeof options.model === 'function' || (options.model !== undefined && 'complete' in options.model);
+  const settings = isCustom ? [] : Object.entries(options.model ?? {}).filter(([, value]) => value !== undefined);
+  const progress: Progress = { assertions: [], rows: null, sample: NO_ROWS, written: [] };
+  const located = { ...options, spec: save ?? 'request.yaml' };
+  const recording = new Recording('ask', located);
+  let oneOff: OneOff;
+  const open = (): Session => {
+    const { spec, root } = locateProject(located);
+    const taken = save === undefined ? undefined : [spec, lockBeside(spec)].find(({ path }) => existsSync(path));
+    if (taken) fail('already-exists', `${taken.shown} exists already`, undefined, 'give --save another name');
+    mkdirSync(dirname(spec.path), { recursive: true });
+    const language = form === 'script' ? (options.language ?? 'node') : undefined;
+    oneOff = {
+      request,
+      files,
+      form,
+      language,
+      output,
+      model: settings.length > 0 ? Object.fromEntries(settings) : undefined,
+      retries,
+      cwd,
+      root,
+    };
+    return new Session(located, false, { subject: subjectOf(spec, oneOffSpec(oneOff, [])) });
+  };
+  const model = isCustom ? (options.model as ModelOption) : undefined;
+  const { exit_code, diagnostics } = await recording.run(open, async (session) => {
+    if (output !== undefined) await unprotectedFile('--output', output, located);
+    await answerOnce(session, oneOff, model, options, recording, progress);
+  });
+  return { ...progress, exit_code, diagnostics };
+}

@@ -1,0 +1,55 @@
+// One run at a time changes a project. Each writes a claim, and goes ahead only if it then sees no other that is alive.
+import { mkdirSync, readdirSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { attempt, isAlive, ownedName } from '../util/owner.js';
+import type { StateLayout } from './work-directory.js';
+
+const HEARTBEAT_MS = 2000;
+/** A process on another machine, or in another container, can be known only by its heartbeat. */
+const SILENT_MS_AT_MOST = 60_000;
+
+/** Removes what dead runs left in a folder, and gives the rest. */
+function living(folder: string, silentMs: number): string[] {
+  return readdirSync(folder).filter((name) => {
+    const path = join(folder, name);
+    if (isAlive(name) ?? Date.now() - (statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0) < silentMs) return true;
+    attempt(() => rmSync(path, { recursive: true, force: true }));
+    return false;
+  });
+}
+
+export type Release = () => void;
+
+/** Gives the process id of the run that holds the project, if one does. */
+export function tryClaim({ claims, scratch }: StateLayout): Release | number {
+  const name = ownedName();
+  const path = join(claims, name);
+  for (const folder of [claims, scratch]) mkdirSync(folder, { recursive: true });
+  writeFileSync(path, '');
+  const rival = living(claims, SILENT_MS_AT_MOST).find((other) => other !== name);
+  if (rival !== undefined) {
+    rmSync(path);
+    return Number.parseInt(rival, 10);
+  }
+  living(scratch, 24 * 3_600_000);
+  const heartbeat = setInterval(() => attempt(() => utimesSync(path, new Date(), new Date())), HEARTBEAT_MS).unref();
+  return () => {
+    clearInterval(heartbeat);
+    rmSync(path, { force: true });
+  };
+}
+
+export async function claim(
+  layout: StateLayout,
+  onWait: (pid: number) => void,
+  signal?: AbortSignal,
+): Promise<Release> {
+  for (let tries = 0; ; tries++) {
+    const claimed = tryClaim(layout);
+    if (typeof claimed !== 'number') return claimed;
+    if (tries === 0) onWait(claimed);
+    // Two that claim at once both step back, and the chance in the wait parts them.
+    await sleep(20 + Math.random() * 150, undefined, { signal }).catch(() => signal?.throwIfAborted());
+  }
+}

@@ -1,0 +1,32 @@
+import { chmodSync, closeSync, fsyncSync, openSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { fail, systemReason } from '../diagnostics/diagnostic.js';
+import { attempt } from '../util/owner.js';
+import { uniqueName } from './work-directory.js';
+
+/** The file is left either as it was or whole, with the mode that it had. */
+export function replaceFile(
+  { path, shown }: { readonly path: string; readonly shown: string },
+  content: Buffer | string,
+): void {
+  const temporary = join(dirname(path), `.forge-${uniqueName()}.new`);
+  try {
+    const descriptor = openSync(temporary, 'wx');
+    try {
+      attempt(() => chmodSync(temporary, statSync(path).mode));
+      writeFileSync(descriptor, content);
+      fsyncSync(descriptor);
+    } finally {
+      closeSync(descriptor);
+    }
+    renameSync(temporary, path);
+  } catch (thrown) {
+    attempt(() => rmSync(temporary));
+    fail(
+      'write-failed',
+      `cannot write ${shown}: ${systemReason(thrown)}`,
+      undefined,
+      'check the permissions and the free space; the old file is unchanged',
+    );
+  }
+}

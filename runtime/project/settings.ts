@@ -1,0 +1,44 @@
+// A project's settings for its ledger. Most projects have none, and load nothing for them.
+
+import { dirname, join } from 'node:path';
+import { asWarning, collect, type Diagnostic } from '../diagnostics/diagnostic.js';
+import type { Settings } from '../spec/settings.js';
+import { decodeSourceText } from '../spec/source-text.js';
+import { type Project, type UserFile, userFile } from './options.js';
+import { kindOfPath } from './paths.js';
+import { readUserFile } from './pipeline-files.js';
+
+const NAME = 'forge.settings.yaml';
+
+const besideSpec = ({ root, spec }: Project, name: string): UserFile => ({
+  path: join(root, name),
+  shown: join(dirname(spec.shown), name),
+});
+
+export const memoryFile = (project: Project): UserFile => besideSpec(project, 'forge.memory.jsonl');
+
+export function settingsFile(project: Project): UserFile | undefined {
+  if (process.env.FORGE_SETTINGS) return userFile(process.env.FORGE_SETTINGS);
+  const file = besideSpec(project, NAME);
+  return kindOfPath(file.path) && file;
+}
+
+/** Where the settings and the memory are, or would be. Nothing else may be written there. */
+export function projectFiles(project: Project): UserFile[] {
+  return [settingsFile(project) ?? [], besideSpec(project, NAME), memoryFile(project)].flat();
+}
+
+export async function loadSettings(project: Project): Promise<Settings> {
+  const file = settingsFile(project);
+  if (!file) return {};
+  const { bytes } = readUserFile(file, 'check FORGE_SETTINGS, and the permissions');
+  return (await import('../spec/read-settings.js')).readSettings(decodeSourceText(bytes, file.shown));
+}
+
+/** For a run, which mistakes in them must not fail. */
+export async function settingsOrNone(project: Project, warnings: Diagnostic[]): Promise<Settings> {
+  const errors: Diagnostic[] = [];
+  const settings = await collect(errors, () => loadSettings(project));
+  warnings.push(...errors.map((each) => asWarning(each, 'the settings are not used')));
+  return settings ?? {};
+}

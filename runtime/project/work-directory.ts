@@ -1,0 +1,112 @@
+// The state folder: where things live in it, and small records that are whole or absent.
+
+import { randomBytes } from 'node:crypto';
+import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fail, systemReason } from '../diagnostics/diagnostic.js';
+import { sha256 } from '../util/digest.js';
+import { ownedName } from '../util/owner.js';
+
+export interface StateLayout {
+  readonly root: string;
+  readonly cache: string;
+  readonly records: string;
+  readonly objects: string;
+  readonly scratch: string;
+  readonly runs: string;
+  readonly runIndex: string;
+  readonly spending: string;
+  /** Present only while outputs are being put in place. */
+  readonly journal: string;
+  /** Present only from before an append commits until its run has ended in success. */
+  readonly appends: string;
+  readonly claims: string;
+  /** What each pipeline has published. */
+  readonly published: string;
+}
+
+/** The folders that `forge clean` removes have names that no user's folder is likely to have. */
+export function stateLayout(root: string): StateLayout {
+  const cache = join(root, 'cache-v1');
+  return {
+    root,
+    cache,
+    records: join(cache, 'records'),
+    objects: join(cache, 'objects'),
+    scratch: join(root, 'scratch-v1'),
+    runs: join(root, 'runs'),
+    runIndex: join(root, 'run-index-v1'),
+    spending: join(root, 'spending-v1'),
+    claims: join(root, 'claims-v1'),
+    published: join(root, 'published-v1'),
+    appends: join(root, 'appends-v1.json'),
+    journal: join(root, 'publishing-v1.json'),
+  };
+}
+
+export function uniqueName(): string {
+  return `${process.pid}-${randomBytes(6).toString('hex')}`;
+}
+
+export function sealRecord(key: string, value: unknown): string {
+  const json = JSON.stringify(value);
+  return `${sha256(key + json)}\n${json}`;
+}
+
+export function openRecord<T>(key: string, text: string): T | undefined {
+  const json = text.slice(text.indexOf('\n') + 1);
+  return text.startsWith(sha256(key + json)) ? JSON.parse(json) : undefined;
+}
+
+export class State {
+  readonly layout: StateLayout;
+  /** This command's own folder, which goes when it ends. */
+  readonly scratch: string;
+  /** The records and objects that this command has read or written. */
+  readonly used = new Set<string>();
+  hasGrown = false;
+  #temporaries = 0;
+
+  constructor(root: string) {
+    this.layout = stateLayout(root);
+    this.scratch = join(this.layout.scratch, ownedName());
+    try {
+      for (const folder of [this.layout.records, this.layout.objects, this.scratch])
+        mkdirSync(folder, { recursive: true });
+      if (!existsSync(join(root, '.gitignore'))) writeFileSync(join(root, '.gitignore'), '*\n');
+    } catch (thrown) {
+      fail(
+        'write-failed',
+        `cannot keep state in ${root}: ${systemReason(thrown)}`,
+        undefined,
+        'set FORGE_STATE_DIR to a folder that can be written',
+      );
+    }
+  }
+
+  temporaryPath(): string {
+    return join(this.scratch, String(this.#temporaries++));
+  }
+
+  /** A record that is missing or damaged reads as nothing. */
+  read<T>(key: string): T | undefined {
+    this.used.add(key);
+    try {
+      return openRecord(key, readFileSync(join(this.layout.records, key), 'utf8'));
+    } catch {
+      return undefined;
+    }
+  }
+
+  write(key: string, value: unknown): void {
+    this.used.add(key);
+    this.hasGrown = true;
+    const temporary = this.temporaryPath();
+    writeFileSync(temporary, sealRecord(key, value));
+    renameSync(temporary, join(this.layout.records, key));
+  }
+
+  close(): void {
+    rmSync(this.scratch, { recursive: true, force: true });
+  }
+}

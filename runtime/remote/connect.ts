@@ -1,0 +1,51 @@
+// Connects a session to a store, and perhaps to workers. It is loaded only where one is named.
+
+import { openShelf } from '../cache/blob-store.js';
+import { SharedCache } from '../cache/shared-cache.js';
+import { Store } from '../cache/shared-store.js';
+import { type Diagnostic, fail } from '../diagnostics/diagnostic.js';
+import type { Emit } from '../events/events.js';
+import type { Session } from '../project/command-context.js';
+import { DURATION_PATTERN, parseDuration } from '../util/duration.js';
+
+export interface SharingOptions {
+  /** A folder that machines share, or `s3://bucket/prefix`. Alone, it is a shared cache. Default: `FORGE_STORE`. */
+  readonly store?: string;
+  /** Runs queries and commands on workers: `redis://`, `rediss://` or `postgres://`. Default: `FORGE_QUEUE`. */
+  readonly queue?: string;
+  /** How long to wait with no worker, or no answer from the queue. Default: `30s`. */
+  readonly queueTimeout?: string;
+  readonly cwd?: string;
+}
+
+export async function share(
+  session: Session,
+  { store: place, queue, queueTimeout = '30s', cwd }: SharingOptions,
+  emit: Emit,
+): Promise<void> {
+  if (place === undefined)
+    fail(
+      'usage',
+      '--queue needs --store, through which files reach the workers',
+      undefined,
+      'add a folder that they share, or s3://bucket/prefix',
+    );
+  if (!new RegExp(DURATION_PATTERN).test(queueTimeout))
+    fail('usage', `--queue-timeout ${queueTimeout} is not a duration`, undefined, 'write one such as 30s or 5m');
+  const warn = (diagnostic: Diagnostic): void => emit({ type: 'diagnostic', diagnostic });
+  const { state, digests, signal } = session;
+  const store = new Store(await openShelf(place, cwd, signal), state, digests, warn);
+  session.sharing = { cache: new SharedCache(store, warn), close: async () => store.close() };
+  if (queue === undefined) return;
+  const [{ Dispatcher }, { Coordinator }] = [await import('./queue/dispatcher.js'), await import('./coordinator.js')];
+  const dispatcher = await Dispatcher.open(
+    queue,
+    { waitMs: parseDuration(queueTimeout), onWaiting: (reason) => emit({ type: 'queue-waiting', reason }) },
+    signal,
+  );
+  session.sharing = {
+    ...session.sharing,
+    workers: new Coordinator(dispatcher, store, state, emit),
+    close: () => dispatcher.close().finally(() => store.close()),
+  };
+}

@@ -1,0 +1,149 @@
+import { once } from 'node:events';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { hostname, tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { openShelf } from '../cache/blob-store.js';
+import { Cache } from '../cache/cache.js';
+import { FileDigests } from '../cache/file-digests.js';
+import { prune } from '../cache/prune.js';
+import { Store } from '../cache/shared-store.js';
+import { policyOf } from '../compiler/policy.js';
+import { type Diagnostic, fail, warning } from '../diagnostics/diagnostic.js';
+import { Secrets } from '../diagnostics/secrets.js';
+import { Deadline } from '../engine/tasks/deadline.js';
+import { Workspace } from '../engine/workspace.js';
+import { resolveUserPath } from '../project/home.js';
+import { cacheSizeOption, jobsOption, memoryOption, type PipelineOptions } from '../project/options.js';
+import { Paths, realPath } from '../project/paths.js';
+import { readOrganisation } from '../project/pipeline-files.js';
+import { State } from '../project/work-directory.js';
+import { readPolicy } from '../spec/read-spec.js';
+import { decodeSourceText } from '../spec/source-text.js';
+import { attempt } from '../util/owner.js';
+import type { SharingOptions } from './connect.js';
+import type { RemoteJob } from './job.js';
+import { Workshop } from './job-runner.js';
+import { consume } from './queue/consumer.js';
+
+const PRUNE_EVERY_MS = 60_000;
+
+export type WorkerEvent =
+  | { readonly type: 'ready'; readonly worker: string; readonly queue: string; readonly jobs: number }
+  | { readonly type: 'job-started'; readonly task: string }
+  | { readonly type: 'job-finished'; readonly task: string; readonly duration_ms: number; readonly problem?: string }
+  | { readonly type: 'diagnostic'; readonly diagnostic: Diagnostic };
+
+export interface WorkerOptions
+  extends Pick<SharingOptions, 'queue' | 'store'>,
+    Pick<PipelineOptions, 'cwd' | 'stateDir' | 'policy' | 'jobs' | 'memory' | 'noSandbox' | 'signal'> {
+  /** The only variables that a job may have as secrets. Default: any. */
+  readonly secrets?: readonly string[];
+  readonly onEvent?: (event: WorkerEvent) => void;
+}
+
+async function serveJobs(options: WorkerOptions, queue: string, place: string, state: State): Promise<void> {
+  const { secrets, cwd, onEvent = () => {} } = options;
+  const file = readOrganisation(options);
+  const policy = file && policyOf(readPolicy(decodeSourceText(file.bytes, file.shown)));
+  const [jobs, cacheSize, worker] = [jobsOption(options), cacheSizeOption(), `${hostname()}:${process.pid}`];
+  const warn = (diagnostic: Diagnostic): void => onEvent({ type: 'diagnostic', diagnostic });
+  // The jobs in hand outlive the signal that ends the worker.
+  const { signal: never } = new Deadline(undefined);
+  const { signal = never } = options;
+  const digests = new FileDigests(state, never);
+  const cache = new Cache(state, digests, false);
+  const { root } = state.layout;
+  const workspace = new Workspace(
+    {
+      ...{
+        state,
+        jobs,
+        memory: memoryOption(options),
+        signal: never,
+        confined: options.noSandbox !== true,
+        trial: false,
+        variables: [],
+        asOf: '',
+        secrets: new Secrets([]),
+      },
+      paths: new Paths({
+        root: realPath(resolveUserPath('.', cwd)),
+        shownRoot: dirname(root),
+        extra: [],
+        organisation: undefined,
+        variables: [],
+        unset: [],
+      }),
+      openGateway: () => fail('worker-refused', 'a worker calls no models'),
+    },
+    { digests, sourceCache: cache, taskCache: cache },
+  );
+  const store = new Store(await openShelf(place, cwd, never), state, digests, warn);
+  const workshop = new Workshop(workspace, store, { worker, policy, secrets });
+  let [inHand, prunedAt] = [0, Date.now()];
+  const perform = async (data: unknown, abandoned: AbortSignal): Promise<unknown> => {
+    const { task, order } = (data ?? {}) as Partial<RemoteJob>;
+    const tell = order?.kind === 'identify' ? (): void => {} : onEvent;
+    tell({ type: 'job-started', task: String(task) });
+    inHand++;
+    const reply = await workshop.perform(data, abandoned);
+    const problem =
+      reply.diagnostics?.[0]?.message ?? reply.stopped ?? (reply.lacks && `the store lacks ${reply.lacks}`);
+    (problem ? onEvent : tell)({ type: 'job-finished', task: String(task), duration_ms: reply.elapsedMs, problem });
+    if (Date.now() - prunedAt > PRUNE_EVERY_MS) {
+      // What was fetched since the last time stays, and with it all that the jobs in hand use.
+      attempt(() => prune(state, cacheSize));
+      digests.forgetAbsent();
+      if (inHand === 1) state.used.clear();
+      prunedAt = Date.now();
+    }
+    inHand--;
+    return reply;
+  };
+  try {
+    const consumer = await consume(
+      queue,
+      jobs,
+      perform,
+      (message) => warn(warning('queue-failed', `the queue: ${message}`)),
+      signal,
+    );
+    if (!policy)
+      warn(
+        warning(
+          'policy-denied',
+          'this worker has no policy, so whoever can write to the queue may run any program here',
+          undefined,
+          'add --policy FILE',
+        ),
+      );
+    onEvent({ type: 'ready', worker, queue: consumer.shown, jobs });
+    if (!signal.aborted) await once(signal, 'abort');
+    await consumer.drain();
+  } catch (thrown) {
+    if (!signal.aborted) throw thrown;
+  } finally {
+    await workspace.close();
+    store.close();
+  }
+}
+
+export async function work(options: WorkerOptions): Promise<void> {
+  const {
+    queue = process.env.FORGE_QUEUE,
+    store = process.env.FORGE_STORE,
+    stateDir = process.env.FORGE_STATE_DIR,
+  } = options;
+  if (!queue || !store)
+    fail('usage', 'a worker needs --queue and --store', undefined, 'give it the same as `forge apply`');
+  const root = realPath(
+    stateDir ? join(resolveUserPath(stateDir, options.cwd), 'worker-v1') : mkdtempSync(join(tmpdir(), 'forge-worker-')),
+  );
+  const state = new State(root);
+  try {
+    await serveJobs(options, queue, store, state);
+  } finally {
+    state.close();
+    if (!stateDir) rmSync(root, { recursive: true, force: true });
+  }
+}

@@ -1,0 +1,148 @@
+// Runs two plans on the same data, publishing nothing, and compares the rows of each task.
+import { existsSync, readFileSync } from 'node:fs';
+import { reachable } from '../compiler/graph.js';
+import { type Diagnostic, fail, warning } from '../diagnostics/diagnostic.js';
+import { type Input, ONE_ROW_GROUP } from '../engine/input.js';
+import { computeAll } from '../engine/tasks/work-for.js';
+import type { RowDifferences } from '../executors/jobs.js';
+import type { Loaded } from '../loader/load-plan.js';
+import type { Lock } from '../lock/lock.js';
+import { entriesOf, type Fields, fieldOf, listOf } from '../plan/definition.js';
+import { findNamed } from '../plan/names.js';
+import type { Column, Task, Variable } from '../plan/plan.js';
+import { readsOf } from '../plan/reads.js';
+import type { Session } from '../project/command-context.js';
+import { scriptDigest } from '../util/digest.js';
+
+export interface DataChange extends RowDifferences {
+  readonly task: string;
+  /** The columns by which rows were matched. Without any, a changed row counts as one removed and one added. */
+  readonly key: readonly string[];
+  readonly rows_before: number;
+  readonly rows_after: number;
+}
+
+function valuesFor(side: Loaded, other: Loaded | undefined): Variable[] {
+  return side.workspace.settings.variables.map((variable) => {
+    const { name } = variable;
+    if (!side.unset.includes(name)) return variable;
+    const borrowed = other?.unset.includes(name)
+      ? undefined
+      : findNamed(other?.workspace.settings.variables ?? [], name);
+    const isRead = side.plan.tasks.some(({ body }) => readsOf(body).variables.includes(name));
+    if (!borrowed && isRead)
+      fail(
+        'missing-param',
+        `parameter ${name} has no value, as a lock holds none`,
+        undefined,
+        `pass --param ${name}=…`,
+      );
+    return { ...variable, value: borrowed?.value ?? null };
+  });
+}
+
+/** The tasks that can run. A side has only the digest of a script, so one that differs on disk is not that side's. */
+async function runnable({ plan, definitions, workspace }: Loaded, diagnostics: Diagnostic[]): Promise<Task[]> {
+  const lost = new Set<string>();
+  for (const task of plan.tasks) {
+    const scripts = entriesOf(
+      definitions.find(({ kind, name }) => kind === 'task' && name === task.name)?.fields.scripts,
+    );
+    const isOwn = ([path, digest]: (typeof scripts)[number]): boolean => {
+      const real = workspace.settings.paths.confine(path, undefined);
+      return existsSync(real) && scriptDigest(readFileSync(real)) === digest;
+    };
+    const other = task.body.kind === 'command' ? scripts.find((script) => !isOwn(script)) : undefined;
+    if (other)
+      diagnostics.push(
+        warning(
+          'lock-stale',
+          `the rows of ${task.name} and of what reads it are not compared: only one version of ${other[0]} is on disk`,
+          undefined,
+          'check out the other version in a folder of its own, and name both specs',
+        ),
+      );
+    if (other || readsOf(task.body).tables.some((name) => lost.has(name))) lost.add(task.name);
+  }
+  return plan.tasks.filter(({ name }) => !lost.has(name));
+}
+
+async function results(
+  side: Loaded,
+  other: Loaded | undefined,
+  session: Session,
+  diagnostics: Diagnostic[],
+): Promise<Map<string, Input>> {
+  const variables = valuesFor(side, other);
+  const { sources, workspace } = session.reopen(side, variables);
+  await sources.expect(side.plan.sources);
+  const inputs = new Map<string, Input>();
+  for (const source of side.plan.sources) inputs.set(source.name, await sources.input(source));
+  workspace.declared.exclude(side.plan.outputs);
+  const tasks = await runnable(side, diagnostics);
+  const needed = reachable(
+    tasks.filter(({ columns }) => columns.length > 0).map(({ name }) => name),
+    (name) => tasks.filter((task) => task.name === name).flatMap(({ body }) => readsOf(body).tables),
+  );
+  await computeAll(
+    tasks.filter(({ name }) => needed.has(name)),
+    { inputs, variables, asOf: session.asOf },
+    workspace,
+  );
+  return inputs;
+}
+
+/** The columns of the first `unique` assertion that both results have. */
+function keyOf(definitions: readonly (Fields | undefined)[], shared: readonly Column[]): string[] {
+  const keys = definitions
+    .flatMap((fields) => listOf(fields?.assert))
+    .map((assertion) => listOf(fieldOf(assertion, 'unique')).map((name) => findNamed(shared, String(name))?.name));
+  return (keys.find((key) => key.length > 0 && !key.includes(undefined)) ?? []) as string[];
+}
+
+export async function diffData(
+  session: Session,
+  was: Loaded | undefined,
+  now: Loaded,
+  lock: Lock,
+  diagnostics: Diagnostic[],
+): Promise<DataChange[]> {
+  const after = await results(now, was, session, diagnostics);
+  const before = was ? await results(was, now, session, diagnostics) : new Map<string, Input>();
+  const { workspace } = session.reopen(now, []);
+  for (const input of [...before.values(), ...after.values()])
+    for (const { path } of input.direct) workspace.readableFiles.add(path);
+  const changes: DataChange[] = [];
+  const sides = [
+    [was, before],
+    [now, after],
+  ] as const;
+  const isComparable = (name: string): boolean =>
+    sides.every(
+      ([side, computed]) =>
+        !side?.plan.tasks.some((task) => task.name === name && (task.columns.length === 0 || !computed.has(name))),
+    );
+  for (const task of [...new Set([...now.plan.tasks, ...(was?.plan.tasks ?? [])].map(({ name }) => name))].filter(
+    isComparable,
+  )) {
+    const inputs = [before.get(task), after.get(task)];
+    if (inputs[0]?.digest === inputs[1]?.digest) continue;
+    const [old, current] = [await inputs[0]?.load(), await inputs[1]?.load()];
+    const shared = (current?.columns ?? []).filter(({ name }) => findNamed(old?.columns ?? [], name));
+    const key = keyOf(
+      [lock.map(({ definition }) => definition), was?.definitions ?? []].map(
+        (all) => all.find(({ kind, name }) => kind === 'task' && name === task)?.fields,
+      ),
+      shared,
+    );
+    const sizes = { rows_before: old?.rows ?? 0, rows_after: current?.rows ?? 0 };
+    const demand = {
+      isLarge: sizes.rows_before + sizes.rows_after > ONE_ROW_GROUP,
+      reads: inputs.flatMap((input) => input?.direct ?? []),
+    };
+    const differences = await workspace.execute('compare', { before: old, after: current, key }, demand);
+    if (differences.added + differences.removed + differences.changed > 0)
+      changes.push({ task, key, ...sizes, ...differences });
+  }
+  return changes;
+}

@@ -1,0 +1,160 @@
+import { collect, type Diagnostic, fail } from '../diagnostics/diagnostic.js';
+import { suggest } from '../diagnostics/wording.js';
+import { driftWarnings, identify, type Loaded, loadPlan, requireLock } from '../loader/load-plan.js';
+import { diffLocks, type PlanDiff, suspects, type TracedTask, traced } from '../lock/diff.js';
+import { type Lock, lockOf } from '../lock/lock.js';
+import { standInFor } from '../lock/pending.js';
+import { findNamed } from '../plan/names.js';
+import type { Session } from '../project/command-context.js';
+import { subjectAt } from '../project/git.js';
+import { locateProject, type Outcome, type PipelineOptions } from '../project/options.js';
+import { type ReadFile, readSubject, type Subject } from '../project/pipeline-files.js';
+import { digestOf } from '../util/digest.js';
+import { ENGINE } from '../util/version.js';
+import { type DataChange, diffData } from './diff-data.js';
+
+export interface DiffOptions extends PipelineOptions {
+  /** A spec or a lock to compare `spec` with. Default: the lock beside `spec`. `spec` may then be a lock too. */
+  readonly from?: string;
+  /** A git ref to compare `spec` with instead. */
+  readonly against?: string;
+  /** Runs both plans, publishing nothing, and compares their rows. */
+  readonly data?: boolean;
+  /** Makes the exit code 3 where there is a difference. */
+  readonly exitCode?: boolean;
+}
+
+export interface DiffReport extends Outcome, PlanDiff {
+  /** What the two sides are called. */
+  readonly from: string;
+  readonly to: string;
+  /** With `data`: each task whose rows differ. */
+  readonly data?: readonly DataChange[];
+}
+
+/** Keeps one answer for each file and purpose, so that a repeated diff loads neither YAML nor DuckDB. */
+async function remembered<T>(
+  session: Session,
+  purpose: string,
+  file: ReadFile,
+  detail: unknown,
+  work: () => Promise<T>,
+): Promise<T> {
+  const [slot, question] = [digestOf([purpose, file.path]), digestOf([ENGINE, identify(file), detail])];
+  const stored = session.state.read<{ question: string; answer: T }>(slot);
+  if (stored?.question === question) return stored.answer;
+  const answer = await work();
+  session.state.write(slot, { question, answer });
+  return answer;
+}
+
+function lockIn(session: Session, file: ReadFile): Promise<Lock> {
+  return remembered(
+    session,
+    'lock',
+    file,
+    null,
+    async () => (await import('../loader/compile-plan.js')).parseLock(file).lock,
+  );
+}
+
+/** Compiles only the named tasks of a lock, against the columns that it pins for the rest. One that fails is left out. */
+function tracedIn(session: Session, subject: Subject, names: readonly string[]): Promise<TracedTask[]> {
+  return remembered(session, 'lineage', subject.file, [names, session.params], async () => {
+    const { compileWith, parseLock } = await import('../loader/compile-plan.js');
+    const { spec, lock } = parseLock(subject.file);
+    const wanted = new Set(names);
+    const tasks = spec.tasks.flatMap((task) =>
+      task.spec && wanted.has(task.name.text)
+        ? {
+            ...task,
+            spec: {
+              ...task.spec,
+              assert: undefined,
+              needs:
+                task.spec.run &&
+                task.spec.needs?.filter(
+                  ({ text }) => names.includes(text) || lock.some(({ definition }) => definition.name === text),
+                ),
+            },
+          }
+        : [],
+    );
+    const given = lock.filter(
+      ({ definition: { kind, name } }) => kind === 'source' || (kind === 'task' && !wanted.has(name)),
+    );
+    const ingredients = {
+      spec: { ...spec, sources: [], tasks },
+      problems: [],
+      pinned: lock,
+      given,
+      refresh: undefined,
+    };
+    const made = await collect([], () => compileWith(session, subject, { toRun: false, compared: true }, ingredients));
+    return made?.compilation.plan.tasks.map(traced) ?? [];
+  });
+}
+
+/** The older side, which is absent where a git ref has no such spec. */
+function olderSubject(session: Session, { from, against, cwd }: DiffOptions): Subject | undefined {
+  if (from !== undefined && against !== undefined)
+    fail('usage', '--against names the older side, so only one file can be given', undefined, 'drop one of the two');
+  if (from !== undefined) return readSubject(locateProject({ spec: from, cwd }).spec);
+  if (!session.subject.spec)
+    fail(
+      'usage',
+      `${session.subject.file.shown} is a lock, and there is nothing to compare it with`,
+      undefined,
+      'name two files',
+    );
+  if (against !== undefined) return subjectAt(against, session.subject);
+  const lock = requireLock(session.subject);
+  return { file: lock, lock };
+}
+
+function checkParams(session: Session, locks: readonly Lock[]): void {
+  const declared = locks.flat().flatMap(({ definition }) => (definition.kind === 'param' ? definition : []));
+  const unknown = Object.keys(session.params).find((name) => !findNamed(declared, name));
+  if (unknown !== undefined)
+    fail(
+      'unknown-param',
+      `--param ${unknown}: neither side has such a parameter`,
+      undefined,
+      suggest(
+        unknown,
+        declared.map(({ name }) => name),
+        'parameters',
+      ),
+    );
+}
+
+export async function diffPlans(session: Session, options: DiffOptions): Promise<DiffReport> {
+  const found = olderSubject(session, options);
+  // A spec without a lock borrows the other side's pins, so that both read their sources alike.
+  const older = found && { ...found, lock: found.lock ?? session.subject.lock };
+  const newer = { ...session.subject, lock: session.subject.lock ?? found?.lock };
+  const toRun = options.data ?? false;
+  const lockFor = (subject: Subject, loaded: Loaded | undefined): Promise<Lock> | Lock =>
+    subject.spec && loaded ? lockOf(loaded.definitions, loaded.plan) : lockIn(session, subject.file);
+
+  const now = await loadPlan(session, { toRun: toRun && newer.spec !== undefined, compared: true }, newer);
+  // A lock holds no defaults, so it runs with the values of the other side.
+  const was =
+    older && (older.spec || toRun)
+      ? await loadPlan(session, { toRun: toRun && older.spec !== undefined, compared: true }, older)
+      : undefined;
+  const before = older ? await lockFor(older, was) : [];
+  const { lock: after, tasks: unplanned } = standInFor(now.pending, await lockFor(newer, now), before);
+  checkParams(session, [before, after]);
+
+  const tasks = [...now.plan.tasks.map(traced), ...unplanned];
+  const names = suspects(before, after, tasks);
+  const oldTasks =
+    was?.plan.tasks.map(traced) ?? (older && names.length > 0 ? await tracedIn(session, older, names) : []);
+  const planDiff = diffLocks(before, after, oldTasks, tasks);
+  const diagnostics: Diagnostic[] = [...now.warnings, ...(newer.spec ? await driftWarnings(now) : [])];
+  const data = toRun ? await diffData(session, was, now, after, diagnostics) : undefined;
+  const differs = planDiff.changes.length > 0 || (data?.length ?? 0) > 0;
+  const from = older?.file.shown ?? `${options.against}, which has no such pipeline`;
+  return { from, to: newer.file.shown, ...planDiff, data, exit_code: options.exitCode && differs ? 3 : 0, diagnostics };
+}

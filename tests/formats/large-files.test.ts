@@ -1,0 +1,152 @@
+// A large text file with one reader goes straight into its query. That must never show in a result or an error.
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { kindsInRange } from '../../runtime/formats/csv/plain-range.js';
+import { KIND, kindOf } from '../../runtime/formats/kinds.js';
+import { quickTest } from '../../runtime/formats/quick.js';
+import { lock } from '../../runtime/index.js';
+import { convert } from '../../runtime/sql/exact-cast.js';
+import { sha256 } from '../../runtime/util/digest.js';
+import { builtins } from '../../runtime/util/on-thread.js';
+import { bareDuckDb, sqlText } from '../support/duckdb.js';
+import { oneTask, Project } from '../support/project.js';
+
+const ROWS = 120_000;
+const LARGE = `id,n,day,note\n${Array.from({ length: ROWS }, (_, id) => `${id},2,2024-01-31,${'x'.repeat(60)}\n`).join('')}`;
+
+test('a streamed source is not stored, and every value of it is still checked', async () => {
+  const project = oneTask({ sql: 'select sum(n) as n from sales where id >= 0' }, { sales: LARGE });
+  await lock({ cwd: project.dir });
+  await project.apply();
+  expect([project.json('o.json'), project.list('.forge/cache-v1/objects').length]).toEqual([[{ n: 2 * ROWS }], 1]);
+  for (const row of ['1,1.5,2024-01-31,x', '-1,2,2024-02-30,x', '007,2,,x']) {
+    const { diagnostics } = await project.write({ 'sales.csv': `${LARGE}${row}\n` }).apply({}, 1);
+    expect([diagnostics[0].code, diagnostics[0].line]).toEqual(['value-unfit', ROWS + 2]);
+  }
+  await project.write({ 'sales.csv': `${LARGE},,,\r\n1,3,,\n` }).apply();
+  expect(project.json('o.json')).toEqual([{ n: 2 * ROWS + 3 }]);
+});
+
+test('a quick test passes nothing that the exact one would refuse or read otherwise', async () => {
+  const marks = `(select unnest(['', '-', '+', '0', '1', '9', '.', 'e', '_', ' ', 'x']) m)`;
+  const others = [
+    '2024-01-31',
+    '2024-1-031',
+    '0000-01-01',
+    '2024-01-31T09:30:00',
+    '2024-01-31 24:00:00',
+    '0001-01-01 (BC)',
+    'true',
+    'TRUE',
+    '1234567890123456',
+    '-123456789012345',
+    '0.1234567890123',
+    '1.005',
+  ];
+  const texts = `(select a.m || b.m || c.m || d.m as t from ${marks} a, ${marks} b, ${marks} c, ${marks} d union all select unnest([${others.map(sqlText)}]))`;
+  for (const type of ['BIGINT', 'DOUBLE', 'DECIMAL(9,2)', 'DATE', 'TIMESTAMP', 'BOOLEAN']) {
+    const [cast, { value, fits }] = [`try_cast(t as ${type})`, convert('t', 'VARCHAR', type)];
+    const [[passed, wrong]] = await bareDuckDb(
+      `select count(*) > 0, min(t) filter ((${fits} and ${value} = ${cast}) is not true) from ${texts} where ${quickTest('t', cast, type)}`,
+    );
+    expect([type, passed, wrong]).toEqual([type, true, null]);
+  }
+  expect(await bareDuckDb(`select t from ${texts} where ${kindOf('t')} <> ${kindOf('t', undefined, 1023)}`)).toEqual(
+    [],
+  );
+});
+
+test('lines near the limit of length are read whole, across buffers', async () => {
+  const project = oneTask(
+    { sql: 'select list(length(note)) as lengths from sales' },
+    { sales: `id,note\n${`1,"${'x\n'.repeat(50)}${'x'.repeat(15e6)}"\n`.repeat(3)}` },
+  );
+  await project.apply();
+  expect(project.json('o.json')).toEqual([{ lengths: [15_000_100, 15_000_100, 15_000_100] }]);
+});
+
+test('the pass over bytes calls a value plain only where SQL gives it that kind, and DuckDB reads it the same', async () => {
+  const pick = (...values) => fc.constantFrom(...values);
+  const day = fc
+    .tuple(pick('2024', '1900', '2000', '2023', '0999'), fc.nat(13), pick(0, 1, 28, 29, 30, 31, 32))
+    .map((parts) => parts.map((part) => String(part).padStart(2, '0')).join('-'));
+  const clock = pick('', '', ' 23:59:59', 'T00:00:00', ' 24:00:00', ' 10:60:00', ' 10:00:60', 'T10:00', ' 10:00:00Z');
+  const number = fc.string({ unit: pick(...'00011199999.-e+ '), minLength: 1, maxLength: 18, size: 'max' });
+  const values = fc.sample(
+    fc.oneof(
+      number,
+      fc.tuple(day, clock).map((parts) => parts.join('')),
+    ),
+    { seed: 7, numRuns: 12_000 },
+  );
+  const project = new Project({ 'all.csv': `${values.join(',')}\n` });
+  const job = { start: 0, end: 1e6, takesFirst: true, delimiter: 44, width: values.length, nulls: [], bits: KIND };
+  const kinds = kindsInRange({ ...job, path: project.path('all.csv') }, builtins());
+  for (const [kind, type] of Object.entries({
+    smallInteger: 'BIGINT',
+    float: 'DOUBLE',
+    date: 'DATE',
+    timestamp: 'TIMESTAMP',
+  })) {
+    const plain = values.filter((_, index) => kinds[index] === KIND[kind]);
+    project.write({ 'some.csv': plain.map((value) => `${value},${value}\n`).join('') });
+    const file = `read_csv(${sqlText(project.path('some.csv'))}, auto_detect = false, columns = { t: 'VARCHAR', v: '${type}' })`;
+    const wrong = `${kindOf('t')} <> ${KIND[kind]} or v <> ${convert('t', 'VARCHAR', type).value}`;
+    expect([kind, ...(await bareDuckDb(`select count(*) > 50, min(t) filter (${wrong}) from ${file}`))[0]]).toEqual([
+      kind,
+      true,
+      null,
+    ]);
+  }
+});
+
+test('wherever a file is cut into ranges, every line is looked at, and rows that are not simple are refused', () => {
+  const scan = (text, cut) => {
+    const path = new Project({ 'a.csv': text }).path('a.csv');
+    const job = { path, takesFirst: false, delimiter: 44, width: 2, nulls: ['NA'], bits: KIND };
+    const parts = [
+      [0, cut],
+      [cut, text.length],
+    ].map(([start, end]) => kindsInRange({ ...job, start, end }, builtins()));
+    return parts.every(Boolean) ? parts[0].map((bits, index) => bits | parts[1][index]) : undefined;
+  };
+  const simple = 'a,b\r\n1,"x,""y"\r\n1.5,NA\r\n2024-02-29,\r\nNA,7\r\n\r\n';
+  for (let cut = 0; cut < simple.length; cut++)
+    expect(scan(simple, cut)).toEqual([KIND.smallInteger | KIND.float | KIND.date, KIND.text | KIND.smallInteger]);
+  for (const row of ['1,"x\n2,3\n4,y"', ',', 'NA, ', '1', '1,2,3', '1,a"b'])
+    for (let cut = 0; cut < 10 + row.length; cut += 2) expect(scan(`a,b\n1,2\n${row}\n3,4`, cut)).toBeUndefined();
+});
+
+test('a file large enough for threads gives its digest, its types and the same float sums on any number of cores', async () => {
+  const rows = Array.from(
+    { length: 400_000 },
+    (_, id) => `${id % 7},${(id * 7919) % 100_003}.${id % 97},${'x'.repeat(76)}\n`,
+  );
+  const sales = `g,v,note\n${rows.join('')}7.5,1,last\n`;
+  const project = oneTask({ sql: 'select g, sum(v) as total from sales group by g' }, { sales });
+  const results = [];
+  for (const jobs of [2, 4]) {
+    const events = [];
+    await project.apply({ jobs, stateDir: `state-${jobs}`, onEvent: (event) => events.push(event) });
+    expect(events.find(({ type }) => type === 'source-found').files[0].digest).toBe(sha256(sales));
+    results.push(project.read('o.json'));
+  }
+  expect([results[0], JSON.parse(results[0]).at(-1)]).toEqual([results[1], { g: 7.5, total: 1 }]);
+});
+
+test('a task that only picks columns of a large table shares its rows, until its filter drops one', async () => {
+  const tasks = {
+    staged: { from: 'sales', ops: [{ filter: 'n > 0' }, { select: ['day', 'id', 'n'] }, { rename: { id: 'key' } }] },
+    again: { sql: 'select n as key, key as n from staged' },
+    t: {
+      sql: 'select sum(key) as keys, sum(n) as n, (select count(*) from sales) as rows from again',
+      output: 'o.json',
+    },
+  };
+  const project = new Project({ 'sales.csv': LARGE }).spec({ sources: { sales: 'sales.csv' }, tasks });
+  const expected = { keys: 2 * ROWS, n: (ROWS * (ROWS - 1)) / 2, rows: ROWS };
+  await project.apply();
+  expect([project.json('o.json'), project.list('.forge/cache-v1/objects').length]).toEqual([[expected], 2]);
+  await project.write({ 'sales.csv': `${LARGE}5,-1,2024-01-31,x\n` }).apply();
+  expect(project.json('o.json')).toEqual([{ ...expected, rows: ROWS + 1 }]);
+});
