@@ -7,7 +7,7 @@ import { loadPlan } from '../loader/load-plan.js';
 import { reviewOutputs } from '../loader/orphaned-outputs.js';
 import { announcePlan } from '../loader/plan-record.js';
 import type { ModelOption } from '../models/providers/index.js';
-import { Session } from '../project/command-context.js';
+import { CommandContext } from '../project/command-context.js';
 import type { WatchList } from '../project/watch-list.js';
 import type { SharingOptions } from '../remote/connect.js';
 import { digestOf } from '../util/digest.js';
@@ -41,7 +41,7 @@ function isCi(): boolean {
 }
 
 async function lockFirst(
-  session: Session,
+  session: CommandContext,
   { frozen, dryRun, model }: ApplyOptions,
   recording: Recording,
 ): Promise<void> {
@@ -60,7 +60,7 @@ async function lockFirst(
   session.subject = { ...session.subject, lock: file };
 }
 
-async function runOnce(session: Session, options: ApplyOptions, recording: Recording): Promise<void> {
+async function runOnce(session: CommandContext, options: ApplyOptions, recording: Recording): Promise<void> {
   const loaded = await loadPlan(session, {
     select: options.select,
     toRun: true,
@@ -83,7 +83,7 @@ async function runOnce(session: Session, options: ApplyOptions, recording: Recor
     recording.report(await reviewOutputs(session.project, loaded, options.dryRun ? 'dry-run' : 'published'));
 }
 
-async function runUntilSteady(session: Session, options: ApplyOptions, recording: Recording): Promise<void> {
+async function runUntilSteady(session: CommandContext, options: ApplyOptions, recording: Recording): Promise<void> {
   for (let restarts = 0; ; restarts++) {
     try {
       return await runOnce(session, options, recording);
@@ -102,9 +102,9 @@ export function apply(options: ApplyOptions = {}): Promise<RunReport> {
 
 export async function applyWatching(options: ApplyOptions, watched: WatchList | undefined): Promise<RunReport> {
   const recording = new Recording('apply', options);
-  let opened: Session | undefined;
+  let opened: CommandContext | undefined;
   const report = await recording.run(
-    () => (opened = new Session(options, options.dryRun ?? false, { watched })),
+    () => (opened = new CommandContext(options, options.dryRun ?? false, { watched })),
     async (session) => {
       if (!options.select) session.hashAhead();
       const { queue = process.env.FORGE_QUEUE || undefined, store = process.env.FORGE_STORE || undefined } = options;

@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { recoverPublish } from '../engine/outputs/recovery.js';
 import { runIds, tracePath } from '../history/trace.js';
 import { locateProject, type Outcome, outcomeOf, type ProjectOptions, reporting } from '../project/options.js';
-import { claim } from '../project/project-lock.js';
-import { stateLayout } from '../project/work-directory.js';
+import { acquireProjectLock } from '../project/project-lock.js';
+import { workDirectoryLayout } from '../project/work-directory.js';
 
 export interface CleanOptions extends ProjectOptions {
   /** Removes the traces of past runs too. */
@@ -27,9 +27,9 @@ export function bytesUnder(path: string): number {
 /** Empties the cache. Outputs stay, and so does anything in the state folder that forge did not put there. */
 export function clean(options: CleanOptions = {}): Promise<CleanReport> {
   return reporting<CleanReport>({ freed_bytes: 0 }, async () => {
-    const layout = stateLayout(locateProject(options).stateDir);
+    const layout = workDirectoryLayout(locateProject(options).stateDir);
     const { root, cache, scratch, runs } = layout;
-    const release = existsSync(root) ? await claim(layout, (pid) => options.onWait?.(pid)) : undefined;
+    const release = existsSync(root) ? await acquireProjectLock(layout, (pid) => options.onWait?.(pid)) : undefined;
     try {
       const recovered = await recoverPublish(layout, 'wait');
       const traces = options.all ? runIds(runs).map((id) => tracePath(runs, id)) : [];

@@ -7,7 +7,7 @@ import { damageWarning } from '../history/read-trace.js';
 import { unprotectedFile } from '../loader/protected-files.js';
 import { type Outcome, outcomeOf, type ProjectOptions, reporting, userFile } from '../project/options.js';
 import { replaceFile } from '../project/replace-file.js';
-import { attempt } from '../util/owner.js';
+import { ignoreErrors } from '../util/owner.js';
 import { traceOf } from './runs.js';
 
 export interface ExportOptions extends ProjectOptions {
@@ -73,7 +73,7 @@ export function writeBundle(options: ExportOptions): Promise<ExportReport> {
       extension === '.json'
         ? `${JSON.stringify(bundle, null, 2)}\n`
         : (await import('../history/bundle/page.js')).pageOf(bundle);
-    attempt(() => mkdirSync(dirname(file.path), { recursive: true }));
+    ignoreErrors(() => mkdirSync(dirname(file.path), { recursive: true }));
     replaceFile(file, sealed(Buffer.from(text), auditKey()));
     return { path: file.shown, ...described(bundle) };
   });

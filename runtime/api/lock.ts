@@ -3,7 +3,7 @@ import { type RecordedOptions, Recording } from '../history/recording.js';
 import { loadPlan } from '../loader/load-plan.js';
 import type { Relocked } from '../loader/relock.js';
 import type { ModelOption } from '../models/providers/index.js';
-import { inTrial, Session } from '../project/command-context.js';
+import { CommandContext, inTrial } from '../project/command-context.js';
 import { type Outcome, outcomeOf, reporting } from '../project/options.js';
 import { lockBeside } from '../project/pipeline-files.js';
 
@@ -43,7 +43,7 @@ export async function lock(options: LockOptions = {}): Promise<LockReport> {
   const recording = new Recording('lock', options);
   let report = FAILED;
   const { exit_code, diagnostics } = await recording.run(
-    () => new Session(options, true, { budgeted: true }),
+    () => new CommandContext(options, true, { budgeted: true }),
     async (session) => {
       const { relock } = await import('../loader/relock.js');
       const { file, written, changes, planned, diagnostics } = await relock(session, {

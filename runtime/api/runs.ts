@@ -6,7 +6,7 @@ import { deleteRuns } from '../history/retention.js';
 import { sumTotals } from '../history/totals.js';
 import { runIds, timeOfId } from '../history/trace.js';
 import { locateExisting, type Outcome, outcomeOf, type ProjectOptions, reporting } from '../project/options.js';
-import { type StateLayout, stateLayout } from '../project/work-directory.js';
+import { type WorkDirectoryLayout, workDirectoryLayout } from '../project/work-directory.js';
 
 export interface RunsOptions extends ProjectOptions, RunQuery {}
 
@@ -23,7 +23,8 @@ export interface DeleteRunsReport extends Outcome {
   readonly deleted: readonly string[];
 }
 
-const ledgerOf = (options: ProjectOptions): StateLayout => stateLayout(locateExisting(options).stateDir);
+const ledgerOf = (options: ProjectOptions): WorkDirectoryLayout =>
+  workDirectoryLayout(locateExisting(options).stateDir);
 
 export function traceOf(options: ProjectOptions, run: string): WholeTrace {
   const { runs } = ledgerOf(options);

@@ -7,7 +7,7 @@ import { dirname, join } from 'node:path';
 import { fail, systemReason } from '../diagnostics/diagnostic.js';
 import { resolveUserPath } from '../project/home.js';
 
-export interface Shelf {
+export interface BlobStore {
   has(name: string): Promise<boolean>;
   /** Gives whether it is there. */
   get(name: string, into: string): Promise<boolean>;
@@ -17,7 +17,7 @@ export interface Shelf {
   close(): void;
 }
 
-async function folderShelf(folder: string, shown: string): Promise<Shelf> {
+async function folderShelf(folder: string, shown: string): Promise<BlobStore> {
   const refuse = (thrown: unknown): never =>
     fail(
       'store-failed',
@@ -53,7 +53,7 @@ async function folderShelf(folder: string, shown: string): Promise<Shelf> {
   };
 }
 
-export async function openShelf(place: string, cwd: string | undefined, signal: AbortSignal): Promise<Shelf> {
+export async function openBlobStore(place: string, cwd: string | undefined, signal: AbortSignal): Promise<BlobStore> {
   if (!place.startsWith('s3://')) {
     if (/^$|^\w+:\/\//.test(place))
       fail('usage', '--store is neither a folder nor a bucket', undefined, 'give a path, or s3://bucket/prefix');

@@ -7,7 +7,7 @@ import type { Code } from '../diagnostics/codes.js';
 import { fail } from '../diagnostics/diagnostic.js';
 import { optionalPackage } from '../diagnostics/optional.js';
 import { quoted } from '../diagnostics/wording.js';
-import type { Place } from '../plan/plan.js';
+import type { SourceLocation } from '../plan/plan.js';
 
 const PACKAGES = '@aws-sdk/client-s3 @aws-sdk/lib-storage';
 const HELP = 'check the bucket, AWS_ENDPOINT_URL_S3, AWS_REGION and the AWS credentials';
@@ -61,7 +61,7 @@ export class Bucket {
     url: string,
     code: Code,
     signal: AbortSignal,
-    place?: Place,
+    place?: SourceLocation,
   ): Promise<[bucket: Bucket, key: string]> {
     const [, name, key = ''] = /^s3:\/\/([a-z0-9][a-z0-9.-]+)(?:\/(.*))?$/s.exec(url) ?? [];
     if (name === undefined) fail('invalid-value', `${quoted(url)} names no bucket`, place, 'write s3://bucket/path');

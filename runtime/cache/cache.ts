@@ -1,7 +1,7 @@
 // Records by key, and tables by the digest of their bytes.
 import { renameSync } from 'node:fs';
 import { join } from 'node:path';
-import type { State } from '../project/work-directory.js';
+import type { WorkDirectory } from '../project/work-directory.js';
 import type { FileDigests } from './file-digests.js';
 
 export class Cache {
@@ -10,7 +10,7 @@ export class Cache {
 
   /** A `trial` cache reads all that is there, and forgets what it adds, so that looking never counts as doing. */
   constructor(
-    private readonly state: State,
+    private readonly state: WorkDirectory,
     private readonly digests: FileDigests,
     private readonly trial: boolean,
     /** It reads nothing that an earlier command left. */
@@ -39,7 +39,7 @@ export class Cache {
 
   /** Takes over a finished file, and gives the digest that finds it again. */
   async adopt(path: string): Promise<string> {
-    const { digest } = await this.digests.snapshot(path);
+    const { digest } = await this.digests.stamp(path);
     if (this.trial) this.#trialObjects.set(digest, path);
     else renameSync(path, this.pathOf(digest));
     return digest;

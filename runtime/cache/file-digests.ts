@@ -1,17 +1,17 @@
 // SHA-256 of files, remembered by identity so that an untouched file is not read twice.
 
 import { type BigIntStats, existsSync, readFileSync, statSync } from 'node:fs';
-import type { State } from '../project/work-directory.js';
+import type { WorkDirectory } from '../project/work-directory.js';
 import { sha256 } from '../util/digest.js';
 import { type Builtins, builtins, onThread } from '../util/on-thread.js';
-import { attempt } from '../util/owner.js';
+import { ignoreErrors } from '../util/owner.js';
 
 const RECORD = 'file-digests';
 const WHOLE_BYTES = 1024 * 1024;
 /** A smaller file is hashed in less time than a thread takes to start. */
 const THREAD_BYTES = 32 * 1024 * 1024;
 
-export interface Snapshot {
+export interface FileStamp {
   readonly path: string;
   readonly digest: string;
   readonly bytes: number;
@@ -60,11 +60,11 @@ async function hashFile(path: string, bytes: number, signal: AbortSignal): Promi
 
 export class FileDigests {
   readonly #known: Map<string, { identity: string; digest: string }>;
-  readonly #early = new Map<string, Promise<Snapshot>>();
+  readonly #early = new Map<string, Promise<FileStamp>>();
   #changed = false;
 
   constructor(
-    private readonly state: State,
+    private readonly state: WorkDirectory,
     private readonly signal: AbortSignal,
   ) {
     this.#known = new Map(state.read<[string, { identity: string; digest: string }][]>(RECORD));
@@ -73,20 +73,20 @@ export class FileDigests {
   /** Starts on the large ones among these files, one after another, while the caller does something else. */
   expect(paths: readonly string[]): void {
     let last: Promise<unknown> | undefined;
-    for (const path of paths.filter((each) => (attempt(() => statSync(each).size) ?? 0) >= THREAD_BYTES)) {
+    for (const path of paths.filter((each) => (ignoreErrors(() => statSync(each).size) ?? 0) >= THREAD_BYTES)) {
       const snapshot = last ? last.then(() => this.#look(path)) : this.#look(path);
       this.#early.set(path, snapshot);
       last = snapshot.catch(() => {});
     }
   }
 
-  async snapshot(path: string): Promise<Snapshot> {
+  async stamp(path: string): Promise<FileStamp> {
     // What it found is remembered only if it still holds.
     if (this.#early.has(path)) await this.#early.get(path)?.catch(() => {});
     return this.#look(path);
   }
 
-  async #look(path: string): Promise<Snapshot> {
+  async #look(path: string): Promise<FileStamp> {
     const stats = statSync(path, { bigint: true });
     const facts = { path, bytes: Number(stats.size), identity: identityOf(stats), settled: isSettled(stats) };
     const known = this.#known.get(path);
@@ -101,13 +101,13 @@ export class FileDigests {
 
   /** Nothing where the file is missing or cannot be read. */
   digestOf(path: string): Promise<string | undefined> {
-    return this.snapshot(path).then(
+    return this.stamp(path).then(
       ({ digest }) => digest,
       () => void this.signal.throwIfAborted(),
     );
   }
 
-  async isUnchanged({ path, identity, digest, settled }: Snapshot): Promise<boolean> {
+  async isUnchanged({ path, identity, digest, settled }: FileStamp): Promise<boolean> {
     return currentIdentity(path) === identity && (settled || (await this.digestOf(path)) === digest);
   }
 

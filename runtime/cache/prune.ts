@@ -1,12 +1,12 @@
 // Keeps the cache within its limit.
 import { readdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import type { State } from '../project/work-directory.js';
+import type { WorkDirectory } from '../project/work-directory.js';
 
 const BLOCK_BYTES = 4096;
 
 /** The oldest go first. What this command used stays, even beyond the limit, or the next would do all its work again. */
-export function prune({ layout, used }: State, limit: number): void {
+export function prune({ layout, used }: WorkDirectory, limit: number): void {
   const files = [layout.objects, layout.records].flatMap((folder) =>
     readdirSync(folder).flatMap((name) => {
       const path = join(folder, name);

@@ -1,14 +1,14 @@
 // Tasks' results in a store. It only saves work, so when it fails the run goes on without it.
 import { Aborted, asWarning, type Diagnostic, diagnosticsOf } from '../diagnostics/diagnostic.js';
 import { allOf } from '../util/promises.js';
-import type { Store } from './shared-store.js';
+import type { SharedStore } from './shared-store.js';
 
 export class SharedCache {
   #canRead = true;
   #canWrite = true;
 
   constructor(
-    private readonly store: Store,
+    private readonly store: SharedStore,
     private readonly warn: (diagnostic: Diagnostic) => void,
   ) {}
 

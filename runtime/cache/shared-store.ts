@@ -2,22 +2,22 @@
 import { readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Diagnostic, warning } from '../diagnostics/diagnostic.js';
-import { openRecord, type State, sealRecord } from '../project/work-directory.js';
-import type { Shelf } from './blob-store.js';
+import { openRecord, sealRecord, type WorkDirectory } from '../project/work-directory.js';
+import type { BlobStore } from './blob-store.js';
 import type { FileDigests } from './file-digests.js';
 
 const nameOf = (kind: string, digest: string): string => `forge-store-v1/${kind}/${digest}`;
 
 const isDigest = (text: unknown): text is string => typeof text === 'string' && /^[0-9a-f]{64}$/.test(text);
 
-export class Store {
+export class SharedStore {
   /** Each object that this process has put there or found there. */
   readonly #present = new Map<string, Promise<unknown>>();
   readonly #fetching = new Map<string, Promise<string | undefined>>();
 
   constructor(
-    private readonly shelf: Shelf,
-    private readonly state: State,
+    private readonly shelf: BlobStore,
+    private readonly state: WorkDirectory,
     private readonly digests: FileDigests,
     private readonly warn: (diagnostic: Diagnostic) => void,
   ) {}
@@ -31,7 +31,7 @@ export class Store {
 
   /** Gives the file's digest. */
   async put(path: string): Promise<string> {
-    const { digest } = await this.digests.snapshot(path);
+    const { digest } = await this.digests.stamp(path);
     const name = nameOf('objects', digest);
     const putting =
       this.#present.get(digest) ??

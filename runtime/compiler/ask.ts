@@ -7,7 +7,7 @@ import type { Form } from '../plan/plan.js';
 import type { TaskSpec } from '../spec/pipeline.js';
 import { printYaml } from '../spec/print-yaml.js';
 import { SourceText } from '../spec/source-text.js';
-import { Word } from '../spec/word.js';
+import { SpecString } from '../spec/spec-string.js';
 import { replyDigest } from './definition.js';
 import { withItem } from './drafts.js';
 import { type Outline, type OutlineContext, outline, sqlWordsOf } from './outline.js';
@@ -18,9 +18,9 @@ export const formOf = (spec: TaskSpec): Form => spec.as ?? 'ops';
 
 /** The task as if a person had written the plan. With no ops, it passes its first table through. */
 function specWith({ spec, language }: Outline, reply: Reply, assert: TaskSpec['assert']): TaskSpec {
-  const asked = spec.ask as Word;
+  const asked = spec.ask as SpecString;
   const run =
-    reply.script === undefined ? undefined : [new Word('argument', { ...asked.scalar, text: language ?? '' })];
+    reply.script === undefined ? undefined : [new SpecString('argument', { ...asked.scalar, text: language ?? '' })];
   const ops = reply.ops ?? (reply.assert ? [] : undefined);
   return {
     ...spec,

@@ -6,7 +6,7 @@ import { sameName } from '../plan/names.js';
 import type { Column, CommandBody, PathTemplate } from '../plan/plan.js';
 import { MODEL_VARIABLES } from '../plan/providers.js';
 import type { TaskSpec } from '../spec/pipeline.js';
-import type { Word } from '../spec/word.js';
+import type { SpecString } from '../spec/spec-string.js';
 import { fill } from '../templates/fill.js';
 import { pathTemplate } from './files.js';
 import type { Scope, TaskContext } from './scope.js';
@@ -16,7 +16,7 @@ const DEFAULT_LIMITS = { output: 1e9, processes: 256 };
 /** What the sandbox itself sets, or depends on. */
 const RESERVED_VARIABLE = /^(FORGE_|PWD$)/;
 
-function checkVariableNames(names: readonly Word[]): Diagnostic[] {
+function checkVariableNames(names: readonly SpecString[]): Diagnostic[] {
   return names.flatMap(({ text, place }, index) => {
     if (!/^[A-Za-z_]\w*$/.test(text) || RESERVED_VARIABLE.test(text)) {
       return error(
@@ -32,7 +32,7 @@ function checkVariableNames(names: readonly Word[]): Diagnostic[] {
   });
 }
 
-async function columnsOf({ stdout, columns }: TaskSpec, scope: Scope, at: Word): Promise<Column[]> {
+async function columnsOf({ stdout, columns }: TaskSpec, scope: Scope, at: SpecString): Promise<Column[]> {
   if (!stdout && columns)
     fail(
       'missing-key',
@@ -61,8 +61,8 @@ export async function compileCommand(
   context: TaskContext,
 ): Promise<{ body: CommandBody; columns: Column[] }> {
   const { spec, draft, needed, script } = context.outline;
-  const [program, ...args] = spec.run as [Word, ...Word[]];
-  const template = (word: Word): PathTemplate => pathTemplate(word, draft);
+  const [program, ...args] = spec.run as [SpecString, ...SpecString[]];
+  const template = (word: SpecString): PathTemplate => pathTemplate(word, draft);
   const inputs = (spec.from ?? []).map((word) => scope.tableNamed(word.text, word.place).name);
   const needs = needed
     .map((task) => ({ task, outputs: context.outputsOf(task).filter(({ postgres }) => !postgres) }))

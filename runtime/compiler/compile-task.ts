@@ -1,7 +1,7 @@
 // The second pass over a task: columns, types and SQL.
 
 import { collect, type Diagnostic, error, Failure, fail } from '../diagnostics/diagnostic.js';
-import type { Assertion, Body, Column, Example, Place, Task } from '../plan/plan.js';
+import type { Assertion, Body, Column, Example, SourceLocation, Task } from '../plan/plan.js';
 import type { AssertionSpec } from '../spec/pipeline.js';
 import { SqlError } from '../sql/connection.js';
 import { digestOf, sha256 } from '../util/digest.js';
@@ -19,7 +19,11 @@ import { tokenize } from './sql/tokens.js';
 import { compileTemplate } from './template.js';
 
 /** Like `collect`, where DuckDB may also refuse generated SQL, as for a cast that does not exist. */
-function attempt<T>(diagnostics: Diagnostic[], place: () => Place, work: () => Promise<T>): Promise<T | undefined> {
+function attempt<T>(
+  diagnostics: Diagnostic[],
+  place: () => SourceLocation,
+  work: () => Promise<T>,
+): Promise<T | undefined> {
   return collect(diagnostics, () =>
     work().catch((thrown: unknown) => {
       if (!(thrown instanceof SqlError)) throw thrown;
@@ -152,7 +156,10 @@ function bodyDigest(body: Body, columns: readonly Column[]): string {
       JSON.stringify([body, columns], (key, value) => (key === 'place' || key === 'file' ? undefined : value)),
     );
   const queries = [body.query, ...body.preconditions.map(({ query }) => query)];
-  return digestOf([queries.map(({ sql, care }) => [tokenize(sql).map(({ text }) => text), care]), columns]);
+  return digestOf([
+    queries.map(({ sql, determinism: care }) => [tokenize(sql).map(({ text }) => text), care]),
+    columns,
+  ]);
 }
 
 export interface TaskOutcome {

@@ -7,7 +7,7 @@ import { typeName } from '../sql/types.js';
 import { defineParam, definePolicy, defineSource } from './definition.js';
 import { expandTasks, Namespace, uniquelyNamed } from './drafts.js';
 import { declareSource, outputsOf } from './files.js';
-import type { Host, PlacedDefinition, Setting } from './host.js';
+import type { Host, PipelineSettings, PlacedDefinition } from './host.js';
 import { OPS } from './ops/index.js';
 import { outlineAll } from './outline-tasks.js';
 import { missingParam, type Params, resolveParams } from './params.js';
@@ -34,13 +34,13 @@ export interface CompileRequest {
   readonly given?: readonly TableInfo[];
   /** Must not be able to reach any file. */
   readonly connection: Connection;
-  readonly host: (setting: Setting) => Host;
+  readonly host: (setting: PipelineSettings) => Host;
 }
 
 export interface Compilation {
   /** With errors, it holds only the parts that are sound, and must not run. */
   readonly plan: Plan;
-  readonly setting: Setting;
+  readonly setting: PipelineSettings;
   /** This and `definitions` cover the whole spec, whatever is selected. */
   readonly declared: { readonly sources: readonly SourceDeclaration[]; readonly outputs: readonly Output[] };
   readonly definitions: readonly PlacedDefinition[];
@@ -85,7 +85,7 @@ async function compileSpec(request: CompileRequest, diagnostics: Diagnostic[]): 
   const [policy, budget] = [permissions.declared, { ...limits, timeoutMs }];
   const secrets = [...new Set(spec.tasks.flatMap((task) => task.spec?.secrets ?? []).map(({ text }) => text))];
   const { timeout, ...model } = spec.model ?? {};
-  const setting: Setting = {
+  const setting: PipelineSettings = {
     policy,
     budget,
     model: { ...model, timeoutMs: timeout },

@@ -5,7 +5,7 @@ import type { SourceSpec } from '../spec/files.js';
 import { toJson } from '../spec/node.js';
 import { COMMAND_KEYS, type ExampleSpec, type TaskSpec } from '../spec/pipeline.js';
 import { type Entry, Period } from '../spec/shape.js';
-import { Word } from '../spec/word.js';
+import { SpecString } from '../spec/spec-string.js';
 import { typeName } from '../sql/types.js';
 import { compareText, digestOf } from '../util/digest.js';
 import { spellDuration } from '../util/duration.js';
@@ -17,7 +17,7 @@ import { canonicalTokens, layOut } from './sql/canonical.js';
 /** The same definition is made twice: once to be read, and once to be digested. */
 type Form = 'readable' | 'digestible';
 
-function wordData(word: Word, form: Form, draft: Draft | undefined): Data {
+function wordData(word: SpecString, form: Form, draft: Draft | undefined): Data {
   const { role, text, scalar } = word;
   if (role === 'type' && form === 'readable') return layOut(text, false).replace(/(?<=\(\d+,) (?=\d+\))/g, '');
   if (role === 'query' || role === 'expression' || role === 'type') {
@@ -31,11 +31,11 @@ function wordData(word: Word, form: Form, draft: Draft | undefined): Data {
 }
 
 const isEntry = (value: unknown): value is Entry<unknown> =>
-  typeof value === 'object' && value !== null && 'key' in value && value.key instanceof Word && 'value' in value;
+  typeof value === 'object' && value !== null && 'key' in value && value.key instanceof SpecString && 'value' in value;
 
 function toData(value: unknown, form: Form, draft?: Draft): Data {
   const each = (child: unknown): Data => toData(child, form, draft);
-  if (value instanceof Word) return wordData(value, form, draft);
+  if (value instanceof SpecString) return wordData(value, form, draft);
   if (value instanceof Period) return spellDuration(value.ms);
   if (Array.isArray(value))
     return value.length > 0 && value.every(isEntry)
@@ -71,7 +71,7 @@ function pickedOf({ picked }: Choice<unknown>): object {
 }
 
 /** Descriptions, timeouts, limits and retries change no result, and are left out. So are examples, unless they judge a model's plan. */
-export function defineTask(draft: Draft, spec: TaskSpec, query: Word | undefined, scripts: Scripts): Definition {
+export function defineTask(draft: Draft, spec: TaskSpec, query: SpecString | undefined, scripts: Scripts): Definition {
   const { group, item } = draft;
   const outputs = spec.output?.map(({ description: _, ...output }) =>
     'path' in output && Object.keys(output).length === 1 ? output.path : output,

@@ -2,16 +2,16 @@
 import { type Diagnostic, error, fail } from '../diagnostics/diagnostic.js';
 import { counted, listed, quoted, suggest } from '../diagnostics/wording.js';
 import { foldName } from '../plan/names.js';
-import type { Place, Variable } from '../plan/plan.js';
+import type { SourceLocation, Variable } from '../plan/plan.js';
 import { LIMITS } from '../spec/limits.js';
 import type { Named, TaskSpec } from '../spec/pipeline.js';
-import type { Word } from '../spec/word.js';
+import type { SpecString } from '../spec/spec-string.js';
 import { RESERVED_PREFIX } from '../sql/quote.js';
 import { apparentType } from './values.js';
 
 export interface Draft {
   readonly name: string;
-  readonly word: Word;
+  readonly word: SpecString;
   /** Absent where the task's own keys are wrong. */
   readonly spec: TaskSpec | undefined;
   readonly group?: string;
@@ -21,7 +21,7 @@ export interface Draft {
 /** Which files there are is known only to a run, so until then the item stands for itself. */
 const EACH_FILE = { name: 'item', type: 'VARCHAR', value: '{{item}}' };
 
-export const partitionOf = (spec: TaskSpec | undefined): Word | undefined =>
+export const partitionOf = (spec: TaskSpec | undefined): SpecString | undefined =>
   Array.isArray(spec?.for_each) ? undefined : spec?.for_each?.files;
 
 export function expandTasks(tasks: readonly Named<TaskSpec>[]): Draft[] {
@@ -59,7 +59,7 @@ export function withItem(text: string, { item }: Draft): string {
 }
 
 /** Reports names that are unusable or taken, and returns the first holder of each. */
-export function uniquelyNamed<T extends { readonly name: string; readonly word: Word }>(
+export function uniquelyNamed<T extends { readonly name: string; readonly word: SpecString }>(
   items: readonly T[],
   diagnostics: Diagnostic[],
 ): T[] {
@@ -107,7 +107,7 @@ export class Namespace {
     return this.#names.get(folded) ?? this.#unread.find((each) => folded.startsWith(`${foldName(each)}_`));
   }
 
-  resolve(name: string, place: Place | undefined): string {
+  resolve(name: string, place: SourceLocation | undefined): string {
     const found = this.find(name);
     if (found !== undefined) return found;
     const members = this.#groups.get(foldName(name));
@@ -119,12 +119,12 @@ export class Namespace {
   }
 
   /** Where several tasks make sense, the name of a `for_each` task stands for all that it made. */
-  resolveMany(name: string, place: Place | undefined): readonly string[] {
+  resolveMany(name: string, place: SourceLocation | undefined): readonly string[] {
     return (this.find(name) === undefined && this.#groups.get(foldName(name))) || [this.resolve(name, place)];
   }
 
   /** Splits `table.column`, either of which may hold a dot. */
-  splitReference(text: string, place: Place): { table: string; column: string } {
+  splitReference(text: string, place: SourceLocation): { table: string; column: string } {
     const cuts = Array.from(text.matchAll(/\./g), (match) => match.index);
     const cut = cuts.find((at) => this.find(text.slice(0, at)) !== undefined) ?? cuts[0];
     if (cut === undefined)

@@ -5,7 +5,7 @@ import type { Column, Example, InlineRows, Variable } from '../plan/plan.js';
 import { type Node, placeOf, toJson } from '../spec/node.js';
 import type { ExampleSpec } from '../spec/pipeline.js';
 import type { Entry } from '../spec/shape.js';
-import { Word } from '../spec/word.js';
+import { SpecString } from '../spec/spec-string.js';
 import type { Connection } from '../sql/connection.js';
 import { emptyRelation, ident, literal } from '../sql/quote.js';
 import { parseInstant } from '../util/instant.js';
@@ -23,15 +23,15 @@ export interface ExampleContext extends TaskContext {
 }
 
 /** A cell as text: its spelling, or JSON for a list or mapping. */
-function wordOf(node: Node): Word | undefined {
-  if (node.kind === 'scalar') return node.value === null ? undefined : new Word('literal', node);
+function wordOf(node: Node): SpecString | undefined {
+  if (node.kind === 'scalar') return node.value === null ? undefined : new SpecString('literal', node);
   const text = JSON.stringify(toJson(node));
-  return new Word('literal', { ...node, kind: 'scalar', value: text, text, style: 'plain' });
+  return new SpecString('literal', { ...node, kind: 'scalar', value: text, text, style: 'plain' });
 }
 
 /** For each column that some row names, its cell in every row. */
-function byColumn(rows: readonly Row[], table: TableInfo, scope: Scope): Map<Column, (Word | undefined)[]> {
-  const cells = new Map<Column, (Word | undefined)[]>();
+function byColumn(rows: readonly Row[], table: TableInfo, scope: Scope): Map<Column, (SpecString | undefined)[]> {
+  const cells = new Map<Column, (SpecString | undefined)[]>();
   mapAll(
     rows.flatMap((row, index) => row.map((entry) => ({ ...entry, index }))),
     ({ key, value, index }) => {
@@ -61,7 +61,7 @@ function inline(
 }
 
 function spreadOver(
-  words: readonly (Word | undefined)[],
+  words: readonly (SpecString | undefined)[],
   fitted: readonly (string | undefined)[],
 ): (string | undefined)[] {
   let next = 0;

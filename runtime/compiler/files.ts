@@ -1,8 +1,8 @@
 import { collect, type Diagnostic, Failure, fail } from '../diagnostics/diagnostic.js';
 import { quoted } from '../diagnostics/wording.js';
-import type { Output, PathTemplate, Place, SourceDeclaration } from '../plan/plan.js';
+import type { Output, PathTemplate, SourceDeclaration, SourceLocation } from '../plan/plan.js';
 import type { OutputSpec, SourceSpec } from '../spec/files.js';
-import type { Word } from '../spec/word.js';
+import type { SpecString } from '../spec/spec-string.js';
 import { type Connection, SqlError } from '../sql/connection.js';
 import { literal } from '../sql/quote.js';
 import { defineSource } from './definition.js';
@@ -13,7 +13,7 @@ import { resolveType } from './values.js';
 
 type Origin = Pick<SourceDeclaration, 'path' | 'options' | 'postgres'>;
 
-export function pathTemplate(word: Word, draft?: Draft): PathTemplate {
+export function pathTemplate(word: SpecString, draft?: Draft): PathTemplate {
   return { text: word.text, item: draft?.item?.value, place: word.place };
 }
 
@@ -36,7 +36,7 @@ function withPercents(format: string): string {
   );
 }
 
-async function dateFormatOf(connection: Connection, written: string, place: Place): Promise<string> {
+async function dateFormatOf(connection: Connection, written: string, place: SourceLocation): Promise<string> {
   const format = written.includes('%') ? written : withPercents(written);
   const refuse = (reason: string): never =>
     fail(
@@ -57,7 +57,7 @@ async function dateFormatOf(connection: Connection, written: string, place: Plac
 async function originOf(
   connection: Connection,
   spec: SourceSpec,
-  place: Place,
+  place: SourceLocation,
   permissions: Permissions,
 ): Promise<Origin> {
   if ('path' in spec) {
@@ -106,7 +106,7 @@ async function originOf(
 export async function declareSource(
   connection: Connection,
   name: string,
-  place: Place,
+  place: SourceLocation,
   spec: SourceSpec,
   permissions: Permissions,
 ): Promise<SourceDeclaration> {

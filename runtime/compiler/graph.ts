@@ -1,11 +1,11 @@
 import { type Diagnostic, error } from '../diagnostics/diagnostic.js';
 import { listed } from '../diagnostics/wording.js';
-import type { Place } from '../plan/plan.js';
+import type { SourceLocation } from '../plan/plan.js';
 
 export interface GraphNode {
   readonly name: string;
   /** What it depends on, each with the place that says so. */
-  readonly edges: ReadonlyMap<string, Place>;
+  readonly edges: ReadonlyMap<string, SourceLocation>;
 }
 
 /** Each node after all that it depends on, and otherwise in the order given. Cycles are reported. */
@@ -14,7 +14,7 @@ export function inDependencyOrder<T extends GraphNode>(nodes: readonly T[], diag
   const state = new Map<string, 'open' | 'done'>();
   const ordered: T[] = [];
   // An explicit stack, as a chain may be thousands of tasks long.
-  const stack: { node: T; rest: Iterator<[string, Place]> }[] = [];
+  const stack: { node: T; rest: Iterator<[string, SourceLocation]> }[] = [];
   const open = (node: T): void => {
     state.set(node.name, 'open');
     stack.push({ node, rest: node.edges.entries() });

@@ -5,11 +5,11 @@ import type {
   ModelSettings,
   Output,
   PathTemplate,
-  Place,
   Policy,
   Query,
   SourceColumns,
   SourceDeclaration,
+  SourceLocation,
   Task,
   Variable,
 } from '../plan/plan.js';
@@ -17,7 +17,7 @@ import type { SourceText } from '../spec/source-text.js';
 import type { Question, Upstream } from './question.js';
 
 /** What is settled before any file but the spec is read. */
-export interface Setting {
+export interface PipelineSettings {
   readonly policy: Policy;
   readonly budget: Budget;
   readonly model: ModelSettings;
@@ -29,7 +29,7 @@ export interface Setting {
 }
 
 export interface PlacedDefinition extends Definition {
-  readonly place?: Place;
+  readonly place?: SourceLocation;
 }
 
 export interface PinnedValues {
@@ -62,7 +62,7 @@ export interface Host {
   /** The task that a plan for the question compiles to, or nothing where there is no such plan. */
   answer(question: Question): Promise<Task | undefined>;
   /** Runs `upstream` without publishing, then the query, and gives its first column. */
-  evaluate(query: Query, place: Place, item: Variable | undefined, upstream: Upstream): Promise<string[]>;
+  evaluate(query: Query, place: SourceLocation, item: Variable | undefined, upstream: Upstream): Promise<string[]>;
 }
 
 export function isAbsence(thrown: unknown): boolean {

@@ -3,7 +3,7 @@
 import { collect } from '../diagnostics/diagnostic.js';
 import { scalarOfFile } from '../spec/node.js';
 import type { TaskSpec } from '../spec/pipeline.js';
-import { Word } from '../spec/word.js';
+import { SpecString } from '../spec/spec-string.js';
 import { scriptDigest } from '../util/digest.js';
 import { scriptsInLock } from './definition.js';
 import { type Draft, withItem } from './drafts.js';
@@ -17,7 +17,9 @@ async function attachmentsOf(draft: Draft, spec: TaskSpec, host: Host): Promise<
   if (sql)
     return {
       query:
-        sql instanceof Word ? sql : new Word('query', scalarOfFile(await host.readText(pathTemplate(sql.file, draft)))),
+        sql instanceof SpecString
+          ? sql
+          : new SpecString('query', scalarOfFile(await host.readText(pathTemplate(sql.file, draft)))),
       scripts: [],
     };
   const template = path && (await host.readText(pathTemplate(path, draft)));

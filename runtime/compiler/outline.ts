@@ -3,11 +3,11 @@
 import { collect, type Diagnostic, error, fail } from '../diagnostics/diagnostic.js';
 import type { Definition } from '../plan/definition.js';
 import { sameName } from '../plan/names.js';
-import type { Place, QueryBody } from '../plan/plan.js';
+import type { QueryBody, SourceLocation } from '../plan/plan.js';
 import type { Choice } from '../spec/choice.js';
 import type { TaskSpec } from '../spec/pipeline.js';
 import type { SourceText } from '../spec/source-text.js';
-import { type Word, wordsIn } from '../spec/word.js';
+import { type SpecString, specStringsIn } from '../spec/spec-string.js';
 import { defineTask } from './definition.js';
 import { type Draft, type Namespace, withItem } from './drafts.js';
 import type { GraphNode } from './graph.js';
@@ -21,7 +21,7 @@ import { checkKeys } from './task-keys.js';
 /** What a task keeps outside the spec. */
 export interface Attachments {
   /** The query of a `sql` task, wherever it was written. */
-  readonly query?: Word;
+  readonly query?: SpecString;
   readonly template?: SourceText;
   /** The code of a script that a model wrote. */
   readonly script?: string;
@@ -36,7 +36,7 @@ export interface Outline extends GraphNode, Attachments {
   /** For `as: script`. */
   readonly language?: string;
   /** The SQL that passed the guard. */
-  readonly guarded: ReadonlyMap<Word, GuardedSql>;
+  readonly guarded: ReadonlyMap<SpecString, GuardedSql>;
   readonly selfNames: readonly string[];
   readonly definition: Definition;
 }
@@ -49,15 +49,15 @@ export interface OutlineContext {
   readonly diagnostics: Diagnostic[];
 }
 
-function wordsOf(choices: readonly Choice<unknown>[] | undefined): Word[] {
-  return wordsIn(choices?.map((choice) => choice.picked.map(({ args }) => args)));
+function wordsOf(choices: readonly Choice<unknown>[] | undefined): SpecString[] {
+  return specStringsIn(choices?.map((choice) => choice.picked.map(({ args }) => args)));
 }
 
-function isSql(word: Word): boolean {
+function isSql(word: SpecString): boolean {
   return word.role === 'expression' || word.role === 'query';
 }
 
-export function sqlWordsOf(spec: TaskSpec): Word[] {
+export function sqlWordsOf(spec: TaskSpec): SpecString[] {
   return [...wordsOf(spec.ops), ...wordsOf(spec.assert)].filter(isSql);
 }
 
@@ -73,7 +73,7 @@ export function onlyPick(choice: Choice<unknown>, noun: 'op' | 'assertion'): Cho
 }
 
 export function usesOf({ spec, query, guarded }: Outline): QueryBody['uses'] {
-  const hasSubquery = (word: Word): boolean =>
+  const hasSubquery = (word: SpecString): boolean =>
     descendants(guarded.get(word)?.parsed.tree).some((node) => node.class === 'SUBQUERY');
   const ops = (spec.ops ?? []).flatMap(({ picked }) => picked.map(({ name }) => name.text));
   return { ops: [...new Set(ops)], sql: query !== undefined || wordsOf(spec.ops).some(hasSubquery) };
@@ -114,10 +114,10 @@ export async function outline(
   );
   const selfNames = [draft.name, ...aliases];
   const variables = draft.item ? [draft.item, ...context.params] : context.params;
-  const edges = new Map<string, Place>();
-  const guarded = new Map<Word, GuardedSql>();
+  const edges = new Map<string, SourceLocation>();
+  const guarded = new Map<SpecString, GuardedSql>();
 
-  const tablesIn = (word: Word): readonly { name: string; place: Place }[] => {
+  const tablesIn = (word: SpecString): readonly { name: string; place: SourceLocation }[] => {
     const text = withItem(word.text, draft);
     if (word.role === 'table') return [{ name: text, place: word.place }];
     if (word.role === 'reference') return [{ name: names.splitReference(text, word.place).table, place: word.place }];
@@ -126,7 +126,7 @@ export async function outline(
     guarded.set(word, sql);
     return sql.tables;
   };
-  const depend = async (words: readonly Word[], ownNames: readonly string[]): Promise<void> => {
+  const depend = async (words: readonly SpecString[], ownNames: readonly string[]): Promise<void> => {
     for (const word of words) {
       for (const { name, place } of (await collect(diagnostics, () => tablesIn(word))) ?? []) {
         if (ownNames.some((own) => sameName(own, name))) continue;

@@ -2,9 +2,9 @@ import { collect, type Diagnostic, error, fail } from '../diagnostics/diagnostic
 import { listed, quoted, suggest } from '../diagnostics/wording.js';
 import { respell } from '../formats/spelling/spelling.js';
 import { findNamed } from '../plan/names.js';
-import type { Param, Place, Variable } from '../plan/plan.js';
+import type { Param, SourceLocation, Variable } from '../plan/plan.js';
 import type { Named, ParamSpec } from '../spec/pipeline.js';
-import type { Word } from '../spec/word.js';
+import type { SpecString } from '../spec/spec-string.js';
 import type { Connection } from '../sql/connection.js';
 import { familyOf, isNumeric, typeName } from '../sql/types.js';
 import { apparentType, exampleOf, fitTexts, fitWords, resolveType } from './values.js';
@@ -13,7 +13,7 @@ export interface DeclaredParam extends Param {
   /** Absent where the parameter is required. */
   readonly fallback?: { readonly value: string | null };
   readonly choices?: readonly string[];
-  readonly place: Place;
+  readonly place: SourceLocation;
 }
 
 /** A number or date as people type it, if every spelling that fits it gives one value. */
@@ -37,7 +37,7 @@ export async function acceptValue(
   connection: Connection,
   param: DeclaredParam,
   text: string,
-  place: Place,
+  place: SourceLocation,
 ): Promise<string> {
   const [plain] = await fitTexts(connection, [text], param.type);
   const value = plain ?? (await respelt(connection, text, param.type));
@@ -56,7 +56,7 @@ export async function acceptValue(
   return value;
 }
 
-async function declare(connection: Connection, name: Word, spec: ParamSpec): Promise<DeclaredParam> {
+async function declare(connection: Connection, name: SpecString, spec: ParamSpec): Promise<DeclaredParam> {
   const given = spec.default?.scalar.value === null ? undefined : spec.default;
   const type = spec.type
     ? await resolveType(connection, spec.type.text, spec.type.place)

@@ -1,8 +1,8 @@
 import { type Diagnostic, error, warning } from '../diagnostics/diagnostic.js';
 import { listed, quoted, suggest } from '../diagnostics/wording.js';
-import type { Place, Policy } from '../plan/plan.js';
+import type { Policy, SourceLocation } from '../plan/plan.js';
 import type { PolicySpec } from '../spec/policy.js';
-import type { Word } from '../spec/word.js';
+import type { SpecString } from '../spec/spec-string.js';
 
 export interface OrganisationPolicy {
   /** The name that messages show. */
@@ -11,7 +11,7 @@ export interface OrganisationPolicy {
 }
 
 export function policyOf(spec: PolicySpec | undefined): Policy {
-  const texts = (words: readonly Word[] | undefined): string[] | undefined => words?.map((word) => word.text);
+  const texts = (words: readonly SpecString[] | undefined): string[] | undefined => words?.map((word) => word.text);
   return {
     ops: texts(spec?.ops),
     sql: spec?.sql ?? true,
@@ -59,14 +59,14 @@ export class Permissions {
     }
   }
 
-  refuseOp(name: Word): Diagnostic[] {
+  refuseOp(name: SpecString): Diagnostic[] {
     const layer = this.#layers.find(({ policy }) => policy.ops && !policy.ops.includes(name.text));
     if (!layer) return [];
     const help = `its ops are: ${listed(layer.policy.ops ?? [], 24) || 'none'}`;
     return [error('policy-denied', `${layer.owner} does not allow the op ${name.text}`, name.place, help)];
   }
 
-  refuseCommand({ text, place }: Pick<Word, 'text' | 'place'>): Diagnostic[] {
+  refuseCommand({ text, place }: Pick<SpecString, 'text' | 'place'>): Diagnostic[] {
     const layer = this.#layers.find(({ policy }) => !policy.commands.includes(text));
     if (!layer) return [];
     const help =
@@ -76,14 +76,14 @@ export class Permissions {
     return [error('policy-denied', `${layer.owner} does not allow the command ${text}`, place, help)];
   }
 
-  refuseNetwork(place: Place): Diagnostic[] {
+  refuseNetwork(place: SourceLocation): Diagnostic[] {
     const layer = this.#layers.find(({ policy }) => !policy.network);
     return layer
       ? [error('policy-denied', `${layer.owner} does not allow the network`, place, 'it needs network: true')]
       : [];
   }
 
-  refuseModels(provider: string, place: Place): Diagnostic[] {
+  refuseModels(provider: string, place: SourceLocation): Diagnostic[] {
     const layer = this.#layers.find(({ policy }) => !policy.models?.includes(provider));
     const help = `it needs models: [${[...(layer?.policy.models ?? []), provider].join(', ')}]`;
     return layer ? [error('policy-denied', `${layer.owner} does not allow calls to ${provider}`, place, help)] : [];
@@ -108,7 +108,7 @@ export class Permissions {
   }
 
   /** `what` is such as "a sql task". */
-  refuseSql(what: string, place: Place): Diagnostic[] {
+  refuseSql(what: string, place: SourceLocation): Diagnostic[] {
     const layer = this.#layers.find(({ policy }) => !policy.sql);
     return layer
       ? [

@@ -2,9 +2,9 @@
 
 import type { Diagnostic } from '../diagnostics/diagnostic.js';
 import type { Definition, Fields } from '../plan/definition.js';
-import type { Column, Form, Place, Source, Task, Variable } from '../plan/plan.js';
+import type { Column, Form, Source, SourceLocation, Task, Variable } from '../plan/plan.js';
 import type { TaskSpec } from '../spec/pipeline.js';
-import type { Word } from '../spec/word.js';
+import type { SpecString } from '../spec/spec-string.js';
 
 /** All that a table is computed from. */
 export interface Upstream {
@@ -51,7 +51,7 @@ export interface Question {
   readonly retries: number;
   readonly candidates: number;
   readonly upstream: Upstream;
-  readonly place: Place;
+  readonly place: SourceLocation;
   /** Whether the rest of the spec has compiled so far. */
   readonly specIsSound: boolean;
   compile(plan: Fields): Promise<CompiledPlan>;
@@ -63,4 +63,4 @@ export interface Pending {
   readonly dependsOn: readonly string[];
 }
 
-export type Reply = Partial<Pick<TaskSpec, 'ops' | 'assert'> & { readonly sql: Word; readonly script: string }>;
+export type Reply = Partial<Pick<TaskSpec, 'ops' | 'assert'> & { readonly sql: SpecString; readonly script: string }>;

@@ -8,7 +8,7 @@ import { parseYaml } from '../spec/parse-yaml.js';
 import { readTaskKeys } from '../spec/read-spec.js';
 import { pairsOf } from '../spec/shape.js';
 import type { SourceText } from '../spec/source-text.js';
-import { Word } from '../spec/word.js';
+import { SpecString } from '../spec/spec-string.js';
 import type { Reply } from './question.js';
 import { VOCABULARY } from './vocabulary.js';
 
@@ -30,7 +30,7 @@ export function readReply(source: SourceText, form: Form): Reply {
     if (value.kind !== 'scalar' || typeof value.value !== 'string' || value.text.trim() === '')
       fail('invalid-value', `"${wanted}" must be text, and not empty`, placeOf(value));
     return form === 'sql'
-      ? { sql: new Word('query', value) }
+      ? { sql: new SpecString('query', value) }
       : { script: `${value.text.replaceAll('\r\n', '\n').trimEnd()}\n` };
   }
   const { ops, assert } = readTaskKeys(yaml, VOCABULARY);

@@ -4,16 +4,16 @@ import { type Diagnostic, Failure, fail, mapAll } from '../diagnostics/diagnosti
 import { quoted, suggest } from '../diagnostics/wording.js';
 import { findNamed, foldName, sameName } from '../plan/names.js';
 import {
-  type Care,
   type Column,
-  NO_CARE,
+  type DeterminismConstraints,
+  NO_CONSTRAINTS,
   type Origin,
   type Output,
-  type Place,
   type Query,
+  type SourceLocation,
   type Variable,
 } from '../plan/plan.js';
-import type { Word } from '../spec/word.js';
+import type { SpecString } from '../spec/spec-string.js';
 import { type Cell, firstRow } from '../sql/connection.js';
 import { emptyRelation, ident, literal, RESERVED_PREFIX, variable } from '../sql/quote.js';
 import { comparable, isNumeric, typeName } from '../sql/types.js';
@@ -22,7 +22,7 @@ import { catalogOf } from './lineage/index.js';
 import type { Catalog } from './lineage/queries.js';
 import type { Outline } from './outline.js';
 import type { Binder, Bound } from './sql/binder.js';
-import { analyse, bothCares, type Settled, settle } from './sql/deterministic-order.js';
+import { analyse, combineConstraints, type OrderedQuery, withDeterministicOrder } from './sql/deterministic-order.js';
 import { finerClock, type GuardedSql } from './sql/guard.js';
 import type { Sensitivity } from './sql/sensitivity.js';
 import { nameOf } from './sql/tokens.js';
@@ -71,7 +71,7 @@ export class Scope {
   /** Columns that a failed op was to make. Whatever names one is passed over in silence. */
   readonly lost: string[] = [];
   readonly ownNames = new Set<string>();
-  #care = NO_CARE;
+  #care = NO_CONSTRAINTS;
   #clock: Query['clock'] = 'none';
   readonly #tables = new Set<string>();
   readonly #variables = new Set<string>();
@@ -88,15 +88,15 @@ export class Scope {
 
   /** All that the SQL made in this scope reads, and the care that it needs. */
   get needs(): Omit<Query, 'sql'> {
-    return { tables: [...this.#tables], variables: [...this.#variables], clock: this.#clock, care: this.#care };
+    return { tables: [...this.#tables], variables: [...this.#variables], clock: this.#clock, determinism: this.#care };
   }
 
   get catalog(): Catalog {
     return catalogOf((name) => this.tableNamed(name), this.context.variables, this.context.outline.draft.item);
   }
 
-  require(care: Partial<Care>): void {
-    this.#care = bothCares(this.#care, { ...NO_CARE, ...care });
+  require(care: Partial<DeterminismConstraints>): void {
+    this.#care = combineConstraints(this.#care, { ...NO_CONSTRAINTS, ...care });
   }
 
   readClock(clock: Query['clock']): void {
@@ -107,7 +107,11 @@ export class Scope {
     this.context.diagnostics.push(diagnostic);
   }
 
-  columnNamed(name: string, place: Place, table: TableInfo = { name: this.subject, columns: this.columns }): Column {
+  columnNamed(
+    name: string,
+    place: SourceLocation,
+    table: TableInfo = { name: this.subject, columns: this.columns },
+  ): Column {
     const found = findNamed(table.columns, name) ?? findNamed(table.columns, name.replace(/^"(.*)"$/s, '$1'));
     if (found) return found;
     if (this.lost.some((lost) => sameName(lost, name))) abandon();
@@ -117,12 +121,12 @@ export class Scope {
     return fail('unknown-column', `${table.name} has no column ${quoted(name)}`, place, help);
   }
 
-  column(word: Word, table?: TableInfo): Column {
+  column(word: SpecString, table?: TableInfo): Column {
     return this.columnNamed(word.text, word.place, table);
   }
 
   /** Each column once. */
-  columnList(words: readonly Word[]): Column[] {
+  columnList(words: readonly SpecString[]): Column[] {
     const columns = mapAll(words, (word) => this.column(word));
     const repeat = words.find((_, index) => columns.indexOf(columns[index] as Column) < index);
     if (repeat)
@@ -131,7 +135,7 @@ export class Scope {
   }
 
   /** The name for a column that is being made. */
-  newName(word: Word): string {
+  newName(word: SpecString): string {
     const { text } = word;
     if (text === '' || text.includes('\0') || foldName(text).startsWith(RESERVED_PREFIX)) {
       fail('invalid-value', `${quoted(text)} cannot name a column`, word.place, 'choose another name');
@@ -139,7 +143,7 @@ export class Scope {
     return text;
   }
 
-  numericColumn(word: Word): Column {
+  numericColumn(word: SpecString): Column {
     const column = this.column(word);
     if (isNumeric(column.type)) return column;
     const help = 'cast it first, or declare its type under its source';
@@ -151,7 +155,7 @@ export class Scope {
     );
   }
 
-  tableNamed(written: string, place?: Place): TableInfo {
+  tableNamed(written: string, place?: SourceLocation): TableInfo {
     const { outline, names, known } = this.context;
     const name = withItem(written, outline.draft);
     const ownName = this.own && outline.selfNames.find((each) => sameName(each, name));
@@ -179,14 +183,14 @@ export class Scope {
     return table;
   }
 
-  async reference(word: Word): Promise<{ table: TableInfo; column: Column }> {
+  async reference(word: SpecString): Promise<{ table: TableInfo; column: Column }> {
     const { names, outline } = this.context;
     const parts = names.splitReference(withItem(word.text, outline.draft), word.place);
     const table = await this.table(parts.table);
     return { table, column: this.columnNamed(parts.column, word.place, table) };
   }
 
-  type(word: Word): Promise<string> {
+  type(word: SpecString): Promise<string> {
     return resolveType(this.context.binder.connection, word.text, word.place);
   }
 
@@ -206,7 +210,7 @@ export class Scope {
   }
 
   /** SQL for values that the column must be able to hold. `$name` is that parameter. */
-  async values(words: readonly Word[], column: Column): Promise<string[]> {
+  async values(words: readonly SpecString[], column: Column): Promise<string[]> {
     const written = words.filter((word) => !this.#variableIn(word));
     const fitted = await fitWords(
       this.context.binder.connection,
@@ -228,8 +232,8 @@ export class Scope {
   }
 
   /** SQL for values that the column is only compared with, so that 0.5 can bound an integer. */
-  async bounds(words: readonly Word[], column: Column): Promise<string[]> {
-    const isNumber = (word: Word): boolean => isNumeric(column.type) && NUMBER.test(word.text);
+  async bounds(words: readonly SpecString[], column: Column): Promise<string[]> {
+    const isNumber = (word: SpecString): boolean => isNumeric(column.type) && NUMBER.test(word.text);
     const others = await this.values(
       words.filter((word) => !isNumber(word)),
       column,
@@ -239,7 +243,7 @@ export class Scope {
 
   /** `statement` puts the expression, and the current rows under their name, into the query that it will stand in. */
   async expression(
-    word: Word,
+    word: SpecString,
     statement = (sql: string, from: string): string => `SELECT ${sql} FROM ${from}`,
   ): Promise<Expression> {
     await this.context.binder.declare(PROBE, this.columns);
@@ -261,7 +265,7 @@ export class Scope {
   }
 
   /** An expression that is true or false of each row. */
-  async condition(word: Word): Promise<Expression> {
+  async condition(word: SpecString): Promise<Expression> {
     const expression = await this.expression(word);
     if (expression.type !== 'BOOLEAN' && word.scalar.value !== null) {
       const message = `a condition is needed, and this is ${typeName(expression.type)}`;
@@ -282,9 +286,9 @@ export class Scope {
     return rowWise(expression, word);
   }
 
-  async query(word: Word): Promise<Settled & { readonly guarded: GuardedSql }> {
+  async query(word: SpecString): Promise<OrderedQuery & { readonly guarded: GuardedSql }> {
     const { guarded, bound } = await this.#bind(word, (sql) => sql);
-    const settled = await settle(this.context.binder, guarded, bound);
+    const settled = await withDeterministicOrder(this.context.binder, guarded, bound);
     this.require(settled.care);
     this.origins.push(...settled.inner.origins());
     return { ...settled, guarded };
@@ -296,7 +300,7 @@ export class Scope {
     return mayExpand ? (await this.describe(wrap('NULL'))).length : undefined;
   }
 
-  async #bind(word: Word, statement: (sql: string) => string): Promise<{ guarded: GuardedSql; bound: Bound }> {
+  async #bind(word: SpecString, statement: (sql: string) => string): Promise<{ guarded: GuardedSql; bound: Bound }> {
     const guarded = this.context.outline.guarded.get(word) ?? abandon();
     if (guarded.bound.tokens.some((token) => this.lost.some((lost) => sameName(lost, nameOf(token))))) abandon();
     const tables: TableInfo[] = word.role === 'query' ? [] : [{ name: this.subject, columns: this.columns }];
@@ -312,11 +316,11 @@ export class Scope {
     return { guarded, bound };
   }
 
-  #variableIn({ text }: Word): Variable | undefined {
+  #variableIn({ text }: SpecString): Variable | undefined {
     return text.startsWith('$') ? findNamed(this.context.variables, text.slice(1)) : undefined;
   }
 
-  #useVariable(word: Word, column: Column): string {
+  #useVariable(word: SpecString, column: Column): string {
     const { name, type } = this.#variableIn(word) ?? abandon();
     if (!comparable(type, column.type)) {
       const message = `${word.text} is ${typeName(type)}, and ${quoted(column.name)} is ${typeName(column.type)}`;
@@ -328,7 +332,7 @@ export class Scope {
 }
 
 /** Refuses an aggregate where a value for each row is needed. */
-export function rowWise(expression: Expression, word: Word): Expression {
+export function rowWise(expression: Expression, word: SpecString): Expression {
   if (!expression.sensitivity.singleRow) return expression;
   const help = 'add OVER () to compute it across all rows, or use group_by';
   return fail('sql-invalid', 'an aggregate cannot stand here', word.place, help);

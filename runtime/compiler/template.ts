@@ -1,7 +1,7 @@
 // A `template` task: every name in it is resolved against the tables' columns before anything runs.
 import { type Diagnostic, error, Failure, fail } from '../diagnostics/diagnostic.js';
 import { quoted, suggest } from '../diagnostics/wording.js';
-import type { Flavour, Place, TemplateBody } from '../plan/plan.js';
+import type { Flavour, SourceLocation, TemplateBody } from '../plan/plan.js';
 import type { SourceText } from '../spec/source-text.js';
 import { flavourOf } from '../templates/flavour.js';
 import type { Scope, TableInfo, TaskContext } from './scope.js';
@@ -158,7 +158,7 @@ export async function compileTemplate(
   } catch (thrown) {
     const { message, lineNumber } = thrown as Error & { lineNumber?: number };
     const start = source.offsetOf(lineNumber ?? Number(/on line (\d+)/.exec(message)?.[1] ?? 1));
-    const place: Place = source.place(start, source.content.length);
+    const place: SourceLocation = source.place(start, source.content.length);
     return fail(
       'template-invalid',
       `the template does not parse: ${message.split('\n').at(-1)?.slice(0, 160)}`,

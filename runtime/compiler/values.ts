@@ -2,8 +2,8 @@
 
 import { error, Failure, fail } from '../diagnostics/diagnostic.js';
 import { quoted, suggest } from '../diagnostics/wording.js';
-import type { Place } from '../plan/plan.js';
-import type { Word } from '../spec/word.js';
+import type { SourceLocation } from '../plan/plan.js';
+import type { SpecString } from '../spec/spec-string.js';
 import { type Connection, describe, SqlError } from '../sql/connection.js';
 import { convert } from '../sql/exact-cast.js';
 import { canonicalType, typeName } from '../sql/types.js';
@@ -19,7 +19,7 @@ export const COMMON_TYPES: ReadonlyMap<string, string> = new Map([
 ]);
 
 /** DuckDB's spelling of a type that a user wrote. `integer` has 64 bits, wherever it stands. */
-export async function resolveType(connection: Connection, text: string, place?: Place): Promise<string> {
+export async function resolveType(connection: Connection, text: string, place?: SourceLocation): Promise<string> {
   const common = COMMON_TYPES.get(text.trim().toLowerCase());
   if (common) return common;
   const tokens = tokenize(text);
@@ -49,8 +49,8 @@ export async function resolveType(connection: Connection, text: string, place?: 
 }
 
 /** The type that all these values look like. Only spellings that print back the same count. */
-export function apparentType(words: readonly Word[]): string {
-  const typeOf = ({ scalar: { value, text } }: Word): string => {
+export function apparentType(words: readonly SpecString[]): string {
+  const typeOf = ({ scalar: { value, text } }: SpecString): string => {
     if (typeof value === 'boolean') return 'BOOLEAN';
     if (typeof value === 'number' && String(value) === text && Number.isSafeInteger(value)) return 'BIGINT';
     if (typeof value === 'number' && /^-?(0|[1-9]\d*)\.\d+$/.test(text) && text.length <= 16) return 'DOUBLE';
@@ -78,7 +78,7 @@ export async function fitTexts(
 /** Like `fitTexts`, but fails at each word that does not fit. `owner` is whose type it is. */
 export async function fitWords(
   connection: Connection,
-  words: readonly Word[],
+  words: readonly SpecString[],
   type: string,
   owner: string,
 ): Promise<string[]> {

@@ -1,4 +1,4 @@
-import type { Place } from '../plan/plan.js';
+import type { SourceLocation } from '../plan/plan.js';
 import { CODES, type Code } from './codes.js';
 
 /** A few rows, each value as text so that none is rounded. */
@@ -9,7 +9,7 @@ export interface Rows {
 
 export const NO_ROWS: Rows = { columns: [], rows: [] };
 
-export interface Diagnostic extends Partial<Place> {
+export interface Diagnostic extends Partial<SourceLocation> {
   readonly severity: 'error' | 'warning';
   /** Stable across releases. */
   readonly code: Code;
@@ -25,11 +25,11 @@ export interface Diagnostic extends Partial<Place> {
   readonly output?: readonly string[];
 }
 
-export function error(code: Code, message: string, place?: Place, help?: string): Diagnostic {
+export function error(code: Code, message: string, place?: SourceLocation, help?: string): Diagnostic {
   return { severity: 'error', code, message, ...place, ...(help === undefined ? {} : { help }) };
 }
 
-export function warning(code: Code, message: string, place?: Place, help?: string): Diagnostic {
+export function warning(code: Code, message: string, place?: SourceLocation, help?: string): Diagnostic {
   return { ...error(code, message, place, help), severity: 'warning' };
 }
 
@@ -56,7 +56,7 @@ export class Aborted extends Error {
   }
 }
 
-export function fail(code: Code, message: string, place?: Place, help?: string): never {
+export function fail(code: Code, message: string, place?: SourceLocation, help?: string): never {
   throw new Failure([error(code, message, place, help)]);
 }
 

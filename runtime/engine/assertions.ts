@@ -5,12 +5,12 @@ import type { Assertion, Task } from '../plan/plan.js';
 import { SELF } from '../sql/quote.js';
 import { digestOf } from '../util/digest.js';
 import { type Bindings, bind, type Context, type Input, loadAll } from './input.js';
-import { isEndingCheck, judgeEnding } from './tasks/exit-checks.js';
+import { checkExit, isEndingCheck } from './tasks/exit-checks.js';
 import { fingerprintOf } from './tasks/fingerprint.js';
 import { contextFor, type Result } from './tasks/work.js';
 import type { Workspace } from './workspace.js';
 
-export interface Judged {
+export interface CheckedAssertion {
   readonly result: AssertionResult;
   readonly diagnostic?: Diagnostic;
   /** It could not be evaluated. */
@@ -21,7 +21,7 @@ function judged(
   task: Task,
   { kind, name, label, severity, place }: Assertion,
   { failingRows, problem, sample, undecided }: Verdict,
-): Judged {
+): CheckedAssertion {
   if (problem === undefined) return { result: { kind, name, label, status: 'passed', failing_rows: 0 } };
   const message = `${task.name}: ${name ? `${name} (${label})` : label}: ${problem}`;
   return {
@@ -58,7 +58,7 @@ async function auditTable(
   if (!verdicts) {
     const { environment, demand } = await loadAll(
       bindings,
-      assertions.some(({ care }) => care.oneThread),
+      assertions.some(({ determinism: care }) => care.oneThread),
       context.signal,
     );
     verdicts = workspace.secrets.maskAll(await workspace.execute('audit', { assertions, environment }, demand));
@@ -73,14 +73,14 @@ export async function checkAssertions(
   own: Result,
   context: Context,
   workspace: Workspace,
-): Promise<Judged[]> {
+): Promise<CheckedAssertion[]> {
   const { ending } = own;
   const onTable = own.rows === null ? [] : task.assertions.filter(({ check }) => !isEndingCheck(check));
   const verdicts = await auditTable(task, onTable, own, context, workspace);
   const all = task.assertions.flatMap((assertion) => {
     const verdict =
       ending && isEndingCheck(assertion.check)
-        ? judgeEnding(assertion.check, ending)
+        ? checkExit(assertion.check, ending)
         : verdicts[onTable.indexOf(assertion)];
     return verdict ? judged(task, assertion, verdict) : [];
   });

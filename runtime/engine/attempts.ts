@@ -5,7 +5,7 @@ import { type Diagnostic, error, Failure } from '../diagnostics/diagnostic.js';
 import { counted } from '../diagnostics/wording.js';
 import type { Emit } from '../events/events.js';
 import type { Task } from '../plan/plan.js';
-import { checkAssertions, type Judged } from './assertions.js';
+import { type CheckedAssertion, checkAssertions } from './assertions.js';
 import type { Context } from './input.js';
 import { taskDeadline } from './tasks/deadline.js';
 import type { Result, Workable } from './tasks/work.js';
@@ -41,15 +41,15 @@ export class RetryBudget {
   }
 }
 
-export interface Tried {
+export interface AttemptResult {
   readonly attempts: number;
   /** Present even where it failed an assertion. */
   readonly result?: Result;
-  readonly judged: readonly Judged[];
+  readonly judged: readonly CheckedAssertion[];
   readonly diagnostics: readonly Diagnostic[];
 }
 
-export interface Trying {
+export interface AttemptContext {
   readonly task: Task;
   readonly work: Workable;
   readonly context: Context;
@@ -61,10 +61,10 @@ export interface Trying {
 
 /** With a `cached` result, only the assertions are evaluated. */
 export async function tryOnce(
-  { task, work, context, workspace, emit, verbose }: Omit<Trying, 'budget'>,
+  { task, work, context, workspace, emit, verbose }: Omit<AttemptContext, 'budget'>,
   number: number,
   cached?: Result,
-): Promise<Tried> {
+): Promise<AttemptResult> {
   const deadline = taskDeadline(task, workspace.settings.signal);
   const { signal } = deadline;
   let result = cached;
@@ -87,7 +87,7 @@ export async function tryOnce(
   }
 }
 
-export async function tryUntilPassed(trying: Trying): Promise<Tried> {
+export async function tryUntilPassed(trying: AttemptContext): Promise<AttemptResult> {
   const { task, work, budget, emit, workspace } = trying;
   const { signal } = workspace.settings;
   const retries = task.body.kind === 'command' ? (task.retries ?? 0) : 0;

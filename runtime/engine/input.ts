@@ -1,4 +1,4 @@
-import type { Snapshot } from '../cache/file-digests.js';
+import type { FileStamp } from '../cache/file-digests.js';
 import type { Environment, Table } from '../executors/jobs.js';
 import type { Flavour, Reads, Variable } from '../plan/plan.js';
 import { allOf } from '../util/promises.js';
@@ -9,10 +9,10 @@ export interface Input {
   /** Equal digests mean equal columns and rows. */
   readonly digest: string;
   /** The users' files that reading the loaded table reads directly. */
-  readonly direct: readonly Snapshot[];
+  readonly direct: readonly FileStamp[];
   load(): Promise<Table>;
   /** For a large text file with one reader: its rows as that query can take them, without storing them first. */
-  readonly stream?: () => { readonly table: Table; readonly file: Snapshot } | undefined;
+  readonly stream?: () => { readonly table: Table; readonly file: FileStamp } | undefined;
   /** For a source: each of its files as a table of its own. */
   readonly parts?: () => readonly (readonly [path: string, input: Input])[];
   /** What a command or a template made besides a table, as objects of the cache. */

@@ -1,5 +1,5 @@
 import type { Rows } from '../diagnostics/diagnostic.js';
-import { NO_CARE, type Place, type Query } from '../plan/plan.js';
+import { NO_CONSTRAINTS, type Query, type SourceLocation } from '../plan/plan.js';
 import { SELF } from '../sql/quote.js';
 import { bind, type Context, type Input, loadAll } from './input.js';
 import type { Workspace } from './workspace.js';
@@ -10,9 +10,9 @@ export async function preview(
   context: Context,
   limit: number,
   workspace: Workspace,
-  place?: Place,
+  place?: SourceLocation,
 ): Promise<Rows> {
-  const { environment, demand } = await loadAll(bind([query], context), query.care.oneThread);
+  const { environment, demand } = await loadAll(bind([query], context), query.determinism.oneThread);
   return workspace.execute('preview', { query, environment, limit, place }, demand);
 }
 
@@ -23,7 +23,7 @@ export function peek(input: Input, selection: string, limit: number, workspace: 
     tables: [SELF],
     variables: [],
     clock: 'none',
-    care: NO_CARE,
+    determinism: NO_CONSTRAINTS,
   };
   return preview(query, { inputs: new Map([[SELF, input]]), variables: [], asOf: '' }, limit, workspace);
 }

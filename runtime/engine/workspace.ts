@@ -3,7 +3,7 @@
 import { homedir } from 'node:os';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Cache } from '../cache/cache.js';
-import type { FileDigests, Snapshot } from '../cache/file-digests.js';
+import type { FileDigests, FileStamp } from '../cache/file-digests.js';
 import type { SharedCache } from '../cache/shared-cache.js';
 import { fail } from '../diagnostics/diagnostic.js';
 import type { Secrets } from '../diagnostics/secrets.js';
@@ -13,7 +13,7 @@ import type { Program } from '../executors/sandbox/programs.js';
 import type { Sandbox } from '../executors/sandbox/sandbox.js';
 import type { Variable } from '../plan/plan.js';
 import type { Paths } from '../project/paths.js';
-import type { State } from '../project/work-directory.js';
+import type { WorkDirectory } from '../project/work-directory.js';
 import type { Coordinator } from '../remote/coordinator.js';
 import { CONCURRENT_AT_MOST, Cores } from './cores.js';
 import { Databases } from './sources/databases.js';
@@ -31,7 +31,7 @@ const QUEUED_AT_MOST = 256;
 
 export interface WorkspaceSettings {
   readonly sharing?: Sharing;
-  readonly state: State;
+  readonly state: WorkDirectory;
   readonly paths: Paths;
   readonly variables: readonly Variable[];
   readonly asOf: string;
@@ -52,7 +52,7 @@ export interface Demand {
   readonly oneThread?: boolean;
   readonly isLarge: boolean;
   /** The users' files that the job reads. Its result is void if one changes meanwhile. */
-  readonly reads: readonly Snapshot[];
+  readonly reads: readonly FileStamp[];
   readonly signal?: AbortSignal;
 }
 
@@ -158,7 +158,7 @@ export class Workspace implements Stores {
     (await this.#executor?.catch(() => undefined))?.close();
   }
 
-  async #requireUnchanged(files: readonly Snapshot[]): Promise<void> {
+  async #requireUnchanged(files: readonly FileStamp[]): Promise<void> {
     for (const file of files) {
       if (await this.digests.isUnchanged(file)) continue;
       fail(

@@ -6,10 +6,10 @@ import type {
   Assertion,
   Column,
   Format,
-  Place,
   Query,
   QueryBody,
   ReadOptions,
+  SourceLocation,
   Variable,
   WriteOptions,
 } from '../plan/plan.js';
@@ -69,13 +69,16 @@ export interface Jobs {
   profile: { job: FileJob & { readonly settled: Settled }; result: Profile };
   digits: { job: FileJob & { readonly profile: Profile; readonly finding: Finding }; result: Digits };
   /** Copies a file into a stored table, with each value checked against its type. */
-  ingest: { job: FileRows & { readonly place: Place; readonly into: string }; result: { readonly rows: number } };
+  ingest: {
+    job: FileRows & { readonly place: SourceLocation; readonly into: string };
+    result: { readonly rows: number };
+  };
   query: {
     job: {
       readonly body: QueryBody;
       readonly columns: readonly Column[];
       readonly environment: Environment;
-      readonly place: Place;
+      readonly place: SourceLocation;
       readonly into: string;
     };
     result: { readonly rows: number; readonly warnings: readonly (readonly [precondition: number, message: string])[] };
@@ -91,7 +94,7 @@ export interface Jobs {
       readonly table: Table;
       readonly options: WriteOptions & { readonly format: Format };
       readonly gzip: boolean;
-      readonly place: Place;
+      readonly place: SourceLocation;
       readonly into: string;
     };
     result: undefined;
@@ -102,20 +105,25 @@ export interface Jobs {
       readonly format: 'xlsx' | 'duckdb';
       readonly parts: readonly { readonly name: string; readonly table: Table }[];
       readonly base?: Pick<InputFile, 'path' | 'shown'>;
-      readonly place: Place;
+      readonly place: SourceLocation;
       readonly into: string;
     };
     result: undefined;
   };
   /** Writes rows as PostgreSQL's COPY takes them. */
-  forCopy: { job: { readonly table: Table; readonly place: Place; readonly into: string }; result: undefined };
+  forCopy: { job: { readonly table: Table; readonly place: SourceLocation; readonly into: string }; result: undefined };
   compare: {
     job: { readonly before?: Table; readonly after?: Table; readonly key: readonly string[] };
     result: RowDifferences;
   };
   /** Rows reach JavaScript only a few at a time, to be shown. */
   preview: {
-    job: { readonly query: Query; readonly environment: Environment; readonly limit: number; readonly place?: Place };
+    job: {
+      readonly query: Query;
+      readonly environment: Environment;
+      readonly limit: number;
+      readonly place?: SourceLocation;
+    };
     result: Rows;
   };
 }

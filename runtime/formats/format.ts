@@ -1,6 +1,6 @@
 import { fail } from '../diagnostics/diagnostic.js';
 import { shortened } from '../diagnostics/wording.js';
-import type { Column, Format, Place, ReadOptions, WriteOptions } from '../plan/plan.js';
+import type { Column, Format, ReadOptions, SourceLocation, WriteOptions } from '../plan/plan.js';
 import type { Connection, SqlError } from '../sql/connection.js';
 import type { Conversion } from '../sql/exact-cast.js';
 import type { CsvDialect } from './csv/dialect.js';
@@ -139,7 +139,7 @@ export interface Reader {
     profile: Profile,
     row: number,
     position: number,
-  ): Promise<{ where: string; place?: Place } | undefined>;
+  ): Promise<{ where: string; place?: SourceLocation } | undefined>;
 }
 
 /** One of the tables of a workbook or database. */
@@ -181,7 +181,7 @@ const EXTENSIONS: ReadonlyMap<string, Format> = new Map([
 export function formatOf(
   path: string,
   declared: Format | undefined,
-  place: Place,
+  place: SourceLocation,
   toWrite = false,
 ): { format: Format; gzip: boolean } {
   const [, extension = '', gz] = /(?:\.(?!gz$)(\w+))?(\.gz)?$/i.exec(path) ?? [];
@@ -203,7 +203,10 @@ export function rawName(index: number): string {
 }
 
 /** The start of a line of a text file. */
-export function placeOf(file: InputFile, { line, text }: { readonly line: number; readonly text: string }): Place {
+export function placeOf(
+  file: InputFile,
+  { line, text }: { readonly line: number; readonly text: string },
+): SourceLocation {
   const excerpt = shortened(text, 160).split(/[\r\n]/, 1)[0] ?? '';
   return { file: file.shown, line, column: 1, length: Math.max(1, excerpt.length), excerpt };
 }

@@ -2,7 +2,7 @@
 import { fail } from '../diagnostics/diagnostic.js';
 import { listed, quoted } from '../diagnostics/wording.js';
 import { foldName } from '../plan/names.js';
-import type { Place } from '../plan/plan.js';
+import type { SourceLocation } from '../plan/plan.js';
 import { familyOf, isNumeric, typeName } from '../sql/types.js';
 import type { Finding, Profile } from './format.js';
 import { mergeShapes, typeOfShape } from './json/shape.js';
@@ -31,7 +31,7 @@ function widerNumber(types: readonly string[]): string {
 }
 
 /** May be `WIDE_DECIMAL`. */
-export function inferType(findings: readonly Finding[], place: Place): string {
+export function inferType(findings: readonly Finding[], place: SourceLocation): string {
   const kinds = kindsOf(findings);
   const shapes = findings.flatMap((finding) => finding.shape ?? []);
   const stored = findings.flatMap((finding) => finding.type ?? []);

@@ -2,7 +2,7 @@
 
 import { type Diagnostic, warning } from '../diagnostics/diagnostic.js';
 import { dollars, elapsed } from '../diagnostics/wording.js';
-import type { StateLayout } from '../project/work-directory.js';
+import type { WorkDirectoryLayout } from '../project/work-directory.js';
 import { today } from '../util/instant.js';
 import { Catalog } from './catalog.js';
 import { queryRuns } from './query.js';
@@ -68,7 +68,7 @@ export async function alert(
   webhook: string,
   run: RunSummary,
   rules: AlertRules,
-  layout: StateLayout,
+  layout: WorkDirectoryLayout,
 ): Promise<Diagnostic[]> {
   return sendAlerts(webhook, run, alertsFor(run, rules, new Catalog(layout)));
 }

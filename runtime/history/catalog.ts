@@ -2,8 +2,8 @@
 import { readdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { currentIdentity } from '../cache/file-digests.js';
-import type { StateLayout } from '../project/work-directory.js';
-import { attempt } from '../util/owner.js';
+import type { WorkDirectoryLayout } from '../project/work-directory.js';
+import { ignoreErrors } from '../util/owner.js';
 import { TraceReader } from './read-trace.js';
 import { addWords } from './search.js';
 import { type Indexed, Segment } from './segment.js';
@@ -49,7 +49,7 @@ export class Catalog {
   readonly #followers = new Map<string, Follower>();
   readonly #places = new Map<string, Segment>();
 
-  constructor(readonly layout: StateLayout) {}
+  constructor(readonly layout: WorkDirectoryLayout) {}
 
   get segments(): readonly Segment[] {
     return [...(this.#stored ?? []), ...this.#running];
@@ -90,10 +90,10 @@ export class Catalog {
   /** Two commands may have indexed the same runs at once. */
   #load(): Segment[] {
     const { runIndex } = this.layout;
-    return (attempt(() => readdirSync(runIndex)) ?? []).flatMap((name) => {
+    return (ignoreErrors(() => readdirSync(runIndex)) ?? []).flatMap((name) => {
       const segment = Segment.read(runIndex, name);
       if (segment?.head.ids.every((id) => !this.#places.has(id))) return this.#place(segment);
-      attempt(() => rmSync(join(runIndex, name)));
+      ignoreErrors(() => rmSync(join(runIndex, name)));
       return [];
     });
   }
@@ -126,7 +126,7 @@ export class Catalog {
     const kept = outdated.flatMap(({ runs }) => runs).filter(({ summary }) => !dropped.has(summary.run_id));
     const runs = [...kept, ...added].sort((a, b) => (a.summary.run_id < b.summary.run_id ? -1 : 1));
     for (const id of dropped) this.#places.delete(id);
-    for (const { name } of outdated) attempt(() => rmSync(join(runIndex, name)));
+    for (const { name } of outdated) ignoreErrors(() => rmSync(join(runIndex, name)));
     this.#stored = stored.filter((segment) => !outdated.includes(segment));
     for (let from = 0; from < runs.length; from += SEGMENT_RUNS) {
       const segment = this.#place(Segment.of(runs.slice(from, from + SEGMENT_RUNS)));

@@ -4,7 +4,7 @@ import { asWarning, type Diagnostic, diagnosticsOf } from '../diagnostics/diagno
 import type { RunEvent } from '../events/events.js';
 import type { Project } from '../project/options.js';
 import { settingsFile, settingsOrNone } from '../project/settings.js';
-import { stateLayout } from '../project/work-directory.js';
+import { workDirectoryLayout } from '../project/work-directory.js';
 import type { RunStory } from './story.js';
 import type { SpanPart } from './telemetry/settings.js';
 import { wantedSignals } from './telemetry/settings.js';
@@ -20,7 +20,7 @@ export async function afterRun(
   if (signals.length === 0 && !webhook && !settingsFile(project)) return [];
   const warnings: Diagnostic[] = [];
   const { alerts: rules = {}, traces } = await settingsOrNone(project, warnings);
-  const layout = stateLayout(project.stateDir);
+  const layout = workDirectoryLayout(project.stateDir);
   let story: RunStory | undefined;
   if (signals.length > 0 || webhook)
     story = (await import('./story.js')).storyOf({

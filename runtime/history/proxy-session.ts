@@ -3,7 +3,7 @@
 import type { Diagnostic } from '../diagnostics/diagnostic.js';
 import type { EventBody, RunEvent } from '../events/events.js';
 import type { Project } from '../project/options.js';
-import { stateLayout } from '../project/work-directory.js';
+import { workDirectoryLayout } from '../project/work-directory.js';
 import { ownedName } from '../util/owner.js';
 import { VERSION } from '../util/version.js';
 import { afterRun } from './post-run.js';
@@ -33,7 +33,7 @@ export class SessionRun {
     readonly name: string,
     private readonly warn: (diagnostic: Diagnostic) => void,
   ) {
-    this.#trace = new Trace(stateLayout(project.stateDir).runs, this.runId);
+    this.#trace = new Trace(workDirectoryLayout(project.stateDir).runs, this.runId);
     const as_of = new Date().toISOString();
     this.emit({
       type: 'run-started',
@@ -73,7 +73,8 @@ export class SessionRun {
       duration_ms: Math.round(this.#lastAt - this.#start),
     });
     this.#sendSpans();
-    const events = (): readonly RunEvent[] => readTrace(stateLayout(this.project.stateDir).runs, this.runId).events;
+    const events = (): readonly RunEvent[] =>
+      readTrace(workDirectoryLayout(this.project.stateDir).runs, this.runId).events;
     const [warnings] = await Promise.all([afterRun(this.project, this.runId, events, 'no calls'), this.#sending]);
     for (const warning of warnings) this.warn(warning);
   }

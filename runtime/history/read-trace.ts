@@ -3,7 +3,7 @@ import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { basename } from 'node:path';
 import { type Diagnostic, systemReason, warning } from '../diagnostics/diagnostic.js';
 import type { RunEvent } from '../events/events.js';
-import { attempt, isAlive } from '../util/owner.js';
+import { ignoreErrors, isAlive } from '../util/owner.js';
 import { Chain } from './chain.js';
 import { tracePath } from './trace.js';
 import { validateEvent } from './validators.js';
@@ -74,7 +74,7 @@ export class TraceReader {
 
   #parse(line: string): RunEvent | undefined {
     const number = ++this.#lines;
-    const event: RunEvent | undefined = attempt(() => JSON.parse(line));
+    const event: RunEvent | undefined = ignoreErrors(() => JSON.parse(line));
     const follows = this.#chain.follows(line);
     this.isChained ??= follows !== undefined;
     if (number === 1 && event?.type === 'run-started' && event.format > 1)

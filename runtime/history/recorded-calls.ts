@@ -1,5 +1,5 @@
 import type { ProgramCall, RunEvent } from '../events/events.js';
-import type { StateLayout } from '../project/work-directory.js';
+import type { WorkDirectoryLayout } from '../project/work-directory.js';
 import { Catalog } from './catalog.js';
 import { queryRuns } from './query.js';
 import { readTrace } from './read-trace.js';
@@ -14,7 +14,7 @@ const endOf = (events: readonly RunEvent[], task: string): (RunEvent & { type: '
 
 /** The calls behind a task's result. A cached one made them in an earlier run. Nothing where their replies were not kept. */
 export function recordedCalls(
-  layout: StateLayout,
+  layout: WorkDirectoryLayout,
   events: readonly RunEvent[],
   task: string,
 ): ProgramCall[] | undefined {

@@ -3,7 +3,7 @@
 import { basename } from 'node:path';
 import { type Diagnostic, diagnosticsOf, exitCodeOf, systemReason, warning } from '../diagnostics/diagnostic.js';
 import type { Emit, EventBody, RunCommand, RunEvent } from '../events/events.js';
-import type { Session } from '../project/command-context.js';
+import type { CommandContext } from '../project/command-context.js';
 import type { PipelineOptions } from '../project/options.js';
 import { digestOf } from '../util/digest.js';
 import { ownedName } from '../util/owner.js';
@@ -22,7 +22,7 @@ export class Recording {
   /** A source's fault would otherwise be told once by each task that reads it. */
   readonly #said = new Set<string>();
   readonly #start = performance.now();
-  #session: Session | undefined;
+  #session: CommandContext | undefined;
   #trace: Trace | undefined;
 
   constructor(
@@ -58,7 +58,7 @@ export class Recording {
   }
 
   /** Never rejects: what goes wrong is in the report. */
-  async run(open: () => Session, work: (session: Session) => Promise<void>): Promise<RunReport> {
+  async run(open: () => CommandContext, work: (session: CommandContext) => Promise<void>): Promise<RunReport> {
     try {
       this.#session = open();
       this.#session.ledger = { emit: this.emit, problem: () => this.#trace?.problem };

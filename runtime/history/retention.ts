@@ -1,7 +1,7 @@
 import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import type { StateLayout } from '../project/work-directory.js';
-import { attempt } from '../util/owner.js';
+import type { WorkDirectoryLayout } from '../project/work-directory.js';
+import { ignoreErrors } from '../util/owner.js';
 import { TraceReader } from './read-trace.js';
 import { idAt, runIds, tracePath } from './trace.js';
 
@@ -11,7 +11,7 @@ export interface Retention {
   readonly keep_last?: number;
 }
 
-function isRunning({ runs }: StateLayout, runId: string): boolean {
+function isRunning({ runs }: WorkDirectoryLayout, runId: string): boolean {
   const reader = new TraceReader(runs, runId);
   // Its first event names its process, which has mostly ended.
   for (const _ of reader.more()) if (!reader.isRunning) return false;
@@ -19,14 +19,14 @@ function isRunning({ runs }: StateLayout, runId: string): boolean {
 }
 
 /** A run that is still going keeps its trace. Gives those that went. */
-export function deleteRuns(layout: StateLayout, ids: readonly string[]): string[] {
+export function deleteRuns(layout: WorkDirectoryLayout, ids: readonly string[]): string[] {
   const ended = ids.filter((id) => !isRunning(layout, id));
   for (const id of ended) rmSync(tracePath(layout.runs, id), { force: true });
   return ended;
 }
 
 export function enforceRetention(
-  layout: StateLayout,
+  layout: WorkDirectoryLayout,
   { keep_for, keep_last = Infinity }: Retention,
   current: string,
 ): void {
@@ -35,6 +35,6 @@ export function enforceRetention(
   const expired = ids.filter((id, index) => id !== current && (id < oldest || index < ids.length - keep_last));
   const newest = deleteRuns(layout, expired).at(-1) ?? '';
   // The rest of the index catches up when it is next read.
-  for (const name of attempt(() => readdirSync(layout.runIndex)) ?? [])
+  for (const name of ignoreErrors(() => readdirSync(layout.runIndex)) ?? [])
     if (name.slice(0, newest.length) <= newest && newest) rmSync(join(layout.runIndex, name), { force: true });
 }

@@ -3,7 +3,7 @@ import { mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { uniqueName } from '../project/work-directory.js';
-import { attempt } from '../util/owner.js';
+import { ignoreErrors } from '../util/owner.js';
 import type { RunSummary } from './summary.js';
 import { sumTotals, type Totals } from './totals.js';
 
@@ -57,13 +57,13 @@ export class Segment {
   }
 
   static read(folder: string, name: string): Segment | undefined {
-    const bytes = attempt(() => readFileSync(join(folder, name)));
+    const bytes = ignoreErrors(() => readFileSync(join(folder, name)));
     return bytes && name.endsWith(`.${crc32(bytes)}`) ? new Segment(name, bytes) : undefined;
   }
 
   /** Where it cannot be kept, the next command only takes longer. */
   write(folder: string): void {
-    attempt(() => {
+    ignoreErrors(() => {
       mkdirSync(folder, { recursive: true });
       const temporary = join(folder, uniqueName());
       writeFileSync(temporary, this.bytes);

@@ -9,12 +9,12 @@ import { type Lock, type LockEntry, Pins } from '../lock/lock.js';
 import { type ReadLock, readLock } from '../lock/read.js';
 import { type Stale, staleColumns, staleDefinitions } from '../lock/staleness.js';
 import { findNamed } from '../plan/names.js';
-import type { Engine, Session } from '../project/command-context.js';
-import type { ReadFile, Subject } from '../project/pipeline-files.js';
+import type { CommandContext, Engine } from '../project/command-context.js';
+import type { PipelineFiles, ReadFile } from '../project/pipeline-files.js';
 import type { PipelineSpec } from '../spec/pipeline.js';
 import { readPipeline, readPolicy } from '../spec/read-spec.js';
 import { decodeSourceText, SourceText } from '../spec/source-text.js';
-import { type Grounds, type HostSettings, ProjectHost, pinnedColumns } from './host.js';
+import { type CompileDependencies, type HostSettings, ProjectHost, pinnedColumns } from './host.js';
 
 export interface PlanRequest {
   readonly select?: readonly string[];
@@ -28,13 +28,13 @@ export interface PlanRequest {
   readonly compared?: boolean;
 }
 
-export interface Made {
+export interface CompileResult {
   readonly compilation: Compilation;
-  readonly grounds: Grounds;
+  readonly dependencies: CompileDependencies;
   readonly stale: readonly Stale[];
 }
 
-export interface Ingredients extends Pick<HostSettings, 'refresh' | 'answer'> {
+export interface CompileInputs extends Pick<HostSettings, 'refresh' | 'answer'> {
   readonly spec: PipelineSpec;
   readonly problems: readonly Diagnostic[];
   readonly pinned: readonly LockEntry[];
@@ -56,23 +56,23 @@ export function parseLock(file: ReadFile): ReadLock {
   return read;
 }
 
-export function parseSpec(file: ReadFile): Pick<Ingredients, 'spec' | 'problems'> {
+export function parseSpec(file: ReadFile): Pick<CompileInputs, 'spec' | 'problems'> {
   const { spec, diagnostics } = readPipeline(decodeSourceText(file.bytes, file.shown), VOCABULARY);
   return { spec, problems: diagnostics };
 }
 
 export async function compileWith(
-  session: Session,
-  subject: Subject,
+  session: CommandContext,
+  subject: PipelineFiles,
   request: PlanRequest,
-  ingredients: Ingredients,
-): Promise<Omit<Made, 'stale'> & { engine: Engine }> {
+  ingredients: CompileInputs,
+): Promise<Omit<CompileResult, 'stale'> & { engine: Engine }> {
   const { spec, problems, pinned, refresh, answer, review = () => {} } = ingredients;
   session.name = spec.name;
   // What is only compared need not obey the organisation: it may be the very version that broke its rules.
   const file = request.compared && !request.toRun ? undefined : session.organisation;
   const organisation = file && { file: file.shown, spec: readPolicy(decodeSourceText(file.bytes, file.shown)) };
-  const grounds: Grounds = {
+  const grounds: CompileDependencies = {
     organisationPaths: organisation && (organisation.spec.paths ?? []).map((word) => word.text),
     texts: [],
     scripts: [],
@@ -114,7 +114,7 @@ export async function compileWith(
         });
       },
     });
-    return { compilation, grounds, engine: engine as Engine };
+    return { compilation, dependencies: grounds, engine: engine as Engine };
   } finally {
     connection.close();
     database.close();
@@ -122,16 +122,16 @@ export async function compileWith(
 }
 
 export async function compilePlan(
-  session: Session,
-  subject: Subject,
+  session: CommandContext,
+  subject: PipelineFiles,
   request: PlanRequest,
-): Promise<Made & { engine: Engine }> {
+): Promise<CompileResult & { engine: Engine }> {
   Database.expect();
   const read = subject.lock && parseLock(subject.lock);
   const lock: Lock | undefined = read?.lock;
   const written = subject.spec ? parseSpec(subject.spec) : { spec: (read as ReadLock).spec, problems: [] };
   let stale: readonly Stale[] = [];
-  const ingredients: Ingredients = {
+  const ingredients: CompileInputs = {
     ...written,
     pinned: lock ?? [],
     refresh: undefined,

@@ -3,10 +3,10 @@
 import {
   type Host,
   type PinnedValues,
+  type PipelineSettings,
   type PlacedDefinition,
   type ScriptSearch,
   type Scripts,
-  type Setting,
   unlessDataIsAbsent,
 } from '../compiler/host.js';
 import type { Question, Upstream } from '../compiler/question.js';
@@ -23,16 +23,16 @@ import type {
   Column,
   Output,
   PathTemplate,
-  Place,
   Query,
   SourceColumns,
   SourceDeclaration,
+  SourceLocation,
   Task,
   Variable,
 } from '../plan/plan.js';
 import { readsOf } from '../plan/reads.js';
 import type { Engine } from '../project/command-context.js';
-import type { Subject } from '../project/pipeline-files.js';
+import type { PipelineFiles } from '../project/pipeline-files.js';
 import { LIMITS } from '../spec/limits.js';
 import { decodeSourceText, readSourceBytes, type SourceText } from '../spec/source-text.js';
 import type { Connection } from '../sql/connection.js';
@@ -40,7 +40,7 @@ import { sha256 } from '../util/digest.js';
 import { findScripts } from './scripts.js';
 
 /** What a plan rests on, besides the spec, the lock, the options and its sources' columns. */
-export interface Grounds {
+export interface CompileDependencies {
   readonly organisationPaths?: readonly string[];
   readonly texts: { readonly template: PathTemplate; readonly path: string; readonly digest: string }[];
   readonly scripts: [search: ScriptSearch, found: Scripts][];
@@ -57,7 +57,7 @@ export interface Grounds {
 export interface Asked {
   readonly question: Question;
   readonly engine: Engine;
-  readonly setting: Setting;
+  readonly setting: PipelineSettings;
   /** The plans pinned for this very request. A merge conflict may leave two. */
   readonly pinned: readonly Answer[];
   /** They were proved against the very assertions and examples that the task has now. */
@@ -71,11 +71,11 @@ export interface Asked {
 export interface HostSettings {
   /** Default: the pinned plan answers. */
   readonly answer?: (asked: Asked) => Promise<Task | undefined>;
-  readonly subject: Subject;
+  readonly subject: PipelineFiles;
   readonly engine: Engine;
   readonly connection: Connection;
-  readonly setting: Setting;
-  readonly grounds: Grounds;
+  readonly setting: PipelineSettings;
+  readonly grounds: CompileDependencies;
   readonly pins: Pins;
   /** Present where pins are brought up to date with the data. Those of the names given start afresh. */
   readonly refresh: { readonly afresh: (name: string) => boolean } | undefined;
@@ -227,7 +227,12 @@ export class ProjectHost implements Host {
     return undefined;
   }
 
-  async evaluate(query: Query, place: Place, item: Variable | undefined, upstream: Upstream): Promise<string[]> {
+  async evaluate(
+    query: Query,
+    place: SourceLocation,
+    item: Variable | undefined,
+    upstream: Upstream,
+  ): Promise<string[]> {
     const {
       engine: { workspace, sources },
       setting: { unset },

@@ -11,20 +11,20 @@ import { declaredFiles, secretsOf } from '../engine/tasks/command-setting.js';
 import type { Stale } from '../lock/staleness.js';
 import type { Definition } from '../plan/definition.js';
 import type { Plan } from '../plan/plan.js';
-import type { Engine, Session } from '../project/command-context.js';
+import type { CommandContext, Engine } from '../project/command-context.js';
 import { realPath } from '../project/paths.js';
-import { lockBeside, type ReadFile, type Subject } from '../project/pipeline-files.js';
+import { lockBeside, type PipelineFiles, type ReadFile } from '../project/pipeline-files.js';
 import { projectFiles } from '../project/settings.js';
 import { compareText, digestOf, sha256 } from '../util/digest.js';
 import { ENGINE } from '../util/version.js';
-import type { Made, PlanRequest } from './compile-plan.js';
-import type { Grounds } from './host.js';
+import type { CompileResult, PlanRequest } from './compile-plan.js';
+import type { CompileDependencies } from './host.js';
 import { findScripts } from './scripts.js';
 
-export interface Loaded extends Engine {
+export interface LoadedPlan extends Engine {
   readonly plan: Plan;
   /** The sources and outputs of the whole spec, whatever is selected. */
-  readonly declared: Made['compilation']['declared'];
+  readonly declared: CompileResult['compilation']['declared'];
   readonly definitions: readonly Definition[];
   readonly pending: readonly Pending[];
   readonly targets: readonly Target[];
@@ -41,9 +41,9 @@ export function identify(file: ReadFile | undefined): unknown {
 }
 
 async function stillHolds(
-  { compilation: { plan, declared }, grounds }: Made,
+  { compilation: { plan, declared }, dependencies: grounds }: CompileResult,
   { workspace, sources }: Engine,
-  subject: Subject,
+  subject: PipelineFiles,
 ): Promise<boolean> {
   const { paths, asOf } = workspace.settings;
   if (grounds.ranCommand || (grounds.asOf !== undefined && grounds.asOf !== asOf)) return false;
@@ -65,10 +65,10 @@ async function stillHolds(
 }
 
 async function recallOrCompile(
-  session: Session,
-  subject: Subject,
+  session: CommandContext,
+  subject: PipelineFiles,
   request: PlanRequest,
-): Promise<Made & { engine: Engine }> {
+): Promise<CompileResult & { engine: Engine }> {
   const { toRun, select, compared = false } = request;
   // A side of a comparison takes its policy and parameters in its own way. Without those, it shares the plan of `validate`.
   const differs = compared && (session.organisation !== undefined || Object.keys(session.params).length > 0);
@@ -80,9 +80,9 @@ async function recallOrCompile(
     select,
   ]);
   const storable = !subject.readFile;
-  const stored = storable ? session.state.read<Made & { question: string }>(slot) : undefined;
+  const stored = storable ? session.state.read<CompileResult & { question: string }>(slot) : undefined;
   if (stored?.question === question) {
-    const engine = session.openEngine(subject, stored.compilation.setting, stored.grounds.organisationPaths);
+    const engine = session.openEngine(subject, stored.compilation.setting, stored.dependencies.organisationPaths);
     // Whatever went wrong here, the compiler reports it in its place.
     if (await collect([], () => stillHolds(stored, engine, subject))) return { ...stored, engine };
   }
@@ -96,7 +96,7 @@ async function recallOrCompile(
 }
 
 /** Each once, as the tasks of a `for_each` share their mistakes, and in the order of the file. */
-export function tidy(diagnostics: readonly Diagnostic[]): Diagnostic[] {
+export function sortDiagnostics(diagnostics: readonly Diagnostic[]): Diagnostic[] {
   const distinct = new Map(
     diagnostics.map((each) => [JSON.stringify([each.code, each.file, each.line, each.column, each.message]), each]),
   );
@@ -114,11 +114,11 @@ function staleWarning(stale: readonly Stale[], lock: ReadFile): Diagnostic {
   return warning('lock-stale', message, undefined, '`forge diff` shows the change, and `forge lock` pins it');
 }
 
-export function requirePlans({ unanswered }: Grounds): void {
+export function requirePlans({ unanswered }: CompileDependencies): void {
   if (unanswered.length > 0) throw new Failure(unanswered);
 }
 
-export function requireLock({ file, lock }: Subject): ReadFile {
+export function requireLock({ file, lock }: PipelineFiles): ReadFile {
   return (
     lock ??
     fail('lock-missing', `there is no ${lockBeside(file).shown}`, undefined, 'run `forge lock`, and commit the result')
@@ -127,12 +127,12 @@ export function requireLock({ file, lock }: Subject): ReadFile {
 
 /** Checks what a plan cannot hold, as links and files change while the spec does not. Fails with every error. */
 export async function checkPaths(
-  session: Session,
-  subject: Subject,
-  made: Omit<Made, 'stale'> & { engine: Engine },
+  session: CommandContext,
+  subject: PipelineFiles,
+  made: Omit<CompileResult, 'stale'> & { engine: Engine },
   request: PlanRequest,
-): Promise<Loaded> {
-  const { compilation, grounds, engine } = made;
+): Promise<LoadedPlan> {
+  const { compilation, dependencies: grounds, engine } = made;
   const { plan, declared, setting, definitions, pending } = compilation;
   const diagnostics = [...compilation.diagnostics];
   session.name = plan.name;
@@ -167,7 +167,7 @@ export async function checkPaths(
   const targets = request.compared
     ? []
     : await resolveTargets(declared.outputs, { sources: declared.sources, files }, engine.workspace, diagnostics);
-  if (hasErrors(diagnostics)) throw new Failure(tidy(diagnostics));
+  if (hasErrors(diagnostics)) throw new Failure(sortDiagnostics(diagnostics));
   const selected = new Set(plan.tasks.map(({ name }) => name));
   return {
     ...engine,
@@ -178,42 +178,42 @@ export async function checkPaths(
     targets: targets.filter(({ output }) => selected.has(output.task)),
     texts: [...new Set(grounds.texts.map(({ path }) => path))],
     unset: setting.unset,
-    warnings: tidy(diagnostics),
+    warnings: sortDiagnostics(diagnostics),
   };
 }
 
 /** Puts a failure's diagnostics in order. */
-export async function tidily<T>(work: () => Promise<T>): Promise<T> {
+export async function withSortedDiagnostics<T>(work: () => Promise<T>): Promise<T> {
   const diagnostics: Diagnostic[] = [];
   const result = await collect(diagnostics, work);
-  if (result === undefined) throw new Failure(tidy(diagnostics));
+  if (result === undefined) throw new Failure(sortDiagnostics(diagnostics));
   return result;
 }
 
 export async function loadPlan(
-  session: Session,
+  session: CommandContext,
   request: PlanRequest,
-  subject: Subject = session.subject,
-): Promise<Loaded> {
+  subject: PipelineFiles = session.subject,
+): Promise<LoadedPlan> {
   if (!subject.spec && !request.compared)
     fail('usage', `${subject.file.shown} is a lock`, undefined, 'name the pipeline file; its lock is found beside it');
   if (request.frozen) requireLock(subject);
-  const { stale, ...made } = await tidily(() => recallOrCompile(session, subject, request));
-  if (request.frozen && stale.length > 0) throw new Failure(tidy(stale.map(({ diagnostic }) => diagnostic)));
+  const { stale, ...made } = await withSortedDiagnostics(() => recallOrCompile(session, subject, request));
+  if (request.frozen && stale.length > 0) throw new Failure(sortDiagnostics(stale.map(({ diagnostic }) => diagnostic)));
   const loaded = await checkPaths(session, subject, made, request);
   if (request.toRun || request.frozen || request.needsPlans) {
-    requirePlans(made.grounds);
+    requirePlans(made.dependencies);
     const unproved = stale.filter(({ ask }) => loaded.plan.tasks.some(({ name }) => name === ask));
     if (unproved.length > 0 && !request.compared && !request.needsPlans)
       throw new Failure(unproved.map(({ diagnostic }) => diagnostic));
   }
-  const unanswered = made.grounds.unanswered.map((each) => asWarning(each));
+  const unanswered = made.dependencies.unanswered.map((each) => asWarning(each));
   const staleness = stale.length === 0 || request.compared ? [] : [staleWarning(stale, requireLock(subject))];
   return { ...loaded, warnings: [...staleness, ...unanswered, ...loaded.warnings] };
 }
 
 /** How the data on this machine differs from the pinned columns, as warnings. Absent data is no matter. */
-export async function driftWarnings({ plan, sources }: Loaded): Promise<Diagnostic[]> {
+export async function driftWarnings({ plan, sources }: LoadedPlan): Promise<Diagnostic[]> {
   const found: Diagnostic[] = [];
   for (const source of plan.sources.filter(({ pinned }) => pinned))
     found.push(...((await collect(found, () => sources.input(source)))?.warnings ?? []));

@@ -14,7 +14,7 @@ import {
 } from '../project/published-outputs.js';
 import { fill } from '../templates/fill.js';
 import { digestOf } from '../util/digest.js';
-import type { Loaded } from './load-plan.js';
+import type { LoadedPlan } from './load-plan.js';
 
 /** Long enough that a scheduled run's warning is read, and short enough that a file kept on purpose stops being named. */
 const WARN_FOR_MS = 7 * 24 * 60 * 60 * 1000;
@@ -39,7 +39,7 @@ function locationOf({ path, part, table }: Target, paths: Paths): Location {
   return { kind: table?.options.format === 'xlsx' ? 'sheet' : 'table', path: paths.portable(path), part };
 }
 
-async function publishedNow({ plan, targets, workspace }: Loaded): Promise<Published[]> {
+async function publishedNow({ plan, targets, workspace }: LoadedPlan): Promise<Published[]> {
   const { paths, variables } = workspace.settings;
   const entry = async (output: Output, location: Location): Promise<Published> => {
     const { used } = await fill(output.path, { variables, unset: [] });
@@ -59,7 +59,11 @@ async function publishedNow({ plan, targets, workspace }: Loaded): Promise<Publi
 }
 
 /** Every output of the spec, selected or not, by the key that it has with these values in place of the run's. */
-async function outputsWith(earlier: readonly Variable[], loaded: Loaded, root: string): Promise<Map<string, Output>> {
+async function outputsWith(
+  earlier: readonly Variable[],
+  loaded: LoadedPlan,
+  root: string,
+): Promise<Map<string, Output>> {
   const { settings } = loaded.workspace;
   const paths = settings.paths.withValues(
     settings.variables.map((variable) => earlier.find(({ name }) => name === variable.name) ?? variable),
@@ -77,7 +81,7 @@ async function outputsWith(earlier: readonly Variable[], loaded: Loaded, root: s
 /** Splits earlier outputs into those that the spec would still make with their parameters, and the rest. */
 async function sortOut(
   earlier: readonly Published[],
-  loaded: Loaded,
+  loaded: LoadedPlan,
   root: string,
 ): Promise<{ made: Published[]; orphans: Published[] }> {
   const declarations = new Set(loaded.declared.outputs.map(declarationOf));
@@ -100,7 +104,7 @@ async function sortOut(
 }
 
 /** The keys of what is still in use: another pipeline now publishes it, or this one reads it by name. */
-async function keysInUse(project: Project, { declared, workspace }: Loaded): Promise<Set<string>> {
+async function keysInUse(project: Project, { declared, workspace }: LoadedPlan): Promise<Set<string>> {
   const keys = publishedByOthers(project).flatMap(({ root, outputs }) =>
     outputs.filter(({ orphanedAt }) => orphanedAt === undefined).map((output) => keyOf(output, root)),
   );
@@ -143,7 +147,7 @@ function warningOf(entry: Published, paths: Paths, root: string): Diagnostic {
 /** Call it once every task has passed. A dry run warns too, and records nothing. */
 export async function reviewOutputs(
   project: Project,
-  loaded: Loaded,
+  loaded: LoadedPlan,
   mode: 'published' | 'dry-run',
 ): Promise<Diagnostic[]> {
   const { root } = project;

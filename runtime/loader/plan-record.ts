@@ -5,9 +5,9 @@ import { basename } from 'node:path';
 import type { Emit, EventBody } from '../events/events.js';
 import { type Data, entriesOf, inline, isList } from '../plan/definition.js';
 import type { Task } from '../plan/plan.js';
-import type { Subject } from '../project/pipeline-files.js';
+import type { PipelineFiles } from '../project/pipeline-files.js';
 import { decodeSourceText } from '../spec/source-text.js';
-import type { Loaded } from './load-plan.js';
+import type { LoadedPlan } from './load-plan.js';
 import { secretParams } from './secret-params.js';
 
 const KINDS = ['ask', 'sql', 'ops', 'run', 'template'];
@@ -28,8 +28,8 @@ function lines([key, value]: readonly [string, Data]): string[] {
 }
 
 export function announcePlan(
-  loaded: Loaded,
-  subject: Subject,
+  loaded: LoadedPlan,
+  subject: PipelineFiles,
   select: readonly string[] | undefined,
   emit: Emit,
 ): void {
@@ -45,8 +45,8 @@ export function announcePlan(
 }
 
 export function planRecord(
-  { workspace, definitions, texts }: Loaded,
-  { file, lock }: Subject,
+  { workspace, definitions, texts }: LoadedPlan,
+  { file, lock }: PipelineFiles,
   tasks: readonly Pick<Task, 'name' | 'answer'>[],
 ): EventBody & { type: 'plan-recorded' } {
   const { paths } = workspace.settings;

@@ -2,14 +2,14 @@
 import { type BigIntStats, closeSync, openSync, readdirSync, readSync, statSync } from 'node:fs';
 import { basename, dirname, join, parse, resolve } from 'node:path';
 import { collect, fail } from '../diagnostics/diagnostic.js';
-import type { PathTemplate, Place, Variable } from '../plan/plan.js';
+import type { PathTemplate, SourceLocation, Variable } from '../plan/plan.js';
 import { locateProject, type PipelineOptions, type Project, type UserFile, userFile } from '../project/options.js';
 import { foldPath, isBucketPath, isInside, kindOfPath, matcherOf, Paths, realPath } from '../project/paths.js';
 import { isLock, lockBeside } from '../project/pipeline-files.js';
 import { publishedBy } from '../project/published-outputs.js';
 import { projectFiles } from '../project/settings.js';
 import { decodeSourceText, readSourceBytes, SourceText } from '../spec/source-text.js';
-import { attempt } from '../util/owner.js';
+import { ignoreErrors } from '../util/owner.js';
 import { type NamedPaths, readNamedPaths } from './named-paths.js';
 
 /** How each report and audit bundle starts. An empty file has nothing to lose either. */
@@ -21,14 +21,14 @@ const HEAD_BYTES = 4096;
 /** Why a file may not be written. */
 interface Conflict {
   readonly role: string;
-  readonly place?: Place;
+  readonly place?: SourceLocation;
 }
 
-const statsOf = (path: string): BigIntStats | undefined => attempt(() => statSync(path, { bigint: true }));
+const statsOf = (path: string): BigIntStats | undefined => ignoreErrors(() => statSync(path, { bigint: true }));
 
 function headOf(path: string): string | undefined {
   if (kindOfPath(path) !== 'file') return undefined;
-  return attempt(() => {
+  return ignoreErrors(() => {
     const descriptor = openSync(path, 'r');
     try {
       const head = Buffer.alloc(HEAD_BYTES);
@@ -124,8 +124,8 @@ async function conflictWithPaths(
 
 /** A spec that is missing or too large reads as empty, and one in an unknown encoding as far as it can. */
 function textOf({ path, shown }: UserFile): SourceText {
-  const bytes = attempt(() => readSourceBytes(path, shown)) ?? Buffer.alloc(0);
-  return attempt(() => decodeSourceText(bytes, shown)) ?? new SourceText(shown, bytes.toString());
+  const bytes = ignoreErrors(() => readSourceBytes(path, shown)) ?? Buffer.alloc(0);
+  return ignoreErrors(() => decodeSourceText(bytes, shown)) ?? new SourceText(shown, bytes.toString());
 }
 
 async function conflictWithPipeline(
@@ -161,7 +161,7 @@ function candidateSpecs({ root, spec }: Project, destination: Destination): stri
   const mayBeSpec = (path: string): boolean =>
     /\.ya?ml$/i.test(path) || (/\.json$/i.test(path) && JSON_SPEC.test(headOf(path) ?? ''));
   return [...folders]
-    .flatMap((folder) => (attempt(() => readdirSync(folder)) ?? []).map((name) => join(folder, name)))
+    .flatMap((folder) => (ignoreErrors(() => readdirSync(folder)) ?? []).map((name) => join(folder, name)))
     .filter((path) => path !== spec.path && mayBeSpec(path));
 }
 

@@ -11,12 +11,12 @@ import { type Definition, fieldOf, type Kind } from '../plan/definition.js';
 import { sameName } from '../plan/names.js';
 import type { Task } from '../plan/plan.js';
 import type { AnswerOptions, NewPlan } from '../planner/answers.js';
-import type { Session } from '../project/command-context.js';
+import type { CommandContext } from '../project/command-context.js';
 import { realPath } from '../project/paths.js';
 import { lockBeside, type ReadFile } from '../project/pipeline-files.js';
 import { replaceFile } from '../project/replace-file.js';
-import { compileWith, type Ingredients, lockText, parseLock, parseSpec } from './compile-plan.js';
-import { checkPaths, type Loaded, tidily } from './load-plan.js';
+import { type CompileInputs, compileWith, lockText, parseLock, parseSpec } from './compile-plan.js';
+import { checkPaths, type LoadedPlan, withSortedDiagnostics } from './load-plan.js';
 import { planRecord } from './plan-record.js';
 
 export interface Relocked {
@@ -106,7 +106,10 @@ function withPlanned(lock: Lock, definitions: readonly Definition[], task: Task,
   return inLockOrder([...new Map([...lock, ...added].map((entry) => [keyOf(entry.definition), entry])).values()]);
 }
 
-export async function relock(session: Session, { update, inMemory, ...asking }: RelockOptions): Promise<Relocked> {
+export async function relock(
+  session: CommandContext,
+  { update, inMemory, ...asking }: RelockOptions,
+): Promise<Relocked> {
   const { subject } = session;
   const spec = subject.spec ?? fail('usage', `${subject.file.shown} is a lock`, undefined, 'name the pipeline file');
   const diagnostics: Diagnostic[] = [];
@@ -122,16 +125,16 @@ export async function relock(session: Session, { update, inMemory, ...asking }: 
     refresh: { afresh: (name: string): boolean => afresh.includes(name) },
     review,
   };
-  const compile = async (answer: Ingredients['answer']): Promise<Loaded> =>
+  const compile = async (answer: CompileInputs['answer']): Promise<LoadedPlan> =>
     checkPaths(
       session,
       subject,
-      await tidily(() => compileWith(session, subject, request, { ...ingredients, answer })),
+      await withSortedDiagnostics(() => compileWith(session, subject, request, { ...ingredients, answer })),
       request,
     );
 
   // No model is asked, and no plan is tried, until all the rest of the spec is known to be sound.
-  let loaded: Loaded | undefined = await compile(async () => undefined);
+  let loaded: LoadedPlan | undefined = await compile(async () => undefined);
   const { definitions, workspace } = loaded;
   let file: ReadFile = subject.lock ?? { ...lockBeside(spec), bytes: Buffer.alloc(0) };
   let lock = former;

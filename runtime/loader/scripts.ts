@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { isAbsence, type ScriptSearch, type Scripts } from '../compiler/host.js';
 import type { Workspace } from '../engine/workspace.js';
-import type { Subject } from '../project/pipeline-files.js';
+import type { PipelineFiles } from '../project/pipeline-files.js';
 import { compareText, scriptDigest } from '../util/digest.js';
 
 const CODE = /\.([cm]?[jt]sx?|py|r|rb|pl|pm|php|lua|jl|go|java|sql|sh|bash|zsh|awk|sed|jq|hbs|j2)$/i;
@@ -13,7 +13,7 @@ const INSTALLED = /(^|\/)(node_modules|site-packages|\.?venv|__pycache__)\//;
 export async function findScripts(
   { files, argv }: ScriptSearch,
   { declared, settings: { paths } }: Workspace,
-  subject: Subject,
+  subject: PipelineFiles,
 ): Promise<Scripts> {
   const named = new Set(argv.map((arg) => paths.mirrored(arg)));
   const isScript = (at: string): boolean => !INSTALLED.test(at) && (CODE.test(at) || (named.has(at) && !DATA.test(at)));

@@ -14,15 +14,15 @@ import type { Reply } from '../compiler/question.js';
 import { COMMON_TYPES } from '../compiler/values.js';
 import { type Diagnostic, error, Failure, fail } from '../diagnostics/diagnostic.js';
 import type { Definition } from '../plan/definition.js';
-import type { Answer, Place } from '../plan/plan.js';
+import type { Answer, SourceLocation } from '../plan/plan.js';
 import { toJson } from '../spec/node.js';
 import { parseYaml } from '../spec/parse-yaml.js';
 import type { Named, PipelineSpec, TaskSpec } from '../spec/pipeline.js';
 import { explainSchemaErrors } from '../spec/schema-errors.js';
 import type { Entry } from '../spec/shape.js';
 import type { SourceText } from '../spec/source-text.js';
+import type { SpecString } from '../spec/spec-string.js';
 import { validateLock } from '../spec/validators.js';
-import type { Word } from '../spec/word.js';
 import { LOCK_FORMAT, type Lock, type LockEntry, sealOf } from './lock.js';
 import { type LockFile, lockShape } from './shape.js';
 
@@ -35,7 +35,7 @@ export interface ReadLock {
   readonly spec: PipelineSpec;
 }
 
-function placeAt(source: SourceText, match: RegExpExecArray): Place {
+function placeAt(source: SourceText, match: RegExpExecArray): SourceLocation {
   return source.place(match.index, match.index + match[0].length);
 }
 
@@ -73,8 +73,8 @@ function parse(source: SourceText): LockFile {
 }
 
 interface Written {
-  readonly digest: Word;
-  readonly columns?: readonly Entry<Word>[];
+  readonly digest: SpecString;
+  readonly columns?: readonly Entry<SpecString>[];
   readonly sparse?: readonly string[];
   readonly written_by?: Answer['model'];
   readonly answer?: Reply;

@@ -1,7 +1,7 @@
 import type { PlacedDefinition } from '../compiler/host.js';
 import { type Diagnostic, error } from '../diagnostics/diagnostic.js';
 import type { Definition } from '../plan/definition.js';
-import type { Place, Plan } from '../plan/plan.js';
+import type { Plan, SourceLocation } from '../plan/plan.js';
 import { type Detail, definitionDetails, entryDetails } from './details.js';
 import { keyOf, type Lock, lockOf } from './lock.js';
 
@@ -17,7 +17,7 @@ function stale(
   { kind, name, fields }: Definition,
   what: string,
   details: readonly Detail[],
-  place: Place | undefined,
+  place: SourceLocation | undefined,
 ): Stale {
   const subject = kind === 'policy' ? 'the policy' : `${kind === 'param' ? 'parameter' : kind} ${name}`;
   const difference = details.flatMap(({ part, lines }) => [

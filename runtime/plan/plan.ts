@@ -5,7 +5,7 @@ import type { Lineage } from './lineage.js';
 import type { ModelProvider } from './providers.js';
 
 /** Where something was written. Lines and columns count from 1. */
-export interface Place {
+export interface SourceLocation {
   readonly file: string;
   readonly line: number;
   readonly column: number;
@@ -41,7 +41,7 @@ export type Format = 'csv' | 'tsv' | 'json' | 'jsonl' | 'parquet' | 'xlsx' | 'du
 export interface PathTemplate {
   readonly text: string;
   readonly item?: string;
-  readonly place: Place;
+  readonly place: SourceLocation;
 }
 
 export interface ReadOptions {
@@ -87,7 +87,7 @@ export interface SourceDeclaration {
   readonly options: ReadOptions;
   /** With this, `path` has only a place. */
   readonly postgres?: PostgresSource;
-  readonly declared: readonly (Column & { readonly place: Place })[];
+  readonly declared: readonly (Column & { readonly place: SourceLocation })[];
   readonly notes: readonly { readonly name: string; readonly description: string }[];
 }
 
@@ -124,7 +124,7 @@ export interface Output {
 }
 
 /** What a query needs so that its result is the same on any number of cores. */
-export interface Care {
+export interface DeterminismConstraints {
   /** Its values or order depend on the order in which rows arrive. */
   readonly oneThread: boolean;
   /** They also depend on how stored inputs happen to be cut into row groups. */
@@ -133,12 +133,12 @@ export interface Care {
   readonly fixedJoins: boolean;
 }
 
-export const NO_CARE: Care = { oneThread: false, evenBatches: false, fixedJoins: false };
+export const NO_CONSTRAINTS: DeterminismConstraints = { oneThread: false, evenBatches: false, fixedJoins: false };
 
 /** A line of the user's SQL inside generated SQL, so that a failure at run time finds its way back. */
 export interface Origin {
   readonly text: string;
-  readonly place: Place;
+  readonly place: SourceLocation;
 }
 
 export interface Reads {
@@ -150,7 +150,7 @@ export interface Reads {
 
 export interface Query extends Reads {
   readonly sql: string;
-  readonly care: Care;
+  readonly determinism: DeterminismConstraints;
 }
 
 /** A query run before a task's own. Any row that it returns is a problem, put into words by its one column. */
@@ -159,7 +159,7 @@ export interface Precondition {
   readonly severity: 'error' | 'warning';
   readonly code: 'join-cardinality' | 'unpinned-value' | 'value-left-out';
   readonly help: string;
-  readonly place: Place;
+  readonly place: SourceLocation;
 }
 
 export interface QueryBody {
@@ -168,7 +168,7 @@ export interface QueryBody {
   readonly preconditions: readonly Precondition[];
   readonly origins: readonly Origin[];
   /** The places that the query's exact casts name, by number, when a value does not fit. */
-  readonly casts: readonly Place[];
+  readonly casts: readonly SourceLocation[];
   /** Whether the author asked for the row order. */
   readonly sorted: boolean;
   /** What it was compiled from, for the policy of a worker. */
@@ -192,7 +192,7 @@ export interface CommandBody {
   /** Code that is in the plan rather than in a file. It goes before the arguments, and the inputs after. */
   readonly script?: { readonly name: string; readonly text: string };
   readonly env: readonly (readonly [name: string, value: PathTemplate])[];
-  readonly secrets: readonly { readonly name: string; readonly place: Place }[];
+  readonly secrets: readonly { readonly name: string; readonly place: SourceLocation }[];
   readonly files: readonly PathTemplate[];
   readonly creates: readonly PathTemplate[];
   readonly inputs: readonly string[];
@@ -252,7 +252,7 @@ export interface Assertion extends Omit<Query, 'sql'> {
   readonly check: Check;
   /** The names by which its SQL means the task's own result. */
   readonly ownNames: readonly string[];
-  readonly place: Place;
+  readonly place: SourceLocation;
 }
 
 /** Rows written in the spec. `sql` yields them with their types. */
@@ -267,7 +267,7 @@ export interface Example {
   readonly variables: readonly Variable[];
   readonly asOf?: string;
   readonly expect: InlineRows;
-  readonly place: Place;
+  readonly place: SourceLocation;
 }
 
 /** What a model must write for an `ask` task. */
@@ -314,7 +314,7 @@ export interface Task {
   readonly timeoutMs?: number;
   readonly retries?: number;
   readonly backoffMs?: number;
-  readonly place: Place;
+  readonly place: SourceLocation;
 }
 
 export interface Policy {

@@ -10,10 +10,10 @@ import { ModelClient } from '../models/client.js';
 import { type ModelOption, providerFor } from '../models/providers/index.js';
 import { asJson, type Fields } from '../plan/definition.js';
 import type { Answer, Task } from '../plan/plan.js';
-import type { Session } from '../project/command-context.js';
+import type { CommandContext } from '../project/command-context.js';
 import { printYaml } from '../spec/print-yaml.js';
 import { type Attempt, advance } from './attempt.js';
-import { Bench } from './evaluator.js';
+import { ProposalEvaluator } from './evaluator.js';
 import { recollectionFor } from './memory/project-memory.js';
 import type { Recollection } from './memory/recollection.js';
 import { findPlan, type Planning } from './planner.js';
@@ -46,7 +46,7 @@ export class Answers {
   #client: ModelClient | undefined;
 
   constructor(
-    private readonly session: Session,
+    private readonly session: CommandContext,
     private readonly options: AnswerOptions,
   ) {}
 
@@ -69,9 +69,9 @@ export class Answers {
   async answer(asked: Asked): Promise<Task | undefined> {
     const { question, pinned, isCurrent, engine, setting } = asked;
     if (!question.specIsSound) return undefined;
-    let bench: Bench;
+    let bench: ProposalEvaluator;
     try {
-      bench = await Bench.prepare(question, engine.workspace, engine.sources, setting.unset);
+      bench = await ProposalEvaluator.prepare(question, engine.workspace, engine.sources, setting.unset);
     } catch (thrown) {
       // Without the data, a plan that was proved against these very assertions stands.
       const [answer] = pinned;
@@ -105,7 +105,7 @@ export class Answers {
     });
   }
 
-  async #plan(asked: Asked, bench: Bench, rejection: Rejection | undefined): Promise<Task> {
+  async #plan(asked: Asked, bench: ProposalEvaluator, rejection: Rejection | undefined): Promise<Task> {
     const { question, setting } = asked;
     const { emit, amend, first, variation, onPlanned } = this.options;
     const client = await this.client(asked);

@@ -3,13 +3,13 @@ import { defineReply } from '../compiler/definition.js';
 import type { Question } from '../compiler/question.js';
 import { readReply } from '../compiler/reply.js';
 import { collect, type Diagnostic, error } from '../diagnostics/diagnostic.js';
-import type { Tried } from '../engine/attempts.js';
+import type { AttemptResult } from '../engine/attempts.js';
 import type { Emit, PlanStep } from '../events/events.js';
 import type { ModelReply } from '../models/providers/model.js';
 import type { Fields } from '../plan/definition.js';
 import type { Task } from '../plan/plan.js';
 import { SourceText } from '../spec/source-text.js';
-import type { Bench } from './evaluator.js';
+import type { ProposalEvaluator } from './evaluator.js';
 import { dataFault, type Fault, plainFault } from './feedback.js';
 import { declined, jsonOf } from './parse-reply.js';
 
@@ -22,7 +22,7 @@ export interface Attempt {
   plan?: Fields;
   digest?: string;
   task?: Task;
-  tried?: Tried;
+  tried?: AttemptResult;
   /** The model's reason for writing no plan. */
   declined?: string;
   faults: readonly Fault[];
@@ -32,7 +32,7 @@ export interface Attempt {
 
 export interface Means {
   readonly question: Question;
-  readonly bench: Bench;
+  readonly bench: ProposalEvaluator;
   readonly emit: Emit;
   readonly askModel: () => Promise<ModelReply>;
 }
@@ -74,7 +74,10 @@ const STEPS: Readonly<Record<Working, (attempt: Attempt, means: Means) => Promis
   },
 
   async critique(attempt, { bench }): Promise<PlanStep> {
-    const { faults, diagnostics, findings } = await bench.critique(attempt.task as Task, attempt.tried as Tried);
+    const { faults, diagnostics, findings } = await bench.critique(
+      attempt.task as Task,
+      attempt.tried as AttemptResult,
+    );
     if (faults.length > 0) return reject(attempt, diagnostics, [...faults]);
     attempt.diagnostics = [...attempt.diagnostics, ...findings];
     return 'pin';

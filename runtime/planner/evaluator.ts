@@ -2,8 +2,8 @@
 
 import type { Question } from '../compiler/question.js';
 import { asWarning, type Diagnostic, fail, NO_ROWS, type Rows } from '../diagnostics/diagnostic.js';
-import type { Judged } from '../engine/assertions.js';
-import { type Tried, tryOnce } from '../engine/attempts.js';
+import type { CheckedAssertion } from '../engine/assertions.js';
+import { type AttemptResult, tryOnce } from '../engine/attempts.js';
 import { runExample } from '../engine/examples.js';
 import type { Input } from '../engine/input.js';
 import { peek } from '../engine/peek.js';
@@ -31,7 +31,7 @@ export interface Critique {
   readonly findings: readonly Diagnostic[];
 }
 
-export class Bench {
+export class ProposalEvaluator {
   readonly #inputs = new Map<string, Input>();
 
   private constructor(
@@ -46,8 +46,8 @@ export class Bench {
     workspace: Workspace,
     sources: Sources,
     unset: readonly string[],
-  ): Promise<Bench> {
-    const bench = new Bench(question, workspace, unset);
+  ): Promise<ProposalEvaluator> {
+    const bench = new ProposalEvaluator(question, workspace, unset);
     const { variables, asOf } = workspace.settings;
     const { upstream, request } = question;
     bench.#requireValues([
@@ -70,7 +70,7 @@ export class Bench {
     return samples;
   }
 
-  async execute(task: Task): Promise<Tried> {
+  async execute(task: Task): Promise<AttemptResult> {
     const { workspace } = this;
     const { variables, asOf } = workspace.settings;
     this.#requireValues([readsOf(task.body), ...task.assertions].flatMap((reads) => reads.variables));
@@ -90,7 +90,7 @@ export class Bench {
     return tried;
   }
 
-  async critique(task: Task, { judged, diagnostics }: Tried): Promise<Critique> {
+  async critique(task: Task, { judged, diagnostics }: AttemptResult): Promise<Critique> {
     const { definition, upstream, inputs, form } = this.question;
     const hasData =
       inputs.length > 0 ||
@@ -107,7 +107,7 @@ export class Bench {
 
     const failed = judged.filter(({ result }) => result.status === 'failed');
     // A plan of checks cannot change the rows, so only a check that cannot be evaluated is its fault.
-    const isOwn = (each: Judged): boolean => judged.indexOf(each) >= listOf(definition.fields.assert).length;
+    const isOwn = (each: CheckedAssertion): boolean => judged.indexOf(each) >= listOf(definition.fields.assert).length;
     const blamed = form === 'checks' ? failed.filter((each) => isOwn(each) && each.undecided) : failed;
     const faults = blamed.map(({ result: { kind, label, failing_rows, message }, diagnostic }) => {
       const isCount =
@@ -134,7 +134,8 @@ export class Bench {
       task.values.length > 0 || definition.fields.files
         ? fromRun({ ...each, sample: undefined })
         : plainFault({ ...each, excerpt: undefined });
-    const said = (some: readonly Judged[]): Diagnostic[] => some.flatMap(({ diagnostic }) => diagnostic ?? []);
+    const said = (some: readonly CheckedAssertion[]): Diagnostic[] =>
+      some.flatMap(({ diagnostic }) => diagnostic ?? []);
     const findings = said(failed.filter((each) => !blamed.includes(each))).map((each) => asWarning(each));
     return {
       faults: [...faults, ...ofExamples.map(fromExample)],

@@ -6,19 +6,19 @@ import { runPlan } from '../engine/run.js';
 import { type RecordedOptions, Recording } from '../history/recording.js';
 import { compileWith, parseSpec } from '../loader/compile-plan.js';
 import type { Asked } from '../loader/host.js';
-import { checkPaths, loadPlan, tidily } from '../loader/load-plan.js';
+import { checkPaths, loadPlan, withSortedDiagnostics } from '../loader/load-plan.js';
 import { announcePlan } from '../loader/plan-record.js';
 import { unprotectedFile } from '../loader/protected-files.js';
 import { relock } from '../loader/relock.js';
 import type { ModelOption } from '../models/providers/index.js';
 import { type Data, inline } from '../plan/definition.js';
 import type { ModelSettings } from '../plan/plan.js';
-import { Session } from '../project/command-context.js';
+import { CommandContext } from '../project/command-context.js';
 import { locateProject, type Outcome, type UserFile } from '../project/options.js';
-import { lockBeside, type Subject } from '../project/pipeline-files.js';
+import { lockBeside, type PipelineFiles } from '../project/pipeline-files.js';
 import { digestOf } from '../util/digest.js';
 import { Answers, type NewPlan } from './answers.js';
-import { Bench } from './evaluator.js';
+import { ProposalEvaluator } from './evaluator.js';
 import { type Expectations, stateExpectations, withoutAssertions } from './expectations.js';
 import { type OneOff, oneOffSpec, TASK } from './one-off-spec.js';
 
@@ -53,19 +53,23 @@ export interface AskReport extends Outcome {
 
 type Progress = { -readonly [K in keyof Omit<AskReport, keyof Outcome>]: AskReport[K] };
 
-function subjectOf(file: UserFile, text: string): Subject {
+function subjectOf(file: UserFile, text: string): PipelineFiles {
   const spec = { ...file, bytes: Buffer.from(text) };
   return { file: spec, spec };
 }
 
 /** Compiles the spec as far as its one question, and gives what `use` makes of that. */
-async function withQuestion<T>(session: Session, subject: Subject, use: (asked: Asked) => Promise<T>): Promise<T> {
+async function withQuestion<T>(
+  session: CommandContext,
+  subject: PipelineFiles,
+  use: (asked: Asked) => Promise<T>,
+): Promise<T> {
   let result: T | undefined;
   const answer = async (asked: Asked): Promise<undefined> => {
     if (asked.question.specIsSound) result = await use(asked);
   };
   const request = { toRun: true };
-  const made = await tidily(() =>
+  const made = await withSortedDiagnostics(() =>
     compileWith(session, subject, request, { ...parseSpec(subject.file), pinned: [], refresh: undefined, answer }),
   );
   await checkPaths(session, subject, made, request);
@@ -73,7 +77,7 @@ async function withQuestion<T>(session: Session, subject: Subject, use: (asked: 
 }
 
 async function answerOnce(
-  session: Session,
+  session: CommandContext,
   oneOff: OneOff,
   model: ModelOption | undefined,
   options: AskOptions,
@@ -81,7 +85,7 @@ async function answerOnce(
   progress: Progress,
 ): Promise<void> {
   const { emit } = recording;
-  const specWith = (assertions: readonly Data[]): Subject =>
+  const specWith = (assertions: readonly Data[]): PipelineFiles =>
     subjectOf(session.subject.file, oneOffSpec(oneOff, assertions));
   const check = async (assertions: readonly Data[]): Promise<Diagnostic[]> => {
     const problems: Diagnostic[] = [];
@@ -90,7 +94,7 @@ async function answerOnce(
   };
   const { assertions, plan: first }: Expectations = await withQuestion(session, session.subject, async (asked) => {
     const { question, engine } = asked;
-    const bench = await Bench.prepare(question, engine.workspace, engine.sources, []);
+    const bench = await ProposalEvaluator.prepare(question, engine.workspace, engine.sources, []);
     return stateExpectations(
       { question, bench, client: await new Answers(session, { model, emit, onPlanned: () => {} }).client(asked) },
       check,
@@ -143,7 +147,7 @@ export async function askOnce(options: AskOptions): Promise<AskReport> {
   const located = { ...options, spec: save ?? 'request.yaml' };
   const recording = new Recording('ask', located);
   let oneOff: OneOff;
-  const open = (): Session => {
+  const open = (): CommandContext => {
     const { spec, root } = locateProject(located);
     const taken = save === undefined ? undefined : [spec, lockBeside(spec)].find(({ path }) => existsSync(path));
     if (taken) fail('already-exists', `${taken.shown} exists already`, undefined, 'give --save another name');
@@ -160,7 +164,7 @@ export async function askOnce(options: AskOptions): Promise<AskReport> {
       cwd,
       root,
     };
-    return new Session(located, false, { subject: subjectOf(spec, oneOffSpec(oneOff, [])) });
+    return new CommandContext(located, false, { subject: subjectOf(spec, oneOffSpec(oneOff, [])) });
   };
   const model = isCustom ? (options.model as ModelOption) : undefined;
   const { exit_code, diagnostics } = await recording.run(open, async (session) => {

@@ -12,7 +12,7 @@ import type { Fields } from '../plan/definition.js';
 import type { Task } from '../plan/plan.js';
 import { digestOf } from '../util/digest.js';
 import { type Attempt, advance } from './attempt.js';
-import type { Bench } from './evaluator.js';
+import type { ProposalEvaluator } from './evaluator.js';
 import { instructionsFor } from './instructions.js';
 import { tokensOf } from './memory/memory.js';
 import type { Recollection } from './memory/recollection.js';
@@ -27,7 +27,7 @@ const TRIAL_TEMPERATURE = 0.3;
 
 export interface Planning {
   readonly question: Question;
-  readonly bench: Bench;
+  readonly bench: ProposalEvaluator;
   readonly client: ModelClient;
   readonly memory: Recollection;
   /** From 1, samples other replies than locking would, so that trials differ. */
@@ -49,7 +49,7 @@ export interface Planned {
 
 export async function ground(
   question: Question,
-  bench: Bench,
+  bench: ProposalEvaluator,
   { isLocal, context }: Identity,
   memory?: Recollection,
 ): Promise<Grounding> {

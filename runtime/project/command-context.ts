@@ -6,7 +6,7 @@ import { dirname, join } from 'node:path';
 import { Cache } from '../cache/cache.js';
 import { FileDigests } from '../cache/file-digests.js';
 import { prune } from '../cache/prune.js';
-import type { Setting } from '../compiler/host.js';
+import type { PipelineSettings } from '../compiler/host.js';
 import { Aborted, type Diagnostic, error, Failure } from '../diagnostics/diagnostic.js';
 import { Secrets } from '../diagnostics/secrets.js';
 import { RetryBudget } from '../engine/attempts.js';
@@ -22,7 +22,7 @@ import type { Ledger } from '../history/gateways.js';
 import { ModelBudget } from '../models/budget.js';
 import type { Budget, Variable } from '../plan/plan.js';
 import { spellDuration } from '../util/duration.js';
-import { attempt } from '../util/owner.js';
+import { ignoreErrors } from '../util/owner.js';
 import {
   asOfOption,
   cacheSizeOption,
@@ -34,11 +34,11 @@ import {
   userFile,
 } from './options.js';
 import { isBucketPath, Paths, realPath } from './paths.js';
-import { type ReadFile, readOrganisation, readSubject, type Subject } from './pipeline-files.js';
-import { claim, type Release, tryClaim } from './project-lock.js';
+import { type PipelineFiles, type ReadFile, readOrganisation, readPipelineFiles } from './pipeline-files.js';
+import { acquireProjectLock, type Release, tryProjectLock } from './project-lock.js';
 import { loadSettings, settingsOrNone } from './settings.js';
 import type { WatchList } from './watch-list.js';
-import { State } from './work-directory.js';
+import { WorkDirectory } from './work-directory.js';
 
 export interface Engine {
   readonly workspace: Workspace;
@@ -48,7 +48,7 @@ export interface Engine {
 export interface SessionExtras {
   readonly watched?: WatchList;
   /** A spec that is not on disk. */
-  readonly subject?: Subject;
+  readonly subject?: PipelineFiles;
   /** Whether `budget.timeout` applies. Default: unless it is a trial. */
   readonly budgeted?: boolean;
   /** No task's result is taken from the cache. */
@@ -59,16 +59,16 @@ export interface SessionExtras {
   readonly openGateway?: OpenGateway;
 }
 
-export class Session {
+export class CommandContext {
   readonly project: Project;
-  subject: Subject;
+  subject: PipelineFiles;
   /** The pipeline's own name, once its spec has been read. */
   name: string | undefined;
   readonly organisation: ReadFile | undefined;
   readonly params: Readonly<Record<string, string>>;
   readonly asOf: string;
   readonly jobs: number;
-  readonly state: State;
+  readonly state: WorkDirectory;
   readonly appends: AppendLog;
   /** Those of the pipelines opened so far. */
   secrets = new Secrets([]);
@@ -112,7 +112,7 @@ export class Session {
     this.params = Object.fromEntries(
       Object.entries(options.params ?? {}).map(([name, value]) => [name, String(value)]),
     );
-    this.subject = subject ?? readSubject(this.project.spec, watched);
+    this.subject = subject ?? readPipelineFiles(this.project.spec, watched);
     this.organisation = readOrganisation(options, watched);
     this.state = this.#openState();
     this.appends = new AppendLog(this.state.layout);
@@ -141,7 +141,7 @@ export class Session {
   async claim(onWait: (pid: number) => void): Promise<Diagnostic[]> {
     if (this.#temporaryState) return [];
     let hasWaited = false;
-    this.#release = await claim(
+    this.#release = await acquireProjectLock(
       this.state.layout,
       (pid) => {
         hasWaited = true;
@@ -150,7 +150,7 @@ export class Session {
       this.signal,
     );
     if (hasWaited) this.#started = performance.now();
-    if (hasWaited && this.#isOnDisk) this.subject = readSubject(this.project.spec, this.#watched);
+    if (hasWaited && this.#isOnDisk) this.subject = readPipelineFiles(this.project.spec, this.#watched);
     return recoverPublish(this.state.layout, 'undo');
   }
 
@@ -161,7 +161,7 @@ export class Session {
 
   /** For a command that only looks, and so waits for nobody. */
   async recover(): Promise<void> {
-    const release = existsSync(this.state.layout.journal) && tryClaim(this.state.layout);
+    const release = existsSync(this.state.layout.journal) && tryProjectLock(this.state.layout);
     if (typeof release !== 'function') return;
     try {
       await recoverPublish(this.state.layout, 'wait');
@@ -172,8 +172,8 @@ export class Session {
 
   /** Starts the run's clock too, as the budget is first known here. `organisationPaths` are as that policy wrote them. */
   openEngine(
-    { file }: Subject,
-    { policy, budget, variables, unset, secrets }: Setting,
+    { file }: PipelineFiles,
+    { policy, budget, variables, unset, secrets }: PipelineSettings,
     organisationPaths: readonly string[] | undefined,
   ): Engine {
     if (budget.timeoutMs !== undefined && this.#budgeted) {
@@ -258,17 +258,17 @@ export class Session {
     await this.sharing?.close();
     for (const workspace of this.#workspaces) await workspace.close();
     // These only save time and space, and a full disk must not hide how the command ended.
-    attempt(() => this.#stores.digests.save());
-    if (this.#release && !this.trial && this.state.hasGrown) attempt(() => prune(this.state, this.#cacheSize));
-    attempt(() => this.state.close());
-    if (!this.appends.isUsed) attempt(() => this.#release?.());
+    ignoreErrors(() => this.#stores.digests.save());
+    if (this.#release && !this.trial && this.state.hasGrown) ignoreErrors(() => prune(this.state, this.#cacheSize));
+    ignoreErrors(() => this.state.close());
+    if (!this.appends.isUsed) ignoreErrors(() => this.#release?.());
     if (this.#temporaryState) rmSync(this.#temporaryState, { recursive: true, force: true });
   }
 
   /** Ends a run that appends. It keeps the project lock until now, or a waiting run would take it for one that was killed. */
   acknowledge(exitCode: number): void {
-    attempt(() => this.#release?.());
-    if (exitCode === 0) attempt(() => this.appends.acknowledge());
+    ignoreErrors(() => this.#release?.());
+    if (exitCode === 0) ignoreErrors(() => this.appends.acknowledge());
   }
 
   #open(settings: WorkspaceSettings): Engine {
@@ -277,19 +277,19 @@ export class Session {
     return { workspace, sources: new Sources(workspace) };
   }
 
-  #openState(): State {
+  #openState(): WorkDirectory {
     try {
-      return new State(this.project.stateDir);
+      return new WorkDirectory(this.project.stateDir);
     } catch (thrown) {
       if (!this.trial) throw thrown;
       this.#temporaryState = realPath(mkdtempSync(join(tmpdir(), 'forge-')));
-      return new State(this.#temporaryState);
+      return new WorkDirectory(this.#temporaryState);
     }
   }
 }
 
-export async function inTrial<T>(options: PipelineOptions, work: (session: Session) => Promise<T>): Promise<T> {
-  const session = new Session(options, true);
+export async function inTrial<T>(options: PipelineOptions, work: (session: CommandContext) => Promise<T>): Promise<T> {
+  const session = new CommandContext(options, true);
   try {
     await session.recover();
     const report = await work(session);

@@ -4,10 +4,10 @@ import { dirname, relative, sep } from 'node:path';
 import { fail } from '../diagnostics/diagnostic.js';
 import { quoted } from '../diagnostics/wording.js';
 import { LIMITS } from '../spec/limits.js';
-import { lockBeside, type ReadFile, type Subject } from './pipeline-files.js';
+import { lockBeside, type PipelineFiles, type ReadFile } from './pipeline-files.js';
 
 /** Nothing where the spec did not exist yet. */
-export function subjectAt(ref: string, { file }: Subject): Subject | undefined {
+export function filesAtRef(ref: string, { file }: PipelineFiles): PipelineFiles | undefined {
   const folder = dirname(file.path);
   const git = (...args: string[]): Buffer | undefined => {
     const { status, stdout, error } = spawnSync('git', args, { cwd: folder, maxBuffer: LIMITS.lockBytes });

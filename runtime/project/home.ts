@@ -3,18 +3,18 @@ import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { isAbsolute, resolve, sep } from 'node:path';
 import { fail } from '../diagnostics/diagnostic.js';
-import type { Place } from '../plan/plan.js';
-import { attempt } from '../util/owner.js';
+import type { SourceLocation } from '../plan/plan.js';
+import { ignoreErrors } from '../util/owner.js';
 
 const SEPARATOR = sep === '/' ? '/' : /[\\/]/;
 
 export function homeFolder(): string | undefined {
-  const home = attempt(homedir);
+  const home = ignoreErrors(homedir);
   return home && isAbsolute(home) ? home : undefined;
 }
 
 /** Replaces a leading `~`, and refuses any other that was probably meant as a home folder. `base` starts a relative path. */
-export function expandHome(path: string, base: string, place?: Place): string {
+export function expandHome(path: string, base: string, place?: SourceLocation): string {
   if (!path.includes('~')) return path;
   const refuse = (problem: string, help: string): never => fail('invalid-value', `${path} ${problem}`, place, help);
   const [first = '', ...rest] = path.split(SEPARATOR);

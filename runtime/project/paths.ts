@@ -3,7 +3,7 @@
 import { readlinkSync, realpathSync, statSync } from 'node:fs';
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
 import { fail } from '../diagnostics/diagnostic.js';
-import type { PathTemplate, Place, Variable } from '../plan/plan.js';
+import type { PathTemplate, SourceLocation, Variable } from '../plan/plan.js';
 import { fill } from '../templates/fill.js';
 import { compareText } from '../util/digest.js';
 import { expandHome, homeFolder, resolveUserPath } from './home.js';
@@ -140,7 +140,7 @@ export class Paths {
   }
 
   /** The real path, if the pipeline may use it. */
-  confine(path: string, place: Place | undefined): string {
+  confine(path: string, place: SourceLocation | undefined): string {
     const { root, organisation } = this.rules;
     const written = resolve(root, path);
     const real = realPath(written);
@@ -170,13 +170,13 @@ export class Paths {
   }
 
   /** Like `confine`, for a file that is about to be read. */
-  input(path: string, place: Place): string {
+  input(path: string, place: SourceLocation): string {
     this.rules.watched?.addFile(resolve(this.rules.root, path));
     return this.confine(path, place);
   }
 
   /** Nothing where the text names one file, even if its name holds `[` or `*`. */
-  globOf(text: string, place: Place): Glob | undefined {
+  globOf(text: string, place: SourceLocation): Glob | undefined {
     if (!/[*?[{]/.test(text) || kindOfPath(resolve(this.rules.root, text)) === 'file') return undefined;
     const segments = text.split('/');
     const first = segments.findIndex(

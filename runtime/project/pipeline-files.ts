@@ -10,7 +10,7 @@ export interface ReadFile extends UserFile {
   readonly bytes: Buffer;
 }
 
-export interface Subject {
+export interface PipelineFiles {
   /** Absent where the plans come from the lock alone. */
   readonly spec?: ReadFile;
   readonly lock?: ReadFile;
@@ -51,7 +51,7 @@ export function readOrganisation(
 
 export const isLock = (start: string): boolean => /^lock: *\d+\r?$/m.test(start);
 
-export function readSubject(named: UserFile, watched?: WatchList): Subject {
+export function readPipelineFiles(named: UserFile, watched?: WatchList): PipelineFiles {
   const file = readUserFile(named, 'name the pipeline file, or run `forge init` to start one', watched);
   if (named.path.endsWith('.lock') || isLock(file.bytes.toString('latin1', 0, 200))) return { file, lock: file };
   const lock = lockBeside(named);

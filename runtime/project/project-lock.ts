@@ -2,8 +2,8 @@
 import { mkdirSync, readdirSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { attempt, isAlive, ownedName } from '../util/owner.js';
-import type { StateLayout } from './work-directory.js';
+import { ignoreErrors, isAlive, ownedName } from '../util/owner.js';
+import type { WorkDirectoryLayout } from './work-directory.js';
 
 const HEARTBEAT_MS = 2000;
 /** A process on another machine, or in another container, can be known only by its heartbeat. */
@@ -14,7 +14,7 @@ function living(folder: string, silentMs: number): string[] {
   return readdirSync(folder).filter((name) => {
     const path = join(folder, name);
     if (isAlive(name) ?? Date.now() - (statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0) < silentMs) return true;
-    attempt(() => rmSync(path, { recursive: true, force: true }));
+    ignoreErrors(() => rmSync(path, { recursive: true, force: true }));
     return false;
   });
 }
@@ -22,7 +22,7 @@ function living(folder: string, silentMs: number): string[] {
 export type Release = () => void;
 
 /** Gives the process id of the run that holds the project, if one does. */
-export function tryClaim({ claims, scratch }: StateLayout): Release | number {
+export function tryProjectLock({ claims, scratch }: WorkDirectoryLayout): Release | number {
   const name = ownedName();
   const path = join(claims, name);
   for (const folder of [claims, scratch]) mkdirSync(folder, { recursive: true });
@@ -33,20 +33,23 @@ export function tryClaim({ claims, scratch }: StateLayout): Release | number {
     return Number.parseInt(rival, 10);
   }
   living(scratch, 24 * 3_600_000);
-  const heartbeat = setInterval(() => attempt(() => utimesSync(path, new Date(), new Date())), HEARTBEAT_MS).unref();
+  const heartbeat = setInterval(
+    () => ignoreErrors(() => utimesSync(path, new Date(), new Date())),
+    HEARTBEAT_MS,
+  ).unref();
   return () => {
     clearInterval(heartbeat);
     rmSync(path, { force: true });
   };
 }
 
-export async function claim(
-  layout: StateLayout,
+export async function acquireProjectLock(
+  layout: WorkDirectoryLayout,
   onWait: (pid: number) => void,
   signal?: AbortSignal,
 ): Promise<Release> {
   for (let tries = 0; ; tries++) {
-    const claimed = tryClaim(layout);
+    const claimed = tryProjectLock(layout);
     if (typeof claimed !== 'number') return claimed;
     if (tries === 0) onWait(claimed);
     // Two that claim at once both step back, and the chance in the wait parts them.

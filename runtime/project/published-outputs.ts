@@ -3,10 +3,10 @@ import { existsSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
 import type { Variable } from '../plan/plan.js';
 import { digestOf } from '../util/digest.js';
-import { attempt } from '../util/owner.js';
+import { ignoreErrors } from '../util/owner.js';
 import type { Project } from './options.js';
 import { replaceFile } from './replace-file.js';
-import { openRecord, sealRecord, stateLayout } from './work-directory.js';
+import { openRecord, sealRecord, workDirectoryLayout } from './work-directory.js';
 
 export type Location =
   /** `path` is relative to the pipeline. */
@@ -35,7 +35,9 @@ const nameOf = ({ stateDir, spec }: Project): string => digestOf(relative(stateD
 
 /** A record that is missing or damaged reads as nothing. */
 function readRecord({ stateDir }: Project, name: string): PublishedRecord | undefined {
-  return attempt(() => openRecord(name, readFileSync(join(stateLayout(stateDir).published, name), 'utf8')));
+  return ignoreErrors(() =>
+    openRecord(name, readFileSync(join(workDirectoryLayout(stateDir).published, name), 'utf8')),
+  );
 }
 
 export function publishedBy(project: Project): readonly Published[] {
@@ -44,7 +46,7 @@ export function publishedBy(project: Project): readonly Published[] {
 
 /** What the other pipelines that share the state folder have published, each with its own folder. */
 export function publishedByOthers(project: Project): { root: string; outputs: readonly Published[] }[] {
-  const names = attempt(() => readdirSync(stateLayout(project.stateDir).published)) ?? [];
+  const names = ignoreErrors(() => readdirSync(workDirectoryLayout(project.stateDir).published)) ?? [];
   return names.flatMap((name) => {
     const record = name === nameOf(project) ? undefined : readRecord(project, name);
     if (!record) return [];
@@ -55,8 +57,8 @@ export function publishedByOthers(project: Project): { root: string; outputs: re
 
 export function recordPublished(project: Project, outputs: readonly Published[]): void {
   const name = nameOf(project);
-  const path = join(stateLayout(project.stateDir).published, name);
+  const path = join(workDirectoryLayout(project.stateDir).published, name);
   const record: PublishedRecord = { spec: relative(project.stateDir, project.spec.path), outputs };
-  attempt(() => mkdirSync(dirname(path), { recursive: true }));
+  ignoreErrors(() => mkdirSync(dirname(path), { recursive: true }));
   replaceFile({ path, shown: path }, sealRecord(name, record));
 }

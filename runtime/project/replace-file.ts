@@ -1,7 +1,7 @@
 import { chmodSync, closeSync, fsyncSync, openSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fail, systemReason } from '../diagnostics/diagnostic.js';
-import { attempt } from '../util/owner.js';
+import { ignoreErrors } from '../util/owner.js';
 import { uniqueName } from './work-directory.js';
 
 /** The file is left either as it was or whole, with the mode that it had. */
@@ -13,7 +13,7 @@ export function replaceFile(
   try {
     const descriptor = openSync(temporary, 'wx');
     try {
-      attempt(() => chmodSync(temporary, statSync(path).mode));
+      ignoreErrors(() => chmodSync(temporary, statSync(path).mode));
       writeFileSync(descriptor, content);
       fsyncSync(descriptor);
     } finally {
@@ -21,7 +21,7 @@ export function replaceFile(
     }
     renameSync(temporary, path);
   } catch (thrown) {
-    attempt(() => rmSync(temporary));
+    ignoreErrors(() => rmSync(temporary));
     fail(
       'write-failed',
       `cannot write ${shown}: ${systemReason(thrown)}`,

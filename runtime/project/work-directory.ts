@@ -7,7 +7,7 @@ import { fail, systemReason } from '../diagnostics/diagnostic.js';
 import { sha256 } from '../util/digest.js';
 import { ownedName } from '../util/owner.js';
 
-export interface StateLayout {
+export interface WorkDirectoryLayout {
   readonly root: string;
   readonly cache: string;
   readonly records: string;
@@ -26,7 +26,7 @@ export interface StateLayout {
 }
 
 /** The folders that `forge clean` removes have names that no user's folder is likely to have. */
-export function stateLayout(root: string): StateLayout {
+export function workDirectoryLayout(root: string): WorkDirectoryLayout {
   const cache = join(root, 'cache-v1');
   return {
     root,
@@ -58,8 +58,8 @@ export function openRecord<T>(key: string, text: string): T | undefined {
   return text.startsWith(sha256(key + json)) ? JSON.parse(json) : undefined;
 }
 
-export class State {
-  readonly layout: StateLayout;
+export class WorkDirectory {
+  readonly layout: WorkDirectoryLayout;
   /** This command's own folder, which goes when it ends. */
   readonly scratch: string;
   /** The records and objects that this command has read or written. */
@@ -68,7 +68,7 @@ export class State {
   #temporaries = 0;
 
   constructor(root: string) {
-    this.layout = stateLayout(root);
+    this.layout = workDirectoryLayout(root);
     this.scratch = join(this.layout.scratch, ownedName());
     try {
       for (const folder of [this.layout.records, this.layout.objects, this.scratch])

@@ -1,11 +1,11 @@
 // Connects a session to a store, and perhaps to workers. It is loaded only where one is named.
 
-import { openShelf } from '../cache/blob-store.js';
+import { openBlobStore } from '../cache/blob-store.js';
 import { SharedCache } from '../cache/shared-cache.js';
-import { Store } from '../cache/shared-store.js';
+import { SharedStore } from '../cache/shared-store.js';
 import { type Diagnostic, fail } from '../diagnostics/diagnostic.js';
 import type { Emit } from '../events/events.js';
-import type { Session } from '../project/command-context.js';
+import type { CommandContext } from '../project/command-context.js';
 import { DURATION_PATTERN, parseDuration } from '../util/duration.js';
 
 export interface SharingOptions {
@@ -19,7 +19,7 @@ export interface SharingOptions {
 }
 
 export async function share(
-  session: Session,
+  session: CommandContext,
   { store: place, queue, queueTimeout = '30s', cwd }: SharingOptions,
   emit: Emit,
 ): Promise<void> {
@@ -34,7 +34,7 @@ export async function share(
     fail('usage', `--queue-timeout ${queueTimeout} is not a duration`, undefined, 'write one such as 30s or 5m');
   const warn = (diagnostic: Diagnostic): void => emit({ type: 'diagnostic', diagnostic });
   const { state, digests, signal } = session;
-  const store = new Store(await openShelf(place, cwd, signal), state, digests, warn);
+  const store = new SharedStore(await openBlobStore(place, cwd, signal), state, digests, warn);
   session.sharing = { cache: new SharedCache(store, warn), close: async () => store.close() };
   if (queue === undefined) return;
   const [{ Dispatcher }, { Coordinator }] = [await import('./queue/dispatcher.js'), await import('./coordinator.js')];

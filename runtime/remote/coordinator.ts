@@ -2,14 +2,14 @@
 
 import { lstatSync, readdirSync, readlinkSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Store } from '../cache/shared-store.js';
+import type { SharedStore } from '../cache/shared-store.js';
 import { Failure, fail } from '../diagnostics/diagnostic.js';
 import { suspend } from '../engine/tasks/deadline.js';
 import type { Emit } from '../events/events.js';
 import type { CommandJob, CommandOutcome } from '../executors/command-job.js';
 import type { Jobs } from '../executors/jobs.js';
 import type { Task } from '../plan/plan.js';
-import type { State } from '../project/work-directory.js';
+import type { WorkDirectory } from '../project/work-directory.js';
 import { copyToNew } from '../util/copy-file.js';
 import { digestOf } from '../util/digest.js';
 import { allOf } from '../util/promises.js';
@@ -33,8 +33,8 @@ export class Coordinator {
 
   constructor(
     private readonly dispatcher: Dispatcher,
-    private readonly store: Store,
-    private readonly state: State,
+    private readonly store: SharedStore,
+    private readonly state: WorkDirectory,
     private readonly emit: Emit,
   ) {}
 

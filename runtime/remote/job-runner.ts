@@ -3,7 +3,7 @@ import { scrypt } from 'node:crypto';
 import { chmodSync, constants, copyFileSync, existsSync, mkdirSync, realpathSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
-import type { Store } from '../cache/shared-store.js';
+import type { SharedStore } from '../cache/shared-store.js';
 import { diagnosticsOf, fail } from '../diagnostics/diagnostic.js';
 import { Secrets } from '../diagnostics/secrets.js';
 import { programSetting } from '../engine/tasks/command-setting.js';
@@ -14,7 +14,7 @@ import type { CommandOutcome } from '../executors/command-job.js';
 import { removeFolder, startOf } from '../executors/sandbox/attempt-folder.js';
 import { findProgram } from '../executors/sandbox/programs.js';
 import { isInside } from '../project/paths.js';
-import { attempt } from '../util/owner.js';
+import { ignoreErrors } from '../util/owner.js';
 import { allOf } from '../util/promises.js';
 import type { CommandOrder, Needs, QueryOrder, RemoteJob } from './job.js';
 import { type Identity, mapFiles, type Reply, type Results } from './reply.js';
@@ -24,10 +24,10 @@ class Lacking extends Error {}
 
 const TIMED_OUT = new Error('the task timed out');
 
-export class Workshop {
+export class JobRunner {
   constructor(
     private readonly workspace: Workspace,
-    private readonly store: Store,
+    private readonly store: SharedStore,
     private readonly rules: Rules,
   ) {}
 
@@ -67,7 +67,7 @@ export class Workshop {
       return deadline.signal.aborted ? ending() : { ...ending(), diagnostics: secrets.maskAll(diagnosticsOf(thrown)) };
     } finally {
       deadline.close();
-      attempt(() => removeFolder(folder));
+      ignoreErrors(() => removeFolder(folder));
     }
   }
 

@@ -1,6 +1,6 @@
 // What a coordinator sends a worker. Files travel through the store, and are named by digest. Its JSON Schema is made from these types.
 import type { StreamCheck } from '../executors/stream-checks.js';
-import type { Column, Limits, Place, QueryBody, Variable } from '../plan/plan.js';
+import type { Column, Limits, QueryBody, SourceLocation, Variable } from '../plan/plan.js';
 
 export interface StoredTable {
   readonly name: string;
@@ -67,7 +67,7 @@ export interface RemoteJob {
   readonly engine: string;
   readonly run: string;
   readonly task: string;
-  readonly place: Place;
+  readonly place: SourceLocation;
   /** From the moment that a worker starts it. */
   readonly timeoutMs?: number;
   readonly order: Order;

@@ -2,11 +2,11 @@ import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { hostname, tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { openShelf } from '../cache/blob-store.js';
+import { openBlobStore } from '../cache/blob-store.js';
 import { Cache } from '../cache/cache.js';
 import { FileDigests } from '../cache/file-digests.js';
 import { prune } from '../cache/prune.js';
-import { Store } from '../cache/shared-store.js';
+import { SharedStore } from '../cache/shared-store.js';
 import { policyOf } from '../compiler/policy.js';
 import { type Diagnostic, fail, warning } from '../diagnostics/diagnostic.js';
 import { Secrets } from '../diagnostics/secrets.js';
@@ -16,13 +16,13 @@ import { resolveUserPath } from '../project/home.js';
 import { cacheSizeOption, jobsOption, memoryOption, type PipelineOptions } from '../project/options.js';
 import { Paths, realPath } from '../project/paths.js';
 import { readOrganisation } from '../project/pipeline-files.js';
-import { State } from '../project/work-directory.js';
+import { WorkDirectory } from '../project/work-directory.js';
 import { readPolicy } from '../spec/read-spec.js';
 import { decodeSourceText } from '../spec/source-text.js';
-import { attempt } from '../util/owner.js';
+import { ignoreErrors } from '../util/owner.js';
 import type { SharingOptions } from './connect.js';
 import type { RemoteJob } from './job.js';
-import { Workshop } from './job-runner.js';
+import { JobRunner } from './job-runner.js';
 import { consume } from './queue/consumer.js';
 
 const PRUNE_EVERY_MS = 60_000;
@@ -41,7 +41,7 @@ export interface WorkerOptions
   readonly onEvent?: (event: WorkerEvent) => void;
 }
 
-async function serveJobs(options: WorkerOptions, queue: string, place: string, state: State): Promise<void> {
+async function serveJobs(options: WorkerOptions, queue: string, place: string, state: WorkDirectory): Promise<void> {
   const { secrets, cwd, onEvent = () => {} } = options;
   const file = readOrganisation(options);
   const policy = file && policyOf(readPolicy(decodeSourceText(file.bytes, file.shown)));
@@ -78,8 +78,8 @@ async function serveJobs(options: WorkerOptions, queue: string, place: string, s
     },
     { digests, sourceCache: cache, taskCache: cache },
   );
-  const store = new Store(await openShelf(place, cwd, never), state, digests, warn);
-  const workshop = new Workshop(workspace, store, { worker, policy, secrets });
+  const store = new SharedStore(await openBlobStore(place, cwd, never), state, digests, warn);
+  const workshop = new JobRunner(workspace, store, { worker, policy, secrets });
   let [inHand, prunedAt] = [0, Date.now()];
   const perform = async (data: unknown, abandoned: AbortSignal): Promise<unknown> => {
     const { task, order } = (data ?? {}) as Partial<RemoteJob>;
@@ -92,7 +92,7 @@ async function serveJobs(options: WorkerOptions, queue: string, place: string, s
     (problem ? onEvent : tell)({ type: 'job-finished', task: String(task), duration_ms: reply.elapsedMs, problem });
     if (Date.now() - prunedAt > PRUNE_EVERY_MS) {
       // What was fetched since the last time stays, and with it all that the jobs in hand use.
-      attempt(() => prune(state, cacheSize));
+      ignoreErrors(() => prune(state, cacheSize));
       digests.forgetAbsent();
       if (inHand === 1) state.used.clear();
       prunedAt = Date.now();
@@ -139,7 +139,7 @@ export async function work(options: WorkerOptions): Promise<void> {
   const root = realPath(
     stateDir ? join(resolveUserPath(stateDir, options.cwd), 'worker-v1') : mkdtempSync(join(tmpdir(), 'forge-worker-')),
   );
-  const state = new State(root);
+  const state = new WorkDirectory(root);
   try {
     await serveJobs(options, queue, store, state);
   } finally {

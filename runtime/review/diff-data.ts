@@ -5,13 +5,13 @@ import { type Diagnostic, fail, warning } from '../diagnostics/diagnostic.js';
 import { type Input, ONE_ROW_GROUP } from '../engine/input.js';
 import { computeAll } from '../engine/tasks/work-for.js';
 import type { RowDifferences } from '../executors/jobs.js';
-import type { Loaded } from '../loader/load-plan.js';
+import type { LoadedPlan } from '../loader/load-plan.js';
 import type { Lock } from '../lock/lock.js';
 import { entriesOf, type Fields, fieldOf, listOf } from '../plan/definition.js';
 import { findNamed } from '../plan/names.js';
 import type { Column, Task, Variable } from '../plan/plan.js';
 import { readsOf } from '../plan/reads.js';
-import type { Session } from '../project/command-context.js';
+import type { CommandContext } from '../project/command-context.js';
 import { scriptDigest } from '../util/digest.js';
 
 export interface DataChange extends RowDifferences {
@@ -22,7 +22,7 @@ export interface DataChange extends RowDifferences {
   readonly rows_after: number;
 }
 
-function valuesFor(side: Loaded, other: Loaded | undefined): Variable[] {
+function valuesFor(side: LoadedPlan, other: LoadedPlan | undefined): Variable[] {
   return side.workspace.settings.variables.map((variable) => {
     const { name } = variable;
     if (!side.unset.includes(name)) return variable;
@@ -42,7 +42,7 @@ function valuesFor(side: Loaded, other: Loaded | undefined): Variable[] {
 }
 
 /** The tasks that can run. A side has only the digest of a script, so one that differs on disk is not that side's. */
-async function runnable({ plan, definitions, workspace }: Loaded, diagnostics: Diagnostic[]): Promise<Task[]> {
+async function runnable({ plan, definitions, workspace }: LoadedPlan, diagnostics: Diagnostic[]): Promise<Task[]> {
   const lost = new Set<string>();
   for (const task of plan.tasks) {
     const scripts = entriesOf(
@@ -68,9 +68,9 @@ async function runnable({ plan, definitions, workspace }: Loaded, diagnostics: D
 }
 
 async function results(
-  side: Loaded,
-  other: Loaded | undefined,
-  session: Session,
+  side: LoadedPlan,
+  other: LoadedPlan | undefined,
+  session: CommandContext,
   diagnostics: Diagnostic[],
 ): Promise<Map<string, Input>> {
   const variables = valuesFor(side, other);
@@ -101,9 +101,9 @@ function keyOf(definitions: readonly (Fields | undefined)[], shared: readonly Co
 }
 
 export async function diffData(
-  session: Session,
-  was: Loaded | undefined,
-  now: Loaded,
+  session: CommandContext,
+  was: LoadedPlan | undefined,
+  now: LoadedPlan,
   lock: Lock,
   diagnostics: Diagnostic[],
 ): Promise<DataChange[]> {

@@ -1,14 +1,14 @@
 import { collect, type Diagnostic, fail } from '../diagnostics/diagnostic.js';
 import { suggest } from '../diagnostics/wording.js';
-import { driftWarnings, identify, type Loaded, loadPlan, requireLock } from '../loader/load-plan.js';
+import { driftWarnings, identify, type LoadedPlan, loadPlan, requireLock } from '../loader/load-plan.js';
 import { diffLocks, type PlanDiff, suspects, type TracedTask, traced } from '../lock/diff.js';
 import { type Lock, lockOf } from '../lock/lock.js';
 import { standInFor } from '../lock/pending.js';
 import { findNamed } from '../plan/names.js';
-import type { Session } from '../project/command-context.js';
-import { subjectAt } from '../project/git.js';
+import type { CommandContext } from '../project/command-context.js';
+import { filesAtRef } from '../project/git.js';
 import { locateProject, type Outcome, type PipelineOptions } from '../project/options.js';
-import { type ReadFile, readSubject, type Subject } from '../project/pipeline-files.js';
+import { type PipelineFiles, type ReadFile, readPipelineFiles } from '../project/pipeline-files.js';
 import { digestOf } from '../util/digest.js';
 import { ENGINE } from '../util/version.js';
 import { type DataChange, diffData } from './diff-data.js';
@@ -34,7 +34,7 @@ export interface DiffReport extends Outcome, PlanDiff {
 
 /** Keeps one answer for each file and purpose, so that a repeated diff loads neither YAML nor DuckDB. */
 async function remembered<T>(
-  session: Session,
+  session: CommandContext,
   purpose: string,
   file: ReadFile,
   detail: unknown,
@@ -48,7 +48,7 @@ async function remembered<T>(
   return answer;
 }
 
-function lockIn(session: Session, file: ReadFile): Promise<Lock> {
+function lockIn(session: CommandContext, file: ReadFile): Promise<Lock> {
   return remembered(
     session,
     'lock',
@@ -59,7 +59,7 @@ function lockIn(session: Session, file: ReadFile): Promise<Lock> {
 }
 
 /** Compiles only the named tasks of a lock, against the columns that it pins for the rest. One that fails is left out. */
-function tracedIn(session: Session, subject: Subject, names: readonly string[]): Promise<TracedTask[]> {
+function tracedIn(session: CommandContext, subject: PipelineFiles, names: readonly string[]): Promise<TracedTask[]> {
   return remembered(session, 'lineage', subject.file, [names, session.params], async () => {
     const { compileWith, parseLock } = await import('../loader/compile-plan.js');
     const { spec, lock } = parseLock(subject.file);
@@ -96,10 +96,10 @@ function tracedIn(session: Session, subject: Subject, names: readonly string[]):
 }
 
 /** The older side, which is absent where a git ref has no such spec. */
-function olderSubject(session: Session, { from, against, cwd }: DiffOptions): Subject | undefined {
+function olderSubject(session: CommandContext, { from, against, cwd }: DiffOptions): PipelineFiles | undefined {
   if (from !== undefined && against !== undefined)
     fail('usage', '--against names the older side, so only one file can be given', undefined, 'drop one of the two');
-  if (from !== undefined) return readSubject(locateProject({ spec: from, cwd }).spec);
+  if (from !== undefined) return readPipelineFiles(locateProject({ spec: from, cwd }).spec);
   if (!session.subject.spec)
     fail(
       'usage',
@@ -107,12 +107,12 @@ function olderSubject(session: Session, { from, against, cwd }: DiffOptions): Su
       undefined,
       'name two files',
     );
-  if (against !== undefined) return subjectAt(against, session.subject);
+  if (against !== undefined) return filesAtRef(against, session.subject);
   const lock = requireLock(session.subject);
   return { file: lock, lock };
 }
 
-function checkParams(session: Session, locks: readonly Lock[]): void {
+function checkParams(session: CommandContext, locks: readonly Lock[]): void {
   const declared = locks.flat().flatMap(({ definition }) => (definition.kind === 'param' ? definition : []));
   const unknown = Object.keys(session.params).find((name) => !findNamed(declared, name));
   if (unknown !== undefined)
@@ -128,13 +128,13 @@ function checkParams(session: Session, locks: readonly Lock[]): void {
     );
 }
 
-export async function diffPlans(session: Session, options: DiffOptions): Promise<DiffReport> {
+export async function diffPlans(session: CommandContext, options: DiffOptions): Promise<DiffReport> {
   const found = olderSubject(session, options);
   // A spec without a lock borrows the other side's pins, so that both read their sources alike.
   const older = found && { ...found, lock: found.lock ?? session.subject.lock };
   const newer = { ...session.subject, lock: session.subject.lock ?? found?.lock };
   const toRun = options.data ?? false;
-  const lockFor = (subject: Subject, loaded: Loaded | undefined): Promise<Lock> | Lock =>
+  const lockFor = (subject: PipelineFiles, loaded: LoadedPlan | undefined): Promise<Lock> | Lock =>
     subject.spec && loaded ? lockOf(loaded.definitions, loaded.plan) : lockIn(session, subject.file);
 
   const now = await loadPlan(session, { toRun: toRun && newer.spec !== undefined, compared: true }, newer);

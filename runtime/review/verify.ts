@@ -14,11 +14,11 @@ import { loadPlan } from '../loader/load-plan.js';
 import { restoredParams } from '../loader/secret-params.js';
 import { withoutTasks } from '../plan/narrow.js';
 import type { Plan } from '../plan/plan.js';
-import { Session } from '../project/command-context.js';
+import { CommandContext } from '../project/command-context.js';
 import { locateProject, type PipelineOptions, type Project } from '../project/options.js';
-import { type ReadFile, readSubject, type Subject } from '../project/pipeline-files.js';
-import { stateLayout } from '../project/work-directory.js';
-import { attempt } from '../util/owner.js';
+import { type PipelineFiles, type ReadFile, readPipelineFiles } from '../project/pipeline-files.js';
+import { workDirectoryLayout } from '../project/work-directory.js';
+import { ignoreErrors } from '../util/owner.js';
 import { DUCKDB } from '../util/version.js';
 
 export interface Verification {
@@ -28,7 +28,11 @@ export interface Verification {
   readonly results: readonly Comparison[];
 }
 
-function recordedSubject({ files }: RunEvent & { type: 'plan-recorded' }, { root }: Project, runId: string): Subject {
+function recordedSubject(
+  { files }: RunEvent & { type: 'plan-recorded' },
+  { root }: Project,
+  runId: string,
+): PipelineFiles {
   const read = files.map(({ role, path, text }) => ({
     role,
     path: resolve(root, path),
@@ -37,7 +41,7 @@ function recordedSubject({ files }: RunEvent & { type: 'plan-recorded' }, { root
   }));
   const [spec, lock] = ['spec', 'lock'].map((wanted) => read.find(({ role }) => role === wanted));
   const readFile = (path: string): ReadFile | undefined =>
-    read.find((file) => file.path === path) ?? attempt(() => ({ path, shown: path, bytes: readFileSync(path) }));
+    read.find((file) => file.path === path) ?? ignoreErrors(() => ({ path, shown: path, bytes: readFileSync(path) }));
   return { spec, lock, file: spec ?? fail('trace-damaged', `the trace of ${runId} holds no spec`), readFile };
 }
 
@@ -89,16 +93,16 @@ export async function verify(
     );
   const subject = recorded
     ? recordedSubject(recorded, project, runId)
-    : readSubject({ path: join(project.root, started.spec), shown: started.spec });
+    : readPipelineFiles({ path: join(project.root, started.spec), shown: started.spec });
   const params = restoredParams(ready);
   const replies = new Map<string, ProgramCall[] | undefined>();
   const repliesOf = (task: string): ProgramCall[] | undefined => {
-    if (!replies.has(task)) replies.set(task, recordedCalls(stateLayout(project.stateDir), trace.events, task));
+    if (!replies.has(task)) replies.set(task, recordedCalls(workDirectoryLayout(project.stateDir), trace.events, task));
     return replies.get(task);
   };
   const openGateway: OpenGateway = async (wanted) =>
     (await import('../models/proxy/task-gateway.js')).replayingGateway(wanted, repliesOf(wanted.task) ?? []);
-  const session = new Session({ ...options, params, asOf: started.as_of }, true, {
+  const session = new CommandContext({ ...options, params, asOf: started.as_of }, true, {
     subject,
     isBlind: true,
     openGateway,

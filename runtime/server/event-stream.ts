@@ -3,7 +3,7 @@ import { statSync } from 'node:fs';
 import type { ServerResponse } from 'node:http';
 import { TraceReader } from '../history/read-trace.js';
 import { runIds } from '../history/trace.js';
-import { attempt } from '../util/owner.js';
+import { ignoreErrors } from '../util/owner.js';
 
 /** Polling works on network drives and in containers, where change events do not. */
 const POLL_MS = 150;
@@ -42,7 +42,7 @@ export class EventStream {
       this.#readers.set(id, reader);
     }
     this.#timers = [
-      setInterval(() => attempt(() => this.#poll()), POLL_MS),
+      setInterval(() => ignoreErrors(() => this.#poll()), POLL_MS),
       setInterval(() => this.#send(': heartbeat\n\n'), HEARTBEAT_MS),
     ];
   }

@@ -5,7 +5,7 @@ import { getRequestListener } from '@hono/node-server';
 import { fail } from '../diagnostics/diagnostic.js';
 import { Catalog } from '../history/catalog.js';
 import { locateExisting } from '../project/options.js';
-import { stateLayout } from '../project/work-directory.js';
+import { workDirectoryLayout } from '../project/work-directory.js';
 import { createApp } from './app.js';
 import { Gate } from './gate.js';
 import type { ServeOptions } from './options.js';
@@ -22,7 +22,7 @@ export async function startServer(options: ServeOptions): Promise<{ url: string;
   if (!Number.isInteger(port) || port < 0 || port > 65_535)
     fail('usage', `--port ${port} is not a port`, undefined, 'give a number from 0 to 65535');
   const gate = new Gate(host, token, allowOrigins);
-  const app = createApp(new Catalog(stateLayout(locateExisting(options).stateDir)), gate, options);
+  const app = createApp(new Catalog(workDirectoryLayout(locateExisting(options).stateDir)), gate, options);
   const isProxy = options.upstream !== undefined && options.upstream.length > 0;
   if (options.limits !== undefined && !isProxy)
     fail('usage', '--limits is for the model proxy', undefined, 'add --upstream URL');

@@ -17,7 +17,7 @@ import { MODEL_PROVIDERS, type ModelProvider } from '../plan/providers.js';
 import { locateProject, type Project, userFile } from '../project/options.js';
 import { readUserFile } from '../project/pipeline-files.js';
 import { loadSettings } from '../project/settings.js';
-import { State } from '../project/work-directory.js';
+import { WorkDirectory } from '../project/work-directory.js';
 import { readLimits } from '../spec/read-settings.js';
 import type { ProxyLimits } from '../spec/settings.js';
 import { decodeSourceText } from '../spec/source-text.js';
@@ -86,7 +86,7 @@ export class StandaloneProxy {
       file ? readLimits(decodeSourceText(file.bytes, file.shown)) : {},
       await loadSettings(project),
     ];
-    const state = new State(project.stateDir);
+    const state = new WorkDirectory(project.stateDir);
     state.close();
     const limits = { record: settings.record, ...own };
     const limiter = new Limiter(

@@ -1,7 +1,7 @@
-import type { Place } from '../plan/plan.js';
+import type { SourceLocation } from '../plan/plan.js';
 import { type Node, placeOf } from './node.js';
 import { type Fields, optional, pairsOf, type RecordOf, record, type Shape } from './shape.js';
-import { Word } from './word.js';
+import { SpecString } from './spec-string.js';
 
 /** One entry of a vocabulary: an op or an assertion. */
 export interface Term {
@@ -12,9 +12,9 @@ export interface Term {
 
 /** A list item such as `- filter: a > 1`. The compiler sees to it that exactly one term was picked. */
 export interface Choice<Extras> {
-  readonly picked: readonly { readonly name: Word; readonly args: unknown }[];
+  readonly picked: readonly { readonly name: SpecString; readonly args: unknown }[];
   readonly extras: Extras;
-  readonly place: () => Place;
+  readonly place: () => SourceLocation;
 }
 
 function needsNoArguments({ shape }: Term): boolean {
@@ -30,7 +30,7 @@ export function choice<F extends Fields>(title: string, terms: readonly Term[], 
   const pick = (node: Node): Choice<unknown>['picked'] =>
     (node.kind === 'scalar' ? [{ key: node, value: node }] : pairsOf(node)).flatMap(({ key, value }) => {
       const term = byName.get(key.text);
-      return term ? [{ name: new Word('text', key), args: term.shape.read(value) }] : [];
+      return term ? [{ name: new SpecString('text', key), args: term.shape.read(value) }] : [];
     });
   return {
     // biome-ignore lint/suspicious/noThenProperty: `then` is a keyword of JSON Schema.

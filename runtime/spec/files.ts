@@ -1,6 +1,6 @@
 // The keys of sources and outputs.
 import * as s from './shape.js';
-import type { Word } from './word.js';
+import type { SpecString } from './spec-string.js';
 
 export const description = s.optional(s.plainText, 'What it is, for people. It never changes a result.');
 const format = s.optional(
@@ -106,7 +106,10 @@ const databaseOutput = s.record({
 });
 
 /** A lone path stands for `{ path }`. */
-function fileOrDatabase<F extends { readonly path: Word }, D>(file: s.Shape<F>, database: s.Shape<D>): s.Shape<F | D> {
+function fileOrDatabase<F extends { readonly path: SpecString }, D>(
+  file: s.Shape<F>,
+  database: s.Shape<D>,
+): s.Shape<F | D> {
   return s.either(
     s.transform(s.path, (path) => ({ path }) as F),
     s.byKey('postgres', database, file),

@@ -1,5 +1,5 @@
 // YAML as a tree that remembers positions, with aliases and merges resolved.
-import type { Place } from '../plan/plan.js';
+import type { SourceLocation } from '../plan/plan.js';
 import type { SourceText } from './source-text.js';
 
 interface Positioned {
@@ -33,7 +33,7 @@ export interface Mapping extends Positioned {
 
 export type Node = Scalar | List | Mapping;
 
-export function placeOf(node: Node): Place {
+export function placeOf(node: Node): SourceLocation {
   return node.source.place(node.start, node.end);
 }
 

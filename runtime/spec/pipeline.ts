@@ -7,7 +7,7 @@ import { description, outputShape, type SourceSpec, sourceShape } from './files.
 import type { Node } from './node.js';
 import { policyShape } from './policy.js';
 import * as s from './shape.js';
-import { Word } from './word.js';
+import { SpecString } from './spec-string.js';
 
 const param = s.record({
   type: s.optional(s.type, 'Such as `text`, `integer` or `date`. Default: what the default looks like, else `text`.'),
@@ -168,7 +168,7 @@ const PIPELINE_FIELDS = {
 
 /** A parameter, source or task. One with mistakes keeps only its name, so that the rest can still be checked. */
 export interface Named<T> {
-  readonly name: Word;
+  readonly name: SpecString;
   readonly spec: T | undefined;
   /** For a task from a lock, which holds each task of a `for_each` on its own. */
   readonly made?: { readonly group: string; readonly item: Variable & { readonly value: string } };
@@ -187,7 +187,7 @@ function named<T>(shape: s.Shape<T>, broken: ReadonlySet<Node>): s.Shape<Named<T
         .pairsOf(node)
         .filter(({ key }) => !key.text.startsWith('x-'))
         .map(({ key, value }) => ({
-          name: new Word('text', key),
+          name: new SpecString('text', key),
           spec: broken.has(value) ? undefined : shape.read(value),
         })),
   };

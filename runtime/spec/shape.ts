@@ -4,7 +4,7 @@ import { compareText } from '../util/digest.js';
 import { DURATION_PATTERN, parseDuration } from '../util/duration.js';
 import { parseSize, SIZE_PATTERN } from '../util/size.js';
 import type { Node, Pair, Scalar } from './node.js';
-import { type Role, Word } from './word.js';
+import { type Role, SpecString } from './spec-string.js';
 
 export interface JsonSchema {
   readonly [keyword: string]: unknown;
@@ -27,8 +27,8 @@ export type Infer<S> = S extends Shape<infer T> ? T : never;
 
 const SCALAR = ['string', 'number', 'boolean'];
 
-function word(role: Role, title: string, extra: JsonSchema = { minLength: 1 }): Shape<Word> {
-  return { schema: { title, type: SCALAR, ...extra }, read: (node) => new Word(role, node as Scalar) };
+function word(role: Role, title: string, extra: JsonSchema = { minLength: 1 }): Shape<SpecString> {
+  return { schema: { title, type: SCALAR, ...extra }, read: (node) => new SpecString(role, node as Scalar) };
 }
 
 export const text = word('text', 'text', {});
@@ -123,7 +123,7 @@ export function pairsOf(node: Node): Pair[] {
 }
 
 export interface Entry<T> {
-  readonly key: Word;
+  readonly key: SpecString;
   readonly value: T;
 }
 
@@ -131,7 +131,8 @@ export interface Entry<T> {
 export function entries<T>(keyRole: Role, value: Shape<T>, minProperties = 0): Shape<Entry<T>[]> {
   return {
     schema: { title: 'a mapping', type: 'object', additionalProperties: value.schema, minProperties },
-    read: (node) => pairsOf(node).map((pair) => ({ key: new Word(keyRole, pair.key), value: value.read(pair.value) })),
+    read: (node) =>
+      pairsOf(node).map((pair) => ({ key: new SpecString(keyRole, pair.key), value: value.read(pair.value) })),
   };
 }
 

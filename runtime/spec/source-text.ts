@@ -1,6 +1,6 @@
 import { readFileSync, statSync } from 'node:fs';
 import { fail, systemReason } from '../diagnostics/diagnostic.js';
-import type { Place } from '../plan/plan.js';
+import type { SourceLocation } from '../plan/plan.js';
 import { asWestern, evidentEncoding } from '../util/encoding.js';
 import { LIMITS } from './limits.js';
 
@@ -40,7 +40,7 @@ export class SourceText {
     return this.#starts[line - 1] ?? this.content.length;
   }
 
-  place(start: number, end: number): Place {
+  place(start: number, end: number): SourceLocation {
     const starts = this.#starts;
     const line = segmentAt(starts, start);
     const lineStart = starts[line] ?? 0;
@@ -62,7 +62,7 @@ export class SourceText {
 export function readSourceBytes(
   path: string,
   shownAs: string,
-  namedAt?: Place,
+  namedAt?: SourceLocation,
   help?: string,
   most: number = LIMITS.fileBytes,
 ): Buffer {

@@ -5,7 +5,7 @@ import { hostname } from 'node:os';
 import { sha256 } from './digest.js';
 
 /** For what may fail and does not matter. */
-export function attempt<T>(work: () => T): T | undefined {
+export function ignoreErrors<T>(work: () => T): T | undefined {
   try {
     return work();
   } catch {
@@ -14,11 +14,11 @@ export function attempt<T>(work: () => T): T | undefined {
 }
 
 /** Equal where process ids mean the same. */
-const machine = (): string => sha256(hostname() + attempt(() => readlinkSync('/proc/self/ns/pid'))).slice(0, 12);
+const machine = (): string => sha256(hostname() + ignoreErrors(() => readlinkSync('/proc/self/ns/pid'))).slice(0, 12);
 
 /** When a process started, which tells it from a later one with its id. Empty where the system does not say. */
 function birthOf(pid: number): string {
-  const [state, ...fields] = (attempt(() => readFileSync(`/proc/${pid}/stat`, 'utf8')) ?? '')
+  const [state, ...fields] = (ignoreErrors(() => readFileSync(`/proc/${pid}/stat`, 'utf8')) ?? '')
     .replace(/^.*\) /s, '')
     .split(' ');
   return state === 'Z' ? 'ended' : (fields[18] ?? '');

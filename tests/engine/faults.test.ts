@@ -2,7 +2,7 @@ import { appendFileSync, readdirSync, readFileSync, writeFileSync } from 'node:f
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test, vi } from 'vitest';
-import { attempt } from '../../runtime/util/owner.js';
+import { ignoreErrors } from '../../runtime/util/owner.js';
 import { ENDLESS, oneTask, Project, REPOSITORY } from '../support/project.js';
 import { needsSandbox } from '../support/system.js';
 
@@ -102,7 +102,7 @@ test.for(['SIGINT', 'SIGKILL'])('%s ends a command that comes after many others'
   const seconds = `61.${process.pid}${signal.length}`;
   const isSleeping = () =>
     readdirSync('/proc').some((pid) =>
-      attempt(() => readFileSync(`/proc/${pid}/cmdline`, 'utf8'))?.endsWith(`\0${seconds}\0`),
+      ignoreErrors(() => readFileSync(`/proc/${pid}/cmdline`, 'utf8'))?.endsWith(`\0${seconds}\0`),
     );
   const tasks = {
     quick: { for_each: [1, 2, 3, 4, 5, 6], run: ['echo', '{{item}}'], assert: { stdout: { matches: '[1-6]' } } },

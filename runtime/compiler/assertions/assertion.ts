@@ -2,7 +2,7 @@ import type { Data } from '../../plan/definition.js';
 import type { Check } from '../../plan/plan.js';
 import type { Term } from '../../spec/choice.js';
 import type { Shape } from '../../spec/shape.js';
-import type { Word } from '../../spec/word.js';
+import type { SpecString } from '../../spec/spec-string.js';
 import type { Scope } from '../scope.js';
 
 export interface Compiled {
@@ -24,7 +24,7 @@ export interface AssertionKind<Args = unknown> extends Term {
   /** For `forge diff`: whether all that passes `stricter` passes `other` too. */
   implies?(stricter: Data, other: Data): boolean;
   /** `key` is the assertion's name as written. */
-  compile(args: Args, scope: Scope, key: Word): Promise<Compiled>;
+  compile(args: Args, scope: Scope, key: SpecString): Promise<Compiled>;
 }
 
 export function defineAssertion<Args>(kind: AssertionKind<Args>): AssertionKind {

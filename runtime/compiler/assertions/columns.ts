@@ -2,13 +2,13 @@ import { closest, quoted } from '../../diagnostics/wording.js';
 import { entriesOf, isList } from '../../plan/definition.js';
 import { findNamed } from '../../plan/names.js';
 import * as s from '../../spec/shape.js';
-import { Word } from '../../spec/word.js';
+import { SpecString } from '../../spec/spec-string.js';
 import { familyOf, typeName } from '../../sql/types.js';
 import type { Scope } from '../scope.js';
 import { type Compiled, defineAssertion } from './assertion.js';
 import { eachAlone } from './strictness.js';
 
-async function problemWith(name: string, wanted: Word | undefined, scope: Scope): Promise<string | undefined> {
+async function problemWith(name: string, wanted: SpecString | undefined, scope: Scope): Promise<string | undefined> {
   const exact = wanted && (await scope.type(wanted));
   const column = findNamed(scope.columns, name);
   if (!column) {
@@ -31,7 +31,7 @@ export const columns = defineAssertion({
   split: (wanted) => (isList(wanted) ? eachAlone(wanted) : entriesOf(wanted).map((pair) => ({ pairs: [pair] }))),
   implies: (typed, bare) => isList(bare) && entriesOf(typed)[0]?.[0] === bare[0],
   async compile(wanted, scope): Promise<Compiled> {
-    const pairs = wanted.map((each) => (each instanceof Word ? { key: each, value: undefined } : each));
+    const pairs = wanted.map((each) => (each instanceof SpecString ? { key: each, value: undefined } : each));
     const problems: string[] = [];
     for (const { key, value } of pairs) {
       const problem = await problemWith(key.text, value, scope);

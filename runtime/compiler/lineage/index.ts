@@ -3,7 +3,7 @@ import type { Lineage, Trace } from '../../plan/lineage.js';
 import { findNamed } from '../../plan/names.js';
 import type { Column, Variable } from '../../plan/plan.js';
 import { layOut } from '../sql/canonical.js';
-import type { Settled } from '../sql/deterministic-order.js';
+import type { OrderedQuery } from '../sql/deterministic-order.js';
 import type { GuardedSql } from '../sql/guard.js';
 import { descendants, treesAt } from '../sql/syntax-tree.js';
 import { traceExpression } from './expressions.js';
@@ -60,7 +60,7 @@ export function passLineage(table: Table): Lineage {
 
 export function queryLineage(
   guarded: GuardedSql,
-  { columns, sensitivity, sorted }: Settled,
+  { columns, sensitivity, sorted }: OrderedQuery,
   catalog: Catalog,
 ): Lineage {
   const { tree } = guarded.parsed;

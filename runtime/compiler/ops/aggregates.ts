@@ -1,6 +1,6 @@
 // What `group_by` and `pivot` share.
 import type { Column } from '../../plan/plan.js';
-import type { Word } from '../../spec/word.js';
+import type { SpecString } from '../../spec/spec-string.js';
 import { ident, idents } from '../../sql/quote.js';
 import { isExact } from '../../sql/types.js';
 import type { Expression } from '../scope.js';
@@ -19,7 +19,7 @@ export function orderByKeys(keys: readonly Column[], ordered: boolean): string {
 /** Checks an aggregate for groups of `keys`. It may name the `earlier` items of the same SELECT. */
 export async function aggregate(
   chain: Chain,
-  word: Word,
+  word: SpecString,
   keys: readonly Column[],
   earlier: readonly string[] = [],
 ): Promise<Expression> {

@@ -3,8 +3,8 @@
 import { collect, fail } from '../../diagnostics/diagnostic.js';
 import { quoted } from '../../diagnostics/wording.js';
 import { findNamed, foldName } from '../../plan/names.js';
-import type { Column, Place, Precondition, Query, QueryBody } from '../../plan/plan.js';
-import type { Word } from '../../spec/word.js';
+import type { Column, Precondition, Query, QueryBody, SourceLocation } from '../../plan/plan.js';
+import type { SpecString } from '../../spec/spec-string.js';
 import { convert, convertOrRaise, shown } from '../../sql/exact-cast.js';
 import { ident, literal, RESERVED_PREFIX } from '../../sql/quote.js';
 import { typeName } from '../../sql/types.js';
@@ -35,7 +35,7 @@ export function orderOf({ sensitivity }: Expression): NonNullable<AssignOptions[
 export interface ValueFinder {
   pinned(key: string, tables: readonly string[]): PinnedValues | undefined;
   /** Runs a query on the real data, and gives its first column as text. */
-  evaluate(query: Query, place: Place): Promise<string[]>;
+  evaluate(query: Query, place: SourceLocation): Promise<string[]>;
 }
 
 export class Chain extends Scope {
@@ -43,11 +43,11 @@ export class Chain extends Scope {
   readonly lineage: ChainLineage;
   readonly found: [key: string, values: readonly string[]][] = [];
   /** The name of the op being compiled. */
-  op!: Word;
+  op!: SpecString;
   /** Whether the author asked for the current row order. */
   sorted = false;
   readonly #preconditions: Precondition[] = [];
-  readonly #casts: Place[] = [];
+  readonly #casts: SourceLocation[] = [];
 
   constructor(
     context: TaskContext,
@@ -101,7 +101,7 @@ export class Chain extends Scope {
   }
 
   /** Fails if the result would have two columns of one name. */
-  requireDistinct(names: readonly string[], place: Place, help: string): void {
+  requireDistinct(names: readonly string[], place: SourceLocation, help: string): void {
     const seen = new Set<string>();
     for (const name of names) {
       if (seen.has(foldName(name)))
@@ -111,7 +111,7 @@ export class Chain extends Scope {
   }
 
   /** SQL that converts a column, and fails the task at `place` on a value that would change. */
-  exactly(column: Column, type: string, place: Place, sql = ident(column.name)): string {
+  exactly(column: Column, type: string, place: SourceLocation, sql = ident(column.name)): string {
     const conversion = convert(sql, column.type, type);
     if (!conversion.fits) return conversion.value;
     const complaint = `${shown(sql)} || ${literal(` in the column ${quoted(column.name)} does not fit ${typeName(type)} exactly`)}`;

@@ -1,6 +1,6 @@
 import { warning } from '../../diagnostics/diagnostic.js';
 import { listed } from '../../diagnostics/wording.js';
-import type { Column, Place } from '../../plan/plan.js';
+import type { Column, SourceLocation } from '../../plan/plan.js';
 import { comparable, typeName } from '../../sql/types.js';
 import type { Chain } from './chain.js';
 
@@ -9,7 +9,7 @@ export async function commonType(
   chain: Chain,
   columns: readonly Column[],
   subject: string,
-  place: Place,
+  place: SourceLocation,
 ): Promise<string> {
   const types = [...new Set(columns.map((column) => column.type))];
   const [first = 'VARCHAR'] = types;

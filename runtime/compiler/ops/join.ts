@@ -1,9 +1,9 @@
 import { fail, mapAll } from '../../diagnostics/diagnostic.js';
 import { listed, quoted } from '../../diagnostics/wording.js';
 import { findNamed } from '../../plan/names.js';
-import { type Column, NO_CARE, type Query } from '../../plan/plan.js';
+import { type Column, NO_CONSTRAINTS, type Query } from '../../plan/plan.js';
 import * as s from '../../spec/shape.js';
-import { Word } from '../../spec/word.js';
+import { SpecString } from '../../spec/spec-string.js';
 import { shown } from '../../sql/exact-cast.js';
 import { ident, idents, literal } from '../../sql/quote.js';
 import { comparable, typeName } from '../../sql/types.js';
@@ -15,7 +15,7 @@ import { type Computed, numbered, ROW } from './step.js';
 interface Key {
   readonly left: Column;
   readonly right: Column;
-  readonly word: Word;
+  readonly word: SpecString;
 }
 
 const shape = s.record({
@@ -37,7 +37,7 @@ const shape = s.record({
 });
 
 function keysOf(on: s.Infer<typeof shape>['on'], chain: Chain, table: TableInfo): Key[] {
-  const pairs = on.map((each) => (each instanceof Word ? { key: each, value: each } : each));
+  const pairs = on.map((each) => (each instanceof SpecString ? { key: each, value: each } : each));
   return mapAll(pairs, ({ key, value }) => {
     const [left, right] = [chain.column(key), chain.column(value, table)];
     if (!comparable(left.type, right.type)) {
@@ -62,7 +62,7 @@ function expectCardinality(expect: string, keys: readonly Key[], chain: Chain, t
     keys.map((key) => key.right),
     table.name,
   );
-  const queries: Query[] = [{ sql, tables: [table.name], variables: [], clock: 'none', care: NO_CARE }];
+  const queries: Query[] = [{ sql, tables: [table.name], variables: [], clock: 'none', determinism: NO_CONSTRAINTS }];
   if (expect === 'one_to_one')
     queries.push(
       chain.over((input) =>

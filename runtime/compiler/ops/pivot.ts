@@ -1,6 +1,6 @@
 import { fail } from '../../diagnostics/diagnostic.js';
 import * as s from '../../spec/shape.js';
-import { Word } from '../../spec/word.js';
+import { SpecString } from '../../spec/spec-string.js';
 import { ident, RESERVED_PREFIX } from '../../sql/quote.js';
 import type { Expression } from '../scope.js';
 import { aggregate, groupBy, orderByKeys, orderRead } from './aggregates.js';
@@ -31,7 +31,7 @@ export const pivot = defineOp({
     const keys = grouping.slice(0, -1);
     const on = chain.column(word);
     const cells: { suffix: string; expression: Expression }[] = [];
-    for (const { key, value } of compute instanceof Word ? [{ key: undefined, value: compute }] : compute) {
+    for (const { key, value } of compute instanceof SpecString ? [{ key: undefined, value: compute }] : compute) {
       // A cell that has no rows has no keys either.
       cells.push({ suffix: key ? `_${key.text}` : '', expression: await aggregate(chain, value, []) });
     }

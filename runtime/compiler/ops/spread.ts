@@ -4,7 +4,7 @@ import { fail } from '../../diagnostics/diagnostic.js';
 import { counted, quoted } from '../../diagnostics/wording.js';
 import type { Column } from '../../plan/plan.js';
 import { LIMITS } from '../../spec/limits.js';
-import type { Word } from '../../spec/word.js';
+import type { SpecString } from '../../spec/spec-string.js';
 import { shown } from '../../sql/exact-cast.js';
 import { ident, literal } from '../../sql/quote.js';
 import { unlessDataIsAbsent } from '../host.js';
@@ -56,7 +56,7 @@ async function foundValues(chain: Chain, column: Column): Promise<SpreadValue[]>
 export async function spreadValues(
   chain: Chain,
   column: Column,
-  listed: readonly Word[] | undefined,
+  listed: readonly SpecString[] | undefined,
   nulls: 'fine' | 'left out',
 ): Promise<SpreadValue[]> {
   const listedSql = await chain.values(listed ?? [], column);

@@ -1,6 +1,6 @@
 // Closes whatever a query leaves open about its row order, without changing an order that it asks for.
 import { fail } from '../../diagnostics/diagnostic.js';
-import type { Care, Column } from '../../plan/plan.js';
+import type { Column, DeterminismConstraints } from '../../plan/plan.js';
 import { ident, idents } from '../../sql/quote.js';
 import { familyOf } from '../../sql/types.js';
 import type { Binder, Bound } from './binder.js';
@@ -10,7 +10,7 @@ import { descendants, textAt, treesAt } from './syntax-tree.js';
 import { isKeyword } from './tokens.js';
 import type { UserSql } from './user-sql.js';
 
-export function bothCares(a: Care, b: Care): Care {
+export function combineConstraints(a: DeterminismConstraints, b: DeterminismConstraints): DeterminismConstraints {
   return {
     oneThread: a.oneThread || b.oneThread,
     evenBatches: a.evenBatches || b.evenBatches,
@@ -64,12 +64,12 @@ function withTiesBroken(sql: UserSql, guarded: GuardedSql, width: number): UserS
   );
 }
 
-export interface Settled {
+export interface OrderedQuery {
   readonly sql: string;
   /** The user's part of `sql`. */
   readonly inner: UserSql;
   readonly columns: readonly Column[];
-  readonly care: Care;
+  readonly care: DeterminismConstraints;
   readonly sorted: boolean;
   readonly sensitivity: Sensitivity;
 }
@@ -82,7 +82,7 @@ function nameAsWritten(column: Column): Column {
   };
 }
 
-export async function settle(binder: Binder, guarded: GuardedSql, bound: Bound): Promise<Settled> {
+export async function withDeterministicOrder(binder: Binder, guarded: GuardedSql, bound: Bound): Promise<OrderedQuery> {
   const columns = bound.columns.map(nameAsWritten);
   let total = withTiesBroken(bound.sql, guarded, columns.length);
   let found = await analyse(binder, guarded, (total ?? bound.sql).sql, total !== undefined);
@@ -95,7 +95,7 @@ export async function settle(binder: Binder, guarded: GuardedSql, bound: Bound):
   // Rows that differ only in how an interval is spelt still tie.
   const tiesRemain = sortsEverything && columns.some(({ type }) => /INTERVAL|TIME WITH/.test(type));
   const asItComes = found.order === 'natural';
-  const care: Care = {
+  const care: DeterminismConstraints = {
     oneThread: found.oneThread || asItComes || tiesRemain,
     evenBatches: found.evenBatches || (asItComes && !found.steady) || tiesRemain,
     fixedJoins: asItComes && found.joins && !descendants(guarded.parsed.tree).some((node) => node.type === 'JOIN'),

@@ -2,7 +2,7 @@
 import { type Diagnostic, error, Failure } from '../../diagnostics/diagnostic.js';
 import { quoted, suggest } from '../../diagnostics/wording.js';
 import { findNamed, foldName, sameName } from '../../plan/names.js';
-import type { Place, Query } from '../../plan/plan.js';
+import type { Query, SourceLocation } from '../../plan/plan.js';
 import { CLOCK_KEYWORDS, CLOCK_MACROS } from '../../sql/clock.js';
 import { RESERVED_PREFIX, variable } from '../../sql/quote.js';
 import { PURE_TABLE_FUNCTIONS } from './function-catalog.js';
@@ -20,7 +20,7 @@ export interface GuardedSql {
   /** With each `$name` turned into a read of its bound variable. */
   readonly bound: UserSql;
   /** Names that are not the query's own CTEs. The caller sees to it that each is a source or task. */
-  readonly tables: readonly { readonly name: string; readonly place: Place }[];
+  readonly tables: readonly { readonly name: string; readonly place: SourceLocation }[];
   readonly variables: readonly string[];
   readonly clock: Query['clock'];
 }

@@ -1,5 +1,5 @@
 import { type Diagnostic, error, Failure } from '../../diagnostics/diagnostic.js';
-import type { Word } from '../../spec/word.js';
+import type { SpecString } from '../../spec/spec-string.js';
 import { type Connection, indexOfByte } from '../../sql/connection.js';
 import { type Parse, parseAll, type Tree } from './syntax-tree.js';
 import { isKeyword, type Token } from './tokens.js';
@@ -95,11 +95,11 @@ function explain(written: UserSql, parse: Parse & { error: true }): Diagnostic {
 
 /** The syntax trees of a pipeline's SQL, all parsed in one call. */
 export class Parses {
-  readonly #results = new Map<Word, ParsedSql | Diagnostic>();
+  readonly #results = new Map<SpecString, ParsedSql | Diagnostic>();
 
   constructor(private readonly connection: Connection) {}
 
-  async add(words: Iterable<Word>): Promise<void> {
+  async add(words: Iterable<SpecString>): Promise<void> {
     const pending: UserSql[] = [];
     for (const word of new Set(words)) {
       if (this.#results.has(word)) continue;
@@ -113,7 +113,7 @@ export class Parses {
       this.#results.set(written.word, this.#read(written, parses[index] as Parse));
   }
 
-  get(word: Word): ParsedSql {
+  get(word: SpecString): ParsedSql {
     const result = this.#results.get(word);
     if (!result) throw new Error(`SQL was not parsed: ${word.text}`);
     if ('code' in result) throw new Failure([result]);

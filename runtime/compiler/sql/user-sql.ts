@@ -1,6 +1,6 @@
-import type { Origin, Place } from '../../plan/plan.js';
+import type { Origin, SourceLocation } from '../../plan/plan.js';
 import { segmentAt } from '../../spec/source-text.js';
-import type { Word } from '../../spec/word.js';
+import type { SpecString } from '../../spec/spec-string.js';
 import { type Token, tokenize } from './tokens.js';
 
 /** A query or expression that a user wrote, with some tokens replaced, which can still point at what was written. */
@@ -10,7 +10,7 @@ export class UserSql {
   readonly #starts: number[] = [];
 
   private constructor(
-    readonly word: Word,
+    readonly word: SpecString,
     readonly tokens: readonly Token[],
     private readonly replaced: ReadonlyMap<Token, string>,
   ) {
@@ -25,7 +25,7 @@ export class UserSql {
     this.sql = sql;
   }
 
-  static of(word: Word): UserSql {
+  static of(word: SpecString): UserSql {
     const tokens = tokenize(word.text);
     const counts = (token: Token): boolean => word.role !== 'query' || token.text !== ';';
     return new UserSql(
@@ -54,7 +54,7 @@ export class UserSql {
     return this.tokens[segmentAt(this.#starts, offset)];
   }
 
-  placeOf(token: Token | undefined): Place {
+  placeOf(token: Token | undefined): SourceLocation {
     return token
       ? this.word.placeAt(token.start, token.text.length)
       : this.word.placeAt(this.tokens[0]?.start ?? 0, this.word.text.length);

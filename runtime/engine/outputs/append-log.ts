@@ -1,8 +1,8 @@
 // The appends of runs that have not ended in success. A run that repeats one of these does not append its rows again.
 import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { fail } from '../../diagnostics/diagnostic.js';
-import type { StateLayout } from '../../project/work-directory.js';
-import { attempt } from '../../util/owner.js';
+import type { WorkDirectoryLayout } from '../../project/work-directory.js';
+import { ignoreErrors } from '../../util/owner.js';
 import { writeRecord } from './durable.js';
 
 export interface AppendRecord {
@@ -23,7 +23,7 @@ export class AppendLog {
   /** The keys that this run has looked up, and whose records its success ends. */
   readonly #keys = new Set<string>();
 
-  constructor(private readonly layout: StateLayout) {}
+  constructor(private readonly layout: WorkDirectoryLayout) {}
 
   get isUsed(): boolean {
     return this.#keys.size > 0;
@@ -52,7 +52,7 @@ export class AppendLog {
     const path = this.layout.appends;
     if (this.#records) return this.#records;
     if (!existsSync(path)) return [];
-    const file = attempt(() => JSON.parse(readFileSync(path, 'utf8')) as AppendFile);
+    const file = ignoreErrors(() => JSON.parse(readFileSync(path, 'utf8')) as AppendFile);
     if (file?.format !== 1 || !Array.isArray(file.appends))
       fail(
         'write-failed',

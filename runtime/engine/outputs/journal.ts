@@ -1,8 +1,8 @@
 // The record of a publish that is under way, from which the next command finishes or undoes one that was killed.
 import { existsSync, readdirSync, readFileSync, rmdirSync, rmSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import type { StateLayout } from '../../project/work-directory.js';
-import { attempt } from '../../util/owner.js';
+import type { WorkDirectoryLayout } from '../../project/work-directory.js';
+import { ignoreErrors } from '../../util/owner.js';
 
 export interface RecordedTransaction {
   /** The variable that holds the address. */
@@ -41,7 +41,7 @@ export interface Swap {
   readonly shared?: SharedFile;
 }
 
-export function swapsOf({ name, targets, shared }: Journal, { root }: StateLayout): Swap[] {
+export function swapsOf({ name, targets, shared }: Journal, { root }: WorkDirectoryLayout): Swap[] {
   return targets.map((path, index) => {
     const target = resolve(root, path);
     const beside = (suffix: string): string => join(dirname(target), `.forge-${name}-${index}.${suffix}`);
@@ -50,8 +50,8 @@ export function swapsOf({ name, targets, shared }: Journal, { root }: StateLayou
 }
 
 /** Only a journal that was never flushed can be torn, and no target had been touched by then. */
-export function readJournal(layout: StateLayout): Journal | undefined {
-  return attempt(() => {
+export function readJournal(layout: WorkDirectoryLayout): Journal | undefined {
+  return ignoreErrors(() => {
     const journal = JSON.parse(readFileSync(layout.journal, 'utf8')) as Journal;
     const isWhole = /^[\w-]+$/.test(journal.name) && Array.isArray(journal.newFolders) && swapsOf(journal, layout);
     return isWhole ? journal : undefined;
@@ -59,7 +59,7 @@ export function readJournal(layout: StateLayout): Journal | undefined {
 }
 
 /** Removes the journal with its temporary files, and the folders that an undone publish had made. */
-export function removeJournal(journal: Journal, layout: StateLayout): void {
+export function removeJournal(journal: Journal, layout: WorkDirectoryLayout): void {
   for (const path of swapsOf(journal, layout).flatMap(({ incoming, outgoing }) => [incoming, outgoing]))
     if (existsSync(path)) rmSync(path);
   for (const folder of journal.committed ? [] : journal.newFolders.map((path) => resolve(layout.root, path)))

@@ -3,8 +3,8 @@ import { chmodSync, copyFileSync, existsSync, linkSync, mkdirSync, renameSync, r
 import { dirname, relative } from 'node:path';
 import { fail, systemReason } from '../../diagnostics/diagnostic.js';
 import type { Paths } from '../../project/paths.js';
-import { type State, uniqueName } from '../../project/work-directory.js';
-import { attempt } from '../../util/owner.js';
+import { uniqueName, type WorkDirectory } from '../../project/work-directory.js';
+import { ignoreErrors } from '../../util/owner.js';
 import { flush, writeRecord } from './durable.js';
 import { type Journal, type RecordedTransaction, removeJournal, type Swap, swapsOf } from './journal.js';
 import { type DigestOf, type Hold, holdSharedFile } from './shared-files.js';
@@ -53,7 +53,7 @@ function missingFolders(targets: readonly string[]): string[] {
 export async function publish(
   outputs: readonly Staged[],
   { transactions, commit }: PendingCommit,
-  { paths, state }: { readonly paths: Paths; readonly state: State },
+  { paths, state }: { readonly paths: Paths; readonly state: WorkDirectory },
   digestOf: DigestOf,
 ): Promise<void> {
   const staged = [...new Map(outputs.filter(({ file }) => file).map((each) => [each.target.path, each])).values()];
@@ -122,7 +122,7 @@ export async function publish(
     for (const hold of holds) hold.release();
   }
   // The outputs are in place. What fails now, the next command tidies up.
-  attempt(() => {
+  ignoreErrors(() => {
     for (const folder of folders) flush(folder);
     removeJournal({ ...journal, committed: true }, layout);
   });

@@ -4,7 +4,7 @@ import { createReadStream, existsSync, renameSync, rmSync } from 'node:fs';
 import { basename } from 'node:path';
 import { asWarning, collect, type Diagnostic, warning } from '../../diagnostics/diagnostic.js';
 import { listed } from '../../diagnostics/wording.js';
-import type { StateLayout } from '../../project/work-directory.js';
+import type { WorkDirectoryLayout } from '../../project/work-directory.js';
 import { readJournal, removeJournal, type Swap, swapsOf } from './journal.js';
 import { holdSharedFile } from './shared-files.js';
 
@@ -33,7 +33,7 @@ async function finish({ incoming, target, shared }: Swap): Promise<void> {
  * Where a database cannot tell whether it committed, `undo` keeps the old files, and `wait` leaves the journal for a
  * command that has the database's address.
  */
-export async function recoverPublish(layout: StateLayout, ifUnknown: 'undo' | 'wait'): Promise<Diagnostic[]> {
+export async function recoverPublish(layout: WorkDirectoryLayout, ifUnknown: 'undo' | 'wait'): Promise<Diagnostic[]> {
   if (!existsSync(layout.journal)) return [];
   const journal = readJournal(layout);
   if (!journal) {

@@ -2,13 +2,13 @@
 import { existsSync } from 'node:fs';
 import { currentIdentity } from '../../cache/file-digests.js';
 import { fail } from '../../diagnostics/diagnostic.js';
-import type { Place } from '../../plan/plan.js';
+import type { SourceLocation } from '../../plan/plan.js';
 import type { SharedFile } from './journal.js';
 
 export interface SharedTarget {
   readonly path: string;
   readonly shown: string;
-  readonly place?: Place;
+  readonly place?: SourceLocation;
   readonly shared: SharedFile;
 }
 

@@ -1,6 +1,6 @@
 import { chmodSync, existsSync, statSync } from 'node:fs';
 import { requireCheckpoint } from '../../formats/duckdb.js';
-import type { Format, Place, WriteOptions } from '../../plan/plan.js';
+import type { Format, SourceLocation, WriteOptions } from '../../plan/plan.js';
 import { flavourOf } from '../../templates/flavour.js';
 import { copyToNew } from '../../util/copy-file.js';
 import { digestOf } from '../../util/digest.js';
@@ -25,7 +25,7 @@ export async function writeTable(
   result: Input,
   options: WriteOptions & { readonly format: Format },
   gzip: boolean,
-  place: Place,
+  place: SourceLocation,
   workspace: Workspace,
   signal?: AbortSignal,
 ): Promise<string> {
@@ -62,7 +62,7 @@ async function writeBundle(
   };
   await workspace.execute('bundle', job, {
     isLarge: true,
-    reads: base ? [...reads, await workspace.digests.snapshot(base)] : reads,
+    reads: base ? [...reads, await workspace.digests.stamp(base)] : reads,
   });
   return into;
 }
@@ -84,7 +84,7 @@ export async function stageBundle(members: readonly Member[], workspace: Workspa
   const isDatabase = table?.options.format === 'duckdb';
   if (isDatabase) requireCheckpoint(path, settings.paths.shown(path));
   const file = await writeBundle(members, existsSync(path) ? path : undefined, workspace);
-  const { digest } = await digests.snapshot(file);
+  const { digest } = await digests.stamp(file);
   taskCache.put(key, digest);
   const shared: SharedFile = { format: isDatabase ? 'duckdb' : 'xlsx', digest: present ?? null };
   return members.map(([target]) => (digest === present ? { target, digest } : { target, digest, file, shared }));
@@ -102,7 +102,7 @@ export async function stageDelivery(
     { table, place: output.path.place, into: file },
     { isLarge: table.rows > ONE_ROW_GROUP, reads: result.direct },
   );
-  return { output, columns: table.columns, file, digest: (await workspace.digests.snapshot(file)).digest };
+  return { output, columns: table.columns, file, digest: (await workspace.digests.stamp(file)).digest };
 }
 
 /** The object of the cache that is the target's content, where the task made a file rather than a table. */
@@ -142,7 +142,7 @@ export async function stage(target: Target, result: Input, workspace: Workspace,
   const expected = target.table ? taskCache.get<string>(key) : objectFor(target, result)?.object;
   if (present !== undefined && expected === present) return { target, digest: present };
   const file = await fileFor(target, result, workspace, signal);
-  const { digest } = await digests.snapshot(file);
+  const { digest } = await digests.stamp(file);
   if (target.table) taskCache.put(key, digest);
   return digest === present ? { target, digest } : { target, digest, file };
 }

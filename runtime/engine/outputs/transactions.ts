@@ -14,7 +14,7 @@ import {
 } from '../../executors/postgres/transaction.js';
 import { type ResolvedRequest, type Written, writeTables } from '../../executors/postgres/write.js';
 import { UNCHANGED, writing } from '../../executors/postgres/write-errors.js';
-import type { Place } from '../../plan/plan.js';
+import type { SourceLocation } from '../../plan/plan.js';
 import { digestOf } from '../../util/digest.js';
 import { addressIn, type Delivery } from '../sources/databases.js';
 import type { AppendLog, AppendRecord } from './append-log.js';
@@ -31,7 +31,7 @@ interface Request extends ResolvedRequest {
 
 interface Transaction extends Connected, RecordedTransaction {
   readonly server: Server;
-  readonly place: Place;
+  readonly place: SourceLocation;
   readonly tables: string[];
   readonly requests: Request[];
 }
@@ -134,7 +134,7 @@ export class Transactions implements PendingCommit {
       await writing(server, request, () => this.#checkEarlierAppends(transaction, request));
   }
 
-  async #transactionFor(env: string, place: Place): Promise<Transaction> {
+  async #transactionFor(env: string, place: SourceLocation): Promise<Transaction> {
     const address = addressIn(env, place, 'missing-secret');
     const known = this.#byAddress.get(address);
     if (known) return known;

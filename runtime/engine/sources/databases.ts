@@ -4,7 +4,7 @@ import { quoted, suggest } from '../../diagnostics/wording.js';
 import type { Server } from '../../executors/postgres/server.js';
 import type { Dump } from '../../formats/format.js';
 import { findNamed } from '../../plan/names.js';
-import type { Column, Output, Place, PostgresOutput, PostgresSource } from '../../plan/plan.js';
+import type { Column, Output, PostgresOutput, PostgresSource, SourceLocation } from '../../plan/plan.js';
 
 export interface Delivery {
   readonly output: Output & { readonly postgres: PostgresOutput };
@@ -18,7 +18,7 @@ export const isForDatabase = (output: Output): output is Delivery['output'] => o
 /** For a source, a missing address is absent data, which a lock can stand in for. */
 export function addressIn(
   variable: string,
-  place: Place | undefined,
+  place: SourceLocation | undefined,
   code: 'source-missing' | 'missing-secret',
 ): string {
   const address = process.env[variable]?.trim();
@@ -92,7 +92,7 @@ export class Databases {
 
   constructor(private readonly signal: AbortSignal) {}
 
-  dump(source: PostgresSource, place: Place, path: string): Promise<Dump> {
+  dump(source: PostgresSource, place: SourceLocation, path: string): Promise<Dump> {
     const dumped = this.#turn.then(async () => {
       const { dump, READ_ONLY } = await import('../../executors/postgres/read.js');
       const server = await this.#server(source.env, 'source-missing', READ_ONLY, place);
@@ -113,7 +113,12 @@ export class Databases {
     this.#servers.clear();
   }
 
-  #server(variable: string, code: Parameters<typeof addressIn>[2], begin: string, place: Place): Promise<Server> {
+  #server(
+    variable: string,
+    code: Parameters<typeof addressIn>[2],
+    begin: string,
+    place: SourceLocation,
+  ): Promise<Server> {
     const address = addressIn(variable, place, code);
     const server =
       this.#servers.get(address) ??

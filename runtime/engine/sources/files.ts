@@ -1,19 +1,19 @@
 import { readdirSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
-import type { Snapshot } from '../../cache/file-digests.js';
+import type { FileStamp } from '../../cache/file-digests.js';
 import { fail, systemReason } from '../../diagnostics/diagnostic.js';
 import { closest, quoted } from '../../diagnostics/wording.js';
 import { requireCheckpoint } from '../../formats/duckdb.js';
 import type { LocatedFile } from '../../formats/format.js';
 import { formatOf, type InputFile } from '../../formats/format.js';
-import type { Place, PostgresSource, SourceDeclaration } from '../../plan/plan.js';
+import type { PostgresSource, SourceDeclaration, SourceLocation } from '../../plan/plan.js';
 import { isBucketPath, kindOfPath, type Paths } from '../../project/paths.js';
 import type { Workspace } from '../workspace.js';
 import { addressIn } from './databases.js';
 
-export type SourceFile = LocatedFile & InputFile & Snapshot;
+export type SourceFile = LocatedFile & InputFile & FileStamp;
 
-function requireFile(path: string, text: string, place: Place): void {
+function requireFile(path: string, text: string, place: SourceLocation): void {
   const kind = kindOfPath(path);
   if (kind === 'file') return;
   if (kind === 'folder')
@@ -66,7 +66,7 @@ export async function snapshotFiles(
   const files: SourceFile[] = [];
   for (const file of located) {
     if (file.format === 'duckdb') requireCheckpoint(file.path, file.shown);
-    const snapshot = await digests.snapshot(file.path).catch((thrown: unknown) => {
+    const snapshot = await digests.stamp(file.path).catch((thrown: unknown) => {
       settings.signal.throwIfAborted();
       return fail(
         'source-invalid',

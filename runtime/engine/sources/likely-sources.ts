@@ -1,7 +1,7 @@
 import { lstatSync, realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import { isInside } from '../../project/paths.js';
-import { attempt } from '../../util/owner.js';
+import { ignoreErrors } from '../../util/owner.js';
 
 const NAMES_AT_MOST = 16;
 
@@ -10,7 +10,7 @@ export function likelySources(spec: string, root: string): string[] {
   const words = spec.replace(/(^|\s)#.*/g, '').split(/[\s"',:{}[\]]+/);
   const names = new Set(words.filter((word) => /\.(csv|tsv|jsonl?|ndjson|parquet|gz)$/i.test(word)));
   return [...names].slice(0, NAMES_AT_MOST).flatMap((name) => {
-    const path = attempt(
+    const path = ignoreErrors(
       () => lstatSync(join(root, name), { throwIfNoEntry: false }) && realpathSync(join(root, name)),
     );
     return path && isInside(root, path) ? path : [];

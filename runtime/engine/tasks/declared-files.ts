@@ -1,9 +1,9 @@
 // The `files` of commands: found once a run, and known by their content.
 import { lstatSync, readdirSync, readlinkSync, statSync } from 'node:fs';
 import { basename, isAbsolute, join } from 'node:path';
-import type { FileDigests, Snapshot } from '../../cache/file-digests.js';
+import type { FileDigests, FileStamp } from '../../cache/file-digests.js';
 import { collect, fail, systemReason } from '../../diagnostics/diagnostic.js';
-import type { Output, PathTemplate, Place } from '../../plan/plan.js';
+import type { Output, PathTemplate, SourceLocation } from '../../plan/plan.js';
 import { isInside, kindOfPath, type Paths } from '../../project/paths.js';
 import { compareText, digestOf } from '../../util/digest.js';
 import { once } from '../../util/promises.js';
@@ -20,7 +20,7 @@ export interface Declared {
 
 export interface Identified extends Declared {
   readonly digest: string;
-  readonly snapshots: readonly Snapshot[];
+  readonly snapshots: readonly FileStamp[];
 }
 
 function membersOf(folder: string, prefix = ''): string[] {
@@ -85,7 +85,7 @@ export class DeclaredFiles {
     return identified;
   }
 
-  async #search(text: string, plain: string, place: Place): Promise<Declared[]> {
+  async #search(text: string, plain: string, place: SourceLocation): Promise<Declared[]> {
     const glob = this.paths.globOf(plain, place) && this.paths.globOf(text, place);
     const names = glob
       ? (await this.paths.matches(glob)).map((path) => glob.written + path.slice(glob.base.length))
@@ -102,7 +102,7 @@ export class DeclaredFiles {
     return found;
   }
 
-  #expand(name: string, place: Place, outputs: readonly string[]): Declared[] {
+  #expand(name: string, place: SourceLocation, outputs: readonly string[]): Declared[] {
     const path = this.paths.input(name, place);
     const kind = kindOfPath(path);
     if (outputs.includes(path) || isInside(this.stateRoot, path) || basename(path) === '.git') return [];
@@ -119,7 +119,7 @@ export class DeclaredFiles {
   }
 
   async #identify(declared: Declared): Promise<Identified> {
-    const snapshots: Snapshot[] = [];
+    const snapshots: FileStamp[] = [];
     const contents: unknown[] = [];
     for (const member of declared.members) {
       const path = join(declared.path, member);
@@ -127,7 +127,7 @@ export class DeclaredFiles {
         // A link in a folder is shown as a link, and leads only to what else is declared.
         if (lstatSync(path).isSymbolicLink()) contents.push([member, 'link', readlinkSync(path)]);
         else {
-          const snapshot = await this.digests.snapshot(path);
+          const snapshot = await this.digests.stamp(path);
           snapshots.push(snapshot);
           contents.push([member, snapshot.digest, statSync(path).mode & 0o100]);
         }

@@ -21,6 +21,6 @@ function problemWith(check: EndingCheck, ending: NonNullable<Result['ending']>):
   return streamProblem(check, statSync(path).size, () => readFileSync(path, 'utf8'));
 }
 
-export function judgeEnding(check: EndingCheck, ending: NonNullable<Result['ending']>): Verdict {
+export function checkExit(check: EndingCheck, ending: NonNullable<Result['ending']>): Verdict {
   return { failingRows: 0, problem: problemWith(check, ending) };
 }

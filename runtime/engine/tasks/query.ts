@@ -32,7 +32,7 @@ export class QueryWork extends Work<Entry> {
     }
     const streamed = await this.#streamed(body, signal);
     if (streamed) return streamed;
-    const { environment, demand } = await loadAll(this.bindings, body.query.care.oneThread, signal);
+    const { environment, demand } = await loadAll(this.bindings, body.query.determinism.oneThread, signal);
     const [[, table] = [], other] = environment.tables;
     if (
       table &&
@@ -71,7 +71,7 @@ export class QueryWork extends Work<Entry> {
       variables,
       asOf = '',
     } = this.bindings;
-    const { oneThread, evenBatches, fixedJoins } = body.query.care;
+    const { oneThread, evenBatches, fixedJoins } = body.query.determinism;
     // With more cores, storing the file on all of them is quicker than reading it on one.
     const isWorthIt = !oneThread || this.workspace.settings.jobs <= 2;
     const isPlain = isWorthIt && !evenBatches && !fixedJoins && body.preconditions.length === 0;

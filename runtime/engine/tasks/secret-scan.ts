@@ -2,7 +2,7 @@ import { createReadStream } from 'node:fs';
 import { fail } from '../../diagnostics/diagnostic.js';
 import type { Secrets } from '../../diagnostics/secrets.js';
 import type { CommandOutcome } from '../../executors/command-job.js';
-import type { Place } from '../../plan/plan.js';
+import type { SourceLocation } from '../../plan/plan.js';
 
 /** Longer than any spelling of a secret that an environment can hold is likely to be. */
 const OVERLAP = 64 * 1024;
@@ -25,7 +25,7 @@ export async function refuseSecretsIn(
   { data, created }: CommandOutcome,
   secrets: Secrets,
   task: string,
-  place: Place,
+  place: SourceLocation,
 ): Promise<void> {
   const paths = [data, ...created.map(({ file }) => file)].flatMap((path) => path ?? []);
   if (await holdsSecret(paths, secrets))

@@ -5,7 +5,7 @@ import type { Workspace } from '../workspace.js';
 import { CommandWork } from './command.js';
 import { commandSetting } from './command-setting.js';
 import { taskDeadline } from './deadline.js';
-import { judgeEnding } from './exit-checks.js';
+import { checkExit } from './exit-checks.js';
 import { PartitionedWork, partContexts, partOf } from './partitioned.js';
 import { QueryWork } from './query.js';
 import { TemplateWork } from './template.js';
@@ -40,7 +40,7 @@ export async function computeAll(
     deadline.close();
     const wrongExit = task.assertions.find(
       ({ check, severity }) =>
-        check.form === 'exit' && severity === 'error' && result.ending && judgeEnding(check, result.ending).problem,
+        check.form === 'exit' && severity === 'error' && result.ending && checkExit(check, result.ending).problem,
     );
     if (wrongExit) {
       throw new Failure([

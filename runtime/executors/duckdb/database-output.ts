@@ -4,7 +4,7 @@ import { listed } from '../../diagnostics/wording.js';
 import { ATTACHED } from '../../formats/duckdb.js';
 import type { Part } from '../../formats/format.js';
 import { findNamed, sameName } from '../../plan/names.js';
-import type { Column, Place } from '../../plan/plan.js';
+import type { Column, SourceLocation } from '../../plan/plan.js';
 import { type Connection, describe, firstRow, SqlError } from '../../sql/connection.js';
 import { convert, convertOrRaise, parseUnfit, shown } from '../../sql/exact-cast.js';
 import { ident, idents, literal, RESERVED_PREFIX } from '../../sql/quote.js';
@@ -163,7 +163,7 @@ async function replaceRows(connection: Connection, outputs: readonly TableOutput
     });
 }
 
-function refusing(file: string, place: Place): Writing {
+function refusing(file: string, place: SourceLocation): Writing {
   return async ({ name }, work) => {
     try {
       await work();

@@ -34,7 +34,7 @@ function toSqlError(thrown: unknown, statement: string): SqlError {
   }
 }
 
-export class Session implements Connection {
+export class DuckDbConnection implements Connection {
   constructor(
     private readonly connection: DuckDBConnection,
     readonly signal?: AbortSignal,
@@ -103,8 +103,8 @@ export class Database {
   }
 
   /** Views, macros and variables made in a session end with it. */
-  async connect(signal?: AbortSignal): Promise<Session> {
-    return new Session(await this.instance.connect(), signal);
+  async connect(signal?: AbortSignal): Promise<DuckDbConnection> {
+    return new DuckDbConnection(await this.instance.connect(), signal);
   }
 
   close(): void {

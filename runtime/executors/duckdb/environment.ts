@@ -1,5 +1,5 @@
 import { fail, type Rows } from '../../diagnostics/diagnostic.js';
-import type { Place, Query } from '../../plan/plan.js';
+import type { Query, SourceLocation } from '../../plan/plan.js';
 import { clockStatements } from '../../sql/clock.js';
 import { type Connection, describe, SqlError } from '../../sql/connection.js';
 import { ident } from '../../sql/quote.js';
@@ -15,8 +15,8 @@ export async function prepare(
   environment: Environment,
   queries: readonly Omit<Query, 'sql'>[],
 ): Promise<void> {
-  const evenBatches = queries.some(({ care }) => care.evenBatches);
-  const fixedJoins = queries.some(({ care }) => care.fixedJoins);
+  const evenBatches = queries.some(({ determinism: care }) => care.evenBatches);
+  const fixedJoins = queries.some(({ determinism: care }) => care.fixedJoins);
   const statements: string[] = [];
   for (const [name, table] of environment.tables)
     statements.push(
@@ -47,7 +47,7 @@ const MENDS: Readonly<Record<string, string>> = {
   IO: 'check the free space and the permissions of the state folder',
 };
 
-export function failQuery(thrown: unknown, place: Place | undefined): never {
+export function failQuery(thrown: unknown, place: SourceLocation | undefined): never {
   if (!(thrown instanceof SqlError)) throw thrown;
   return fail('query-failed', thrown.summary, place, MENDS[thrown.detail.kind]);
 }

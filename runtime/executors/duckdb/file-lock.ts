@@ -1,7 +1,7 @@
 import { fstatSync, readdirSync, statSync } from 'node:fs';
 import { DuckDBInstance } from '@duckdb/node-api';
 import { fail } from '../../diagnostics/diagnostic.js';
-import type { Place } from '../../plan/plan.js';
+import type { SourceLocation } from '../../plan/plan.js';
 
 /** A lock never holds against its own process, so a program that calls forge as a library is found by its descriptors. */
 function isOpenHere(path: string): boolean {
@@ -18,7 +18,7 @@ function isOpenHere(path: string): boolean {
 }
 
 /** Opens a DuckDB file for reading, which fails if a writer has it and keeps others out. Gives the function that closes it. */
-export async function lockAgainstWriters(path: string, shown: string, place?: Place): Promise<() => void> {
+export async function lockAgainstWriters(path: string, shown: string, place?: SourceLocation): Promise<() => void> {
   const failBusy = (): never =>
     fail(
       'write-failed',

@@ -7,7 +7,7 @@ import { fail } from '../../diagnostics/diagnostic.js';
 import type { Writer } from '../../formats/format.js';
 import { WRITERS } from '../../formats/index.js';
 import { writeForCopy } from '../../formats/postgres/writer.js';
-import type { Place } from '../../plan/plan.js';
+import type { SourceLocation } from '../../plan/plan.js';
 import { type Connection, SqlError } from '../../sql/connection.js';
 import { parseUnfit } from '../../sql/exact-cast.js';
 import type { Jobs } from '../jobs.js';
@@ -15,7 +15,7 @@ import { writeDatabase } from './database-output.js';
 import { failQuery } from './environment.js';
 import { scan } from './storage.js';
 
-async function writing(place: Place, work: () => Promise<void>): Promise<undefined> {
+async function writing(place: SourceLocation, work: () => Promise<void>): Promise<undefined> {
   try {
     await work();
   } catch (thrown) {

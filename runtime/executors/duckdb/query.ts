@@ -1,5 +1,5 @@
 import { fail } from '../../diagnostics/diagnostic.js';
-import type { Place, QueryBody } from '../../plan/plan.js';
+import type { QueryBody, SourceLocation } from '../../plan/plan.js';
 import { type Connection, firstRow, SqlError } from '../../sql/connection.js';
 import { parseUnfit } from '../../sql/exact-cast.js';
 import { ident } from '../../sql/quote.js';
@@ -8,7 +8,7 @@ import { failQuery, firstRows, prepare } from './environment.js';
 import { store } from './storage.js';
 
 /** The line of the user's SQL at which DuckDB points. */
-function originOf({ detail: { statement, offset } }: SqlError, { origins }: QueryBody): Place | undefined {
+function originOf({ detail: { statement, offset } }: SqlError, { origins }: QueryBody): SourceLocation | undefined {
   if (offset === undefined) return undefined;
   const covering = origins.filter(({ text }) => {
     const start = statement.lastIndexOf(text, offset);

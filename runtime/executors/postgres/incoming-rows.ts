@@ -5,7 +5,7 @@ import pg from 'pg';
 import { from as copyFrom } from 'pg-copy-streams';
 import { fail } from '../../diagnostics/diagnostic.js';
 import { quoted } from '../../diagnostics/wording.js';
-import type { Place } from '../../plan/plan.js';
+import type { SourceLocation } from '../../plan/plan.js';
 import { assign } from './assignment.js';
 import type { Server } from './server.js';
 import type { TargetColumn, TargetTable } from './target-table.js';
@@ -80,7 +80,12 @@ async function convertRows(
 }
 
 /** The server's errors name neither the row nor the column, so the row is found by bisection. */
-async function failUnfit(server: Server, incoming: IncomingRows, table: TargetTable, place: Place): Promise<never> {
+async function failUnfit(
+  server: Server,
+  incoming: IncomingRows,
+  table: TargetTable,
+  place: SourceLocation,
+): Promise<never> {
   let row = 1;
   for (let last = incoming.count; row < last; ) {
     const middle = Math.floor((row + last) / 2);
@@ -112,7 +117,7 @@ export async function copyIncoming(
   { name, columns }: Omit<IncomingRows, 'count'>,
   file: string,
   table: TargetTable,
-  place: Place,
+  place: SourceLocation,
 ): Promise<IncomingRows> {
   const texts = columns.map((column) => `${column.name} text`);
   const typed = columns.map(

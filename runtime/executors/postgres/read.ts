@@ -7,7 +7,7 @@ import { quoted, suggest } from '../../diagnostics/wording.js';
 import type { Dump } from '../../formats/format.js';
 import { dumpColumn, serverText } from '../../formats/postgres/server-text.js';
 import { findNamed } from '../../plan/names.js';
-import type { Place, PostgresSource } from '../../plan/plan.js';
+import type { PostgresSource, SourceLocation } from '../../plan/plan.js';
 import { digestOf } from '../../util/digest.js';
 import { describe } from './describe.js';
 import { filteredTables } from './row-security.js';
@@ -15,7 +15,7 @@ import type { Server } from './server.js';
 
 export const READ_ONLY = 'BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY';
 
-async function requireTable(server: Server, table: string, place: Place): Promise<string> {
+async function requireTable(server: Server, table: string, place: SourceLocation): Promise<string> {
   const found = await server.find(table);
   if (found) return found;
   const known = await server.rows(
@@ -40,7 +40,7 @@ async function primaryKey(server: Server, table: string): Promise<string[]> {
 export async function dump(
   server: Server,
   { table, query, isOrdered }: PostgresSource,
-  place: Place,
+  place: SourceLocation,
   path: string,
 ): Promise<Dump> {
   const name = table === undefined ? undefined : await requireTable(server, table, place);

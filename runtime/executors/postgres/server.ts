@@ -1,7 +1,7 @@
 // A connection to PostgreSQL. Its address comes from the environment, and appears in no message.
 import pg from 'pg';
 import { Aborted, Failure, fail } from '../../diagnostics/diagnostic.js';
-import type { Place } from '../../plan/plan.js';
+import type { SourceLocation } from '../../plan/plan.js';
 import { ident } from '../../sql/quote.js';
 import { AddressError } from './address.js';
 import { connect } from './connect.js';
@@ -35,7 +35,7 @@ export class Server {
     variable: string,
     address: string,
     begin: string,
-    place: Place | undefined,
+    place: SourceLocation | undefined,
     signal: AbortSignal,
   ): Promise<Server> {
     const { client } = await connect(address, signal).catch((thrown: unknown) => {
@@ -54,7 +54,12 @@ export class Server {
   }
 
   /** Puts what goes wrong into words. */
-  async doing<T>(what: string, place: Place | undefined, help: string | undefined, work: () => Promise<T>): Promise<T> {
+  async doing<T>(
+    what: string,
+    place: SourceLocation | undefined,
+    help: string | undefined,
+    work: () => Promise<T>,
+  ): Promise<T> {
     try {
       return await work();
     } catch (thrown) {

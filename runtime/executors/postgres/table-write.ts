@@ -3,7 +3,7 @@ import { fail } from '../../diagnostics/diagnostic.js';
 import { quoted } from '../../diagnostics/wording.js';
 import { toPostgres } from '../../formats/postgres/writer.js';
 import { findNamed } from '../../plan/names.js';
-import type { Column, Place, PostgresOutput } from '../../plan/plan.js';
+import type { Column, PostgresOutput, SourceLocation } from '../../plan/plan.js';
 import { ident } from '../../sql/quote.js';
 import { copyIncoming, type IncomingColumn, type IncomingRows } from './incoming-rows.js';
 import { type Server, tableSql } from './server.js';
@@ -16,7 +16,7 @@ export interface WriteRequest {
   readonly output: PostgresOutput;
   readonly columns: readonly Column[];
   readonly file: string;
-  readonly place: Place;
+  readonly place: SourceLocation;
 }
 
 export interface TableWrite extends WriteRequest {

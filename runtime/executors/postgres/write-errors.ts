@@ -1,6 +1,6 @@
 // The server's refusals of a write, each with its fix.
 import pg from 'pg';
-import type { Place, PostgresOutput } from '../../plan/plan.js';
+import type { PostgresOutput, SourceLocation } from '../../plan/plan.js';
 import type { Server } from './server.js';
 import type { TargetTable } from './target-table.js';
 
@@ -10,7 +10,7 @@ export const SEE_ALL_ROWS = `use a role that owns the table or has BYPASSRLS, or
 
 interface Write {
   readonly output: PostgresOutput;
-  readonly place: Place;
+  readonly place: SourceLocation;
   readonly table?: TargetTable;
 }
 

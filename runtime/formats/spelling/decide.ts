@@ -2,7 +2,7 @@
 import { fail } from '../../diagnostics/diagnostic.js';
 import { quoted } from '../../diagnostics/wording.js';
 import { findNamed, sameName } from '../../plan/names.js';
-import type { Column, Place } from '../../plan/plan.js';
+import type { Column, SourceLocation } from '../../plan/plan.js';
 import type { Finding, InputFile, Note, Profile, Reading } from '../format.js';
 import { KIND } from '../kinds.js';
 import { isOfNumbers, type Spelling } from './spelling.js';
@@ -11,7 +11,7 @@ export interface Deciding {
   readonly files: readonly InputFile[];
   /** The columns that are declared or pinned. */
   readonly typed: readonly Column[];
-  readonly place: Place;
+  readonly place: SourceLocation;
 }
 
 /** The readings that hold every value, or where the type is given, the most. One of those is enough if they agree. */
@@ -38,7 +38,7 @@ function marksIn({ findings }: Profile): Set<Spelling> {
   );
 }
 
-function ask(finding: Finding, choices: readonly Reading[], file: InputFile, place: Place): never {
+function ask(finding: Finding, choices: readonly Reading[], file: InputFile, place: SourceLocation): never {
   const { spelling, example: [value = ''] = [] } = choices.find(({ example }) => example) ?? (choices[0] as Reading);
   const start = `${quoted(finding.name)} in ${file.shown} has values such as ${quoted(value)}`;
   const or = `or declare it, as in columns: { ${finding.name}: text }`;

@@ -2,7 +2,7 @@
 import { copyFileSync, existsSync, rmSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { Failure, fail } from '../../diagnostics/diagnostic.js';
-import type { Place } from '../../plan/plan.js';
+import type { SourceLocation } from '../../plan/plan.js';
 import type { Connection } from '../../sql/connection.js';
 import type { Part } from '../format.js';
 import { Archive, type ArchiveFile } from './archive.js';
@@ -17,7 +17,7 @@ import { DECLARATION } from './xml.js';
 export interface WorkbookJob {
   /** The file that is at the output's path now. */
   readonly base?: ArchiveFile;
-  readonly place: Place;
+  readonly place: SourceLocation;
   readonly into: string;
 }
 

@@ -2,7 +2,7 @@
 import { timingSafeEqual } from 'node:crypto';
 import type { RunEvent } from '../../events/events.js';
 import { sha256 } from '../../util/digest.js';
-import { attempt } from '../../util/owner.js';
+import { ignoreErrors } from '../../util/owner.js';
 import { Chain, hmac, isSignedWith } from '../chain.js';
 import type { WholeTrace } from '../read-trace.js';
 import { type RunStory, storyOf } from '../story.js';
@@ -75,7 +75,7 @@ export function checkBundle(bytes: Buffer, key: string | undefined): Checked {
   const json = text.startsWith('{')
     ? text
     : text.slice(text.lastIndexOf(DATA_ELEMENT) + DATA_ELEMENT.length, text.lastIndexOf('</script>'));
-  const bundle: Bundle | undefined = attempt(() => JSON.parse(json));
+  const bundle: Bundle | undefined = ignoreErrors(() => JSON.parse(json));
   if (Number(bundle?.forge_bundle) > FORMAT) return { problem: 'is in a later format', help: 'upgrade forge' };
   if (!Array.isArray(bundle?.events) || typeof bundle.run?.run_id !== 'string')
     return { problem: 'is no audit bundle' };

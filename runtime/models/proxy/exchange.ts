@@ -3,7 +3,7 @@ import type { IncomingHttpHeaders, IncomingMessage, OutgoingHttpHeaders, ServerR
 import { brotliDecompressSync, unzipSync } from 'node:zlib';
 import type { Secrets } from '../../diagnostics/secrets.js';
 import type { ModelProvider } from '../../plan/providers.js';
-import { attempt } from '../../util/owner.js';
+import { ignoreErrors } from '../../util/owner.js';
 import { errorBody, type Refusal } from './routes.js';
 
 /** A longer reply is passed on whole, and recorded as far as this. */
@@ -53,7 +53,7 @@ export function refuse(response: ServerResponse, provider: ModelProvider, refusa
 function decoded(bytes: Buffer, encoding = 'identity'): string {
   const unpack = encoding === 'br' ? brotliDecompressSync : unzipSync;
   return (
-    encoding === 'identity' ? bytes : (attempt(() => unpack(bytes, { maxOutputLength: KEPT_BYTES_AT_MOST })) ?? '')
+    encoding === 'identity' ? bytes : (ignoreErrors(() => unpack(bytes, { maxOutputLength: KEPT_BYTES_AT_MOST })) ?? '')
   ).toString();
 }
 
@@ -99,12 +99,14 @@ export function relay(
 
 /** One JSON value, server-sent events, or a value on each line. */
 export function partsOf(text: string): unknown[] {
-  const whole = /^\s*\{/.test(text) ? attempt(() => JSON.parse(text)) : undefined;
+  const whole = /^\s*\{/.test(text) ? ignoreErrors(() => JSON.parse(text)) : undefined;
   if (whole) return [whole];
   const pieces = /^data:/m.test(text)
     ? text
         .split(/\r?\n\r?\n/)
         .map((event) => [...event.matchAll(/^data: ?([^\r\n]*)/gm)].map(([, data]) => data).join('\n'))
     : text.split('\n');
-  return pieces.flatMap((piece) => (piece === '[DONE]' ? piece : (piece && attempt(() => JSON.parse(piece))) || []));
+  return pieces.flatMap((piece) =>
+    piece === '[DONE]' ? piece : (piece && ignoreErrors(() => JSON.parse(piece))) || [],
+  );
 }

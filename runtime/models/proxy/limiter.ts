@@ -5,7 +5,7 @@ import { dollars, quoted } from '../../diagnostics/wording.js';
 import type { CallLabels } from '../../events/events.js';
 import type { ProxyLimits } from '../../spec/settings.js';
 import { today } from '../../util/instant.js';
-import { attempt } from '../../util/owner.js';
+import { ignoreErrors } from '../../util/owner.js';
 import type { Pricing } from '../budget.js';
 import { type Rate, Rates } from './rates.js';
 import type { Admission, Claim } from './recorder.js';
@@ -99,7 +99,7 @@ export class Limiter {
       warning,
       settle: (used) => {
         const cost = this.price(payee, used);
-        if ((cost ?? 0) !== held) attempt(() => spending.add(spender, (cost ?? 0) - held));
+        if ((cost ?? 0) !== held) ignoreErrors(() => spending.add(spender, (cost ?? 0) - held));
         return cost;
       },
     };

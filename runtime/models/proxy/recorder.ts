@@ -5,7 +5,7 @@ import { Secrets } from '../../diagnostics/secrets.js';
 import { shortened, sized } from '../../diagnostics/wording.js';
 import type { CallLabels, ProgramCall } from '../../events/events.js';
 import { sha256 } from '../../util/digest.js';
-import { attempt } from '../../util/owner.js';
+import { ignoreErrors } from '../../util/owner.js';
 import { estimateTokens, isSelfHosted, type Payee, type Reservation, type TokenCounts } from '../budget.js';
 import { CREDENTIAL, type Exchanged, partsOf, passable, readBody, refuse, relay } from './exchange.js';
 import { type Answered, type Asked, ATTACHMENT, at, textAt } from './protocol.js';
@@ -190,7 +190,7 @@ export async function proxyCall(
       body ? await forward(request, response, route, body, account) : (faultIn(body, {}, bodyBytes) as Refusal),
     );
 
-  const json = attempt(() => JSON.parse(String(body)));
+  const json = ignoreErrors(() => JSON.parse(String(body)));
   const asked = protocol.readRequest(json);
   const model = textAt(json, 'model')?.slice(0, LABEL_LENGTH_AT_MOST) ?? '';
   const prompt = promptTokens(asked);

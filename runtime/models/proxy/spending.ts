@@ -13,7 +13,7 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import { today } from '../../util/instant.js';
-import { attempt } from '../../util/owner.js';
+import { ignoreErrors } from '../../util/owner.js';
 
 const KEPT_DAYS = 31;
 const CHUNK_BYTES = 1024 * 1024;
@@ -84,7 +84,7 @@ export class Spending {
   }
 
   #count(day: string, text: string): void {
-    const entry = attempt(() => JSON.parse(text));
+    const entry = ignoreErrors(() => JSON.parse(text));
     if (!Number.isFinite(entry?.dollars)) return;
     for (const key of Object.values(keysOf({ ...entry, day })))
       this.#sums.set(key, (this.#sums.get(key) ?? 0) + entry.dollars);

@@ -5,7 +5,7 @@ import { ollama, ollamaClient } from '../../models/providers/ollama.js';
 import { callServer } from '../../models/retries.js';
 import { replaceFile } from '../../project/replace-file.js';
 import { sha256 } from '../../util/digest.js';
-import { attempt } from '../../util/owner.js';
+import { ignoreErrors } from '../../util/owner.js';
 import type { Wanted } from './rank.js';
 
 const TIMEOUT_MS = 60_000;
@@ -48,7 +48,8 @@ export async function similarities(
   const texts = [...UNRELATED, ...entries].map((text) => asEntry + text);
   const keyOf = (text: string): string => sha256(`${name}\0${text}`);
   const known =
-    attempt(() => new Map<string, number[]>(JSON.parse(readFileSync(path, 'utf8')))) ?? new Map<string, number[]>();
+    ignoreErrors(() => new Map<string, number[]>(JSON.parse(readFileSync(path, 'utf8')))) ??
+    new Map<string, number[]>();
   const missing = [request, ...texts.filter((text) => !Array.isArray(known.get(keyOf(text))))];
   for (let from = 0; from < missing.length; from += BATCH) {
     const input = missing.slice(from, from + BATCH);
@@ -62,7 +63,7 @@ export async function similarities(
       );
   }
   const vectors = texts.map((text) => [keyOf(text), known.get(keyOf(text)) ?? []] as const);
-  if (missing.length > 1) attempt(() => replaceFile({ path, shown: path }, JSON.stringify(vectors)));
+  if (missing.length > 1) ignoreErrors(() => replaceFile({ path, shown: path }, JSON.stringify(vectors)));
   const cosines = vectors.map(([, vector]) => cosine(known.get(keyOf(request)) ?? [], vector));
   const floor = Math.max(COSINE_AT_LEAST, ...cosines.splice(0, UNRELATED.length).map((each) => each + MARGIN));
   return cosines.map((each) => each - floor);

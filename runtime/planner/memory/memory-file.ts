@@ -5,7 +5,7 @@ import { realPath } from '../../project/paths.js';
 import { replaceFile } from '../../project/replace-file.js';
 import { sha256 } from '../../util/digest.js';
 import { evidentEncoding } from '../../util/encoding.js';
-import { attempt } from '../../util/owner.js';
+import { ignoreErrors } from '../../util/owner.js';
 import { type Entry, gistOf } from './entry.js';
 
 const FORMAT = 1;
@@ -103,7 +103,7 @@ export class MemoryFile {
   }
 
   #take(bytes: Buffer, line: number): void {
-    const value = attempt(() => JSON.parse(UTF8.decode(bytes))) ?? undefined;
+    const value = ignoreErrors(() => JSON.parse(UTF8.decode(bytes))) ?? undefined;
     const excerpt = bytes.toString().slice(0, 160);
     const place = { file: this.file.shown, line, column: 1, length: Math.max(1, excerpt.length), excerpt };
     if (value?.forge_memory > FORMAT)

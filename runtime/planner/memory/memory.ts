@@ -5,8 +5,8 @@ import { join } from 'node:path';
 import { asWarning, collect, type Diagnostic, fail } from '../../diagnostics/diagnostic.js';
 import { quoted } from '../../diagnostics/wording.js';
 import { estimateTokens } from '../../models/budget.js';
-import { claim } from '../../project/project-lock.js';
-import { State } from '../../project/work-directory.js';
+import { acquireProjectLock } from '../../project/project-lock.js';
+import { WorkDirectory } from '../../project/work-directory.js';
 import { today } from '../../util/instant.js';
 import { type Entry, type Fact, gistOf, hasFaded, type Lesson } from './entry.js';
 import { idFor, MemoryFile } from './memory-file.js';
@@ -73,7 +73,7 @@ export class Memory {
     const entries = this.list().filter(isAllowed);
     if (!embedding || entries.length === 0) return rank(entries, wanted);
     const { similarities } = await import('./embeddings.js');
-    new State(this.place.stateDir).close();
+    new WorkDirectory(this.place.stateDir).close();
     const problems: Diagnostic[] = [];
     const near = await collect(problems, () =>
       similarities(embedding, wanted, entries.map(findableText), this.#vectors, signal),
@@ -150,9 +150,9 @@ export class Memory {
 
   /** One writer at a time, each on what the last one left. */
   async #edit<T>(change: (files: Files) => T): Promise<T> {
-    const state = new State(this.place.stateDir);
+    const state = new WorkDirectory(this.place.stateDir);
     state.close();
-    const release = await claim(
+    const release = await acquireProjectLock(
       { ...state.layout, claims: join(state.layout.root, 'memory-claims-v1') },
       () => {},
       this.place.signal,

@@ -1,4 +1,4 @@
-import type { Session } from '../../project/command-context.js';
+import type { CommandContext } from '../../project/command-context.js';
 import type { Project } from '../../project/options.js';
 import { memoryFile, settingsOrNone } from '../../project/settings.js';
 import { Memory } from './memory.js';
@@ -15,7 +15,7 @@ export function memoryOf(project: Project, embedding?: string, signal?: AbortSig
 
 /** `use` is how far it goes: a prompt that is only shown asks no server, and a trial keeps no lesson. */
 export async function recollectionFor(
-  { project, signal, secrets }: Session,
+  { project, signal, secrets }: CommandContext,
   use: 'shown' | 'tried' | 'locked',
 ): Promise<Recollection> {
   const { embedding, tokens, lessons = true } = (await settingsOrNone(project, [])).memory ?? {};

@@ -1,7 +1,7 @@
 // Changes one key of a spec in place. Printing the document anew would lose its layout.
 import { isDeepStrictEqual } from 'node:util';
 import { isMap, isScalar, type Pair, type ParsedNode, parseDocument, type YAMLMap } from 'yaml';
-import { attempt } from '../../util/owner.js';
+import { ignoreErrors } from '../../util/owner.js';
 
 export interface Edit {
   readonly path: readonly string[];
@@ -86,7 +86,7 @@ export const dataOf = (text: string): Record<string, unknown> =>
 
 /** Nothing where that one change cannot be made alone, as under an anchor that others share. */
 export function editSpec(text: string, edit: Edit): string | undefined {
-  return attempt(() => {
+  return ignoreErrors(() => {
     const edited = spliced(text, parseDocument(text, OPTIONS).contents, edit);
     const expected = dataOf(text);
     let parent = expected;

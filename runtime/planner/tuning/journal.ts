@@ -1,7 +1,7 @@
 // Every edit that tuning makes to a spec, and every undoing, with the files as they were.
 import { appendFileSync, existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { attempt } from '../../util/owner.js';
+import { ignoreErrors } from '../../util/owner.js';
 
 export interface JournalEntry {
   readonly format: 1;
@@ -26,7 +26,7 @@ export class Journal {
   standing(spec: string): JournalEntry[] {
     const standing: JournalEntry[] = [];
     for (const line of existsSync(this.path) ? readFileSync(this.path, 'utf8').split('\n') : []) {
-      const entry: JournalEntry | undefined = attempt(() => JSON.parse(line));
+      const entry: JournalEntry | undefined = ignoreErrors(() => JSON.parse(line));
       if (entry?.format !== 1 || entry.spec !== spec || typeof entry.before?.spec !== 'string') continue;
       if (entry.action === 'write') standing.push(entry);
       else standing.pop();

@@ -9,12 +9,12 @@ import { loadPlan } from '../../loader/load-plan.js';
 import { relock } from '../../loader/relock.js';
 import type { ModelOption } from '../../models/providers/index.js';
 import { withoutTasks } from '../../plan/narrow.js';
-import { Session, type SessionExtras } from '../../project/command-context.js';
+import { CommandContext, type SessionExtras } from '../../project/command-context.js';
 import type { PipelineOptions } from '../../project/options.js';
 import type { Trial } from './verdict.js';
 
 export interface Trying extends Pick<SessionExtras, 'modelBudget'> {
-  readonly outer: Session;
+  readonly outer: CommandContext;
   readonly options: PipelineOptions;
   readonly model?: (name: string | undefined) => ModelOption;
   /** Whether the model is asked for every plan, and whether every task is run. */
@@ -23,7 +23,7 @@ export interface Trying extends Pick<SessionExtras, 'modelBudget'> {
 }
 
 async function attemptAll(
-  session: Session,
+  session: CommandContext,
   { model, replans, reruns }: Trying,
   variation: number,
   emit: Emit,
@@ -62,7 +62,7 @@ export async function runTrial(
   const { outer, options, modelBudget } = trying;
   const spec = { ...outer.subject.file, bytes: Buffer.from(text) };
   const subject = { file: spec, spec, lock: outer.subject.lock };
-  const session = new Session({ ...options, asOf: outer.asOf, signal: outer.signal }, true, {
+  const session = new CommandContext({ ...options, asOf: outer.asOf, signal: outer.signal }, true, {
     subject,
     budgeted: true,
     modelBudget,

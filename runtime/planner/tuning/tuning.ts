@@ -9,13 +9,13 @@ import { type RecordedOptions, Recording } from '../../history/recording.js';
 import { storyOf } from '../../history/story.js';
 import { parseSpec } from '../../loader/compile-plan.js';
 import { loadPlan } from '../../loader/load-plan.js';
-import { Session } from '../../project/command-context.js';
+import { CommandContext } from '../../project/command-context.js';
 import type { Outcome } from '../../project/options.js';
 import { realPath } from '../../project/paths.js';
 import { lockBeside } from '../../project/pipeline-files.js';
 import { replaceFile } from '../../project/replace-file.js';
 import { sha256 } from '../../util/digest.js';
-import { attempt } from '../../util/owner.js';
+import { ignoreErrors } from '../../util/owner.js';
 import { editSpec } from './edit-spec.js';
 import { Journal, type JournalEntry } from './journal.js';
 import { type Proposal, propose } from './proposals.js';
@@ -65,7 +65,7 @@ type Progress = { -readonly [K in keyof Omit<TuneReport, keyof Outcome>]: TuneRe
 
 /** The journal comes first, so that no change is ever without its snapshot. */
 function commit(
-  { project, subject }: Session,
+  { project, subject }: CommandContext,
   entry: Pick<JournalEntry, 'action' | 'changes'>,
   { spec, lock }: JournalEntry['before'],
 ): void {
@@ -84,7 +84,7 @@ function commit(
     replaceFile({ ...lockBeside(file), path: realPath(lockBeside(file).path) }, lock);
 }
 
-function undo(session: Session, force: boolean | undefined): readonly string[] {
+function undo(session: CommandContext, force: boolean | undefined): readonly string[] {
   const {
     project,
     subject: { file },
@@ -104,7 +104,7 @@ function undo(session: Session, force: boolean | undefined): readonly string[] {
 }
 
 async function evaluate(
-  session: Session,
+  session: CommandContext,
   options: TuneOptions,
   recording: Recording,
   progress: Progress,
@@ -116,7 +116,7 @@ async function evaluate(
     fail('usage', '--max-cost and --max-tokens take a number, 0 or more');
   const { file } = session.subject;
   let text =
-    attempt(() => new TextDecoder('utf-8', { fatal: true, ignoreBOM: true }).decode(file.bytes)) ??
+    ignoreErrors(() => new TextDecoder('utf-8', { fatal: true, ignoreBOM: true }).decode(file.bytes)) ??
     fail('usage', `${file.shown} is not UTF-8, so it cannot be edited in place`, undefined, 'save it as UTF-8');
   const { plan, definitions, pending, unset } = await loadPlan(session, { toRun: false });
   if (unset.length > 0)
@@ -213,7 +213,7 @@ export async function runTuning(options: TuneOptions): Promise<TuneReport> {
   const recording = new Recording('tune', options);
   const progress: Progress = { observed_runs: 0, candidates: [], written: false };
   const { exit_code, diagnostics } = await recording.run(
-    () => new Session(options, true),
+    () => new CommandContext(options, true),
     async (session) => {
       if (options.undo && options.write)
         fail('usage', '--undo cannot go with --write', undefined, 'drop one of the two');

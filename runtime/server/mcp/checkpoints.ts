@@ -7,9 +7,9 @@ import { runIds, timeOfId } from '../../history/trace.js';
 import type { Project } from '../../project/options.js';
 import { lockBeside } from '../../project/pipeline-files.js';
 import { replaceFile } from '../../project/replace-file.js';
-import { State, stateLayout } from '../../project/work-directory.js';
+import { WorkDirectory, workDirectoryLayout } from '../../project/work-directory.js';
 import { sha256 } from '../../util/digest.js';
-import { attempt } from '../../util/owner.js';
+import { ignoreErrors } from '../../util/owner.js';
 
 interface Checkpoint {
   readonly format: 1;
@@ -22,12 +22,12 @@ interface Checkpoint {
 const folderOf = ({ stateDir }: Project): string => join(stateDir, 'checkpoints-v1');
 
 function digestsOf({ spec }: Project): Checkpoint['digests'] {
-  const digest = (path: string): string | undefined => attempt(() => sha256(readFileSync(path)));
+  const digest = (path: string): string | undefined => ignoreErrors(() => sha256(readFileSync(path)));
   return { spec: digest(spec.path), lock: digest(lockBeside(spec).path) };
 }
 
 export function saveCheckpoint(project: Project, name: string, notes: string): object {
-  new State(project.stateDir).close();
+  new WorkDirectory(project.stateDir).close();
   mkdirSync(folderOf(project), { recursive: true });
   const checkpoint: Checkpoint = {
     format: 1,
@@ -47,8 +47,8 @@ export function saveCheckpoint(project: Project, name: string, notes: string): o
 /** Without a name, the newest. */
 export function resumeCheckpoint(project: Project, wanted: string | undefined): object {
   const folder = folderOf(project);
-  const all = (attempt(() => readdirSync(folder)) ?? [])
-    .flatMap((file): Checkpoint[] => attempt(() => JSON.parse(readFileSync(join(folder, file), 'utf8'))) ?? [])
+  const all = (ignoreErrors(() => readdirSync(folder)) ?? [])
+    .flatMap((file): Checkpoint[] => ignoreErrors(() => JSON.parse(readFileSync(join(folder, file), 'utf8'))) ?? [])
     .filter(({ format }) => format === 1)
     .sort((a, b) => Date.parse(b.saved_at) - Date.parse(a.saved_at));
   const names = all.map(({ name }) => name);
@@ -61,7 +61,7 @@ export function resumeCheckpoint(project: Project, wanted: string | undefined): 
       suggest(wanted ?? '', names, 'checkpoints'),
     );
   const now = digestsOf(project);
-  const runs_since = runIds(stateLayout(project.stateDir).runs)
+  const runs_since = runIds(workDirectoryLayout(project.stateDir).runs)
     .filter((id) => timeOfId(id) > saved_at)
     .slice(-20);
   return {

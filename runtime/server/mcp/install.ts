@@ -10,7 +10,7 @@ import { resolveUserPath } from '../../project/home.js';
 import { locateExisting, type Outcome, outcomeOf, type ProjectOptions, reporting } from '../../project/options.js';
 import { isInside, realPath } from '../../project/paths.js';
 import { replaceFile } from '../../project/replace-file.js';
-import { attempt } from '../../util/owner.js';
+import { ignoreErrors } from '../../util/owner.js';
 
 const NAME = 'forge';
 
@@ -78,7 +78,7 @@ function inJson(key: string, entry: (argv: readonly string[]) => object): Merge 
 /** An entry that is there stays as it is, as TOML cannot be edited in place without losing comments. */
 const inToml: Merge = (text, [command, ...args], shown) => {
   const read = (toml: string): Record<string, unknown> | undefined =>
-    attempt(() => parseToml(toml.replace(/^\uFEFF/, '')));
+    ignoreErrors(() => parseToml(toml.replace(/^\uFEFF/, '')));
   const { mcp_servers: servers } = read(text) ?? leave(shown, 'is not valid TOML');
   const present = isMapping(servers) ? servers[NAME] : undefined;
   requireOwn(present, shown);
@@ -129,9 +129,9 @@ export function install(options: InstallMcpOptions): Promise<InstallMcpReport> {
         if (!isInside(root, path)) leave(shown, 'leads out of the project');
         const decode = (): string =>
           new TextDecoder('utf-8', { fatal: true, ignoreBOM: true }).decode(readFileSync(path));
-        const text = existsSync(path) ? (attempt(decode) ?? leave(shown, 'cannot be read as UTF-8')) : '';
+        const text = existsSync(path) ? (ignoreErrors(decode) ?? leave(shown, 'cannot be read as UTF-8')) : '';
         const merged = merge(text, argv, shown);
-        attempt(() => mkdirSync(dirname(path), { recursive: true }));
+        ignoreErrors(() => mkdirSync(dirname(path), { recursive: true }));
         if (merged !== text) replaceFile({ path, shown }, merged);
         files.push({ client, path: shown, status: merged === text ? 'unchanged' : 'written' });
       });

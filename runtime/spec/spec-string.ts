@@ -1,4 +1,4 @@
-import type { Place } from '../plan/plan.js';
+import type { SourceLocation } from '../plan/plan.js';
 import { placeOf, type Scalar } from './node.js';
 
 /** What a piece of text is for. The compiler finds dependencies and SQL by it, whatever op holds the text. */
@@ -18,7 +18,7 @@ export type Role =
 const ESCAPE_LENGTHS: Readonly<Record<string, number>> = { x: 4, u: 6, U: 10 };
 
 /** Text from the spec that knows where each of its characters was written. */
-export class Word {
+export class SpecString {
   #offsets: number[] | undefined;
 
   constructor(
@@ -30,12 +30,12 @@ export class Word {
     return this.scalar.text;
   }
 
-  get place(): Place {
+  get place(): SourceLocation {
     return placeOf(this.scalar);
   }
 
   /** The place of a part of the text, through quotes, escapes, folding and indentation. */
-  placeAt(index: number, length: number): Place {
+  placeAt(index: number, length: number): SourceLocation {
     this.#offsets ??= this.#align();
     const last = this.text.trimEnd().length - 1;
     const offsetOf = (at: number): number => this.#offsets?.[Math.min(at, last)] ?? this.scalar.start;
@@ -63,8 +63,8 @@ export class Word {
 }
 
 /** Every word in a value that a shape has read. */
-export function wordsIn(value: unknown): Word[] {
-  if (value instanceof Word) return [value];
+export function specStringsIn(value: unknown): SpecString[] {
+  if (value instanceof SpecString) return [value];
   if (typeof value !== 'object' || value === null) return [];
-  return Object.values(value).flatMap(wordsIn);
+  return Object.values(value).flatMap(specStringsIn);
 }
