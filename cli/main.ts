@@ -2,6 +2,7 @@ import { fileURLToPath } from 'node:url';
 import { Config, run, settings } from '@oclif/core';
 import manifest from '../package.json' with { type: 'json' };
 import { suggest } from '../runtime/diagnostics/wording.js';
+import { setDefaultVariable } from '../runtime/util/environment.js';
 import { COMMANDS } from './commands/index.js';
 import { finish, usageError } from './outcome.js';
 
@@ -29,7 +30,7 @@ async function main(argv: string[]): Promise<void> {
   if (isCommand(command) && !args.some((arg) => HELP_FLAGS.includes(arg)))
     return new COMMANDS[command](rest, new Config(options)).start(command);
   // Without it oclif asks for the user's account, which a container may not have.
-  process.env.SHELL ??= 'sh';
+  setDefaultVariable('SHELL', 'sh');
   settings.enableAutoTranspile = false;
   await run(args, await Config.load(options));
 }

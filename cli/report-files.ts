@@ -8,6 +8,7 @@ import {
   type PipelineOptions,
   type RunReport,
 } from '../runtime/index.js';
+import { environment } from '../runtime/util/environment.js';
 import { UsageError } from './base-command.js';
 import { renderJunit } from './render/junit.js';
 import { renderMarkdown } from './render/markdown.js';
@@ -59,7 +60,7 @@ export async function writeReports(
     });
     problems.push(...failures);
   }
-  const summary = process.env.GITHUB_STEP_SUMMARY;
+  const summary = environment().GITHUB_STEP_SUMMARY;
   if (summary) {
     const failures = await writeChecked({ ...options, file: summary, flag: 'GITHUB_STEP_SUMMARY' }, (path) =>
       appendFileSync(path, renderMarkdown(report)),

@@ -1,5 +1,6 @@
 import { relative, resolve } from 'node:path';
 import type { Diagnostic } from '../../runtime/index.js';
+import { environment } from '../../runtime/util/environment.js';
 
 const escapeData = (text: string): string =>
   text.replaceAll('%', '%25').replaceAll('\r', '%0D').replaceAll('\n', '%0A');
@@ -7,7 +8,7 @@ const escapeProperty = (text: string): string => escapeData(text).replaceAll(':'
 
 /** On GitHub Actions, puts each diagnostic on its line of the pull request. */
 export function annotate(diagnostics: readonly Diagnostic[], stream: NodeJS.WriteStream): void {
-  const { GITHUB_ACTIONS, GITHUB_WORKSPACE = '.' } = process.env;
+  const { GITHUB_ACTIONS, GITHUB_WORKSPACE = '.' } = environment();
   if (GITHUB_ACTIONS !== 'true') return;
   for (const { severity, code, message, help, file, line, column = 1, length = 1 } of diagnostics) {
     const place =

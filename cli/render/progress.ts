@@ -1,6 +1,8 @@
 // A line for each finished task. On a terminal, the running ones are drawn live below those.
+
 import { counted, elapsed } from '../../runtime/diagnostics/wording.js';
 import type { RunEvent } from '../../runtime/index.js';
+import { environment, isCi } from '../../runtime/util/environment.js';
 import { inert, markOf, printable, type Style, styleFor } from './style.js';
 import { clip, pad, widthOf } from './width.js';
 
@@ -28,7 +30,7 @@ export class Progress {
     private readonly shows: 'all' | 'planning' = 'all',
   ) {
     this.#style = styleFor(stream);
-    this.#isLive = stream.isTTY === true && !process.env.CI && process.env.TERM !== 'dumb';
+    this.#isLive = stream.isTTY === true && !isCi() && environment().TERM !== 'dumb';
   }
 
   show(event: RunEvent): void {

@@ -1,4 +1,5 @@
 import { stripVTControlCharacters } from 'node:util';
+import { environment } from '../../runtime/util/environment.js';
 
 type Paint = (text: string) => string;
 
@@ -26,7 +27,7 @@ function makeStyle(colours: boolean, width: number): Style {
 export const PLAIN: Style = makeStyle(false, Infinity);
 
 export function styleFor(stream: NodeJS.WriteStream): Style {
-  const { NO_COLOR, FORCE_COLOR, TERM } = process.env;
+  const { NO_COLOR, FORCE_COLOR, TERM } = environment();
   const colours = !NO_COLOR && (FORCE_COLOR ? FORCE_COLOR !== '0' : stream.isTTY && TERM !== 'dumb');
   return makeStyle(colours, (stream.isTTY && stream.columns) || Infinity);
 }

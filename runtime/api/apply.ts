@@ -11,6 +11,7 @@ import { CommandContext } from '../project/command-context.js';
 import type { WatchList } from '../project/watch-list.js';
 import type { SharingOptions } from '../remote/connect.js';
 import { digestOf } from '../util/digest.js';
+import { configured, isCi } from '../util/environment.js';
 
 export interface ApplyOptions extends RecordedOptions, SharingOptions {
   /** Names of tasks, with all that they need. `name+` adds all that depends on it. */
@@ -35,10 +36,6 @@ export interface ApplyOptions extends RecordedOptions, SharingOptions {
 
 /** How often a run starts over because an input changed under it. */
 const RESTARTS_AT_MOST = 2;
-
-function isCi(): boolean {
-  return !['', '0', 'false'].includes((process.env.CI ?? '').toLowerCase());
-}
 
 async function lockFirst(
   session: CommandContext,
@@ -107,7 +104,7 @@ export async function applyWatching(options: ApplyOptions, watched: WatchList | 
     () => (opened = new CommandContext(options, options.dryRun ?? false, { watched })),
     async (session) => {
       if (!options.select) session.hashAhead();
-      const { queue = process.env.FORGE_QUEUE || undefined, store = process.env.FORGE_STORE || undefined } = options;
+      const { queue = configured('queue'), store = configured('store') } = options;
       if ((queue ?? store) !== undefined)
         await (await import('../remote/connect.js')).share(session, { ...options, queue, store }, recording.emit);
       if (options.lock) await lockFirst(session, options, recording);

@@ -1,4 +1,5 @@
 // An S3-compatible bucket. The address, region and credentials are the AWS environment's.
+
 import { createReadStream, createWriteStream } from 'node:fs';
 import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
@@ -8,6 +9,7 @@ import { fail } from '../diagnostics/diagnostic.js';
 import { optionalPackage } from '../diagnostics/optional.js';
 import { quoted } from '../diagnostics/wording.js';
 import type { SourceLocation } from '../plan/plan.js';
+import { environment } from '../util/environment.js';
 
 const PACKAGES = '@aws-sdk/client-s3 @aws-sdk/lib-storage';
 const HELP = 'check the bucket, AWS_ENDPOINT_URL_S3, AWS_REGION and the AWS credentials';
@@ -66,7 +68,7 @@ export class Bucket {
     const [, name, key = ''] = /^s3:\/\/([a-z0-9][a-z0-9.-]+)(?:\/(.*))?$/s.exec(url) ?? [];
     if (name === undefined) fail('invalid-value', `${quoted(url)} names no bucket`, place, 'write s3://bucket/path');
     const sdk = await optionalPackage(PACKAGES, 'an s3:// address', code, () => import('@aws-sdk/client-s3'));
-    const { AWS_ENDPOINT_URL_S3, AWS_ENDPOINT_URL, AWS_REGION, AWS_DEFAULT_REGION, AWS_PROFILE } = process.env;
+    const { AWS_ENDPOINT_URL_S3, AWS_ENDPOINT_URL, AWS_REGION, AWS_DEFAULT_REGION, AWS_PROFILE } = environment();
     const client = new sdk.S3Client({
       region: AWS_REGION || AWS_DEFAULT_REGION || (AWS_PROFILE ? undefined : 'us-east-1'),
       followRegionRedirects: true,

@@ -1,4 +1,5 @@
 import type { SourceLocation } from '../plan/plan.js';
+import { configured } from '../util/environment.js';
 import { CODES, type Code } from './codes.js';
 
 /** A few rows, each value as text so that none is rounded. */
@@ -68,7 +69,7 @@ export function diagnosticsOf(thrown: unknown): readonly Diagnostic[] {
     const path = 'path' in cause ? String(cause.path) : 'a file';
     return [error('write-failed', `cannot use ${path}: ${systemReason(cause)}`)];
   }
-  const message = (process.env.FORGE_DEBUG && cause.stack) || cause.message;
+  const message = (configured('debug') && cause.stack) || cause.message;
   return [
     error('internal', message, undefined, 'this is a fault in forge; FORGE_DEBUG=1 adds detail for a bug report'),
   ];

@@ -1,9 +1,11 @@
 // Each event's hash covers the one before, so an edit anywhere shows. Only the keyed signature at the end shows who made them.
+
 import { createHmac } from 'node:crypto';
 import type { RunEvent } from '../events/events.js';
 import { sha256 } from '../util/digest.js';
+import { configured } from '../util/environment.js';
 
-export const auditKey = (): string | undefined => process.env.FORGE_AUDIT_KEY || undefined;
+export const auditKey = (): string | undefined => configured('auditKey');
 
 export const hmac = (key: string, content: string | Uint8Array): string =>
   createHmac('sha256', key).update(content).digest('hex');

@@ -5,6 +5,7 @@ import type { RunEvent } from '../events/events.js';
 import type { Project } from '../project/options.js';
 import { settingsFile, settingsOrNone } from '../project/settings.js';
 import { workDirectoryLayout } from '../project/work-directory.js';
+import { configured } from '../util/environment.js';
 import type { RunStory } from './story.js';
 import type { SpanPart } from './telemetry/settings.js';
 import { wantedSignals } from './telemetry/settings.js';
@@ -16,7 +17,7 @@ export async function afterRun(
   events: () => readonly RunEvent[],
   spans: SpanPart = 'all',
 ): Promise<Diagnostic[]> {
-  const [signals, webhook] = [wantedSignals(), process.env.FORGE_ALERT_WEBHOOK];
+  const [signals, webhook] = [wantedSignals(), configured('alertWebhook')];
   if (signals.length === 0 && !webhook && !settingsFile(project)) return [];
   const warnings: Diagnostic[] = [];
   const { alerts: rules = {}, traces } = await settingsOrNone(project, warnings);

@@ -1,4 +1,5 @@
 // Keeps a file that a flag names, such as a report, from overwriting a file of a pipeline or joining its sources.
+
 import { type BigIntStats, closeSync, openSync, readdirSync, readSync, statSync } from 'node:fs';
 import { basename, dirname, join, parse, resolve } from 'node:path';
 import { collect, fail } from '../diagnostics/diagnostic.js';
@@ -9,6 +10,7 @@ import { isLock, lockBeside } from '../project/pipeline-files.js';
 import { publishedBy } from '../project/published-outputs.js';
 import { projectFiles } from '../project/settings.js';
 import { decodeSourceText, readSourceBytes, SourceText } from '../spec/source-text.js';
+import { configured } from '../util/environment.js';
 import { ignoreErrors } from '../util/owner.js';
 import { type NamedPaths, readNamedPaths } from './named-paths.js';
 
@@ -182,7 +184,7 @@ async function conflictWithNeighbours(
 
 async function conflictOf(destination: Destination, options: PipelineOptions): Promise<Conflict | undefined> {
   const project = locateProject(options);
-  const { policy = process.env.FORGE_POLICY, cwd } = options;
+  const { policy = configured('policy'), cwd } = options;
   if (destination.isIn(project.stateDir) || destination.names.some((name) => isInReservedFolder(name, project.root)))
     return { role: "a file in forge's or git's own folder" };
   if (policy && destination.is(userFile(policy, cwd).path)) return { role: "the organisation's policy" };

@@ -1,13 +1,15 @@
 // Parameters that hold a secret: a trace names the secret in place of its value, so that the run can be repeated.
+
 import { fail } from '../diagnostics/diagnostic.js';
 import type { WorkspaceSettings } from '../engine/workspace.js';
 import type { EventBody, ParamPiece } from '../events/events.js';
+import { environment } from '../util/environment.js';
 
 type PlanReady = EventBody & { readonly type: 'plan-ready' };
 
 function piecesOf(text: string, [secret, ...others]: readonly string[]): ParamPiece[] {
   if (secret === undefined) return [text];
-  const value = process.env[secret];
+  const value = environment()[secret];
   return (value ? text.split(value) : [text]).flatMap((piece, index) => [
     ...(index > 0 ? [{ secret }] : []),
     ...piecesOf(piece, others),
@@ -39,7 +41,7 @@ function restored(name: string, pieces: readonly ParamPiece[]): string {
       'pass secrets to commands with `secrets`, not as parameters',
     );
   const valueOfSecret = (secret: string): string =>
-    process.env[secret] ||
+    environment()[secret] ||
     fail(
       'missing-secret',
       `the parameter ${name} held the secret ${secret}, which is not set`,

@@ -4,6 +4,7 @@ import { diagnosticsOf, Failure } from '../diagnostics/diagnostic.js';
 import { Secrets } from '../diagnostics/secrets.js';
 import type { Emit } from '../events/events.js';
 import type { ModelSettings } from '../plan/plan.js';
+import { environment } from '../util/environment.js';
 import { once } from '../util/promises.js';
 import type { ModelBudget } from './budget.js';
 import { estimateTokens } from './budget.js';
@@ -105,7 +106,7 @@ export class ModelClient {
       );
     } catch (thrown) {
       throw thrown instanceof Failure
-        ? new Failure(new Secrets(CREDENTIALS.flatMap((name) => process.env[name] || [])).maskAll(thrown.diagnostics))
+        ? new Failure(new Secrets(CREDENTIALS.flatMap((name) => environment()[name] || [])).maskAll(thrown.diagnostics))
         : thrown;
     }
   }

@@ -22,6 +22,7 @@ import type { Ledger } from '../history/gateways.js';
 import { ModelBudget } from '../models/budget.js';
 import type { Budget, Variable } from '../plan/plan.js';
 import { spellDuration } from '../util/duration.js';
+import { environment } from '../util/environment.js';
 import { ignoreErrors } from '../util/owner.js';
 import {
   asOfOption,
@@ -189,7 +190,7 @@ export class CommandContext {
       this.#deadline.endAfter(budget.timeoutMs - (performance.now() - this.#started), reason);
     }
     this.secrets = new Secrets(
-      [...this.secrets.values, ...secrets.flatMap((name) => process.env[name] || [])],
+      [...this.secrets.values, ...secrets.flatMap((name) => environment()[name] || [])],
       file.bytes.toString(),
     );
     const paths = new Paths({

@@ -2,6 +2,7 @@ import { availableParallelism } from 'node:os';
 import { basename, dirname, join, relative } from 'node:path';
 import { type Diagnostic, diagnosticsOf, exitCodeOf, fail } from '../diagnostics/diagnostic.js';
 import { quoted } from '../diagnostics/wording.js';
+import { configured } from '../util/environment.js';
 import { parseInstant } from '../util/instant.js';
 import { parseSize, SIZE_PATTERN } from '../util/size.js';
 import { resolveUserPath } from './home.js';
@@ -78,7 +79,7 @@ export function specNameIn(folder: string): string {
 export function locateProject({
   spec = '.',
   cwd = process.cwd(),
-  stateDir = process.env.FORGE_STATE_DIR,
+  stateDir = configured('stateDir'),
 }: ProjectOptions): Project {
   const named = userFile(spec, cwd);
   const name = specNameIn(named.path);
@@ -122,11 +123,11 @@ function sizeOption(what: string, text: string): number {
     : fail('usage', `${what} ${quoted(text)} is not a size`, undefined, 'write one such as 800MB or 4GB');
 }
 
-export function memoryOption({ memory = process.env.FORGE_MEMORY || undefined }: PipelineOptions): number | undefined {
+export function memoryOption({ memory = configured('memory') }: PipelineOptions): number | undefined {
   const bytes = memory === undefined ? undefined : sizeOption('--memory', String(memory));
   return bytes !== undefined && bytes < 256e6
     ? fail('usage', `--memory ${memory} is too little`, undefined, 'give 256MB or more')
     : bytes;
 }
 
-export const cacheSizeOption = (): number => sizeOption('FORGE_CACHE_SIZE', process.env.FORGE_CACHE_SIZE || '10GB');
+export const cacheSizeOption = (): number => sizeOption('FORGE_CACHE_SIZE', configured('cacheSize') || '10GB');

@@ -1,7 +1,9 @@
 // What a command works on: a spec with the lock beside it, or a lock alone.
+
 import { dirname, join, parse } from 'node:path';
 import { LIMITS } from '../spec/limits.js';
 import { readSourceBytes } from '../spec/source-text.js';
+import { configured } from '../util/environment.js';
 import { type PipelineOptions, type UserFile, userFile } from './options.js';
 import { kindOfPath } from './paths.js';
 import type { WatchList } from './watch-list.js';
@@ -43,7 +45,7 @@ export function readOrganisation(
   { policy: given, cwd }: Pick<PipelineOptions, 'policy' | 'cwd'>,
   watched?: WatchList,
 ): ReadFile | undefined {
-  const policy = given ?? (process.env.FORGE_POLICY || undefined);
+  const policy = given ?? configured('policy');
   return policy === undefined
     ? undefined
     : readUserFile(userFile(policy, cwd), 'check --policy and FORGE_POLICY', watched);

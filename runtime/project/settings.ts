@@ -4,6 +4,7 @@ import { dirname, join } from 'node:path';
 import { asWarning, collect, type Diagnostic } from '../diagnostics/diagnostic.js';
 import type { Settings } from '../spec/settings.js';
 import { decodeSourceText } from '../spec/source-text.js';
+import { configured } from '../util/environment.js';
 import { type Project, type UserFile, userFile } from './options.js';
 import { kindOfPath } from './paths.js';
 import { readUserFile } from './pipeline-files.js';
@@ -18,7 +19,8 @@ const besideSpec = ({ root, spec }: Project, name: string): UserFile => ({
 export const memoryFile = (project: Project): UserFile => besideSpec(project, 'forge.memory.jsonl');
 
 export function settingsFile(project: Project): UserFile | undefined {
-  if (process.env.FORGE_SETTINGS) return userFile(process.env.FORGE_SETTINGS);
+  const named = configured('settings');
+  if (named) return userFile(named);
   const file = besideSpec(project, NAME);
   return kindOfPath(file.path) && file;
 }

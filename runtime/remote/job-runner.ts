@@ -1,4 +1,5 @@
 // A worker's side of a job: its files from the store, its own sandbox and secrets, and the results back to the store.
+
 import { scrypt } from 'node:crypto';
 import { chmodSync, constants, copyFileSync, existsSync, mkdirSync, realpathSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
@@ -14,6 +15,7 @@ import type { CommandOutcome } from '../executors/command-job.js';
 import { removeFolder, startOf } from '../executors/sandbox/attempt-folder.js';
 import { findProgram } from '../executors/sandbox/programs.js';
 import { isInside } from '../project/paths.js';
+import { environment } from '../util/environment.js';
 import { ignoreErrors } from '../util/owner.js';
 import { allOf } from '../util/promises.js';
 import type { CommandOrder, Needs, QueryOrder, RemoteJob } from './job.js';
@@ -55,7 +57,7 @@ export class JobRunner {
       this.store.forget();
       const { order } = job;
       if (order.kind === 'command')
-        secrets = new Secrets([...order.secrets, ...order.masked].flatMap((name) => process.env[name] || []));
+        secrets = new Secrets([...order.secrets, ...order.masked].flatMap((name) => environment()[name] || []));
       const result = await (order.kind === 'query'
         ? this.#query(job, order, folder, begin)
         : order.kind === 'command'
@@ -102,7 +104,7 @@ export class JobRunner {
   #secretsOf({ task, place }: RemoteJob, { secrets }: Needs): [name: string, value: string][] {
     return secrets.map((name) => [
       name,
-      process.env[name] ||
+      environment()[name] ||
         fail(
           'worker-refused',
           `${task}: the secret ${name} is not set on the worker ${this.rules.worker}`,

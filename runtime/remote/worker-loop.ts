@@ -19,6 +19,7 @@ import { readOrganisation } from '../project/pipeline-files.js';
 import { WorkDirectory } from '../project/work-directory.js';
 import { readPolicy } from '../spec/read-spec.js';
 import { decodeSourceText } from '../spec/source-text.js';
+import { configured } from '../util/environment.js';
 import { ignoreErrors } from '../util/owner.js';
 import type { SharingOptions } from './connect.js';
 import type { RemoteJob } from './job.js';
@@ -129,11 +130,7 @@ async function serveJobs(options: WorkerOptions, queue: string, place: string, s
 }
 
 export async function work(options: WorkerOptions): Promise<void> {
-  const {
-    queue = process.env.FORGE_QUEUE,
-    store = process.env.FORGE_STORE,
-    stateDir = process.env.FORGE_STATE_DIR,
-  } = options;
+  const { queue = configured('queue'), store = configured('store'), stateDir = configured('stateDir') } = options;
   if (!queue || !store)
     fail('usage', 'a worker needs --queue and --store', undefined, 'give it the same as `forge apply`');
   const root = realPath(

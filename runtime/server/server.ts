@@ -6,6 +6,7 @@ import { fail } from '../diagnostics/diagnostic.js';
 import { Catalog } from '../history/catalog.js';
 import { locateExisting } from '../project/options.js';
 import { workDirectoryLayout } from '../project/work-directory.js';
+import { environment } from '../util/environment.js';
 import { createApp } from './app.js';
 import { Gate } from './gate.js';
 import type { ServeOptions } from './options.js';
@@ -18,7 +19,7 @@ const REASONS: Readonly<Record<string, string>> = {
 };
 
 export async function startServer(options: ServeOptions): Promise<{ url: string; close(): Promise<void> }> {
-  const { port = 4680, host = '127.0.0.1', token = process.env.FORGE_SERVE_TOKEN, allowOrigins = [] } = options;
+  const { port = 4680, host = '127.0.0.1', token = environment().FORGE_SERVE_TOKEN, allowOrigins = [] } = options;
   if (!Number.isInteger(port) || port < 0 || port > 65_535)
     fail('usage', `--port ${port} is not a port`, undefined, 'give a number from 0 to 65535');
   const gate = new Gate(host, token, allowOrigins);

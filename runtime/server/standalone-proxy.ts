@@ -21,6 +21,7 @@ import { WorkDirectory } from '../project/work-directory.js';
 import { readLimits } from '../spec/read-settings.js';
 import type { ProxyLimits } from '../spec/settings.js';
 import { decodeSourceText } from '../spec/source-text.js';
+import { configured } from '../util/environment.js';
 import { today } from '../util/instant.js';
 import type { Gate } from './gate.js';
 import type { ServeOptions } from './options.js';
@@ -183,7 +184,7 @@ export class StandaloneProxy {
     const diagnostic = warning('budget-exceeded', message);
     run.emit({ type: 'diagnostic', diagnostic });
     this.warn(diagnostic);
-    const webhook = process.env.FORGE_ALERT_WEBHOOK;
+    const webhook = configured('alertWebhook');
     const alert = { kind: 'cost', message } as const;
     if (webhook)
       this.#track(

@@ -6,6 +6,7 @@ import type { LocatedFile } from '../../formats/format.js';
 import { formatOf } from '../../formats/format.js';
 import type { SourceDeclaration } from '../../plan/plan.js';
 import { compareText, digestOf } from '../../util/digest.js';
+import { environment } from '../../util/environment.js';
 import { allOf } from '../../util/promises.js';
 import type { Workspace } from '../workspace.js';
 
@@ -55,7 +56,7 @@ export async function downloadObjects(
   { sourceCache: cache, settings }: Workspace,
 ): Promise<LocatedFile[]> {
   const [bucket] = await Bucket.open(located[0]?.shown ?? '', 'source-invalid', settings.signal, place);
-  const endpoint = process.env.AWS_ENDPOINT_URL_S3 ?? process.env.AWS_ENDPOINT_URL;
+  const endpoint = environment().AWS_ENDPOINT_URL_S3 ?? environment().AWS_ENDPOINT_URL;
   const copy = async (file: LocatedFile): Promise<LocatedFile> => {
     const key = digestOf(['download', endpoint, file.shown, file.etag]);
     let object = file.etag ? cache.get<string>(key) : undefined;

@@ -1,10 +1,12 @@
 // PostgreSQL as the engine uses it: checks of outputs, and sources from one snapshot for each address.
+
 import { type Diagnostic, error, fail } from '../../diagnostics/diagnostic.js';
 import { quoted, suggest } from '../../diagnostics/wording.js';
 import type { Server } from '../../executors/postgres/server.js';
 import type { Dump } from '../../formats/format.js';
 import { findNamed } from '../../plan/names.js';
 import type { Column, Output, PostgresOutput, PostgresSource, SourceLocation } from '../../plan/plan.js';
+import { environment } from '../../util/environment.js';
 
 export interface Delivery {
   readonly output: Output & { readonly postgres: PostgresOutput };
@@ -21,7 +23,7 @@ export function addressIn(
   place: SourceLocation | undefined,
   code: 'source-missing' | 'missing-secret',
 ): string {
-  const address = process.env[variable]?.trim();
+  const address = environment()[variable]?.trim();
   const help = 'set it to an address such as postgres://user:password@host/database';
   if (!address) fail(code, `the environment has no ${variable}`, place, help);
   return /^postgres(ql)?:\/\//.test(address)

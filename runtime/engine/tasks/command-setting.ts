@@ -8,6 +8,7 @@ import type { CommandBody, PathTemplate, Task } from '../../plan/plan.js';
 import { expandHome } from '../../project/home.js';
 import type { Needs } from '../../remote/job.js';
 import { digestOf } from '../../util/digest.js';
+import { environment } from '../../util/environment.js';
 import type { Workspace } from '../workspace.js';
 import type { Declared, Identified } from './declared-files.js';
 import type { Fingerprint } from './fingerprint.js';
@@ -46,7 +47,7 @@ export async function declaredFiles(
 export function secretsOf({ secrets }: CommandBody): [name: string, value: string][] {
   return secrets.map(({ name, place }) => [
     name,
-    process.env[name] ||
+    environment()[name] ||
       fail('missing-secret', `the secret ${name} is not set`, place, `set ${name} in the environment of forge`),
   ]);
 }

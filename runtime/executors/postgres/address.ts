@@ -1,8 +1,10 @@
 // A postgres:// address and the PG* variables, read as libpq reads them. `pg` gives several of them other meanings.
+
 import { readFileSync, statSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import pg from 'pg';
+import { environment } from '../../util/environment.js';
 
 /** Its message holds no part of the address. */
 export class AddressError extends Error {
@@ -64,7 +66,9 @@ const IS_WINDOWS = process.platform === 'win32';
 
 /** Where libpq looks for a file that no parameter names. */
 export function defaultFile(name: string): string {
-  return IS_WINDOWS ? join(process.env.APPDATA ?? homedir(), 'postgresql', name) : join(homedir(), '.postgresql', name);
+  return IS_WINDOWS
+    ? join(environment().APPDATA ?? homedir(), 'postgresql', name)
+    : join(homedir(), '.postgresql', name);
 }
 
 function passwordFromFile({ host = '', port, database, user }: pg.ClientConfig, given: string | undefined): string {
@@ -118,7 +122,7 @@ export function readAddress(address: string): Address {
       key,
       // An empty value means the default, but libpq refuses an empty sslmode.
       given[key as keyof Parameters] ||
-        (variable && process.env[variable]) ||
+        (variable && environment()[variable]) ||
         (key === 'sslmode' ? given.sslmode : undefined),
     ]),
   );

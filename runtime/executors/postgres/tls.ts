@@ -1,10 +1,12 @@
 // What sslmode and its kin mean to libpq, as options for Node's TLS.
+
 import { X509Certificate } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { join } from 'node:path';
 import { type ConnectionOptions, createSecureContext, type PeerCertificate, type SecureVersion } from 'node:tls';
 import { systemReason } from '../../diagnostics/diagnostic.js';
+import { environment } from '../../util/environment.js';
 import { type Address, AddressError, defaultFile, type Parameters } from './address.js';
 
 export type Transport = 'plain' | 'tls';
@@ -61,7 +63,7 @@ function trustedRoots(mode: string, { sslrootcert }: Parameters): Buffer | undef
   if (mode === 'no-verify') return undefined;
   const file =
     sslrootcert === 'system'
-      ? (process.env.SSL_CERT_FILE ?? SYSTEM_ROOTS.find(existsSync))
+      ? (environment().SSL_CERT_FILE ?? SYSTEM_ROOTS.find(existsSync))
       : (sslrootcert ?? defaultFile('root.crt'));
   const roots = readIfPresent(file, 'sslrootcert');
   const mayUseNodeRoots = mode === 'verify-full' && (sslrootcert ?? 'system') === 'system';

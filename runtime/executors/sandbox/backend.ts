@@ -1,5 +1,6 @@
 import { accessSync, constants, statSync } from 'node:fs';
 import { delimiter, isAbsolute, join } from 'node:path';
+import { environment } from '../../util/environment.js';
 
 /** Everything that one attempt can see. */
 export interface Layout {
@@ -44,7 +45,7 @@ export function isExecutable(path: string): boolean {
 
 /** A relative entry in PATH would mean another folder to every command, so it is passed over. */
 export function findOnPath(name: string, more: readonly string[] = []): string | undefined {
-  const folders = [...(process.env.PATH ?? '').split(delimiter), ...more].filter((folder) => isAbsolute(folder));
+  const folders = [...(environment().PATH ?? '').split(delimiter), ...more].filter((folder) => isAbsolute(folder));
   return folders.map((folder) => join(folder, name)).find(isExecutable);
 }
 

@@ -1,8 +1,10 @@
 // Node gives a child sockets for its output, and a program cannot open those as /dev/stdout. So these are named pipes.
+
 import { closeSync, constants, openSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { join } from 'node:path';
 import { execa } from 'execa';
+import { environment } from '../../util/environment.js';
 
 const BATCH = 8;
 
@@ -41,7 +43,7 @@ export class Pipes {
   async #makeMore(): Promise<void> {
     const paths = Array.from({ length: BATCH }, () => join(this.folder, `pipe-${this.#made++}`));
     await execa('mkfifo', ['-m', '600', ...paths], {
-      env: { PATH: `/usr/bin:/bin:${process.env.PATH}` },
+      env: { PATH: `/usr/bin:/bin:${environment().PATH}` },
       extendEnv: false,
       // Its own clean-up would answer a signal by ending forge at once.
       cleanup: false,

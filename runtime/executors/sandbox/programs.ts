@@ -1,4 +1,5 @@
 // Finds a program, and what of this machine it needs to see: its install, and no more of the home folder.
+
 import { spawnSync } from 'node:child_process';
 import {
   closeSync,
@@ -12,6 +13,7 @@ import {
   realpathSync,
 } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
+import { environment } from '../../util/environment.js';
 import { findOnPath, isExecutable } from './backend.js';
 
 export interface Program {
@@ -62,7 +64,7 @@ function behindShim(path: string, project: string): string | undefined {
     (existsSync(join(home, 'libexec/pyenv')) ? 'pyenv' : undefined);
   const tool = manager && findOnPath(manager, [join(home, 'bin'), join(home, 'libexec')]);
   if (!tool) return path;
-  const env = { ...process.env, [`${manager.toUpperCase()}_ROOT`]: home };
+  const env = { ...environment(), [`${manager.toUpperCase()}_ROOT`]: home };
   const found = spawnSync(tool, ['which', basename(path)], {
     cwd: project,
     env,

@@ -3,6 +3,7 @@
 import { existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fail } from '../../diagnostics/diagnostic.js';
+import { configured } from '../../util/environment.js';
 import type { CommandJob, CommandOutcome, Listeners } from '../command-job.js';
 import { runAttempt } from './attempt.js';
 import type { Backend } from './backend.js';
@@ -67,7 +68,7 @@ export class Sandbox {
   async #choose(): Promise<Backend> {
     if (!this.confined && process.platform !== 'win32') return unconfined;
     const offered = BY_PLATFORM[process.platform] ?? [];
-    const wanted = process.env.FORGE_SANDBOX;
+    const wanted = configured('sandbox');
     const candidates = offered.filter(({ name }) => !wanted || name === wanted);
     if (wanted && candidates.length === 0)
       fail(

@@ -1,4 +1,5 @@
 // Sends a finished run to an OpenTelemetry collector. It registers nothing globally, so a host program's own SDK is left alone.
+
 import { defaultTextMapGetter, ROOT_CONTEXT, SpanKind } from '@opentelemetry/api';
 import { type ExportResult, ExportResultCode, W3CTraceContextPropagator } from '@opentelemetry/core';
 import { OTLPMetricExporter as JsonMetrics } from '@opentelemetry/exporter-metrics-otlp-http';
@@ -16,6 +17,7 @@ import { MeterProvider, MetricReader } from '@opentelemetry/sdk-metrics';
 import { BasicTracerProvider, type ReadableSpan } from '@opentelemetry/sdk-trace-base';
 import { type Diagnostic, warning } from '../../diagnostics/diagnostic.js';
 import { elapsed } from '../../diagnostics/wording.js';
+import { environment } from '../../util/environment.js';
 import { VERSION } from '../../util/version.js';
 import type { RunStory } from '../story.js';
 import { recordMetrics } from './metrics.js';
@@ -55,7 +57,7 @@ async function sendSpans({ story, part, resource, isJson, options, deadline }: S
     'forge',
     VERSION,
   );
-  const carrier = { traceparent: process.env.TRACEPARENT, tracestate: process.env.TRACESTATE };
+  const carrier = { traceparent: environment().TRACEPARENT, tracestate: environment().TRACESTATE };
   recordSpans(
     tracer,
     idGenerator,

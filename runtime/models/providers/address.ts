@@ -3,6 +3,7 @@
 import { fail } from '../../diagnostics/diagnostic.js';
 import type { ModelSettings } from '../../plan/plan.js';
 import { MODEL_VARIABLES, type ModelProvider } from '../../plan/providers.js';
+import { environment } from '../../util/environment.js';
 
 export interface Address {
   readonly url: string;
@@ -50,7 +51,7 @@ export function addressOf(
   standard: string,
   complete = (text: string): string => text,
 ): Address {
-  const fromEnvironment = process.env[variable]?.trim();
+  const fromEnvironment = environment()[variable]?.trim();
   const own = fromEnvironment ? normalise(complete(fromEnvironment), variable) : standard;
   const url = written === undefined ? own : normalise(complete(written), 'model.url');
   return { url, isTrusted: url === own, isLoopback: /^(localhost|127(\.\d+){3}|\[::1\])$/.test(new URL(url).hostname) };

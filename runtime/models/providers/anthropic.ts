@@ -1,5 +1,6 @@
 import type Anthropic from '@anthropic-ai/sdk';
 import type { ModelSettings } from '../../plan/plan.js';
+import { environment } from '../../util/environment.js';
 import { STANDARD_ADDRESSES, serverOf } from './address.js';
 import {
   asOneObject,
@@ -19,7 +20,7 @@ export function anthropic(settings: ModelSettings): Provider {
   const client = async (signal: AbortSignal): Promise<Anthropic> => {
     const { default: Client } = await optionalClient('@anthropic-ai/sdk', () => import('@anthropic-ai/sdk'));
     const { ANTHROPIC_API_KEY: key, ANTHROPIC_AUTH_TOKEN: token } = address.isTrusted
-      ? process.env
+      ? environment()
       : ({} as NodeJS.ProcessEnv);
     if (!key && !token && address.url === STANDARD_ADDRESSES.anthropic) throw new HttpFailure(401, 'there is no key');
     const credentials = { apiKey: key || (token ? null : 'none'), authToken: token || null };

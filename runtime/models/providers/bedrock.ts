@@ -1,7 +1,9 @@
 // Amazon Bedrock, through its Converse API. The region and credentials are those of the AWS environment.
+
 import type { BedrockRuntimeClient, ConverseCommandInput } from '@aws-sdk/client-bedrock-runtime';
 import { fail } from '../../diagnostics/diagnostic.js';
 import type { ModelSettings } from '../../plan/plan.js';
+import { environment } from '../../util/environment.js';
 import { addressOf } from './address.js';
 import { asOneObject, cloudProvider, REPLY_TOOL, splitSystem, withFallback } from './cloud.js';
 import { HttpFailure, type Identity, type ModelReply, type Provider, Unreachable } from './model.js';
@@ -24,7 +26,7 @@ export function bedrock(settings: ModelSettings): Provider {
   const address = addressOf(
     settings,
     ENDPOINT,
-    `https://bedrock-runtime.${process.env.AWS_REGION || 'region'}.amazonaws.com`,
+    `https://bedrock-runtime.${environment().AWS_REGION || 'region'}.amazonaws.com`,
   );
   // Every request is signed, so there is no way to send one without a credential.
   if (!address.isTrusted)

@@ -1,5 +1,6 @@
 import { type ChatRequest, Ollama } from 'ollama';
 import type { ModelSettings } from '../../plan/plan.js';
+import { environment } from '../../util/environment.js';
 import { isSelfHosted } from '../budget.js';
 import { serverOf } from './address.js';
 import { HttpFailure, type Identity, type ModelReply, type Provider } from './model.js';
@@ -9,7 +10,7 @@ const DEFAULT_CONTEXT = 8192;
 
 export function ollamaClient(settings: ModelSettings, signal: AbortSignal): Ollama {
   const { url, isTrusted } = serverOf('ollama', settings);
-  const key = process.env.OLLAMA_API_KEY;
+  const key = environment().OLLAMA_API_KEY;
   const send = fetchFor(signal, isTrusted);
   // Left to itself, the client prints on standard output when an error is not JSON.
   const checked: typeof fetch = async (input, init) => {

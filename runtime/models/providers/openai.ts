@@ -1,6 +1,8 @@
 // OpenAI, and the servers that copy its chat completions.
+
 import type OpenAI from 'openai';
 import type { ModelSettings } from '../../plan/plan.js';
+import { environment } from '../../util/environment.js';
 import { STANDARD_ADDRESSES, serverOf } from './address.js';
 import { asOneObject, clientOptions, cloudProvider, translate, withFallback } from './cloud.js';
 import { HttpFailure, type Identity, type ModelReply, type Provider } from './model.js';
@@ -11,7 +13,7 @@ export function openai(settings: ModelSettings): Provider {
   const common = cloudProvider(settings, address, 'set OPENAI_API_KEY, and for another address OPENAI_BASE_URL');
   const client = async (signal: AbortSignal): Promise<OpenAI> => {
     const { default: Client } = await optionalClient('openai', () => import('openai'));
-    const key = address.isTrusted ? process.env.OPENAI_API_KEY : undefined;
+    const key = address.isTrusted ? environment().OPENAI_API_KEY : undefined;
     if (!key && address.url === STANDARD_ADDRESSES.openai) throw new HttpFailure(401, 'there is no key');
     return new Client({
       ...clientOptions(address, signal),

@@ -1,9 +1,11 @@
 // The proxy for one attempt of a command. It holds the keys, and the run's budget.
+
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import { type Diagnostic, diagnosticsOf, error, systemReason } from '../../diagnostics/diagnostic.js';
 import type { Gateway, GatewayRequest } from '../../engine/tasks/gateway.js';
 import type { ProgramCall } from '../../events/events.js';
 import type { ModelProvider } from '../../plan/providers.js';
+import { environment } from '../../util/environment.js';
 import type { ModelBudget } from '../budget.js';
 import { serverOf } from '../providers/address.js';
 import { readBody, refuse } from './exchange.js';
@@ -23,7 +25,7 @@ type Handler = (request: IncomingMessage, response: ServerResponse, route: Route
 
 function credentialsFor(provider: ModelProvider, { headers: sent }: IncomingMessage): Record<string, string> {
   const { OPENAI_API_KEY, OPENAI_ORG_ID, OPENAI_PROJECT_ID, ANTHROPIC_API_KEY, ANTHROPIC_AUTH_TOKEN, OLLAMA_API_KEY } =
-    process.env;
+    environment();
   const bearer = (key: string | undefined): string | undefined => key && `Bearer ${key.trim()}`;
   const headers = {
     openai: {

@@ -9,6 +9,7 @@ import { resolveUserPath } from '../../project/home.js';
 import { locateExisting, locateProject, outcomeOf, type PipelineOptions } from '../../project/options.js';
 import { isInside, kindOfPath, realPath } from '../../project/paths.js';
 import { lockBeside } from '../../project/pipeline-files.js';
+import { configured } from '../../util/environment.js';
 import { VERSION } from '../../util/version.js';
 import { TOOLS } from './tools.js';
 
@@ -26,8 +27,8 @@ const SPEC = z
 
 function createMcpServer({ allowWrite, ...own }: McpOptions, pending = new Set<Promise<unknown>>()): McpServer {
   const { root, spec: standard } = locateExisting(own);
-  const [policy, stateDir] = [own.policy ?? process.env.FORGE_POLICY, own.stateDir ?? process.env.FORGE_STATE_DIR].map(
-    (path) => (path ? resolveUserPath(path, own.cwd) : undefined),
+  const [policy, stateDir] = [own.policy ?? configured('policy'), own.stateDir ?? configured('stateDir')].map((path) =>
+    path ? resolveUserPath(path, own.cwd) : undefined,
   );
   const confine = (given: string): string => {
     const path = resolveUserPath(given, root);
