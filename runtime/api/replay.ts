@@ -1,32 +1,6 @@
-import { collect, type Diagnostic } from '../diagnostics/diagnostic.js';
-import { damageWarning } from '../history/read-trace.js';
-import { type RunStory, storyOf } from '../history/story.js';
-import { type Outcome, outcomeOf, type PipelineOptions, reporting } from '../project/options.js';
-import type { Verification } from '../review/verify.js';
-import { traceOf } from './runs.js';
+import type { ReplayOptions, ReplayReport } from '../review/replay.js';
 
-export interface ReplayOptions extends Omit<PipelineOptions, 'params' | 'asOf'> {
-  /** An id, its start, or `last`, which is the default. */
-  readonly run?: string;
-  /** Runs the recorded plan again, publishing nothing, and compares the results. */
-  readonly verify?: boolean;
-}
-
-export interface ReplayReport extends Outcome {
-  readonly run: RunStory | null;
-  readonly verification?: Verification;
-}
-
-export function replayRun(options: ReplayOptions): Promise<ReplayReport> {
-  return reporting<ReplayReport>({ run: null }, async () => {
-    const trace = traceOf(options, options.run ?? 'last');
-    const run = storyOf(trace);
-    const diagnostics: Diagnostic[] = trace.damage === undefined ? [] : [damageWarning(trace.runId, trace.damage)];
-    if (!options.verify) return { run, ...outcomeOf(diagnostics) };
-    if (trace.damage !== undefined)
-      return { run, ...outcomeOf(diagnostics.map((each) => ({ ...each, severity: 'error' }))) };
-    const { verify } = await import('../review/verify.js');
-    const verification = await collect(diagnostics, () => verify(trace, options, diagnostics));
-    return { run, verification, ...outcomeOf(diagnostics) };
-  });
+/** Gives the details of a past run, and with `verify` runs its plan again. */
+export async function replay(options: ReplayOptions = {}): Promise<ReplayReport> {
+  return (await import('../review/replay.js')).replayRun(options);
 }

@@ -164,6 +164,8 @@ export type EventBody =
       readonly session?: string;
       /** The spec's file name. */
       readonly spec: string;
+      /** Tells apart the pipelines that share a state folder. */
+      readonly pipeline_id?: string;
       readonly as_of: string;
       readonly jobs: number;
       readonly dry_run: boolean;
@@ -288,6 +290,8 @@ interface Stamp {
 
 /** One line of a trace. */
 export type RunEvent = EventBody & Stamp;
+
+export type EventOf<Type extends RunEvent['type']> = RunEvent & { readonly type: Type };
 
 export type CallEvent = (ModelCall | ProgramCall) & Stamp;
 

@@ -2,12 +2,14 @@
 
 import { type Diagnostic, warning } from '../diagnostics/diagnostic.js';
 import { dollars, elapsed } from '../diagnostics/wording.js';
-import type { WorkDirectoryLayout } from '../project/work-directory.js';
+import type { Project } from '../project/options.js';
+import { workDirectoryLayout } from '../project/work-directory.js';
+import { roundCost } from '../util/cost.js';
 import { today } from '../util/instant.js';
 import { Catalog } from './catalog.js';
 import { queryRuns } from './query.js';
+import { recentRuns } from './resolve-run.js';
 import type { RunSummary } from './summary.js';
-import { roundCost } from './totals.js';
 
 const WAIT_MS_AT_MOST = 3000;
 const RATE_WINDOW = 20;
@@ -36,7 +38,7 @@ function errorRate(runs: readonly RunSummary[]): number {
 }
 
 /** A rate or a day's spend alerts once, with the run that takes it past its threshold. */
-function alertsFor(run: RunSummary, rules: AlertRules, catalog: Catalog): Alert[] {
+export function alertsFor(run: RunSummary, rules: AlertRules, project: Project): Alert[] {
   const { failure = true, cost = Infinity, latency = Infinity, error_rate, daily_spend } = rules;
   const alerts: Alert[] = [];
   if (failure && run.status === 'failed') alerts.push({ kind: 'failure', message: `it failed: ${run.error}` });
@@ -46,12 +48,13 @@ function alertsFor(run: RunSummary, rules: AlertRules, catalog: Catalog): Alert[
     alerts.push({ kind: 'latency', message: `it took ${elapsed(run.duration_ms)}, longer than ${elapsed(latency)}` });
   if (error_rate !== undefined && run.status === 'failed') {
     const { pipeline, command, run_id } = run;
-    const earlier = queryRuns(catalog, { pipeline, command, cursor: run_id, limit: RATE_WINDOW }).runs;
+    const earlier = recentRuns(project, { pipeline, command, cursor: run_id }, RATE_WINDOW);
     const rate = errorRate([run, ...earlier]);
     const message = `${Math.round(rate * 100)}% of its last ${Math.min(RATE_WINDOW, earlier.length + 1)} runs failed`;
     if (rate > error_rate && errorRate(earlier) <= error_rate) alerts.push({ kind: 'error_rate', message });
   }
   if (daily_spend !== undefined && run.cost > 0) {
+    const catalog = new Catalog(workDirectoryLayout(project.stateDir));
     const spent = queryRuns(catalog, { limit: 0 }).totals.by_day.find(({ day }) => day === today())?.cost ?? 0;
     const message = `today's spend is ${dollars(spent)}, more than ${dollars(daily_spend)}`;
     if (spent > daily_spend && roundCost(spent - run.cost) <= daily_spend)
@@ -63,15 +66,6 @@ function alertsFor(run: RunSummary, rules: AlertRules, catalog: Catalog): Alert[
 /** Slack takes these three for markup, such as `<!channel>`, whatever else it is told. */
 const asSlackText = (text: string): string =>
   text.replaceAll('&', '&amp;').replaceAll('<', '&lt;').replaceAll('>', '&gt;');
-
-export async function alert(
-  webhook: string,
-  run: RunSummary,
-  rules: AlertRules,
-  layout: WorkDirectoryLayout,
-): Promise<Diagnostic[]> {
-  return sendAlerts(webhook, run, alertsFor(run, rules, new Catalog(layout)));
-}
 
 /** The address is itself a secret, so no message shows it. */
 export async function sendAlerts(

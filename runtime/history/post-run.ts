@@ -33,7 +33,11 @@ export async function afterRun(
   const steps: (() => Promise<Diagnostic[]>)[] = [
     async () =>
       story && signals.length > 0 ? (await import('./telemetry/export.js')).exportTelemetry(signals, story, spans) : [],
-    async () => (story && webhook ? (await import('./alerts.js')).alert(webhook, story, rules, layout) : []),
+    async () => {
+      if (!story || !webhook) return [];
+      const { alertsFor, sendAlerts } = await import('./alerts.js');
+      return sendAlerts(webhook, story, alertsFor(story, rules, project));
+    },
     async () => {
       if (traces) (await import('./retention.js')).enforceRetention(layout, traces, runId);
       return [];

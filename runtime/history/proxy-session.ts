@@ -10,7 +10,7 @@ import { afterRun } from './post-run.js';
 import { readTrace } from './read-trace.js';
 import { storyOf } from './story.js';
 import { wantedSignals } from './telemetry/settings.js';
-import { newRunId, Trace } from './trace.js';
+import { newRunId, pipelineId, Trace } from './trace.js';
 
 const SPANS_EVERY_MS = 2000;
 
@@ -43,6 +43,7 @@ export class SessionRun {
       command: 'proxy',
       session,
       spec: name,
+      pipeline_id: pipelineId(project),
       as_of,
       jobs: 0,
       dry_run: false,

@@ -137,29 +137,3 @@ export function queryRuns(catalog: Catalog, query: RunQuery): RunPage {
     diagnostics: damaged.map(({ run_id, damage = '' }) => damageWarning(run_id, damage)),
   };
 }
-
-/** `wanted` is an id, the start of one, its last part, or `last`. */
-export function resolveRun(ids: readonly string[], wanted: string): string {
-  if (ids.length === 0) fail('unknown-run', 'no run is recorded here', undefined, '`forge apply` records one');
-  const found =
-    wanted === 'last'
-      ? ids.slice(-1)
-      : ids.filter((id) => wanted && (id.startsWith(wanted) || id.slice(-6) === wanted));
-  const [id, other] = found;
-  if (other !== undefined)
-    fail(
-      'unknown-run',
-      `${found.length} runs start with ${quoted(wanted)}`,
-      undefined,
-      `give more of the id, such as ${found.at(-1)}`,
-    );
-  return (
-    id ??
-    fail(
-      'unknown-run',
-      `there is no run ${quoted(wanted)}`,
-      undefined,
-      '`forge runs` lists them, and `last` is the newest',
-    )
-  );
-}

@@ -10,7 +10,7 @@ import { ownedName } from '../util/owner.js';
 import { DUCKDB, VERSION } from '../util/version.js';
 import { afterRun } from './post-run.js';
 import { type RunReport, reportOf } from './report.js';
-import { newRunId, Trace } from './trace.js';
+import { newRunId, pipelineId, Trace } from './trace.js';
 
 export interface RecordedOptions extends PipelineOptions {
   readonly onEvent?: (event: RunEvent) => void;
@@ -108,6 +108,7 @@ export class Recording {
       owner: ownedName(),
       command: this.command,
       spec: basename(session?.subject.file.path ?? spec),
+      pipeline_id: session && pipelineId(session.project),
       as_of: session?.asOf ?? new Date().toISOString(),
       jobs: session?.jobs ?? 0,
       dry_run: dryRun,

@@ -9,6 +9,7 @@ const UNSEARCHED = new Set([
   'hash',
   'hmac',
   'owner',
+  'pipeline_id',
   'duckdb',
   'forge',
   'content_digest',

@@ -1,4 +1,5 @@
 // Sums over runs. Those of one run and those of many have the same form, so they add up in any grouping.
+import { roundCost } from '../util/cost.js';
 import { compareText } from '../util/digest.js';
 
 export interface Usage {
@@ -37,9 +38,6 @@ const NOTHING: Usage = {
 };
 const FIELDS = Object.keys(NOTHING) as (keyof Usage)[];
 type Sum = { -readonly [K in keyof Usage]: number };
-
-/** Sums of doubles would otherwise show as 0.30000000000000004. */
-export const roundCost = (dollars: number): number => Math.round(dollars * 1e10) / 1e10;
 
 function addTo(sum: Sum, usage: Partial<Usage>): void {
   for (const field of FIELDS) sum[field] += usage[field] ?? 0;

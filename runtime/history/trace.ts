@@ -1,7 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { closeSync, constants, existsSync, mkdirSync, openSync, readdirSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, relative, sep } from 'node:path';
 import type { RunEvent } from '../events/events.js';
+import type { Project } from '../project/options.js';
+import { sha256 } from '../util/digest.js';
 import { auditKey, Chain } from './chain.js';
 
 const TRACE_FILE = /^\d{8}T\d{9}Z-[0-9a-f]{6}\.jsonl$/;
@@ -15,6 +17,13 @@ export const timeOfId = (id: string): string =>
 export function newRunId(): string {
   return `${idAt(new Date())}-${randomBytes(3).toString('hex')}`;
 }
+
+/**
+ * Tells apart the pipelines that share a state folder. The spec's path is relative, so that a project can move, and
+ * hashed, so that an export shows no folder names.
+ */
+export const pipelineId = ({ stateDir, spec }: Project): string =>
+  sha256(relative(stateDir, spec.path).replaceAll(sep, '/')).slice(0, 16);
 
 export const tracePath = (folder: string, runId: string): string => join(folder, `${runId}.jsonl`);
 

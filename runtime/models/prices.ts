@@ -1,6 +1,6 @@
 // What a call costs. The list comes with the package @pydantic/genai-prices, and is never fetched.
 import { calcPrice } from '@pydantic/genai-prices';
-import { roundCost } from '../history/totals.js';
+import { roundCost } from '../util/cost.js';
 import type { Pricing, TokenCounts } from './budget.js';
 
 /** In US dollars for a million tokens. */

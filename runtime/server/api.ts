@@ -6,13 +6,15 @@ import description from '../../schemas/openapi.json' with { type: 'json' };
 import { fail } from '../diagnostics/diagnostic.js';
 import { quoted, suggest } from '../diagnostics/wording.js';
 import type { RunEvent } from '../events/events.js';
-import type { Catalog } from '../history/catalog.js';
-import { queryRuns, type RunQuery, resolveRun } from '../history/query.js';
-import { damageWarning, readTrace, TraceReader } from '../history/read-trace.js';
+import { Catalog } from '../history/catalog.js';
+import { queryRuns, type RunQuery } from '../history/query.js';
+import { damageWarning, TraceReader } from '../history/read-trace.js';
+import { resolveRun, traceOf } from '../history/resolve-run.js';
 import { briefly, storyOf } from '../history/story.js';
-import { runIds } from '../history/trace.js';
+import type { Project } from '../project/options.js';
+import { workDirectoryLayout } from '../project/work-directory.js';
 import { VERSION } from '../util/version.js';
-import type { EventStream } from './event-stream.js';
+import { EventStream } from './event-stream.js';
 import type { EventsReply, HealthReply, MetricsReply, RunReply, RunsReply } from './replies.js';
 
 const PAGE = { standard: 50, most: 1000 };
@@ -39,9 +41,12 @@ function queryOf(parameters: Record<string, string>): RunQuery {
   return { search: q, ...filters, limit: limitOf(limit) };
 }
 
-export function apiRoutes(catalog: Catalog, stream: EventStream): App {
+export function apiRoutes(project: Project): App {
+  const catalog = new Catalog(workDirectoryLayout(project.stateDir));
   const { runs } = catalog.layout;
-  const idOf = (wanted: string): string => resolveRun(runIds(runs), wanted);
+  const running = (): string[] =>
+    queryRuns(catalog, { status: 'running', limit: 10_000 }).runs.map(({ run_id }) => run_id);
+  const stream = new EventStream(runs, running);
   const api: App = new Hono();
   api.get('/health', (c) => c.json({ status: 'ok', version: VERSION } satisfies HealthReply));
   api.get('/openapi.json', (c) => c.json(description as object));
@@ -55,10 +60,10 @@ export function apiRoutes(catalog: Catalog, stream: EventStream): App {
     c.json(queryRuns(catalog, { ...queryOf(c.req.query()), limit: 0 }).totals satisfies MetricsReply),
   );
   api.get('/runs/:id', (c) =>
-    c.json(briefly(storyOf(readTrace(runs, idOf(c.req.param('id'))))) satisfies RunReply as object),
+    c.json(briefly(storyOf(traceOf(project, c.req.param('id')))) satisfies RunReply as object),
   );
   api.get('/runs/:id/events', (c) => {
-    const reader = new TraceReader(runs, idOf(c.req.param('id')));
+    const reader = new TraceReader(runs, resolveRun(project, c.req.param('id')));
     const [from, limit] = [
       wholeNumber('cursor', c.req.query('cursor') ?? '0'),
       limitOf(c.req.query('limit'), PAGE.most),

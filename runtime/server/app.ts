@@ -4,12 +4,10 @@ import { readFileSync } from 'node:fs';
 import { Hono } from 'hono';
 import { bodyLimit } from 'hono/body-limit';
 import { diagnosticsOf } from '../diagnostics/diagnostic.js';
-import type { Catalog } from '../history/catalog.js';
-import { queryRuns } from '../history/query.js';
+import { locateExisting } from '../project/options.js';
 import { type App, apiRoutes } from './api.js';
-import { EventStream } from './event-stream.js';
 import { type Gate, TOKEN_COOKIE } from './gate.js';
-import type { ServeOptions } from './options.js';
+import type { Library, ServeOptions } from './options.js';
 import type { ErrorReply } from './replies.js';
 
 const MCP_BYTES_AT_MOST = 1024 * 1024;
@@ -30,7 +28,8 @@ const HEADERS = {
 
 const errorReply = (code: string, message: string, help?: string): ErrorReply => ({ error: { code, message, help } });
 
-export function createApp(catalog: Catalog, gate: Gate, options: ServeOptions): App {
+export function createApp(gate: Gate, options: ServeOptions, library: Library): App {
+  const project = locateExisting(options);
   const app: App = new Hono();
   app.use(async (c, next) => {
     const { incoming, outgoing } = c.env;
@@ -61,16 +60,14 @@ export function createApp(catalog: Catalog, gate: Gate, options: ServeOptions): 
     const file = new URL(`../../dist/dashboard/${name}`, import.meta.url);
     app.get(path, (c) => c.body(readFileSync(file, 'utf8'), 200, { 'content-type': type }));
   }
-  const running = (): string[] =>
-    queryRuns(catalog, { status: 'running', limit: 10_000 }).runs.map(({ run_id }) => run_id);
-  app.route('/api/v1', apiRoutes(catalog, new EventStream(catalog.layout.runs, running)));
+  app.route('/api/v1', apiRoutes(project));
   app.post(
     '/mcp',
     bodyLimit({
       maxSize: MCP_BYTES_AT_MOST,
       onError: (c) => c.json(errorReply('too-large', `the limit is ${MCP_BYTES_AT_MOST} bytes`), 413),
     }),
-    async (c) => (await import('./mcp/server.js')).answerOverHttp(c.req.raw, options),
+    async (c) => (await import('./mcp/server.js')).answerOverHttp(c.req.raw, options, library),
   );
   app.all('/mcp', (c) =>
     c.json(errorReply('not-allowed', 'this server keeps no MCP session, and takes only POST'), 405, { allow: 'POST' }),

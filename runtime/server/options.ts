@@ -1,5 +1,21 @@
 import type { Diagnostic } from '../diagnostics/diagnostic.js';
-import type { ProjectOptions } from '../project/options.js';
+import type { Outcome, PipelineOptions, ProjectOptions } from '../project/options.js';
+
+type LibraryFunction<Options = unknown> = (options: PipelineOptions & Options) => Promise<Outcome>;
+
+/** The public functions that MCP tools call. They are passed in, as `server/` may not import `api/`. */
+export interface Library {
+  readonly apply: LibraryFunction<{ select?: string[]; dryRun?: boolean }>;
+  readonly diff: LibraryFunction<{ from?: string; against?: string }>;
+  readonly lock: LibraryFunction<{ update?: string[] }>;
+  readonly show: LibraryFunction<{ name: string; limit?: number; lineage?: boolean }>;
+  readonly validate: LibraryFunction;
+  readonly memory: {
+    readonly add: LibraryFunction<{ text: string }>;
+    readonly search: LibraryFunction<{ query: string; limit?: number }>;
+    readonly update: LibraryFunction<{ id: string; text: string }>;
+  };
+}
 
 export interface ServeOptions extends ProjectOptions {
   /** 0 takes any that is free. Default: 4680. */

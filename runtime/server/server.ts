@@ -3,13 +3,10 @@ import { createServer } from 'node:http';
 import { type AddressInfo, isIPv6 } from 'node:net';
 import { getRequestListener } from '@hono/node-server';
 import { fail } from '../diagnostics/diagnostic.js';
-import { Catalog } from '../history/catalog.js';
-import { locateExisting } from '../project/options.js';
-import { workDirectoryLayout } from '../project/work-directory.js';
 import { environment } from '../util/environment.js';
 import { createApp } from './app.js';
 import { Gate } from './gate.js';
-import type { ServeOptions } from './options.js';
+import type { Library, ServeOptions } from './options.js';
 
 const REASONS: Readonly<Record<string, string>> = {
   EADDRINUSE: 'another program has it',
@@ -18,12 +15,15 @@ const REASONS: Readonly<Record<string, string>> = {
   ENOTFOUND: 'this machine has no such address',
 };
 
-export async function startServer(options: ServeOptions): Promise<{ url: string; close(): Promise<void> }> {
+export async function startServer(
+  options: ServeOptions,
+  library: Library,
+): Promise<{ url: string; close(): Promise<void> }> {
   const { port = 4680, host = '127.0.0.1', token = environment().FORGE_SERVE_TOKEN, allowOrigins = [] } = options;
   if (!Number.isInteger(port) || port < 0 || port > 65_535)
     fail('usage', `--port ${port} is not a port`, undefined, 'give a number from 0 to 65535');
   const gate = new Gate(host, token, allowOrigins);
-  const app = createApp(new Catalog(workDirectoryLayout(locateExisting(options).stateDir)), gate, options);
+  const app = createApp(gate, options, library);
   const isProxy = options.upstream !== undefined && options.upstream.length > 0;
   if (options.limits !== undefined && !isProxy)
     fail('usage', '--limits is for the model proxy', undefined, 'add --upstream URL');

@@ -2,10 +2,9 @@
 import { readFileSync } from 'node:fs';
 import { relative } from 'node:path';
 import { Failure, fail, warning } from '../../diagnostics/diagnostic.js';
-import { Catalog } from '../../history/catalog.js';
-import { queryRuns } from '../../history/query.js';
 import { readTrace } from '../../history/read-trace.js';
 import { type RecordedOptions, Recording } from '../../history/recording.js';
+import { recentRuns } from '../../history/resolve-run.js';
 import { storyOf } from '../../history/story.js';
 import { parseSpec } from '../../loader/compile-plan.js';
 import { loadPlan } from '../../loader/load-plan.js';
@@ -128,7 +127,7 @@ async function evaluate(
     );
   const { spec } = parseSpec(file);
   const { layout } = session.state;
-  const past = queryRuns(new Catalog(layout), { pipeline: plan.name, limit: OBSERVED_RUNS }).runs.filter(
+  const past = recentRuns(session.project, { pipeline: plan.name }, OBSERVED_RUNS).filter(
     ({ command }) => command === 'apply' || command === 'lock',
   );
   progress.observed_runs = past.length;

@@ -1,5 +1,5 @@
 // Whether a candidate is better. Nothing that passes less often is, however cheap.
-import { roundCost } from '../../history/totals.js';
+import { roundCost } from '../../util/cost.js';
 import type { Proposal } from './proposals.js';
 
 export interface Trial {

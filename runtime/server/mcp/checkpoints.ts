@@ -3,7 +3,8 @@ import { mkdirSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fail } from '../../diagnostics/diagnostic.js';
 import { quoted, suggest } from '../../diagnostics/wording.js';
-import { runIds, timeOfId } from '../../history/trace.js';
+import { isRunOf } from '../../history/resolve-run.js';
+import { pipelineId, runIds, timeOfId } from '../../history/trace.js';
 import type { Project } from '../../project/options.js';
 import { lockBeside } from '../../project/pipeline-files.js';
 import { replaceFile } from '../../project/replace-file.js';
@@ -13,6 +14,8 @@ import { ignoreErrors } from '../../util/owner.js';
 
 interface Checkpoint {
   readonly format: 1;
+  /** Older checkpoints have none, and are offered to every pipeline. */
+  readonly pipeline_id?: string;
   readonly name: string;
   readonly notes: string;
   readonly saved_at: string;
@@ -31,6 +34,7 @@ export function saveCheckpoint(project: Project, name: string, notes: string): o
   mkdirSync(folderOf(project), { recursive: true });
   const checkpoint: Checkpoint = {
     format: 1,
+    pipeline_id: pipelineId(project),
     name,
     notes,
     saved_at: new Date().toISOString(),
@@ -38,20 +42,24 @@ export function saveCheckpoint(project: Project, name: string, notes: string): o
   };
   // A name may be any text, so it is no part of the path.
   replaceFile(
-    { path: join(folderOf(project), `${sha256(name)}.json`), shown: `the checkpoint ${quoted(name)}` },
+    {
+      path: join(folderOf(project), `${sha256(checkpoint.pipeline_id + name)}.json`),
+      shown: `the checkpoint ${quoted(name)}`,
+    },
     JSON.stringify(checkpoint),
   );
   return { name, saved_at: checkpoint.saved_at };
 }
 
-/** Without a name, the newest. */
+/** Without a name, gives the pipeline's newest checkpoint. */
 export function resumeCheckpoint(project: Project, wanted: string | undefined): object {
   const folder = folderOf(project);
+  const id = pipelineId(project);
   const all = (ignoreErrors(() => readdirSync(folder)) ?? [])
     .flatMap((file): Checkpoint[] => ignoreErrors(() => JSON.parse(readFileSync(join(folder, file), 'utf8'))) ?? [])
-    .filter(({ format }) => format === 1)
+    .filter(({ format, pipeline_id = id }) => format === 1 && pipeline_id === id)
     .sort((a, b) => Date.parse(b.saved_at) - Date.parse(a.saved_at));
-  const names = all.map(({ name }) => name);
+  const names = [...new Set(all.map(({ name }) => name))];
   const { name, notes, saved_at, digests } =
     all.find((each) => each.name === (wanted ?? each.name)) ??
     fail(
@@ -62,7 +70,7 @@ export function resumeCheckpoint(project: Project, wanted: string | undefined): 
     );
   const now = digestsOf(project);
   const runs_since = runIds(workDirectoryLayout(project.stateDir).runs)
-    .filter((id) => timeOfId(id) > saved_at)
+    .filter((run) => timeOfId(run) > saved_at && isRunOf(project, run))
     .slice(-20);
   return {
     name,

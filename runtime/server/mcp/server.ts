@@ -11,6 +11,7 @@ import { isInside, kindOfPath, realPath } from '../../project/paths.js';
 import { lockBeside } from '../../project/pipeline-files.js';
 import { configured } from '../../util/environment.js';
 import { VERSION } from '../../util/version.js';
+import type { Library } from '../options.js';
 import { TOOLS } from './tools.js';
 
 export interface McpOptions extends Pick<PipelineOptions, 'spec' | 'cwd' | 'stateDir' | 'policy' | 'signal'> {
@@ -25,7 +26,11 @@ const SPEC = z
   .describe("A pipeline file or its folder, relative to the project. Default: the server's own.")
   .optional();
 
-function createMcpServer({ allowWrite, ...own }: McpOptions, pending = new Set<Promise<unknown>>()): McpServer {
+function createMcpServer(
+  { allowWrite, ...own }: McpOptions,
+  library: Library,
+  pending = new Set<Promise<unknown>>(),
+): McpServer {
   const { root, spec: standard } = locateExisting(own);
   const [policy, stateDir] = [own.policy ?? configured('policy'), own.stateDir ?? configured('stateDir')].map((path) =>
     path ? resolveUserPath(path, own.cwd) : undefined,
@@ -60,6 +65,7 @@ function createMcpServer({ allowWrite, ...own }: McpOptions, pending = new Set<P
                 signal,
               },
               confine,
+              library,
             }),
           )
           .catch((thrown: unknown) => outcomeOf(diagnosticsOf(thrown)))
@@ -76,9 +82,9 @@ function createMcpServer({ allowWrite, ...own }: McpOptions, pending = new Set<P
   return server;
 }
 
-export async function serveStdio(options: McpOptions): Promise<void> {
+export async function serveStdio(options: McpOptions, library: Library): Promise<void> {
   const pending = new Set<Promise<unknown>>();
-  const server = createMcpServer(options, pending);
+  const server = createMcpServer(options, library, pending);
   const ended = once(process.stdin, 'end', { signal: options.signal });
   await server.connect(new StdioServerTransport());
   // Requests that came just before the input ended are still answered.
@@ -92,8 +98,8 @@ export async function serveStdio(options: McpOptions): Promise<void> {
 }
 
 /** Each request has a server of its own, so there is no session to keep or lose. */
-export async function answerOverHttp(request: Request, options: McpOptions): Promise<Response> {
-  const server = createMcpServer(options);
+export async function answerOverHttp(request: Request, options: McpOptions, library: Library): Promise<Response> {
+  const server = createMcpServer(options, library);
   const transport = new WebStandardStreamableHTTPServerTransport({ enableJsonResponse: true });
   await server.connect(transport);
   request.signal.addEventListener('abort', () => void server.close());

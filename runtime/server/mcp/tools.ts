@@ -1,19 +1,16 @@
 // Each tool is one call of the library.
 import { z } from 'zod';
-import { apply } from '../../api/apply.js';
-import { diff } from '../../api/diff.js';
-import { replay, runs } from '../../api/history.js';
-import { lock } from '../../api/lock.js';
-import { memory } from '../../api/memory.js';
-import { show } from '../../api/show.js';
-import { validate } from '../../api/validate.js';
 import { Failure, fail } from '../../diagnostics/diagnostic.js';
 import { CHOICES } from '../../history/query.js';
+import { listRuns } from '../../history/runs.js';
 import { briefly } from '../../history/story.js';
 import { locateProject, type PipelineOptions } from '../../project/options.js';
+import { replayRun } from '../../review/replay.js';
+import type { Library } from '../options.js';
 import { resumeCheckpoint, saveCheckpoint } from './checkpoints.js';
 
 export interface Call {
+  readonly library: Library;
   /** With the spec that the caller named. */
   readonly options: PipelineOptions;
   /** Fails where the path leads out of the project. */
@@ -47,7 +44,7 @@ const run = text("A run's id, the start of one, or `last`.");
 const paging = { limit, cursor: text('The `next` of the page before.').optional() };
 
 async function explainCall({ run: wanted, seq }: { run: string; seq?: number }, { options }: Call): Promise<object> {
-  const { run: story, diagnostics } = await replay({ ...options, run: wanted });
+  const { run: story, diagnostics } = await replayRun({ ...options, run: wanted });
   if (!story) throw new Failure(diagnostics);
   const seqs = story.model_calls.map((each) => each.seq);
   const call =
@@ -70,12 +67,13 @@ export const TOOLS: Readonly<Record<string, Tool>> = {
   validate: tool(
     'Compiles a pipeline, and gives its tables with their columns, and every error with its place.',
     { params },
-    (input, { options }) => validate({ ...options, ...input }),
+    (input, { library, options }) => library.validate({ ...options, ...input }),
   ),
   diff: tool(
     'Says what has changed in a pipeline since its lock, another file or a git ref, and what that breaks.',
     { from: text('Another spec or lock in the project.').optional(), against: text('A git ref.').optional() },
-    ({ from, against }, { options, confine }) => diff({ ...options, against, from: from && confine(from) }),
+    ({ from, against }, { library, options, confine }) =>
+      library.diff({ ...options, against, from: from && confine(from) }),
   ),
   show: tool(
     'Computes one task or source, and gives its columns, SQL and first rows. Nothing is published.',
@@ -85,7 +83,7 @@ export const TOOLS: Readonly<Record<string, Tool>> = {
       params,
       lineage: z.boolean().describe('Gives where each column comes from, instead of rows.').optional(),
     },
-    (input, { options }) => show({ ...options, ...input }),
+    (input, { library, options }) => library.show({ ...options, ...input }),
   ),
   list_runs: tool(
     'Lists past runs, newest first, with totals of time, rows, tokens and cost.',
@@ -97,13 +95,13 @@ export const TOOLS: Readonly<Record<string, Tool>> = {
       since: text('A date, or an age such as 7d.').optional(),
       ...paging,
     },
-    (input, { options }) => runs({ ...options, ...input }),
+    (input, { options }) => listRuns({ ...options, ...input }),
   ),
   get_run: tool(
     "Gives a run's story: each task's plan, attempts, verdicts and failing rows. explain_call gives a call's texts.",
     { run },
     async (input, { options }) => {
-      const report = await replay({ ...options, ...input });
+      const report = await replayRun({ ...options, ...input });
       return { ...report, run: report.run && briefly(report.run, 0) };
     },
   ),
@@ -115,23 +113,23 @@ export const TOOLS: Readonly<Record<string, Tool>> = {
   search: tool(
     'Finds the runs whose errors, rows, prompts or output hold all these words.',
     { query: z.string().min(1), ...paging },
-    ({ query, ...page }, { options }) => runs({ ...options, ...page, search: query }),
+    ({ query, ...page }, { options }) => listRuns({ ...options, ...page, search: query }),
   ),
   memory_search: tool(
     'Finds the facts and lessons that bear on a question.',
     { query: z.string().min(1), limit },
-    (input, { options }) => memory.search({ ...options, ...input }),
+    (input, { library, options }) => library.memory.search({ ...options, ...input }),
   ),
   memory_add: tool(
     'Keeps a fact about this project, such as what a term means, for the planner and the team.',
     { text: text('One fact, in a sentence or two.') },
-    (input, { options }) => memory.add({ ...options, ...input }),
+    (input, { library, options }) => library.memory.add({ ...options, ...input }),
     'notes',
   ),
   memory_revise: tool(
     'Replaces the text of a fact.',
     { id: text('From memory_search.'), text: z.string() },
-    (input, { options }) => memory.update({ ...options, ...input }),
+    (input, { library, options }) => library.memory.update({ ...options, ...input }),
     'notes',
   ),
   checkpoint_save: tool(
@@ -148,7 +146,7 @@ export const TOOLS: Readonly<Record<string, Tool>> = {
   lock: tool(
     "Writes the pipeline's lock. It may ask a model for plans, which may cost money.",
     { params, update: z.array(z.string()).describe('Tasks to plan afresh.').optional() },
-    (input, { options }) => lock({ ...options, ...input }),
+    (input, { library, options }) => library.lock({ ...options, ...input }),
     'project',
   ),
   apply: tool(
@@ -158,7 +156,7 @@ export const TOOLS: Readonly<Record<string, Tool>> = {
       select: z.array(z.string()).describe('Only these tasks, and what they need.').optional(),
       dry_run: z.boolean().optional(),
     },
-    ({ dry_run: dryRun, ...input }, { options }) => apply({ ...options, ...input, dryRun }),
+    ({ dry_run: dryRun, ...input }, { library, options }) => library.apply({ ...options, ...input, dryRun }),
     'project',
   ),
 };

@@ -4,11 +4,18 @@ import { Failure, fail, systemReason, warning } from '../diagnostics/diagnostic.
 import { type Bundle, bundleOf, checkBundle, sealed } from '../history/bundle/bundle.js';
 import { auditKey } from '../history/chain.js';
 import { damageWarning } from '../history/read-trace.js';
+import { traceOf } from '../history/resolve-run.js';
 import { unprotectedFile } from '../loader/protected-files.js';
-import { type Outcome, outcomeOf, type ProjectOptions, reporting, userFile } from '../project/options.js';
+import {
+  locateExisting,
+  type Outcome,
+  outcomeOf,
+  type ProjectOptions,
+  reporting,
+  userFile,
+} from '../project/options.js';
 import { replaceFile } from '../project/replace-file.js';
 import { ignoreErrors } from '../util/owner.js';
-import { traceOf } from './runs.js';
 
 export interface ExportOptions extends ProjectOptions {
   /** An id, its start, or `last`, which is the default. */
@@ -58,7 +65,7 @@ export function writeBundle(options: ExportOptions): Promise<ExportReport> {
     if (!['.json', '.html', '.htm'].includes(extension))
       fail('usage', `--out ${options.out} does not tell its format`, undefined, 'end it in .json or .html');
     const file = await unprotectedFile('--out', options.out, options);
-    const trace = traceOf(options, options.run ?? 'last');
+    const trace = traceOf(locateExisting(options), options.run);
     // A seal on it would vouch for the damage.
     if (trace.damage !== undefined)
       throw new Failure([
