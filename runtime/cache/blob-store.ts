@@ -17,7 +17,7 @@ export interface BlobStore {
   close(): void;
 }
 
-async function folderShelf(folder: string, shown: string): Promise<BlobStore> {
+async function folderStore(folder: string, shown: string): Promise<BlobStore> {
   const refuse = (thrown: unknown): never =>
     fail(
       'store-failed',
@@ -57,7 +57,7 @@ export async function openBlobStore(place: string, cwd: string | undefined, sign
   if (!place.startsWith('s3://')) {
     if (/^$|^\w+:\/\//.test(place))
       fail('usage', '--store is neither a folder nor a bucket', undefined, 'give a path, or s3://bucket/prefix');
-    return folderShelf(resolveUserPath(place, cwd), place);
+    return folderStore(resolveUserPath(place, cwd), place);
   }
   const [bucket, prefix] = await (await import('./bucket.js')).Bucket.open(place, 'store-failed', signal);
   const keyOf = (name: string): string => prefix.replace(/([^/])$/, '$1/') + name;

@@ -14,7 +14,7 @@ import { environment } from '../util/environment.js';
 const PACKAGES = '@aws-sdk/client-s3 @aws-sdk/lib-storage';
 const HELP = 'check the bucket, AWS_ENDPOINT_URL_S3, AWS_REGION and the AWS credentials';
 
-export interface Listed {
+export interface BucketObject {
   readonly key: string;
   /** Changes with the content. */
   readonly etag: string;
@@ -31,7 +31,7 @@ type Cursor =
 type ListReply = ListObjectsOutput & ListObjectsV2Output;
 
 interface Page {
-  readonly objects: readonly Listed[];
+  readonly objects: readonly BucketObject[];
   readonly next: Cursor | undefined;
 }
 
@@ -97,7 +97,7 @@ export class Bucket {
     return [new Bucket(name, sdk, client, signal, refuse), key];
   }
 
-  async find(Key: string): Promise<Listed | undefined> {
+  async find(Key: string): Promise<BucketObject | undefined> {
     const head = await this.#orAbsent(
       this.client.send(new this.sdk.HeadObjectCommand({ Bucket: this.name, Key }), { abortSignal: this.signal }),
     );
@@ -105,8 +105,8 @@ export class Bucket {
   }
 
   /** Every object under the prefix, each once. A listing that cannot be followed to its end is an error. */
-  async list(prefix: string): Promise<Listed[]> {
-    const found = new Map<string, Listed>();
+  async list(prefix: string): Promise<BucketObject[]> {
+    const found = new Map<string, BucketObject>();
     const asked = new Set<string>();
     for (let cursor: Cursor | undefined = { version: 1 }; cursor; ) {
       const request = JSON.stringify(cursor);

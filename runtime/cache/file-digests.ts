@@ -60,7 +60,7 @@ async function hashFile(path: string, bytes: number, signal: AbortSignal): Promi
 
 export class FileDigests {
   readonly #known: Map<string, { identity: string; digest: string }>;
-  readonly #early = new Map<string, Promise<FileStamp>>();
+  readonly #prefetched = new Map<string, Promise<FileStamp>>();
   #changed = false;
 
   constructor(
@@ -71,22 +71,22 @@ export class FileDigests {
   }
 
   /** Starts on the large ones among these files, one after another, while the caller does something else. */
-  expect(paths: readonly string[]): void {
+  prefetch(paths: readonly string[]): void {
     let last: Promise<unknown> | undefined;
     for (const path of paths.filter((each) => (ignoreErrors(() => statSync(each).size) ?? 0) >= THREAD_BYTES)) {
-      const snapshot = last ? last.then(() => this.#look(path)) : this.#look(path);
-      this.#early.set(path, snapshot);
-      last = snapshot.catch(() => {});
+      const stamp = last ? last.then(() => this.#stamp(path)) : this.#stamp(path);
+      this.#prefetched.set(path, stamp);
+      last = stamp.catch(() => {});
     }
   }
 
   async stamp(path: string): Promise<FileStamp> {
     // What it found is remembered only if it still holds.
-    if (this.#early.has(path)) await this.#early.get(path)?.catch(() => {});
-    return this.#look(path);
+    if (this.#prefetched.has(path)) await this.#prefetched.get(path)?.catch(() => {});
+    return this.#stamp(path);
   }
 
-  async #look(path: string): Promise<FileStamp> {
+  async #stamp(path: string): Promise<FileStamp> {
     const stats = statSync(path, { bigint: true });
     const facts = { path, bytes: Number(stats.size), identity: identityOf(stats), settled: isSettled(stats) };
     const known = this.#known.get(path);

@@ -16,7 +16,7 @@ export class SharedStore {
   readonly #fetching = new Map<string, Promise<string | undefined>>();
 
   constructor(
-    private readonly shelf: BlobStore,
+    private readonly blobs: BlobStore,
     private readonly state: WorkDirectory,
     private readonly digests: FileDigests,
     private readonly warn: (diagnostic: Diagnostic) => void,
@@ -35,7 +35,7 @@ export class SharedStore {
     const name = nameOf('objects', digest);
     const putting =
       this.#present.get(digest) ??
-      this.shelf.has(name).then((isThere) => (isThere ? undefined : this.shelf.put(name, path)));
+      this.blobs.has(name).then((isThere) => (isThere ? undefined : this.blobs.put(name, path)));
     this.#present.set(digest, putting);
     await putting.catch((thrown: unknown) => {
       this.forget();
@@ -51,7 +51,7 @@ export class SharedStore {
 
   async read<T>(key: string): Promise<T | undefined> {
     const path = this.state.temporaryPath();
-    if (!(await this.shelf.get(nameOf('records', key), path))) return undefined;
+    if (!(await this.blobs.get(nameOf('records', key), path))) return undefined;
     const value = openRecord<T>(key, readFileSync(path, 'utf8'));
     rmSync(path);
     if (value === undefined) this.#damaged(`the record ${key}`);
@@ -61,12 +61,12 @@ export class SharedStore {
   async write(key: string, value: unknown): Promise<void> {
     const path = this.state.temporaryPath();
     writeFileSync(path, sealRecord(key, value));
-    await this.shelf.put(nameOf('records', key), path);
+    await this.blobs.put(nameOf('records', key), path);
     rmSync(path);
   }
 
   close(): void {
-    this.shelf.close();
+    this.blobs.close();
   }
 
   async #fetch(digest: string): Promise<string | undefined> {
@@ -78,7 +78,7 @@ export class SharedStore {
     ];
     this.state.used.add(digest);
     if ((await this.digests.digestOf(path)) === digest) return path;
-    const isThere = await this.shelf.get(name, incoming);
+    const isThere = await this.blobs.get(name, incoming);
     if (isThere && (await this.digests.digestOf(incoming)) === digest) {
       renameSync(incoming, path);
       this.state.hasGrown = true;
@@ -90,7 +90,7 @@ export class SharedStore {
     rmSync(incoming);
     this.#damaged(`the object ${digest}`);
     // A store that may only be read keeps it.
-    await this.shelf.remove(name).catch(() => {});
+    await this.blobs.remove(name).catch(() => {});
     return undefined;
   }
 

@@ -40,9 +40,9 @@ export interface MaskedVerdicts {
   readonly stderr?: StreamVerdicts;
 }
 
-export type Breach = keyof Limits;
+export type ExceededLimit = keyof Limits;
 
-export interface Created {
+export interface CreatedFile {
   readonly path: string;
   readonly problem?: string;
   readonly file?: string;
@@ -54,7 +54,7 @@ export interface CommandOutcome {
   readonly sandbox: string;
   /** 128 more than the signal, where one ended it. */
   readonly exitCode: number;
-  readonly breach?: Breach;
+  readonly breach?: ExceededLimit;
   /** Files, with secrets masked. */
   readonly stdout: string;
   readonly stderr: string;
@@ -62,7 +62,7 @@ export interface CommandOutcome {
   readonly data?: string;
   readonly verdicts: MaskedVerdicts;
   readonly tails: { readonly stdout: string; readonly stderr: string };
-  readonly created: readonly Created[];
+  readonly created: readonly CreatedFile[];
 }
 
 export type OnOutput = (stream: 'stdout' | 'stderr', text: string) => void;

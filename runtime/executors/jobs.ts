@@ -1,6 +1,6 @@
 // What the engine hands an executor, and what it gets back. All of it is plain data.
 import type { Rows } from '../diagnostics/diagnostic.js';
-import type { Finding, InputFile, Profile, Settled } from '../formats/format.js';
+import type { Finding, InputFile, KnownColumns, Profile } from '../formats/format.js';
 import type { Digits } from '../formats/kinds.js';
 import type {
   Assertion,
@@ -66,7 +66,7 @@ export interface FileRows extends FileJob {
 }
 
 export interface Jobs {
-  profile: { job: FileJob & { readonly settled: Settled }; result: Profile };
+  profile: { job: FileJob & { readonly settled: KnownColumns }; result: Profile };
   digits: { job: FileJob & { readonly profile: Profile; readonly finding: Finding }; result: Digits };
   /** Copies a file into a stored table, with each value checked against its type. */
   ingest: {
@@ -130,12 +130,12 @@ export interface Jobs {
 
 export type JobKind = keyof Jobs;
 
-export interface Allowance {
+export interface JobResources {
   readonly threads: number;
   readonly signal: AbortSignal;
 }
 
 export interface Executor {
-  execute<K extends JobKind>(kind: K, job: Jobs[K]['job'], allowance: Allowance): Promise<Jobs[K]['result']>;
+  execute<K extends JobKind>(kind: K, job: Jobs[K]['job'], resources: JobResources): Promise<Jobs[K]['result']>;
   close(): void;
 }

@@ -9,7 +9,7 @@ import { type InputFile, type Note, placeOf } from './format.js';
 export const UTF8 = 'utf-8';
 const EVIDENCE_BYTES = 256 * 1024;
 /** With fewer bytes beyond ASCII than this, a guess from letter frequencies is noise. */
-const TELLING_BYTES = 24;
+const MIN_SAMPLE_BYTES = 24;
 
 const countLines = (text: string): number => text.match(/\r\n?|\n/g)?.length ?? 0;
 
@@ -64,7 +64,7 @@ async function legacyEncoding(file: InputFile, notes: Note[]): Promise<string> {
   const evidence = Buffer.from(lines.map(({ raw }) => raw).join('\n'), 'latin1');
   const guesses = (await import('chardet')).default.analyse(evidence).filter(({ name }) => !/^(UTF|ASCII)/.test(name));
   const isWestern = ({ name }: { name: string }): boolean => /^(ISO-8859-1|windows-1252)$/.test(name);
-  const isTelling = evidence.filter((byte) => byte > 0x7f).length >= TELLING_BYTES;
+  const isTelling = evidence.filter((byte) => byte > 0x7f).length >= MIN_SAMPLE_BYTES;
   const outvoted =
     isTelling && (guesses[0]?.confidence ?? 0) > Math.max(30, 1.5 * (guesses.find(isWestern)?.confidence ?? 0));
   const doubted = read.find(({ doubtAt }) => doubtAt !== undefined) ?? (outvoted ? first : undefined);
@@ -136,7 +136,7 @@ export async function* textOf(file: InputFile, encoding: string): AsyncGenerator
       'source-invalid',
       `line ${number} of ${file.shown} is not ${encoding.toUpperCase()} text`,
       placeOf(file, { line: number, text: excerpt }),
-      "mend the line, or set the source's encoding",
+      "fix the line, or set the source's encoding",
     );
   };
   if (encoding === UTF8) {

@@ -44,7 +44,7 @@ export interface Dump {
 /** Something that was decided about a file. */
 export interface Note {
   readonly text: string;
-  /** What to set or mend, where the decision could be wrong. */
+  /** What to set or fix, where the decision could be wrong. */
   readonly option?: string;
 }
 
@@ -105,7 +105,7 @@ export interface JsonLayout {
   readonly rowsKey?: readonly string[];
 }
 
-export interface Settled {
+export interface KnownColumns {
   /** The columns that have a type already, so that their values need less of a look. */
   readonly typed: readonly Column[];
   /** The others will not be read. */
@@ -123,7 +123,7 @@ export interface Reader {
     connection: Connection,
     file: InputFile,
     options: ReadOptions,
-    settled: Settled,
+    known: KnownColumns,
     thorough?: boolean,
   ): Promise<Profile>;
   readonly canTidy?: boolean;

@@ -17,7 +17,7 @@ export const isBlank = (field: string): boolean => field === '' || field === '\x
 export const isEmptyRow = ({ fields }: Row): boolean => fields.every(isBlank);
 const filled = ({ fields }: Row): number => fields.filter((field) => !isBlank(field)).length;
 
-function sortOf(field = ''): 'blank' | 'number' | 'date' | 'text' {
+function valueKindOf(field = ''): 'blank' | 'number' | 'date' | 'text' {
   const text = field.trim();
   if (isBlank(text)) return 'blank';
   if (/^(\d{4}-\d\d-\d\d|\d\d?[./-]\d\d?[./-]\d{4})([ T][\d:.Z+-]+)?$/.test(text)) return 'date';
@@ -25,16 +25,16 @@ function sortOf(field = ''): 'blank' | 'number' | 'date' | 'text' {
 }
 
 /** The one sort of value that a column has, other than text. */
-function sortBelow(rows: readonly Row[], column: number): string | undefined {
-  const sorts = new Set(rows.map(({ fields }) => sortOf(fields[column])).filter((sort) => sort !== 'blank'));
+function valueKindBelow(rows: readonly Row[], column: number): string | undefined {
+  const sorts = new Set(rows.map(({ fields }) => valueKindOf(fields[column])).filter((sort) => sort !== 'blank'));
   return sorts.size === 1 && !sorts.has('text') ? [...sorts][0] : undefined;
 }
 
 /** Whether the row is unlike those below it, like them, or there is no telling. */
 export function roleOf({ fields }: Row, below: readonly Row[]): 'header' | 'data' | undefined {
   const typed = fields.flatMap((field, column) => {
-    const sort = sortBelow(below, column);
-    return sort && !isBlank(field) ? { field: field.trim(), isAlike: sortOf(field) === sort, column } : [];
+    const sort = valueKindBelow(below, column);
+    return sort && !isBlank(field) ? { field: field.trim(), isAlike: valueKindOf(field) === sort, column } : [];
   });
   if (typed.some(({ isAlike }) => !isAlike)) return 'header';
   // Years, and the numbers 0, 1, 2, are common names of columns.
@@ -127,7 +127,7 @@ export function columnNames(header: readonly string[], notes: Note[]): string[] 
 }
 
 /** Leaves out the columns that have neither a name nor a value. */
-export function withoutVoid(found: readonly Finding[], unnamed: readonly number[], notes: Note[]): Finding[] {
+export function withoutEmptyColumns(found: readonly Finding[], unnamed: readonly number[], notes: Note[]): Finding[] {
   const findings = found.filter(({ position, kinds }) => kinds !== 0 || !unnamed.includes(position));
   const kept = findings.filter(({ position }) => unnamed.includes(position)).map(({ name }) => name);
   const dropped = found.length - findings.length;

@@ -5,9 +5,9 @@ import type { ReadOptions } from '../plan/plan.js';
 import { type Connection, firstRow } from '../sql/connection.js';
 import { type Conversion, convert } from '../sql/exact-cast.js';
 import type { Note } from './format.js';
-import { type Finding, type InputFile, rawName, type Settled } from './format.js';
+import { type Finding, type InputFile, type KnownColumns, rawName } from './format.js';
 import { KIND, kindOf } from './kinds.js';
-import { hasDecimalCommas, type Suspect, whyText, withReadings } from './spelling/readings.js';
+import { hasDecimalCommas, type SampledColumn, whyText, withReadings } from './spelling/readings.js';
 
 const SAMPLE_ROWS = 2048;
 const SMALL_BYTES = 1024 * 1024;
@@ -48,7 +48,7 @@ export async function survey(
   connection: Connection,
   table: TextTable,
   options: ReadOptions,
-  settled: Settled,
+  settled: KnownColumns,
 ): Promise<Finding[]> {
   const { file, relation, names, unnamed, sample, prefersComma } = table;
   const types = names.map((name) => findNamed(settled.typed, name)?.type ?? (settled.only ? 'VARCHAR' : undefined));
@@ -69,14 +69,16 @@ export async function survey(
     (index) => isSmall || settled.wary || mayMislead || types[index] === undefined || unnamed.includes(index),
   );
   if (isSmall || settled.wary || unsure.length > 0) kinds = await kindsIn(connection, relation, kinds, unsure);
-  const suspects = names.map((name, position) => ({
+  const columns = names.map((name, position) => ({
     finding: { name, position, kinds: kinds[position], isPlain: isPlain[position] || undefined },
     sample: sample.map((fields) => fields[position] ?? ''),
     type: types[position],
   }));
-  const findings = await withReadings(connection, relation, suspects, options, prefersComma);
+  const findings = await withReadings(connection, relation, columns, options, prefersComma);
   table.notes.push(
-    ...findings.flatMap((finding, index) => whyText({ ...(suspects[index] as Suspect), finding }, options.nulls) ?? []),
+    ...findings.flatMap(
+      (finding, index) => whyText({ ...(columns[index] as SampledColumn), finding }, options.nulls) ?? [],
+    ),
   );
   return findings;
 }

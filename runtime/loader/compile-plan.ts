@@ -83,7 +83,7 @@ export async function compileWith(
   const params = Object.entries(session.params).filter(([name]) => !request.compared || findNamed(declared, name));
   const database = await Database.open({ files: [], folders: [] });
   const connection = await database.connect(session.signal);
-  if (request.toRun && spec.sources?.length) Database.expect();
+  if (request.toRun && spec.sources?.length) Database.warmUp();
   let engine: Engine | undefined;
   try {
     const given: TableInfo[] = [];
@@ -126,7 +126,7 @@ export async function compilePlan(
   subject: PipelineFiles,
   request: PlanRequest,
 ): Promise<CompileResult & { engine: Engine }> {
-  Database.expect();
+  Database.warmUp();
   const read = subject.lock && parseLock(subject.lock);
   const lock: Lock | undefined = read?.lock;
   const written = subject.spec ? parseSpec(subject.spec) : { spec: (read as ReadLock).spec, problems: [] };

@@ -157,7 +157,7 @@ export class CommandContext {
 
   /** Hashes large sources beside the compiler. */
   hashAhead(): void {
-    this.#stores.digests.expect(likelySources(this.subject.file.bytes.toString(), this.project.root));
+    this.#stores.digests.prefetch(likelySources(this.subject.file.bytes.toString(), this.project.root));
   }
 
   /** For a command that only looks, and so waits for nobody. */

@@ -18,9 +18,9 @@ import type { Needs, Order, StoredFile } from './job.js';
 import type { Dispatcher } from './queue/dispatcher.js';
 import { type Identity, mapFiles, type Reply, type Results } from './reply.js';
 
-const SENDINGS_AT_MOST = 4;
+const SENDS_AT_MOST = 4;
 
-export interface Errand {
+export interface TaskContext {
   readonly task: Pick<Task, 'name' | 'place'>;
   readonly signal: AbortSignal;
 }
@@ -41,7 +41,7 @@ export class Coordinator {
   query(
     { body, columns, environment, into }: Jobs['query']['job'],
     how: { oneThread?: boolean; isLarge: boolean },
-    errand: Errand,
+    context: TaskContext,
   ): Promise<Jobs['query']['result']> {
     const { variables, asOf } = environment;
     const order = async (): Promise<Order & { kind: 'query' }> => {
@@ -64,7 +64,7 @@ export class Coordinator {
         tables: await allOf(tables),
       };
     };
-    return this.#send(order, errand, async ({ object, rows, warnings }) => {
+    return this.#send(order, context, async ({ object, rows, warnings }) => {
       await this.#receive(object, into);
       return { rows, warnings };
     });
@@ -73,7 +73,7 @@ export class Coordinator {
   command(
     job: CommandJob,
     needs: Needs & { readonly masked: readonly string[] },
-    errand: Errand,
+    context: TaskContext,
   ): Promise<CommandOutcome> {
     const { argv, env, creates, limits, keepsData, checks } = job;
     const order = async (): Promise<Order & { kind: 'command' }> => {
@@ -91,20 +91,20 @@ export class Coordinator {
         checks,
       };
     };
-    return this.#send(order, errand, (outcome) =>
+    return this.#send(order, context, (outcome) =>
       mapFiles(outcome, (object) => this.#receive(object, this.state.temporaryPath())),
     );
   }
 
   /** With no worker at hand, the last answer serves, so that a run with nothing to do needs none. */
-  identify(needs: Needs, errand: Errand): Promise<Identity> {
+  identify(needs: Needs, context: TaskContext): Promise<Identity> {
     const key = digestOf(['workers', ENGINE, needs]);
     const ask = async (): Promise<Identity> => {
       const known = this.state.read<Identity>(key);
       if (known && !(await this.dispatcher.hasWorkers())) return known;
       const identity = await this.#send(
         async () => ({ kind: 'identify', ...needs }) as const,
-        errand,
+        context,
         async (result) => result,
       );
       this.state.write(key, identity);
@@ -143,16 +143,16 @@ export class Coordinator {
     return into;
   }
 
-  /** What goes wrong with the queue or the store is mended by sending again, which spends none of the task's retries. */
+  /** What goes wrong with the queue or the store is fixed by sending again, which spends none of the task's retries. */
   async #send<O extends Order, T>(
     prepare: () => Promise<O>,
-    { task, signal }: Errand,
+    { task, signal }: TaskContext,
     take: (result: Results[O['kind']]) => Promise<T>,
   ): Promise<T> {
     const clock = suspend(signal);
     let usedMs = 0;
     try {
-      for (let sendings = 1; ; sendings++) {
+      for (let sends = 1; ; sends++) {
         const order = await prepare();
         if (this.#withdrawn) throw this.#withdrawn;
         const job = { engine: ENGINE, task: task.name, place: task.place, timeoutMs: clock.leftMs, order };
@@ -171,7 +171,7 @@ export class Coordinator {
           lacks = thrown.message;
         }
         this.store.forget();
-        if (sendings < SENDINGS_AT_MOST) continue;
+        if (sends < SENDS_AT_MOST) continue;
         if (lacks === undefined)
           fail(
             'queue-failed',

@@ -20,7 +20,7 @@ import { ignoreErrors } from '../util/owner.js';
 import { allOf } from '../util/promises.js';
 import type { CommandOrder, Needs, QueryOrder, RemoteJob } from './job.js';
 import { type Identity, mapFiles, type Reply, type Results } from './reply.js';
-import { admit, type Rules } from './worker-policy.js';
+import { admit, type WorkerRules } from './worker-policy.js';
 
 class Lacking extends Error {}
 
@@ -30,7 +30,7 @@ export class JobRunner {
   constructor(
     private readonly workspace: Workspace,
     private readonly store: SharedStore,
-    private readonly rules: Rules,
+    private readonly rules: WorkerRules,
   ) {}
 
   /** Never rejects. `abandoned` tells that nobody waits for it any more. */

@@ -6,14 +6,14 @@ import { ENGINE } from '../util/version.js';
 import type { Order, RemoteJob } from './job.js';
 import { validateJob } from './validators.js';
 
-export interface Rules {
+export interface WorkerRules {
   readonly worker: string;
   /** Absent where the worker was given none, and so allows all. */
   readonly policy?: Policy;
   readonly secrets?: readonly string[];
 }
 
-function breachOf(order: Order, { policy, secrets }: Rules): string | undefined {
+function violationOf(order: Order, { policy, secrets }: WorkerRules): string | undefined {
   if (order.kind === 'query') {
     const { ops, sql } = order.body.uses;
     const op = ops.find((name) => policy?.ops?.includes(name) === false);
@@ -25,7 +25,7 @@ function breachOf(order: Order, { policy, secrets }: Rules): string | undefined 
   return secret && `the secret ${secret}`;
 }
 
-export function admit(data: unknown, rules: Rules): RemoteJob {
+export function admit(data: unknown, rules: WorkerRules): RemoteJob {
   const { worker, policy } = rules;
   const job = data as RemoteJob;
   if (job?.engine !== ENGINE)
@@ -46,7 +46,7 @@ export function admit(data: unknown, rules: Rules): RemoteJob {
       undefined,
       'check what else writes to the queue',
     );
-  const breach = breachOf(job.order, rules);
+  const breach = violationOf(job.order, rules);
   if (breach)
     fail(
       'worker-refused',

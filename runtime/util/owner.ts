@@ -17,7 +17,7 @@ export function ignoreErrors<T>(work: () => T): T | undefined {
 const machine = (): string => sha256(hostname() + ignoreErrors(() => readlinkSync('/proc/self/ns/pid'))).slice(0, 12);
 
 /** When a process started, which tells it from a later one with its id. Empty where the system does not say. */
-function birthOf(pid: number): string {
+function startTimeOf(pid: number): string {
   const [state, ...fields] = (ignoreErrors(() => readFileSync(`/proc/${pid}/stat`, 'utf8')) ?? '')
     .replace(/^.*\) /s, '')
     .split(' ');
@@ -26,7 +26,7 @@ function birthOf(pid: number): string {
 
 /** Tells whose a claim or a scratch folder is. */
 export const ownedName = (): string =>
-  `${process.pid}-${randomBytes(6).toString('hex')}-${machine()}-${birthOf(process.pid)}`;
+  `${process.pid}-${randomBytes(6).toString('hex')}-${machine()}-${startTimeOf(process.pid)}`;
 
 /** `undefined` where the owner is out of sight. */
 export function isAlive(name: string): boolean | undefined {
@@ -37,5 +37,5 @@ export function isAlive(name: string): boolean | undefined {
   } catch (thrown) {
     if ((thrown as NodeJS.ErrnoException).code !== 'EPERM') return false;
   }
-  return [birth, ''].includes(birthOf(Number(pid)));
+  return [birth, ''].includes(startTimeOf(Number(pid)));
 }

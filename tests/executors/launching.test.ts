@@ -3,7 +3,7 @@
 import { chmodSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import fc from 'fast-check';
 import { beforeEach, describe, expect, onTestFinished, test } from 'vitest';
-import { Forker, orderFor } from '../../runtime/executors/sandbox/forker.js';
+import { Forker, scriptFor } from '../../runtime/executors/sandbox/forker.js';
 import { pipeline, shell } from '../support/commands.js';
 import { modelServer } from '../support/model-server.js';
 import { Project } from '../support/project.js';
@@ -27,13 +27,13 @@ describe('the shell that forks sandboxes', () => {
     await fc.assert(
       fc.asyncProperty(fc.array(awkward), fc.option(awkward), async (args, V) => {
         const line = { argv: [...argv, ...args], env: V === null ? {} : { V }, cwd };
-        expect(await forker.run(orderFor(line, out, err))).toEqual([0]);
+        expect(await forker.run(scriptFor(line, out, err))).toEqual([0]);
         expect(readFileSync(out, 'utf8').split('\0')).toEqual([V ?? '', ...args, '']);
       }),
       seeded(200),
     );
     expect(readdirSync(cwd)).toEqual(['.keep']);
-    expect(() => orderFor({ argv: ['a\0b'], env: {}, cwd }, out, err)).toThrow('NUL');
+    expect(() => scriptFor({ argv: ['a\0b'], env: {}, cwd }, out, err)).toThrow('NUL');
   });
 
   test('is replaced once a timeout has ended it', async () => {
@@ -61,7 +61,7 @@ describe('without a working sandbox', () => {
     return [project, { PATH: project.path('../bin'), OUTER: '1' }];
   }
 
-  test('forge refuses with the mend, unless the user says otherwise, which the trace records', async () => {
+  test('forge refuses with the fix, unless the user says otherwise, which the trace records', async () => {
     const [project, env] = withTools({ bwrap: '#!/bin/sh\necho "bwrap: no permission" >&2; exit 1' });
     expect((await project.forge('apply', 1, env)).err).toMatch(
       /bubblewrap: bwrap: no permission; unshare: setpriv is not installed[\s\S]*--no-sandbox/,

@@ -144,7 +144,7 @@ test.for([
   ['Title\n\na,b\n1,25/03/2024\n\n2,31/02/2024\n', /"31\/02\/2024" on line 6.*"b"/, { date_format: '%d/%m/%Y' }],
   ['{"a": [{"x": 1}], "b": [{"y": 1}]}', /rows: a/, { path: 'in.json' }],
   [`[{"a": ${'['.repeat(100_000)}`, /nests more than 100/, { path: 'in.json' }],
-])('file %# is refused with its cause and mend', async ([content, message, options]) => {
+])('file %# is refused with its cause and fix', async ([content, message, options]) => {
   const { diagnostics } = await holding(content, options).apply({}, 1);
   expect(`${diagnostics.at(-1).message} ${diagnostics.at(-1).help}`).toMatch(message);
 });

@@ -60,7 +60,7 @@ test.for(['Redis and a folder', 'PostgreSQL and a folder', 'Redis and a bucket']
   },
 );
 
-test('a store alone is a shared cache, which mends itself and keeps out secrets', async (context) => {
+test('a store alone is a shared cache, which repairs itself and keeps out secrets', async (context) => {
   needsSandbox(context);
   const {
     flags: [, , ...store],

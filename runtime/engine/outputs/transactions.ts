@@ -6,7 +6,7 @@ import { Server } from '../../executors/postgres/server.js';
 import { resolveTable } from '../../executors/postgres/table-write.js';
 import { sharesRows } from '../../executors/postgres/target-table.js';
 import {
-  type Connected,
+  type ConnectionIdentity,
   identify,
   statusOf,
   type TransactionStatus,
@@ -29,7 +29,7 @@ interface Request extends ResolvedRequest {
   readonly delivery: Delivery;
 }
 
-interface Transaction extends Connected, RecordedTransaction {
+interface Transaction extends ConnectionIdentity, RecordedTransaction {
   readonly server: Server;
   readonly place: SourceLocation;
   readonly tables: string[];
@@ -79,7 +79,7 @@ export class Transactions implements PendingCommit {
     const written: [Server, Written][] = [];
     for (const { server, requests, place } of this.#all) {
       const due = requests.filter(({ delivery }) => !this.alreadyAppended.has(delivery));
-      written.push([server, await server.doing('write', place, UNCHANGED, () => writeTables(server, due))]);
+      written.push([server, await server.reportingErrors('write', place, UNCHANGED, () => writeTables(server, due))]);
     }
     for (const [server, { writes, warnings }] of written) {
       this.warnings.push(...warnings);
@@ -96,7 +96,7 @@ export class Transactions implements PendingCommit {
     for (const transaction of this.#all) {
       const { server, env, place, tables } = transaction;
       const errors: Diagnostic[] = [];
-      await collect(errors, () => server.doing('commit', place, undefined, () => server.rows('COMMIT')));
+      await collect(errors, () => server.reportingErrors('commit', place, undefined, () => server.rows('COMMIT')));
       server.close();
       // The connection may have been lost after the server had committed.
       const status = errors.length > 0 ? await askStatus(transaction) : 'committed';
@@ -140,7 +140,7 @@ export class Transactions implements PendingCommit {
     if (known) return known;
     const server = await Server.open(env, address, BEGIN, place, this.signal);
     this.#servers.push(server);
-    const transaction = await server.doing('write', place, UNCHANGED, async (): Promise<Transaction> => {
+    const transaction = await server.reportingErrors('write', place, UNCHANGED, async (): Promise<Transaction> => {
       const connected = await identify(server);
       const same = this.#all.find(({ session }) => session === connected.session);
       if (same) return same;

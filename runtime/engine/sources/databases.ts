@@ -98,7 +98,7 @@ export class Databases {
     const dumped = this.#turn.then(async () => {
       const { dump, READ_ONLY } = await import('../../executors/postgres/read.js');
       const server = await this.#server(source.env, 'source-missing', READ_ONLY, place);
-      return server.doing(`read ${source.table ?? 'the query'}`, place, undefined, async () => {
+      return server.reportingErrors(`read ${source.table ?? 'the query'}`, place, undefined, async () => {
         // One source's fault must not be reported of the next.
         await server.client.query('SAVEPOINT source');
         return dump(server, source, place, path).finally(() =>

@@ -1,7 +1,7 @@
 // What a source's files hold. Each file is looked at once, so a new file under a glob costs only itself.
 import { type Diagnostic, fail, mapAll, warning } from '../../diagnostics/diagnostic.js';
 import { listed, quoted, suggest } from '../../diagnostics/wording.js';
-import type { Finding, Profile, Settled } from '../../formats/format.js';
+import type { Finding, KnownColumns, Profile } from '../../formats/format.js';
 import { decimalFor, WIDE_DECIMAL } from '../../formats/kinds.js';
 import { findingsByColumn, inferType, stillFits } from '../../formats/merge.js';
 import { decideSpellings } from '../../formats/spelling/decide.js';
@@ -30,7 +30,7 @@ export class SourceProfiles {
   }
 
   /** One for each file, with the spelling of each column decided. */
-  async all(settled: Settled): Promise<Profile[]> {
+  async all(settled: KnownColumns): Promise<Profile[]> {
     const { files, source, workspace } = this;
     const typed = settled.typed.map(({ name, type }) => ({ name, type }));
     const question = { ...settled, typed };

@@ -2,7 +2,7 @@
 
 import { type Diagnostic, diagnosticsOf } from '../../diagnostics/diagnostic.js';
 import type { FileRows, Table } from '../../executors/jobs.js';
-import type { LocatedFile, Profile, Settled } from '../../formats/format.js';
+import type { KnownColumns, LocatedFile, Profile } from '../../formats/format.js';
 import { findNamed } from '../../plan/names.js';
 import type { Column, Source, SourceColumns, SourceDeclaration } from '../../plan/plan.js';
 import { digestOf } from '../../util/digest.js';
@@ -20,7 +20,7 @@ export interface SourceInput extends Input {
   news(): Diagnostic[];
 }
 
-const settledIn = ({ pinned, columns, declared }: Source): Settled =>
+const settledIn = ({ pinned, columns, declared }: Source): KnownColumns =>
   pinned ? { typed: columns, only: true } : { typed: declared };
 const spellingsIn = ({ findings }: Profile): unknown => findings.map(({ spelling }) => spelling ?? null);
 

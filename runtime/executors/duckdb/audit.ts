@@ -28,7 +28,7 @@ async function failing(
   };
 }
 
-async function judge(connection: Connection, check: Check, scanned: readonly Cell[] | undefined): Promise<Verdict> {
+async function evaluate(connection: Connection, check: Check, scanned: readonly Cell[] | undefined): Promise<Verdict> {
   if (check.form === 'static') return check.problem === undefined ? HOLDS : { failingRows: 0, problem: check.problem };
   if (check.form === 'query') {
     if (check.suspect && !(await firstRow(connection, check.suspect))[0]) return HOLDS;
@@ -67,7 +67,7 @@ export async function audit(
   const verdicts: Verdict[] = [];
   for (const assertion of assertions) {
     const at = 2 * sharing.indexOf(assertion);
-    const verdict = await judge(
+    const verdict = await evaluate(
       connection,
       assertion.check,
       scanned instanceof SqlError ? undefined : scanned.slice(at, at + 2),

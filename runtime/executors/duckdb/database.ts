@@ -77,7 +77,7 @@ export class Database {
   static #spare: Promise<DuckDBInstance> | undefined;
 
   /** Starts an instance on another thread, for the next `open` to take. */
-  static expect(): void {
+  static warmUp(): void {
     Database.#spare ??= createInstance();
     Database.#spare.catch(() => {});
   }

@@ -15,8 +15,8 @@ export async function prepare(
   environment: Environment,
   queries: readonly Omit<Query, 'sql'>[],
 ): Promise<void> {
-  const evenBatches = queries.some(({ determinism: care }) => care.evenBatches);
-  const fixedJoins = queries.some(({ determinism: care }) => care.fixedJoins);
+  const evenBatches = queries.some(({ determinism }) => determinism.evenBatches);
+  const fixedJoins = queries.some(({ determinism }) => determinism.fixedJoins);
   const statements: string[] = [];
   for (const [name, table] of environment.tables)
     statements.push(
@@ -40,7 +40,7 @@ export async function firstRows(connection: Connection, sql: string, limit: numb
   return { columns, rows: rows as (string | null)[][] };
 }
 
-const MENDS: Readonly<Record<string, string>> = {
+const FIXES: Readonly<Record<string, string>> = {
   Conversion: 'try_cast gives a null for a value that does not convert',
   'Out of Range': 'cast to a wider type first, such as hugeint or decimal(38,2)',
   'Out of Memory': 'filter or aggregate earlier, or run with more --memory or fewer --jobs',
@@ -49,5 +49,5 @@ const MENDS: Readonly<Record<string, string>> = {
 
 export function failQuery(thrown: unknown, place: SourceLocation | undefined): never {
   if (!(thrown instanceof SqlError)) throw thrown;
-  return fail('query-failed', thrown.summary, place, MENDS[thrown.detail.kind]);
+  return fail('query-failed', thrown.summary, place, FIXES[thrown.detail.kind]);
 }

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import type { Connection } from '../../sql/connection.js';
-import type { Allowance, Executor, JobKind, Jobs } from '../jobs.js';
+import type { Executor, JobKind, JobResources, Jobs } from '../jobs.js';
 import { audit } from './audit.js';
 import { compare } from './compare.js';
 import { copied } from './copied.js';
@@ -33,7 +33,7 @@ export class DuckDbExecutor implements Executor {
   readonly #idle: Database[] = [];
   #opened = 0;
 
-  #turn: Promise<unknown> = Promise.resolve();
+  #lastJob: Promise<unknown> = Promise.resolve();
 
   /** `memory` is for the whole process, in bytes. */
   constructor(
@@ -42,18 +42,18 @@ export class DuckDbExecutor implements Executor {
   ) {}
 
   /** A limit on memory belongs to an instance too, so under one the jobs take turns. */
-  execute<K extends JobKind>(kind: K, job: Jobs[K]['job'], allowance: Allowance): Promise<Jobs[K]['result']> {
-    if (this.memory === undefined) return this.#run(kind, job, allowance);
-    const threads = Math.max(1, Math.min(allowance.threads, Math.floor(this.memory / BYTES_A_THREAD)));
-    const result = this.#turn.then(() => this.#run(kind, job, { ...allowance, threads }));
-    this.#turn = result.catch(() => {});
+  execute<K extends JobKind>(kind: K, job: Jobs[K]['job'], resources: JobResources): Promise<Jobs[K]['result']> {
+    if (this.memory === undefined) return this.#run(kind, job, resources);
+    const threads = Math.max(1, Math.min(resources.threads, Math.floor(this.memory / BYTES_A_THREAD)));
+    const result = this.#lastJob.then(() => this.#run(kind, job, { ...resources, threads }));
+    this.#lastJob = result.catch(() => {});
     return result;
   }
 
   async #run<K extends JobKind>(
     kind: K,
     job: Jobs[K]['job'],
-    { threads, signal }: Allowance,
+    { threads, signal }: JobResources,
   ): Promise<Jobs[K]['result']> {
     const database =
       this.#idle.pop() ??
@@ -62,16 +62,16 @@ export class DuckDbExecutor implements Executor {
         this.memory && Math.floor((this.memory - OUTSIDE_BYTES) * COUNTED_SHARE),
       ));
     const session = await database.connect(signal);
-    let sound = false;
+    let isReusable = false;
     try {
       await session.rows(`SET threads = ${threads}; SET disabled_optimizers = '${REORDERING_OPTIMIZERS}'`);
       const result = await RUNNERS[kind](session, job);
-      sound = true;
+      isReusable = true;
       return result;
     } finally {
       session.close();
       // Some errors leave an instance unusable.
-      if (sound) this.#idle.push(database);
+      if (isReusable) this.#idle.push(database);
       else database.close();
     }
   }

@@ -13,10 +13,10 @@ import { typeName } from '../../sql/types.js';
 import type { Jobs } from '../jobs.js';
 import { failQuery } from './environment.js';
 import { store } from './storage.js';
-import { checkedValue, plainTypes, type Reading, typedRows } from './typed-rows.js';
+import { type ColumnConversion, checkedValue, plainTypes, typedRows } from './typed-rows.js';
 
 /** What DuckDB refuses is tried again `thorough`ly, if the format can tidy. Then the format says what is wrong. */
-async function reading<T>(
+async function withReader<T>(
   connection: Connection,
   job: { readonly file: InputFile },
   work: (reader: Reader, file: InputFile, thorough: boolean) => Promise<T>,
@@ -38,7 +38,7 @@ async function reading<T>(
 }
 
 export function profile(connection: Connection, job: Jobs['profile']['job']): Promise<Jobs['profile']['result']> {
-  return reading(connection, job, (reader, file, thorough) =>
+  return withReader(connection, job, (reader, file, thorough) =>
     reader.profile(connection, file, job.options, job.settled, thorough),
   );
 }
@@ -49,7 +49,7 @@ function withRows<T, J extends Jobs['digits' | 'ingest']['job']>(
   job: J,
   use: (relation: string, reader: Reader, job: J) => Promise<T>,
 ): Promise<T> {
-  return reading(connection, job, async (reader, file, thorough) => {
+  return withReader(connection, job, async (reader, file, thorough) => {
     const { dialect } = thorough
       ? await reader.profile(connection, file, job.options, { typed: [], only: true }, true)
       : job.profile;
@@ -80,7 +80,7 @@ async function failAtFirstUnfit(
   reader: Reader,
   job: Jobs['ingest']['job'],
   from: string,
-  readings: readonly Reading[],
+  readings: readonly ColumnConversion[],
 ): Promise<never> {
   const { file, profile, columns } = job;
   const cases = readings.flatMap(({ finding, text, fits }, index) =>
@@ -100,7 +100,7 @@ async function failAtFirstUnfit(
     basis === 'pinned'
       ? 'run `forge lock` to pin a type that holds it'
       : `declare a type that holds it under columns at ${job.place.file}:${job.place.line}`;
-  return fail('value-unfit', message, place, `mend the value, or ${retype}`);
+  return fail('value-unfit', message, place, `fix the value, or ${retype}`);
 }
 
 export function ingest(connection: Connection, given: Jobs['ingest']['job']): Promise<Jobs['ingest']['result']> {

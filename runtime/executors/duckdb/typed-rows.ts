@@ -13,7 +13,7 @@ import { ident, literal } from '../../sql/quote.js';
 import { familyOf, isNumeric } from '../../sql/types.js';
 import type { FileRows } from '../jobs.js';
 
-export interface Reading extends Conversion {
+export interface ColumnConversion extends Conversion {
   readonly finding?: Finding;
   /** The value as the conversion takes it. */
   readonly text: string;
@@ -31,28 +31,28 @@ const PLAIN_KINDS: Readonly<Record<string, number>> = {
   TIMESTAMP: KIND.date | KIND.timestamp,
 };
 
-const isProved = ({ isPlain, spelling, kinds = 0 }: Finding, type: string): boolean =>
+const isVerified = ({ isPlain, spelling, kinds = 0 }: Finding, type: string): boolean =>
   isPlain === true && spelling === undefined && type in PLAIN_KINDS && (kinds & ~(PLAIN_KINDS[type] ?? 0)) === 0;
 
 export function plainTypes({ columns, profile }: FileRows): PlainTypes {
   return new Map(
     columns.flatMap(({ name, type }) => {
       const finding = findNamed(profile.findings, name);
-      return finding && isProved(finding, type) ? [[finding.position, type] as const] : [];
+      return finding && isVerified(finding, type) ? [[finding.position, type] as const] : [];
     }),
   );
 }
 
-function readingOf(
+function conversionOf(
   reader: Reader,
   findings: readonly Finding[],
   { name, type, basis, constant }: FileRows['columns'][number],
-): Reading {
+): ColumnConversion {
   const finding = findings.find((each) => sameName(each.name, name));
   if (constant !== undefined) return { text: 'NULL', value: literal(constant) };
   if (!finding) return { text: 'NULL', value: 'NULL' };
   const { spelling, position } = finding;
-  if (isProved(finding, type)) return { finding, text: rawName(position), value: rawName(position) };
+  if (isVerified(finding, type)) return { finding, text: rawName(position), value: rawName(position) };
   const isRespelt = spelling !== undefined && (isOfNumbers(spelling) ? isNumeric(type) : familyOf(type) === 'temporal');
   const text = isRespelt ? `plain${position}` : rawName(position);
   const { value, fits } = reader.convert(text, finding, type);
@@ -72,14 +72,14 @@ export function typedRows(
   reader: Reader,
   relation: string,
   { columns, profile }: FileRows,
-): { from: string; readings: Reading[] } {
-  const readings = columns.map((column) => readingOf(reader, profile.findings, column));
+): { from: string; readings: ColumnConversion[] } {
+  const readings = columns.map((column) => conversionOf(reader, profile.findings, column));
   const adding = (from: string, part: 'respelt' | 'cast'): string =>
     `(SELECT ${['*', ...readings.flatMap((each) => each[part] ?? [])].join(', ')} FROM ${from})`;
   return { from: adding(adding(`(${relation})`, 'respelt'), 'cast'), readings };
 }
 
-export function checkedValue(reading: Reading): string {
+export function checkedValue(reading: ColumnConversion): string {
   const exact = convertOrRaise(reading.text, reading, 0, "''");
   return reading.quick ? `CASE WHEN ${reading.quick.test} THEN ${reading.quick.value} ELSE ${exact} END` : exact;
 }

@@ -45,7 +45,9 @@ export class Server {
     });
     const server = new Server(client, variable, signal);
     try {
-      await server.doing('start a transaction', place, undefined, () => client.query(`${begin}; ${SETTINGS}`));
+      await server.reportingErrors('start a transaction', place, undefined, () =>
+        client.query(`${begin}; ${SETTINGS}`),
+      );
       return server;
     } catch (thrown) {
       server.close();
@@ -54,7 +56,7 @@ export class Server {
   }
 
   /** Puts what goes wrong into words. */
-  async doing<T>(
+  async reportingErrors<T>(
     what: string,
     place: SourceLocation | undefined,
     help: string | undefined,

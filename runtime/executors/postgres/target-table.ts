@@ -36,7 +36,7 @@ export interface TargetTable {
   /** The tables that inherit from those, other than partitions. */
   readonly heirs: readonly { readonly oid: number; readonly name: string }[];
   /** Row security, a trigger or a rule may keep a statement from reaching every row. */
-  readonly mayHoldBack: boolean;
+  readonly maySkipRows: boolean;
   /** Row security applies to this role, and no policy lets it see every row. */
   readonly mayHideRows: boolean;
   readonly isReadable: boolean;
@@ -80,7 +80,7 @@ const TABLE = `
       ARRAY(SELECT json_build_object('oid', oid::bigint, 'name', oid::regclass) FROM heirs ORDER BY oid) AS heirs,
       EXISTS (SELECT FROM pg_rewrite WHERE ev_class = c.oid AND ev_type <> '1') AS "hasRules",
       relhasrules OR row_security_active(c.oid)
-        OR EXISTS (SELECT FROM pg_trigger WHERE tgrelid IN (TABLE storage) AND NOT tgisinternal) AS "mayHoldBack",
+        OR EXISTS (SELECT FROM pg_trigger WHERE tgrelid IN (TABLE storage) AND NOT tgisinternal) AS "maySkipRows",
       row_security_active(c.oid) AND (
         NOT EXISTS (SELECT ${SELECT_POLICIES} AND polpermissive AND pg_get_expr(polqual, polrelid) = 'true')
         OR EXISTS (SELECT ${SELECT_POLICIES} AND NOT polpermissive AND pg_get_expr(polqual, polrelid) <> 'true')) AS "mayHideRows",

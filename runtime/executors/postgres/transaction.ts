@@ -5,7 +5,7 @@ import type { Server } from './server.js';
 
 const POLL_MS = 50;
 
-export interface Connected {
+export interface ConnectionIdentity {
   /** Digests, as no part of an address is stored. Transaction ids mean something only within a cluster. */
   readonly cluster: string;
   readonly database: string;
@@ -13,7 +13,7 @@ export interface Connected {
   readonly session: string;
 }
 
-export async function identify(server: Server): Promise<Connected> {
+export async function identify(server: Server): Promise<ConnectionIdentity> {
   const [[mayAsk, database, ...session] = []] = await server.rows(
     `SELECT has_function_privilege('pg_control_system()', 'EXECUTE'), current_database(), session_user, current_user,
        pg_postmaster_start_time()::text, ARRAY(SELECT name || '=' || setting FROM pg_settings WHERE source = 'client' AND name <> 'application_name' ORDER BY 1)`,

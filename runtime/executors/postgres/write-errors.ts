@@ -40,7 +40,7 @@ export function failWrite(server: Server, writes: readonly Write[], thrown: unkn
   const named = writes.find(({ table }) => failed !== undefined && table?.bareName === failed);
   const write = named ?? (writes[0] as Write);
   const help = helpFor(code, write, named !== undefined);
-  return server.doing(`write ${write.output.table}`, write.place, help, () => Promise.reject(thrown));
+  return server.reportingErrors(`write ${write.output.table}`, write.place, help, () => Promise.reject(thrown));
 }
 
 export function writing<T>(server: Server, write: Write, work: () => Promise<T>): Promise<T> {

@@ -23,7 +23,7 @@ interface DoneStep extends Step {
 }
 
 /** A table whose rows the steps could change without naming it. */
-interface Bystander {
+interface DependentTable {
   readonly storage: readonly number[];
   readonly write: TableWrite;
   readonly mayChange: (step: DoneStep) => boolean;
@@ -31,12 +31,12 @@ interface Bystander {
   readonly help: string;
 }
 
-function bystandersOf(write: TableWrite, keys: readonly ForeignKey[]): Bystander[] {
+function dependentsOf(write: TableWrite, keys: readonly ForeignKey[]): DependentTable[] {
   const { table } = write;
   const referring = keys
     .filter((key) => pointsAt(key, table))
     .flatMap(({ name, child, parentColumns, onDelete, onUpdate }) => {
-      const through = (action: string, mayChange: Bystander['mayChange']): Bystander => ({
+      const through = (action: string, mayChange: DependentTable['mayChange']): DependentTable => ({
         storage: child.storage,
         write,
         mayChange,
@@ -52,7 +52,7 @@ function bystandersOf(write: TableWrite, keys: readonly ForeignKey[]): Bystander
     });
   // ONLY does not reach through a view.
   const inheriting = (table.isView ? table.heirs : []).map(
-    ({ oid, name }): Bystander => ({
+    ({ oid, name }): DependentTable => ({
       storage: [oid],
       write,
       mayChange: ({ verb }) => verb !== 'insert',
@@ -77,7 +77,7 @@ async function execute(server: Server, steps: readonly [Step, ...Step[]]): Promi
 }
 
 /** A trigger that files appended rows in other tables is common, so for `append` this is only a warning. */
-function checkReach({ write: { table, output, place }, verb, rows }: DoneStep, expected: number): Diagnostic[] {
+function checkRowCount({ write: { table, output, place }, verb, rows }: DoneStep, expected: number): Diagnostic[] {
   if (rows >= expected) return [];
   const message = `row security, a trigger or a rule of ${table.name} held back the ${verb} of ${counted(expected - rows, 'row')}`;
   if (output.mode === 'append') return [warning('output-differs', message, place)];
@@ -94,18 +94,18 @@ async function runSteps(server: Server, steps: readonly Step[], keys: readonly F
     expected: query,
     verb,
   } of steps) {
-    const canCount = table.mayHoldBack && (table.isReadable || verb === 'insert');
+    const canCount = table.maySkipRows && (table.isReadable || verb === 'insert');
     expected.push(canCount ? Number((await server.rows(query))[0]?.[0]) : 0);
   }
-  const bystanders = [...new Set(steps.map(({ write }) => write))].flatMap((write) => bystandersOf(write, keys));
-  const oids = [...new Set(bystanders.flatMap(({ storage }) => storage))];
+  const dependents = [...new Set(steps.map(({ write }) => write))].flatMap((write) => dependentsOf(write, keys));
+  const oids = [...new Set(dependents.flatMap(({ storage }) => storage))];
   const before = await changedRows(server, oids);
   const counts = await execute(server, [first, ...rest]);
   const after = await changedRows(server, oids);
   const done = steps.map((step, index): DoneStep => ({ ...step, rows: counts[index] ?? 0 }));
 
-  for (const bystander of bystanders) {
-    const { storage, write, mayChange, message, help } = bystander;
+  for (const dependent of dependents) {
+    const { storage, write, mayChange, message, help } = dependent;
     if (!done.some((step) => step.write === write && step.rows > 0 && mayChange(step))) continue;
     if (!before || !after)
       fail(
@@ -115,10 +115,10 @@ async function runSteps(server: Server, steps: readonly Step[], keys: readonly F
         `turn it on, or use mode: merge; ${UNCHANGED}`,
       );
     const changed = storage.reduce((sum, oid) => sum + (after.get(oid) ?? 0) - (before.get(oid) ?? 0), 0);
-    const own = done.filter((step) => step.verb !== 'insert' && sharesRows(step.write.table, bystander));
+    const own = done.filter((step) => step.verb !== 'insert' && sharesRows(step.write.table, dependent));
     if (changed > own.reduce((sum, { rows }) => sum + rows, 0)) fail('database-failed', message, write.place, help);
   }
-  return done.flatMap((step, index) => checkReach(step, expected[index] ?? 0));
+  return done.flatMap((step, index) => checkRowCount(step, expected[index] ?? 0));
 }
 
 /** The replaced tables that only one another refer to. They can be emptied before anything is written. */

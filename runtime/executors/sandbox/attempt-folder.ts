@@ -15,7 +15,7 @@ import {
 } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { copyToNew } from '../../util/copy-file.js';
-import type { CommandJob, Created } from '../command-job.js';
+import type { CommandJob, CreatedFile } from '../command-job.js';
 import type { Layout } from './backend.js';
 
 /** With more files than this, their folders are mounted instead of each one. */
@@ -63,7 +63,7 @@ export function fillFolder(job: CommandJob): Layout {
 }
 
 /** A link anywhere on the way could lead to a file that the command cannot read but forge can. */
-export function findCreated({ folder, start }: Layout, path: string, into: string): Created {
+export function findCreated({ folder, start }: Layout, path: string, into: string): CreatedFile {
   let at = join(folder, 'work');
   for (const part of join(start, path).split('/')) {
     chmodSync(at, 0o700);

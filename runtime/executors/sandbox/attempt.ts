@@ -5,15 +5,15 @@ import { constants } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Secrets } from '../../diagnostics/secrets.js';
 import type { Listeners } from '../command-job.js';
-import { type Breach, type CommandJob, type CommandOutcome, DEFAULT_MEMORY } from '../command-job.js';
+import { type CommandJob, type CommandOutcome, DEFAULT_MEMORY, type ExceededLimit } from '../command-job.js';
 import { fillFolder, findCreated, removeFolder } from './attempt-folder.js';
 import type { Backend } from './backend.js';
 import { Capture } from './capture.js';
 import { commandLine } from './launcher.js';
-import { type Door, openDoor } from './model-relay.js';
+import { type ModelRelay, openModelRelay } from './model-relay.js';
 import type { Pipes } from './pipes.js';
-import type { Line } from './process-group.js';
-import { ProcessTree, runningLately } from './process-tree.js';
+import type { CommandLine } from './process-group.js';
+import { ProcessTree, recentPids } from './process-tree.js';
 import type { Spawner } from './spawner.js';
 
 const WATCH_EVERY_MS = process.platform === 'linux' ? 20 : 250;
@@ -22,7 +22,7 @@ const GRACE_MS = 500;
 /** A process that escaped its group can hold a pipe open for ever. */
 const DRAIN_MS = 2000;
 
-interface Means extends Listeners {
+interface AttemptResources extends Listeners {
   readonly backend: Backend;
   readonly pipes: Pipes;
   readonly spawner: Spawner;
@@ -31,32 +31,32 @@ interface Means extends Listeners {
 
 async function supervise(
   job: CommandJob,
-  line: Line,
+  line: CommandLine,
   captures: readonly Capture[],
-  { backend, pipes, spawner, signal }: Means,
-): Promise<{ exitCode: number; breach?: Breach }> {
+  { backend, pipes, spawner, signal }: AttemptResources,
+): Promise<{ exitCode: number; breach?: ExceededLimit }> {
   const streams = [await pipes.open(), await pipes.open()] as const;
   const hasLifeline = backend.wrappers === 0;
-  const before = runningLately();
+  const before = recentPids();
   const drained = Promise.all(streams.map(({ reader }) => once(reader, 'close')));
-  const child = await (hasLifeline ? spawner.alone(line, streams) : spawner.inTurn(line, streams)).catch(
+  const child = await (hasLifeline ? spawner.spawn(line, streams) : spawner.fork(line, streams)).catch(
     (thrown: Error) => {
-      for (const stream of streams) stream.handOver();
+      for (const stream of streams) stream.closeWriter();
       for (const { reader } of streams) reader.destroy();
       throw new Error(thrown.message);
     },
   );
 
   const tree = new ProcessTree(child.group, child.above + backend.wrappers, before);
-  let breach: Breach | undefined;
-  let fault: unknown;
+  let breach: ExceededLimit | undefined;
+  let writeError: unknown;
   let isRunning = true;
   const kill = (): void => {
     if (!isRunning) return;
     if (backend.wrappers === 0) tree.signal('SIGKILL');
     child.kill();
   };
-  const breached = (limit: Breach): void => {
+  const breached = (limit: ExceededLimit): void => {
     breach ??= limit;
     kill();
   };
@@ -68,14 +68,14 @@ async function supervise(
         if (written > job.limits.output) breached('output');
         else captures[index]?.write(bytes);
       } catch (thrown) {
-        fault ??= thrown;
+        writeError ??= thrown;
         kill();
       }
     });
   }
   const watch = setInterval(() => {
     const members = tree.members();
-    // Without a namespace, the guard of the launcher is a member too. With one, the relay to models is.
+    // Without a namespace, the launcher's watchdog is a member too. With one, the relay to models is.
     if (members.length > job.limits.processes + Number(hasLifeline || job.models !== undefined)) breached('processes');
     else if (tree.memoryOf(members) > (job.limits.memory ?? DEFAULT_MEMORY)) breached('memory');
   }, WATCH_EVERY_MS);
@@ -88,7 +88,7 @@ async function supervise(
   else signal.addEventListener('abort', stop);
 
   const [code, killedBy = 'SIGKILL'] = await child.ended;
-  for (const stream of streams) stream.handOver();
+  for (const stream of streams) stream.closeWriter();
   if (backend.wrappers === 0) kill();
   isRunning = false;
   clearInterval(watch);
@@ -97,35 +97,35 @@ async function supervise(
   await Promise.race([drained, sleep(DRAIN_MS, undefined, { ref: false })]);
   for (const { reader } of streams) reader.destroy();
   child.release();
-  if (fault) throw fault;
+  if (writeError) throw writeError;
   const exitCode = code ?? 128 + constants.signals[killedBy];
   return { exitCode, breach: breach ?? (exitCode === 128 + constants.signals.SIGXFSZ ? 'output' : undefined) };
 }
 
 /** An aborted attempt returns too, so that the end of its output can be shown. */
-export async function runAttempt(job: CommandJob, means: Means): Promise<CommandOutcome> {
-  const { backend, onOutput, onModelConnection } = means;
-  let door: Door | undefined;
+export async function runAttempt(job: CommandJob, resources: AttemptResources): Promise<CommandOutcome> {
+  const { backend, onOutput, onModelConnection } = resources;
+  let relay: ModelRelay | undefined;
   const secrets = new Secrets([...job.secrets.map(([, value]) => value), ...job.masked]);
   const [stdout, stderr] = [`${job.folder}.stdout`, `${job.folder}.stderr`];
   const data = job.keepsData && !secrets.isEmpty ? `${job.folder}.data` : undefined;
   try {
     const layout = fillFolder(job);
-    door = onModelConnection && (await openDoor(job, backend, onModelConnection));
+    relay = onModelConnection && (await openModelRelay(job, backend, onModelConnection));
     const launch = backend.launch({
       ...layout,
-      visible: [...new Set([...layout.visible, ...(door?.visible ?? [])])],
-      port: door?.port,
+      visible: [...new Set([...layout.visible, ...(relay?.visible ?? [])])],
+      port: relay?.port,
     });
-    const line = commandLine(job, backend, launch, layout.start, door);
+    const line = commandLine(job, backend, launch, layout.start, relay);
     const captureOf = (stream: 'stdout' | 'stderr', files: { log: string; data?: string }): Capture => {
       const checks = job.checks.filter((check) => check.stream === stream);
       return new Capture(files, secrets, checks, onOutput && ((text) => onOutput(stream, text)));
     };
     const captures = [captureOf('stdout', { log: stdout, data }), captureOf('stderr', { log: stderr })] as const;
-    const supervised = supervise(job, line, captures, means);
+    const supervised = supervise(job, line, captures, resources);
     const isCut = await supervised.then(
-      ({ breach }) => breach !== undefined || means.signal.aborted,
+      ({ breach }) => breach !== undefined || resources.signal.aborted,
       () => true,
     );
     for (const capture of captures) capture.end(isCut ? 'cut' : 'whole');
@@ -145,7 +145,7 @@ export async function runAttempt(job: CommandJob, means: Means): Promise<Command
       created,
     };
   } finally {
-    door?.close();
+    relay?.close();
     removeFolder(job.folder);
   }
 }

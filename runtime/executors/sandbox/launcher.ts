@@ -3,8 +3,8 @@
 import { join } from 'node:path';
 import type { CommandJob } from '../command-job.js';
 import type { Backend, Launch } from './backend.js';
-import type { Door } from './model-relay.js';
-import { GUARD, type Line } from './process-group.js';
+import type { ModelRelay } from './model-relay.js';
+import { type CommandLine, WATCHDOG } from './process-group.js';
 
 /** What an interpreter reserves at start without using it, such as its threads' stacks. */
 const MEMORY_SLACK = 256 * 1024 * 1024;
@@ -16,7 +16,7 @@ const SYSTEM_PATH = ['/usr/local/bin', '/usr/bin', '/bin'];
 /** The shell waits until the relay has closed its output. */
 const START_RELAY = ': $("$1" -e "$2" 2>/dev/null &); shift 2';
 
-function environmentOf(job: CommandJob, { tmp }: Launch, door: Door | undefined): Map<string, string> {
+function environmentOf(job: CommandJob, { tmp }: Launch, relay: ModelRelay | undefined): Map<string, string> {
   const locale = process.platform === 'darwin' ? 'en_US.UTF-8' : 'C.UTF-8';
   const fixed = {
     PATH: [...new Set([...job.searched, ...SYSTEM_PATH])].join(':'),
@@ -28,16 +28,22 @@ function environmentOf(job: CommandJob, { tmp }: Launch, door: Door | undefined)
     PYTHONHASHSEED: '0',
     PYTHONDONTWRITEBYTECODE: '1',
   };
-  return new Map([...Object.entries(fixed), ...job.env, ...job.secrets, ...(door?.env ?? [])]);
+  return new Map([...Object.entries(fixed), ...job.env, ...job.secrets, ...(relay?.env ?? [])]);
 }
 
 /**
  * The variables travel under names of forge's own. Under their real names, one such as LD_PRELOAD would act on the
  * sandbox's tools before they had confined anything; as arguments, secrets would show in `ps`.
  */
-export function commandLine(job: CommandJob, backend: Backend, launch: Launch, start: string, door?: Door): Line {
+export function commandLine(
+  job: CommandJob,
+  backend: Backend,
+  launch: Launch,
+  start: string,
+  relay?: ModelRelay,
+): CommandLine {
   const { memory, output, processes } = job.limits;
-  const carried = [...environmentOf(job, launch, door)].map(
+  const carried = [...environmentOf(job, launch, relay)].map(
     ([name, value], index) => [`FORGE_CARRIED_${index}`, `${name}=${value}`] as const,
   );
   // A limit that is already lower cannot be raised, and that is fine.
@@ -51,8 +57,8 @@ export function commandLine(job: CommandJob, backend: Backend, launch: Launch, s
       : []),
   ];
   const script = [
-    ...(backend.wrappers === 0 ? [GUARD] : []),
-    ...(door?.relay ? [START_RELAY] : []),
+    ...(backend.wrappers === 0 ? [WATCHDOG] : []),
+    ...(relay?.forwarder ? [START_RELAY] : []),
     `{ ${limits.join('; ')}; } 2>/dev/null`,
     'umask 022; unset OLDPWD',
     `export ${carried.map(([name]) => `"$${name}"`).join(' ')}`,
@@ -66,7 +72,7 @@ export function commandLine(job: CommandJob, backend: Backend, launch: Launch, s
       '-c',
       script.join('\n'),
       'forge',
-      ...(door?.relay ? [door.relay.node, door.relay.code] : []),
+      ...(relay?.forwarder ? [relay.forwarder.node, relay.forwarder.code] : []),
       ...job.argv,
     ],
     env: Object.fromEntries(carried),

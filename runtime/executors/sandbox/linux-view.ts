@@ -30,7 +30,7 @@ export function isSystemPath(path: string): boolean {
   return SYSTEM.some((folder) => isUnder(folder, path));
 }
 
-function asItIs(path: string): Mount {
+function mountUnchanged(path: string): Mount {
   return lstatSync(path).isSymbolicLink()
     ? { kind: 'link', target: readlinkSync(path), to: path }
     : { kind: 'read-only', from: path, to: path };
@@ -47,7 +47,7 @@ export function mountsOf({ folder, mirrored, visible, hidden, network }: Layout)
     ...CERTIFICATES,
   ]
     .filter(exists)
-    .map(asItIs);
+    .map(mountUnchanged);
   const work = join(folder, 'work');
   // A project in /usr/src/app, as in many containers, would otherwise be in plain sight.
   const covered = hidden.filter((path) => isSystemPath(path) && !SYSTEM.includes(path) && exists(path));
@@ -64,7 +64,7 @@ export function mountsOf({ folder, mirrored, visible, hidden, network }: Layout)
     { kind: 'writable', from: join(folder, 'tmp'), to: '/tmp' },
     { kind: 'writable', from: join(folder, 'tmp'), to: '/dev/shm' },
     { kind: 'writable', from: work, to: WORK },
-    ...extra.filter((path) => !extra.some((other) => other !== path && isUnder(other, path))).map(asItIs),
+    ...extra.filter((path) => !extra.some((other) => other !== path && isUnder(other, path))).map(mountUnchanged),
     ...mirrored.map(
       ({ at, folder: real }): Mount => ({ kind: 'read-only', from: real ?? join(work, at), to: join(WORK, at) }),
     ),

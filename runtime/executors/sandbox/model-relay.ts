@@ -25,23 +25,23 @@ net.createServer({ noDelay: true }, (inner) => {
   fs.openSync('/dev/null', 'w');
 });`;
 
-export interface Door {
+export interface ModelRelay {
   readonly env: readonly (readonly [name: string, value: string])[];
   /** What to start inside a sandbox that has a network of its own. */
-  readonly relay?: { readonly node: string; readonly code: string };
+  readonly forwarder?: { readonly node: string; readonly code: string };
   readonly visible: readonly string[];
   /** Otherwise: the port of this machine that it connects to. */
   readonly port?: number;
   close(): void;
 }
 
-export async function openDoor(
+export async function openModelRelay(
   { folder, network, models }: CommandJob,
   backend: Backend,
   accept: (socket: Socket) => void,
-): Promise<Door> {
+): Promise<ModelRelay> {
   const server = createServer({ noDelay: true }, accept);
-  const envFor = (base: string): Door['env'] =>
+  const envFor = (base: string): ModelRelay['env'] =>
     (models?.providers ?? []).flatMap((provider) => {
       const { address, key } = MODEL_VARIABLES[provider];
       // The clients will not start without some key.
@@ -63,7 +63,7 @@ export async function openDoor(
   const { path = process.execPath, visible = [] } = findProgram(process.execPath, folder) ?? {};
   return {
     env: envFor(`http://127.0.0.1:${INNER_PORT}`),
-    relay: { node: path, code: RELAY },
+    forwarder: { node: path, code: RELAY },
     visible,
     close(): void {
       server.close();

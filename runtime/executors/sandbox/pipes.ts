@@ -11,9 +11,9 @@ const BATCH = 8;
 export interface Pipe {
   readonly path: string;
   readonly reader: Socket;
-  /** `handOver` closes it, so that the reader ends once the command's own writers have closed. */
+  /** `closeWriter` closes it, so that the reader ends once the command's own writers have closed. */
   readonly writer: number;
-  handOver(): void;
+  closeWriter(): void;
 }
 
 export class Pipes {
@@ -37,7 +37,7 @@ export class Pipes {
     const writer = openSync(path, constants.O_WRONLY);
     // Only a pipe that was read to its end is sure to have no writer left.
     reader.once('end', () => reader.once('close', () => this.#idle.push(path)));
-    return { path, reader, writer, handOver: () => closeSync(writer) };
+    return { path, reader, writer, closeWriter: () => closeSync(writer) };
   }
 
   async #makeMore(): Promise<void> {

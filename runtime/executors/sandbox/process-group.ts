@@ -2,24 +2,24 @@ import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 
 /** Shell code that ends its process group once forge, which holds the other end of descriptor 3, is gone. */
-export const GUARD = '(read -r _ <&3; kill -KILL 0) >/dev/null 2>&1 &\nexec 3<&-';
+export const WATCHDOG = '(read -r _ <&3; kill -KILL 0) >/dev/null 2>&1 &\nexec 3<&-';
 
-export interface Line {
+export interface CommandLine {
   readonly argv: readonly string[];
   readonly env: Readonly<Record<string, string>>;
   readonly cwd: string;
 }
 
-export type Leader = ChildProcess & { readonly pid: number };
+export type GroupLeader = ChildProcess & { readonly pid: number };
 
-export type Ending = [code: number | null, signal?: NodeJS.Signals];
+export type ExitStatus = [code: number | null, signal?: NodeJS.Signals];
 
-/** Starts a process in a group of its own, with the descriptor that `GUARD` watches. */
+/** Starts a process in a group of its own, with the descriptor that `WATCHDOG` watches. */
 export async function startGroup(
-  { argv: [program = '', ...args], env, cwd }: Line,
+  { argv: [program = '', ...args], env, cwd }: CommandLine,
   stdio: readonly (number | 'ignore' | 'pipe')[],
-): Promise<Leader> {
+): Promise<GroupLeader> {
   const child = spawn(program, args, { cwd, env, detached: true, stdio: [...stdio, 'pipe'] });
   await once(child, 'spawn');
-  return child as Leader;
+  return child as GroupLeader;
 }

@@ -22,24 +22,24 @@ function readProc(pid: number, file: string): string {
 }
 
 /** No id is given out twice in less time. */
-const LATELY_MS = 500;
+const PID_REUSE_MS = 500;
 let latest = { pids: new Set<number>(), at: -Infinity };
 
-function runningNow(): ReadonlySet<number> {
+function currentPids(): ReadonlySet<number> {
   const at = performance.now();
   latest = { pids: new Set(process.platform === 'linux' ? readdirSync('/proc').map(Number).filter(Boolean) : []), at };
   return latest.pids;
 }
 
 /** Taken before a command starts, these are processes that cannot be its own. */
-export function runningLately(): ReadonlySet<number> {
-  return performance.now() - latest.at < LATELY_MS ? latest.pids : runningNow();
+export function recentPids(): ReadonlySet<number> {
+  return performance.now() - latest.at < PID_REUSE_MS ? latest.pids : currentPids();
 }
 
 export class ProcessTree {
   /** How far below the root each member is. */
   readonly #depths = new Map<number, number>();
-  #strangers: ReadonlySet<number>;
+  #unrelated: ReadonlySet<number>;
   #sizes: Map<number, number> | undefined;
 
   /** The first `wrappers` levels are the sandbox's own. */
@@ -48,7 +48,7 @@ export class ProcessTree {
     private readonly wrappers: number,
     before: ReadonlySet<number>,
   ) {
-    this.#strangers = before;
+    this.#unrelated = before;
     this.#depths.set(root, 0);
   }
 
@@ -65,8 +65,8 @@ export class ProcessTree {
     }
     // One whose parent ended between the two readings is looked at again.
     const isSettled = (pid: number): boolean =>
-      this.#strangers.has(pid) || alive.has(unknown.get(pid)?.parent ?? -1) || unknown.get(pid)?.parent === 0;
-    this.#strangers = new Set([...alive].filter((pid) => !this.#depths.has(pid) && isSettled(pid)));
+      this.#unrelated.has(pid) || alive.has(unknown.get(pid)?.parent ?? -1) || unknown.get(pid)?.parent === 0;
+    this.#unrelated = new Set([...alive].filter((pid) => !this.#depths.has(pid) && isSettled(pid)));
     return [...this.#depths].filter(([, depth]) => depth >= this.wrappers).map(([pid]) => pid);
   }
 
@@ -86,10 +86,10 @@ export class ProcessTree {
   }
 
   #fromProc(): { alive: ReadonlySet<number>; unknown: Map<number, Process> } {
-    const alive = runningNow();
+    const alive = currentPids();
     const unknown = new Map<number, Process>();
     for (const pid of alive) {
-      if (this.#depths.has(pid) || this.#strangers.has(pid)) continue;
+      if (this.#depths.has(pid) || this.#unrelated.has(pid)) continue;
       const [, parent, group] = readProc(pid, 'stat')
         .replace(/^.*\) /s, '')
         .split(' ');

@@ -21,7 +21,7 @@ const BY_PLATFORM: Partial<Record<NodeJS.Platform, readonly Backend[]>> = {
 };
 const APPARMOR_SWITCH = '/proc/sys/kernel/apparmor_restrict_unprivileged_userns';
 
-function mend(): string {
+function installHelp(): string {
   if (process.platform === 'win32') return 'run forge under WSL 2';
   const last = '--no-sandbox runs commands unconfined';
   if (existsSync(APPARMOR_SWITCH) && readFileSync(APPARMOR_SWITCH, 'utf8').trim() === '1') {
@@ -90,7 +90,7 @@ export class Sandbox {
       'no-sandbox',
       `no sandbox works on this machine, so no command is run${reasons.length > 0 ? ` (${reasons.join('; ')})` : ''}`,
       undefined,
-      mend(),
+      installHelp(),
     );
   }
 }

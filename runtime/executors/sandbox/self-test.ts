@@ -17,20 +17,20 @@ const PROBE = `
 const fs = require('fs');
 const [outside, port] = process.argv.slice(1);
 const can = (act) => { try { act(); return true; } catch { return false; } };
-const faults = [
+const problems = [
   can(() => fs.readFileSync(outside)) && 'it can read an undeclared file',
   !can(() => fs.readFileSync('input')) && 'it cannot read its input',
   can(() => { fs.chmodSync('input', 0o666); fs.writeFileSync('input', ''); }) && 'it can change its input',
   !can(() => fs.writeFileSync('output', '')) && 'it cannot write its own folder',
 ];
-const end = (online) => { console.log([...faults, online && 'it can reach the network'].filter(Boolean).join(', ') || 'confined'); process.exit(); };
+const end = (online) => { console.log([...problems, online && 'it can reach the network'].filter(Boolean).join(', ') || 'confined'); process.exit(); };
 require('net').connect(port, '127.0.0.1').on('connect', () => end(true)).on('error', () => end(false));`;
 
 /** Why the back end cannot be used, or nothing where it works. `folder` must not exist yet. */
 export async function selfTest(
   backend: Backend,
   folder: string,
-  means: { readonly pipes: Pipes; readonly spawner: Spawner },
+  resources: { readonly pipes: Pipes; readonly spawner: Spawner },
 ): Promise<string | undefined> {
   const listener = createServer((socket) => socket.destroy());
   try {
@@ -54,7 +54,7 @@ export async function selfTest(
     };
     const { tails, exitCode } = await runAttempt(job, {
       backend,
-      ...means,
+      ...resources,
       signal: AbortSignal.timeout(TIMEOUT_MS),
     });
     return tails.stdout.trim() === 'confined'

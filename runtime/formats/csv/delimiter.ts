@@ -7,7 +7,7 @@ import type { CsvRecord } from './records.js';
 
 const CANDIDATES = [',', ';', '\t', '|'];
 
-interface Trial {
+interface Candidate {
   readonly delimiter: string;
   /** From the header on, without empty ones. */
   readonly rows: readonly CsvRecord[];
@@ -17,19 +17,19 @@ interface Trial {
   readonly share: number;
 }
 
-function tryOut(delimiter: string, records: readonly CsvRecord[]): Trial {
+function scoreDelimiter(delimiter: string, records: readonly CsvRecord[]): Candidate {
   const { index } = findStart(records);
   const rows = records.slice(index).filter((record) => !isEmptyRow(record));
   const width = rows[0]?.fields.length ?? 0;
   const needed = (rows[0]?.fields.findLastIndex((field) => field !== '') ?? 0) + 1;
   const fitting = rows.filter(
-    ({ fields, fault }) => !fault && fields.length >= Math.max(2, needed) && fields.slice(width).join('') === '',
+    ({ fields, error }) => !error && fields.length >= Math.max(2, needed) && fields.slice(width).join('') === '',
   );
   return { delimiter, rows, skipped: index, width, share: fitting.length / Math.max(1, rows.length) };
 }
 
 /** Commas that are all in numbers or in prose separate nothing. */
-function hasIncidentalCommas({ rows }: Trial): boolean {
+function hasIncidentalCommas({ rows }: Candidate): boolean {
   const outsideQuotes = rows.slice(1).map(({ text }) => text.replace(/"[^"]*"/g, 'x'));
   return !outsideQuotes.some((text) => /(?<!\d),(?! )|,(?![\d ])/.test(text));
 }
@@ -38,29 +38,30 @@ function hasIncidentalCommas({ rows }: Trial): boolean {
 export function findDelimiter(file: InputFile, head: string, parse: (delimiter: string) => CsvRecord[]): string {
   const usual = file.format === 'tsv' ? '\t' : ',';
   const present = CANDIDATES.filter((delimiter) => head.includes(delimiter));
-  const trials = present.map((delimiter) => tryOut(delimiter, parse(delimiter)));
+  const candidates = present.map((delimiter) => scoreDelimiter(delimiter, parse(delimiter)));
   // The extension is believed where it explains every line.
-  const own = trials.find(({ delimiter }) => delimiter === usual);
-  const isSound = (trial: Trial): boolean => trial.width > 1 && trial.share === 1;
-  if (own && usual === '\t' && isSound(own)) return usual;
-  const isCredible = (trial: Trial): boolean => trial.width > 1 && (trial.skipped === 0 || trial.share > 0.9);
-  let best = trials.filter(isCredible);
-  const others = best.filter((trial) => trial.delimiter !== ',' && isSound(trial));
+  const own = candidates.find(({ delimiter }) => delimiter === usual);
+  const fitsEveryRow = (candidate: Candidate): boolean => candidate.width > 1 && candidate.share === 1;
+  if (own && usual === '\t' && fitsEveryRow(own)) return usual;
+  const isCredible = (candidate: Candidate): boolean =>
+    candidate.width > 1 && (candidate.skipped === 0 || candidate.share > 0.9);
+  let best = candidates.filter(isCredible);
+  const others = best.filter((candidate) => candidate.delimiter !== ',' && fitsEveryRow(candidate));
   const comma = best.find(({ delimiter }) => delimiter === ',');
   if (
     comma &&
     others.length > 0 &&
     hasIncidentalCommas(comma) &&
-    !(isSound(comma) && others.every(({ skipped }) => skipped > comma.skipped))
+    !(fitsEveryRow(comma) && others.every(({ skipped }) => skipped > comma.skipped))
   )
     best = others;
-  for (const merit of [
-    ({ share }: Trial): number => share,
-    ({ skipped }: Trial): number => -skipped,
-    ({ delimiter }: Trial): number => Number(delimiter === '\t'),
-    ({ width }: Trial): number => width,
+  for (const score of [
+    ({ share }: Candidate): number => share,
+    ({ skipped }: Candidate): number => -skipped,
+    ({ delimiter }: Candidate): number => Number(delimiter === '\t'),
+    ({ width }: Candidate): number => width,
   ])
-    best = best.filter((trial) => merit(trial) === Math.max(...best.map(merit)));
+    best = best.filter((candidate) => score(candidate) === Math.max(...best.map(score)));
   const [chosen, rival] = best;
   if (chosen && rival)
     fail(

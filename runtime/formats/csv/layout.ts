@@ -29,18 +29,18 @@ export function checkRecord(
   record: CsvRecord,
   { width, needed, header }: Pick<CsvDialect, 'width' | 'needed' | 'header'>,
 ): void {
-  const { line, fault, fields } = record;
-  if (!fault && fields.length === width) return;
+  const { line, error, fields } = record;
+  if (!error && fields.length === width) return;
   const refuse = (message: string, help: string): never => fail('source-invalid', message, placeOf(file, record), help);
   const quoting = 'put such a field in quotes, and double each quote inside it';
-  if (fault === 'open quote') refuse(`a quote that opens on line ${line} is never closed`, quoting);
-  if (fault === 'text after quote') refuse(`line ${line} has text after a closing quote`, quoting);
-  if (fault === 'too long')
+  if (error === 'open quote') refuse(`a quote that opens on line ${line} is never closed`, quoting);
+  if (error === 'text after quote') refuse(`line ${line} has text after a closing quote`, quoting);
+  if (error === 'too long')
     refuse(`line ${line} is longer than ${inMib(READ_LIMITS.lineBytes)}`, 'check the format of the file');
   if (isEmptyRow(record) || (fields.length >= needed && fields.slice(width).every(isBlank))) return;
   refuse(
     `line ${line} has ${counted(fields.length, 'field')}, and the ${header ? 'header' : 'first'} has ${width}`,
-    "mend the line, or set the source's delimiter or skip; a field that holds the delimiter must be in quotes",
+    "fix the line, or set the source's delimiter or skip; a field that holds the delimiter must be in quotes",
   );
 }
 
@@ -81,7 +81,7 @@ export async function readLayout(file: InputFile, options: ReadOptions, thorough
     : findStart(records);
   const rows = records.slice(Math.max(0, start.index));
   const [first] = rows;
-  if (!first || (isEmptyRow(first) && !first.fault))
+  if (!first || (isEmptyRow(first) && !first.error))
     fail(
       'source-invalid',
       `${file.shown} is empty${skipped > 0 ? ` after the ${counted(skipped, 'line')} skipped` : ''}`,

@@ -8,10 +8,10 @@ import type { Connection } from '../../sql/connection.js';
 import { filePath, literal, literalList } from '../../sql/quote.js';
 import { compressionOf } from '../bytes.js';
 import type { PlainTypes } from '../format.js';
-import { type InputFile, type Profile, placeOf, type Reader, rawName, type Settled } from '../format.js';
-import { withoutVoid } from '../header.js';
+import { type InputFile, type KnownColumns, type Profile, placeOf, type Reader, rawName } from '../format.js';
+import { withoutEmptyColumns } from '../header.js';
 import { CSV_SIZES } from '../limits.js';
-import { spareCopy } from '../normalized-copy.js';
+import { normalizedCopy } from '../normalized-copy.js';
 import { convertText, survey } from '../survey.js';
 import type { CsvDialect } from './dialect.js';
 import { readLayout } from './layout.js';
@@ -36,7 +36,7 @@ async function relationOf(
 ): Promise<string> {
   const columns = Array.from({ length: dialect.width }, (_, index) => rawName(index));
   if (dialect.untidy) {
-    const copy = await spareCopy(file, () => tidyText(file, dialect, passed));
+    const copy = await normalizedCopy(file, () => tidyText(file, dialect, passed));
     return `SELECT ${columns.join(', ')} FROM ${read(copy, { ...dialect, header: true }, ['start', ...columns])}`;
   }
   if (dialect.isFilled) return `SELECT * FROM ${read(file, dialect, columns, plain)}`;
@@ -61,12 +61,12 @@ async function profile(
   connection: Connection,
   file: InputFile,
   options: ReadOptions,
-  settled: Settled,
+  known: KnownColumns,
   thorough = false,
 ): Promise<Profile> {
   const { names, unnamed, sample, notes, ...layout } = await readLayout(file, options, thorough);
   const untidy = layout.dialect.untidy || (names.length === 1 && !options.exact && mayEndBlank(file));
-  if (untidy && !thorough) return profile(connection, file, options, settled, true);
+  if (untidy && !thorough) return profile(connection, file, options, known, true);
   const plain = options.exact ? undefined : await plainKinds(connection, file, layout.dialect);
   const dialect = { ...layout.dialect, isFilled: plain && true };
   const passed = { empty: 0 };
@@ -79,9 +79,9 @@ async function profile(
     connection,
     { file, relation, names, unnamed, notes, plain, sample: rows, prefersComma: dialect.delimiter === ';' },
     options,
-    settled,
+    known,
   );
-  return { dialect, findings: withoutVoid(found, unnamed, notes), notes };
+  return { dialect, findings: withoutEmptyColumns(found, unnamed, notes), notes };
 }
 
 const dialectOf = (profile: Profile): CsvDialect => profile.dialect as CsvDialect;

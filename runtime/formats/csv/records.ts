@@ -1,4 +1,4 @@
-// An exact reader of delimited text: for the head of a file, for untidy files, and for finding the line of a fault.
+// An exact reader of delimited text: for the head of a file, for untidy files, and for finding the line of a error.
 import { textOf } from '../decode.js';
 import type { InputFile } from '../format.js';
 import type { Row } from '../header.js';
@@ -8,7 +8,7 @@ export interface CsvRecord extends Row {
   readonly text: string;
   /** Each field as it was written, quotes and all. */
   readonly written: readonly string[];
-  readonly fault?: 'open quote' | 'text after quote' | 'too long';
+  readonly error?: 'open quote' | 'text after quote' | 'too long';
 }
 
 const LINE_END = /\r\n?|\n|$/g;
@@ -21,7 +21,7 @@ function lineEndFrom(text: string, at: number): { end: number; next: number } {
 
 function parseQuoted(text: string, start: number, delimiter: string, line: number): [CsvRecord, next: number] {
   const [fields, written]: [string[], string[]] = [[], []];
-  let fault: CsvRecord['fault'];
+  let error: CsvRecord['error'];
   let { end, next } = lineEndFrom(text, start);
   for (let at = start; at <= end; ) {
     // As DuckDB does, this lets one space come before the quote.
@@ -29,17 +29,17 @@ function parseQuoted(text: string, start: number, delimiter: string, line: numbe
     if (open >= 0) {
       at = text.indexOf('"', open + 1);
       while (at >= 0 && text[at + 1] === '"') at = text.indexOf('"', at + 2);
-      if (at < 0) return [{ line, text: text.slice(start), fields, written, fault: 'open quote' }, text.length];
+      if (at < 0) return [{ line, text: text.slice(start), fields, written, error: 'open quote' }, text.length];
       if (++at > end) ({ end, next } = lineEndFrom(text, at));
     }
     const length = text.slice(at, end).indexOf(delimiter);
     const stop = length < 0 ? end : at + length;
-    if (open >= 0 && /[^ ]/.test(text.slice(at, stop))) fault = 'text after quote';
+    if (open >= 0 && /[^ ]/.test(text.slice(at, stop))) error = 'text after quote';
     fields.push(open >= 0 ? text.slice(open + 1, at - 1).replaceAll('""', '"') : text.slice(at, stop));
     written.push(open >= 0 ? text.slice(open, at) : text.slice(at, stop));
     at = stop + delimiter.length;
   }
-  return [{ line, text: text.slice(start, end), fields, written, fault }, next];
+  return [{ line, text: text.slice(start, end), fields, written, error }, next];
 }
 
 export class RecordParser {
@@ -66,7 +66,7 @@ export class RecordParser {
         ? [{ line, text: plain, fields, written: fields }, afterLine]
         : parseQuoted(text, at, this.delimiter, line);
       if (record.text.length > READ_LIMITS.lineBytes)
-        return [...records, { ...record, fault: record.fault ?? 'too long' }];
+        return [...records, { ...record, error: record.error ?? 'too long' }];
       // More may follow, if only the LF of a CRLF.
       if (next >= text.length && !isLast) break;
       if (line > this.skip) records.push(record);

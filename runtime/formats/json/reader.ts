@@ -14,7 +14,7 @@ import type { JsonLayout, Note } from '../format.js';
 import { type Finding, type InputFile, type Profile, type Reader, rawName } from '../format.js';
 import { KIND, kindOf, NUMBER_KINDS, TIME_KINDS } from '../kinds.js';
 import { inMib, READ_LIMITS } from '../limits.js';
-import { spareCopy } from '../normalized-copy.js';
+import { normalizedCopy } from '../normalized-copy.js';
 import { withReadings } from '../spelling/readings.js';
 import { rowsKeyOf } from './rows-key.js';
 import { type JsonShape, mergeShapes, parseStructure, typeOfShape } from './shape.js';
@@ -41,7 +41,7 @@ function marking(json: string, chosen: (number: string) => string): string {
 const pointerTo = (key: string): string => `/${key.replaceAll('~', '~0').replaceAll('/', '~1')}`;
 
 async function recordsOf(file: InputFile, { encoding, isCopied, objectBytes, rowsKey }: JsonLayout): Promise<string> {
-  const plain = isCopied ? await spareCopy(file, () => textOf(file, encoding)) : file;
+  const plain = isCopied ? await normalizedCopy(file, () => textOf(file, encoding)) : file;
   const layout = file.format === 'jsonl' ? 'newline_delimited' : 'auto';
   const records = `SELECT ${marking('json::VARCHAR', isLossy)} AS record FROM read_json_objects(${filePath(plain.path)}, format = '${layout}',
     hive_partitioning = false, maximum_object_size = ${objectBytes}, ${compressionOf(plain)})`;
@@ -141,7 +141,7 @@ function structureOf(tree: TypeTree): string {
 }
 
 export const jsonReader: Reader = {
-  async profile(connection, file, options, settled): Promise<Profile> {
+  async profile(connection, file, options, known): Promise<Profile> {
     const notes: Note[] = [];
     const json = await layoutOf(connection, file, options, notes);
     const records = await recordsOf(file, json);
@@ -163,22 +163,22 @@ export const jsonReader: Reader = {
         'spell the key one way',
       );
     const kinds =
-      names.length > 0 && (!settled.only || options.dateFormat) ? await kindsOf(connection, records, names) : [];
+      names.length > 0 && (!known.only || options.dateFormat) ? await kindsOf(connection, records, names) : [];
     const findings = fields.map(([name, shape], index): Finding => {
       const nests = shape.item || shape.fields || shape.leaves.includes('mixed');
       return { name: name || EMPTY_KEY, position: index, kinds: kinds[index], shape: nests ? shape : undefined };
     });
     if (options.dateFormat === undefined || names.length === 0) return { findings, notes, json };
     // JSON has numbers of its own, and a string is taken for a date in another spelling only on the user's word.
-    const suspects = findings.map((finding) => ({
+    const sampled = findings.map((finding) => ({
       finding,
       sample: [],
-      type: findNamed(settled.typed, finding.name)?.type ?? (settled.only ? 'VARCHAR' : undefined),
+      type: findNamed(known.typed, finding.name)?.type ?? (known.only ? 'VARCHAR' : undefined),
     }));
     const read = await withReadings(
       connection,
       await this.relation(connection, file, { findings, json }),
-      suspects,
+      sampled,
       options,
       false,
     );

@@ -7,7 +7,7 @@ import type { Finding, InputFile, Note, Profile, Reading } from '../format.js';
 import { KIND } from '../kinds.js';
 import { isOfNumbers, type Spelling } from './spelling.js';
 
-export interface Deciding {
+export interface SpellingContext {
   readonly files: readonly InputFile[];
   /** The columns that are declared or pinned. */
   readonly typed: readonly Column[];
@@ -38,7 +38,7 @@ function marksIn({ findings }: Profile): Set<Spelling> {
   );
 }
 
-function ask(finding: Finding, choices: readonly Reading[], file: InputFile, place: SourceLocation): never {
+function failAmbiguous(finding: Finding, choices: readonly Reading[], file: InputFile, place: SourceLocation): never {
   const { spelling, example: [value = ''] = [] } = choices.find(({ example }) => example) ?? (choices[0] as Reading);
   const start = `${quoted(finding.name)} in ${file.shown} has values such as ${quoted(value)}`;
   const or = `or declare it, as in columns: { ${finding.name}: text }`;
@@ -80,9 +80,9 @@ function noteOfMisfit({ name, readings = [] }: Finding): Note[] {
     : [];
 }
 
-export function decideSpellings(profiles: readonly Profile[], { files, typed, place }: Deciding): Profile[] {
+export function decideSpellings(profiles: readonly Profile[], { files, typed, place }: SpellingContext): Profile[] {
   const isTyped = ({ name }: Finding): boolean => findNamed(typed, name) !== undefined;
-  const proved = profiles.flatMap(({ findings }) =>
+  const established = profiles.flatMap(({ findings }) =>
     findings.flatMap((finding) => {
       const [only, other] = finding.readings ? fitting(finding, false) : [];
       return only &&
@@ -102,7 +102,7 @@ export function decideSpellings(profiles: readonly Profile[], { files, typed, pl
       const finding = { ...plain, readings };
       let choices = fitting(finding, isTyped(finding));
       const elsewhere = new Set(
-        proved.filter(({ name }) => sameName(name, finding.name)).map(({ spelling }) => spelling),
+        established.filter(({ name }) => sameName(name, finding.name)).map(({ spelling }) => spelling),
       );
       for (const evidence of [marks, elsewhere]) {
         const backed = choices.filter(({ spelling }) => evidence.has(spelling));
@@ -114,7 +114,7 @@ export function decideSpellings(profiles: readonly Profile[], { files, typed, pl
         return plain;
       }
       if (rival || (chosen.doubtful && chosen.spelling === 'dmy'))
-        ask(finding, choices, files[index] as InputFile, place);
+        failAmbiguous(finding, choices, files[index] as InputFile, place);
       // Groups of digits that are all one length are codes, such as telephone numbers, unless the file says otherwise.
       const isBacked = isTyped(finding) || marks.has(chosen.spelling) || readings?.length === 1;
       if (chosen.doubtful && isOfNumbers(chosen.spelling) && !isBacked) return plain;

@@ -16,7 +16,7 @@ const FITS_COMMA_TOO = /^-?(\d+|[1-9]\d{0,2}\.\d{3})$/;
 export const hasDecimalCommas = (values: readonly string[]): boolean =>
   values.some((value) => /^-?[\d.]+,\d+$/.test(value));
 
-export interface Suspect {
+export interface SampledColumn {
   readonly finding: Finding;
   /** Its first values. */
   readonly sample: readonly string[];
@@ -26,7 +26,7 @@ export interface Suspect {
 
 /** Says why a column is text where most of its first values look like numbers or dates: a total, a unit or `n/a`. */
 export function whyText(
-  { finding: { name, kinds = 0, readings }, sample, type }: Suspect,
+  { finding: { name, kinds = 0, readings }, sample, type }: SampledColumn,
   nulls: readonly string[] = [],
 ): Note | undefined {
   if (!(kinds & KIND.text) || readings || type !== undefined) return undefined;
@@ -44,7 +44,7 @@ export function whyText(
 
 /** The spellings worth a scan, to judge by the first values. */
 function candidatesFor(
-  { finding: { kinds = 0 }, sample, type }: Suspect,
+  { finding: { kinds = 0 }, sample, type }: SampledColumn,
   options: ReadOptions,
   commaIsLikely: boolean,
 ): Spelling[] {
@@ -91,17 +91,17 @@ function aggregates(raw: string, spelling: Spelling, plain: string): string[] {
 export async function withReadings(
   connection: Connection,
   relation: string,
-  suspects: readonly Suspect[],
+  columns: readonly SampledColumn[],
   options: ReadOptions,
   prefersComma: boolean,
 ): Promise<Finding[]> {
-  const hasCommas = suspects.some(({ sample }) => hasDecimalCommas(sample));
+  const hasCommas = columns.some(({ sample }) => hasDecimalCommas(sample));
   const commaIsLikely = options.decimal ? options.decimal === ',' : prefersComma || hasCommas;
-  const trials = suspects.flatMap((suspect) =>
-    candidatesFor(suspect, options, commaIsLikely).map((spelling) => ({ suspect, spelling })),
+  const trials = columns.flatMap((column) =>
+    candidatesFor(column, options, commaIsLikely).map((spelling) => ({ column, spelling })),
   );
-  if (trials.length === 0) return suspects.map(({ finding }) => finding);
-  const raws = trials.map(({ suspect }) => rawName(suspect.finding.position));
+  if (trials.length === 0) return columns.map(({ finding }) => finding);
+  const raws = trials.map(({ column }) => rawName(column.finding.position));
   const plains = trials.map(({ spelling }, index) => `${respell(raws[index] as string, spelling)} AS plain${index}`);
   const items = trials.map(({ spelling }, index) => aggregates(raws[index] as string, spelling, `plain${index}`));
   const row = await firstRow(
@@ -121,8 +121,8 @@ export async function withReadings(
       doubtful: doubtful === true,
     };
   });
-  return suspects.map((suspect) => {
-    const own = readings.filter((_, index) => trials[index]?.suspect === suspect);
-    return own.length > 0 ? { ...suspect.finding, readings: own } : suspect.finding;
+  return columns.map((column) => {
+    const own = readings.filter((_, index) => trials[index]?.column === column);
+    return own.length > 0 ? { ...column.finding, readings: own } : column.finding;
   });
 }

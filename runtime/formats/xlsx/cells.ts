@@ -86,7 +86,7 @@ export async function* rowsOf(
     if (type === 'e')
       return nulls.includes(text)
         ? ''
-        : refuse(`holds the error ${text}`, `mend it, or add nulls: ["${text}"] to the source`);
+        : refuse(`holds the error ${text}`, `fix it, or add nulls: ["${text}"] to the source`);
     row.typed.push(cell.column);
     if (type === 'b') return String(text === '1' || text === 'true');
     if (type === 'd') return text.replace(/T00:00:00(\.0+)?Z?$|Z$/, '');
@@ -95,7 +95,7 @@ export async function* rowsOf(
     if (/^-?\d{16,}$/.test(text)) return text;
     return (
       (spellers[style] ?? String)(Number(text)) ??
-      refuse(`is formatted as a date, and ${text} is none`, 'mend the cell or its format')
+      refuse(`is formatted as a date, and ${text} is none`, 'fix the cell or its format')
     );
   };
 

@@ -15,11 +15,11 @@ import {
   isEmptyRow,
   noteSkipped,
   type Row,
-  withoutVoid,
+  withoutEmptyColumns,
 } from '../header.js';
 import { KIND } from '../kinds.js';
 import { READ_LIMITS } from '../limits.js';
-import { spareCopy } from '../normalized-copy.js';
+import { normalizedCopy } from '../normalized-copy.js';
 import { isOfNumbers } from '../spelling/spelling.js';
 import { convertText, survey } from '../survey.js';
 import { Archive } from './archive.js';
@@ -28,7 +28,7 @@ import { readWorkbook, type Sheet } from './workbook.js';
 
 const HEAD_ROWS = 200;
 
-interface Seen {
+interface SheetScan {
   sheet: string;
   width: number;
   readonly head: Row[];
@@ -65,7 +65,7 @@ function chooseSheet(file: InputFile, sheets: readonly Sheet[], wanted: string |
 async function* linesOf(
   file: InputFile,
   { sheet: wanted, nulls = [], skip = 0 }: ReadOptions,
-  seen: Seen,
+  seen: SheetScan,
 ): AsyncGenerator<string> {
   const archive = await Archive.open(file);
   try {
@@ -90,7 +90,7 @@ async function* linesOf(
   }
 }
 
-const unseen = (): Seen => ({ sheet: '', width: 0, head: [], lastTyped: [], notes: [] });
+const emptyScan = (): SheetScan => ({ sheet: '', width: 0, head: [], lastTyped: [], notes: [] });
 
 function relationOf({ spare }: InputFile, width: number, firstLine: number): string {
   const paths = literalList(Array.from({ length: width + 1 }, (_, index) => `/${index}`));
@@ -108,15 +108,15 @@ function asText(finding: Finding): Finding {
 
 async function relation(file: InputFile, { sheet, findings }: Profile): Promise<string> {
   const { options, firstLine } = sheet as NonNullable<Profile['sheet']>;
-  await spareCopy(file, () => linesOf(file, options, unseen()));
+  await normalizedCopy(file, () => linesOf(file, options, emptyScan()));
   return relationOf(file, (findings.at(-1)?.position ?? 0) + 1, firstLine);
 }
 
 export const xlsxReader: Reader = {
-  async profile(connection, file, options, settled): Promise<Profile> {
-    const seen = unseen();
+  async profile(connection, file, options, known): Promise<Profile> {
+    const seen = emptyScan();
     rmSync(file.spare, { force: true });
-    await spareCopy(file, () => linesOf(file, options, seen));
+    await normalizedCopy(file, () => linesOf(file, options, seen));
     const { head, width, notes, lastTyped } = seen;
     const start = options.skip === undefined && options.header !== false ? findStart(head) : { index: 0, isSure: true };
     const rows = head.slice(start.index);
@@ -152,10 +152,10 @@ export const xlsxReader: Reader = {
       connection,
       { ...table, sample: rows.slice(Number(header)).map(({ fields }) => fields) },
       options,
-      settled,
+      known,
     );
-    const findings = withoutVoid(found, unnamed, header ? notes : []).map((finding) =>
-      (lastTyped[finding.position] ?? 0) >= firstLine || options.decimal || findNamed(settled.typed, finding.name)
+    const findings = withoutEmptyColumns(found, unnamed, header ? notes : []).map((finding) =>
+      (lastTyped[finding.position] ?? 0) >= firstLine || options.decimal || findNamed(known.typed, finding.name)
         ? finding
         : asText(finding),
     );

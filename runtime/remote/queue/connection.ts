@@ -11,12 +11,12 @@ export const RUNS = 'forge-runs';
 const CONNECT_MS_AT_MOST = 10_000;
 const CLOSE_MS_AT_MOST = 1000;
 
-export interface Pulse {
+export interface Heartbeat {
   /** In milliseconds, by the coordinator's clock. */
   readonly at: number;
 }
 
-interface Part {
+interface QueueClient {
   on(event: 'error', listener: (error: Error) => void): unknown;
   waitUntilReady(): Promise<unknown>;
   close(force?: boolean): Promise<unknown>;
@@ -39,7 +39,7 @@ async function postgresConfig(address: string, shown: string, signal: AbortSigna
 export class Connection {
   /** Why the server could not be reached, when it last could not. */
   lastError: string | undefined;
-  readonly #parts: Part[] = [];
+  readonly #clients: QueueClient[] = [];
 
   private constructor(
     /** Without its password. */
@@ -87,10 +87,10 @@ export class Connection {
   }
 
   /** It is closed with the connection. */
-  own<T extends Part>(part: T): T {
-    part.on('error', (error) => this.note(error));
-    this.#parts.push(part);
-    return part;
+  own<T extends QueueClient>(client: T): T {
+    client.on('error', (error) => this.note(error));
+    this.#clients.push(client);
+    return client;
   }
 
   queue<Data>(name: string): Queue<Data, unknown, string, Data, unknown, string> {
@@ -114,7 +114,7 @@ export class Connection {
   /** At the start, a server that refuses is a mistake rather than an outage. */
   async ready(signal: AbortSignal): Promise<void> {
     let isReady = false;
-    const all = Promise.all(this.#parts.map((part) => part.waitUntilReady())).then(
+    const all = Promise.all(this.#clients.map((client) => client.waitUntilReady())).then(
       () => {
         isReady = true;
       },
@@ -136,8 +136,8 @@ export class Connection {
     const done = new AbortController();
     await bounded(last);
     this.closing.abort();
-    const parts = this.#parts.splice(0);
-    await bounded(Promise.allSettled(parts.map((part) => part.close(true))));
+    const clients = this.#clients.splice(0);
+    await bounded(Promise.allSettled(clients.map((client) => client.close(true))));
     done.abort();
   }
 }

@@ -1,10 +1,10 @@
 // A worker's end of the queue.
 import type { Job } from 'bullmq';
-import { Connection, JOBS, type Pulse, RUNS } from './connection.js';
+import { Connection, type Heartbeat, JOBS, RUNS } from './connection.js';
 
 /** A dead worker's job is delivered again after its lease and up to two checks. */
 const LEASE = { lockDuration: 10_000, stalledInterval: 3000, maxStalledCount: 3 };
-const LOOK_EVERY_MS = 500;
+const CHECK_EVERY_MS = 500;
 const BEAT_EVERY_MS = 1500;
 /** It allows for clocks that differ. */
 const SILENT_MS_AT_MOST = 30_000;
@@ -19,39 +19,39 @@ export async function consume(
   address: string,
   concurrency: number,
   perform: (data: unknown, abandoned: AbortSignal) => Promise<unknown>,
-  onTrouble: (message: string) => void,
+  onError: (message: string) => void,
   signal: AbortSignal,
 ): Promise<Consumer> {
   const connection = await Connection.open(address, signal);
-  const runs = connection.queue<Pulse>(RUNS);
+  const runs = connection.queue<Heartbeat>(RUNS);
   await connection.ready(signal);
-  const inHand = new Set<Promise<unknown>>();
+  const active = new Set<Promise<unknown>>();
   const handle = async (job: Job<{ run?: unknown } | undefined>): Promise<unknown> => {
     const { data } = job;
     const controller = new AbortController();
-    const look = async (): Promise<void> => {
+    const checkRun = async (): Promise<void> => {
       const entry = await runs.getJob(String(data?.run));
       if (!entry || Date.now() - entry.data.at > SILENT_MS_AT_MOST) controller.abort();
     };
-    await look();
-    const timer = setInterval(() => look().catch(() => {}), LOOK_EVERY_MS);
+    await checkRun();
+    const timer = setInterval(() => checkRun().catch(() => {}), CHECK_EVERY_MS);
     // A worker that is draining is no longer listed, so the coordinator needs another sign of it.
     const beat = setInterval(() => job.updateProgress(0).catch(() => {}), BEAT_EVERY_MS);
     const work = perform(data, controller.signal).finally(() => {
       clearInterval(timer);
       clearInterval(beat);
-      inHand.delete(work);
+      active.delete(work);
     });
-    inHand.add(work);
+    active.add(work);
     return work;
   };
   const worker = connection.own(
     new connection.classes.Worker(JOBS, handle, { ...connection.options, ...LEASE, concurrency, runRetryDelay: 1000 }),
   );
-  let said = { message: '', at: 0 };
+  let lastError = { message: '', at: 0 };
   worker.on('error', ({ message, name }) => {
-    if (message !== said.message || Date.now() - said.at > SILENT_MS_AT_MOST) onTrouble(message || name);
-    said = { message, at: Date.now() };
+    if (message !== lastError.message || Date.now() - lastError.at > SILENT_MS_AT_MOST) onError(message || name);
+    lastError = { message, at: Date.now() };
   });
   await connection.ready(signal);
   return {
@@ -62,10 +62,10 @@ export async function consume(
       // A job that was being fetched just then is in hand a moment later.
       do
         await Promise.all([
-          ...inHand,
-          Promise.race([closed.catch(() => {}), new Promise((wake) => setTimeout(wake, LOOK_EVERY_MS))]),
+          ...active,
+          Promise.race([closed.catch(() => {}), new Promise((wake) => setTimeout(wake, CHECK_EVERY_MS))]),
         ]);
-      while (inHand.size > 0);
+      while (active.size > 0);
       await connection.close(closed);
     },
   };

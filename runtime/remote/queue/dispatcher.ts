@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto';
 import type { Queue } from 'bullmq';
 import { error, Failure } from '../../diagnostics/diagnostic.js';
 import { spellDuration } from '../../util/duration.js';
-import { Connection, JOBS, type Pulse, RUNS } from './connection.js';
+import { Connection, type Heartbeat, JOBS, RUNS } from './connection.js';
 
 const TICK_MS = 1000;
 const NOTICE_AFTER_MS = 2500;
@@ -18,7 +18,7 @@ interface Pending {
   settle(outcome: { readonly reply: unknown } | { readonly failure: unknown }): void;
 }
 
-export interface Patience {
+export interface WaitOptions {
   /** How long a run waits with no worker, or with no answer from the queue. */
   readonly waitMs: number;
   onWaiting(why: string): void;
@@ -27,21 +27,21 @@ export interface Patience {
 export class Dispatcher {
   readonly #run = `run-${randomBytes(8).toString('hex')}`;
   readonly #jobs: Queue;
-  readonly #runs: Queue<Pulse, unknown, string, Pulse, unknown, string>;
+  readonly #runs: Queue<Heartbeat, unknown, string, Heartbeat, unknown, string>;
   readonly #pending = new Map<string, Pending>();
   readonly #removals = new Set<Promise<unknown>>();
   #timer: NodeJS.Timeout | undefined;
-  #pulsing: Promise<unknown> = Promise.resolve();
+  #heartbeat: Promise<unknown> = Promise.resolve();
   #sent = 0;
   #isChecking = false;
   #answeredAt = 0;
   #workersAt = 0;
-  #said: string | undefined;
+  #lastNotice: string | undefined;
   #gaveUp: Failure | undefined;
 
   private constructor(
     private readonly connection: Connection,
-    private readonly patience: Patience,
+    private readonly waiting: WaitOptions,
   ) {
     this.#jobs = connection.queue(JOBS);
     this.#runs = connection.queue(RUNS);
@@ -54,9 +54,9 @@ export class Dispatcher {
       .on('failed', ({ jobId, failedReason }) => this.#lost(jobId, failedReason));
   }
 
-  static async open(address: string, patience: Patience, signal: AbortSignal): Promise<Dispatcher> {
+  static async open(address: string, waiting: WaitOptions, signal: AbortSignal): Promise<Dispatcher> {
     const connection = await Connection.open(address, signal);
-    const dispatcher = new Dispatcher(connection, patience);
+    const dispatcher = new Dispatcher(connection, waiting);
     await connection.ready(signal);
     dispatcher.#tick();
     dispatcher.#timer = setInterval(() => dispatcher.#tick(), TICK_MS);
@@ -105,7 +105,7 @@ export class Dispatcher {
     clearInterval(this.#timer);
     this.#timer = undefined;
     await this.connection.close(
-      Promise.all([...this.#removals, this.#pulsing.then(() => this.#runs.remove(this.#run))]),
+      Promise.all([...this.#removals, this.#heartbeat.then(() => this.#runs.remove(this.#run))]),
     );
   }
 
@@ -116,7 +116,7 @@ export class Dispatcher {
 
   /** An id is taken once, so adding a job again does no harm. */
   async #add(jobId: string, pending: Pending): Promise<void> {
-    if (this.#answeredAt === 0) await this.#pulsing;
+    if (this.#answeredAt === 0) await this.#heartbeat;
     await this.#jobs
       .add('job', pending.data, { jobId, removeOnComplete: KEPT, removeOnFail: KEPT })
       .catch((thrown) => this.connection.note(thrown));
@@ -133,8 +133,8 @@ export class Dispatcher {
   #tick(): void {
     if (!this.#isChecking) {
       this.#isChecking = true;
-      this.#pulsing = this.#pulse().catch((thrown) => this.connection.note(thrown));
-      void this.#pulsing
+      this.#heartbeat = this.#sendHeartbeat().catch((thrown) => this.connection.note(thrown));
+      void this.#heartbeat
         .then(() => this.#check())
         .catch((thrown) => this.connection.note(thrown))
         .finally(() => {
@@ -143,7 +143,7 @@ export class Dispatcher {
     }
     if (this.#pending.size === 0) return;
     const { shown, lastError } = this.connection;
-    const { waitMs, onWaiting } = this.patience;
+    const { waitMs, onWaiting } = this.waiting;
     const [silentMs, aloneMs] = [performance.now() - this.#answeredAt, performance.now() - this.#workersAt];
     const isSilent = silentMs > NOTICE_AFTER_MS;
     const why = isSilent
@@ -151,8 +151,8 @@ export class Dispatcher {
       : aloneMs > NOTICE_AFTER_MS
         ? `no worker is connected to ${shown}`
         : undefined;
-    if (why && why !== this.#said) onWaiting(why);
-    this.#said = why;
+    if (why && why !== this.#lastNotice) onWaiting(why);
+    this.#lastNotice = why;
     if (!why || aloneMs < waitMs) return;
     const help = `${isSilent ? `check the server (${lastError})` : 'start one with `forge worker`'}, or raise --queue-timeout`;
     this.#gaveUp = new Failure([
@@ -161,7 +161,7 @@ export class Dispatcher {
     for (const pending of this.#pending.values()) pending.settle({ failure: this.#gaveUp });
   }
 
-  async #pulse(): Promise<void> {
+  async #sendHeartbeat(): Promise<void> {
     const [pulse, entry] = [{ at: Date.now() }, await this.#runs.getJob(this.#run)];
     await (entry ? entry.updateData(pulse) : this.#runs.add('run', pulse, { jobId: this.#run }));
     this.#answeredAt = performance.now();
