@@ -18,13 +18,9 @@ export interface BlobStore {
 }
 
 async function folderStore(folder: string, shown: string): Promise<BlobStore> {
+  const help = 'check its permissions and free space';
   const refuse = (thrown: unknown): never =>
-    fail(
-      'store-failed',
-      `cannot use the store ${shown}: ${systemReason(thrown)}`,
-      undefined,
-      'check its permissions and free space',
-    );
+    fail('store-failed', `cannot use the store ${shown}: ${systemReason(thrown)}`, undefined, help);
   await mkdir(folder, { recursive: true }).catch(refuse);
   const { mode } = await stat(folder);
   const put = async (path: string, from: string): Promise<void> => {

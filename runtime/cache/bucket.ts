@@ -28,6 +28,7 @@ type Cursor =
   | { readonly version: 1; readonly after?: string }
   | { readonly version: 2; readonly after?: string; readonly token?: string };
 
+type SdkError = NodeJS.ErrnoException & { $metadata?: { httpStatusCode?: number } };
 type ListReply = ListObjectsOutput & ListObjectsV2Output;
 
 interface Page {
@@ -80,19 +81,12 @@ export class Bucket {
     });
     const refuse = (thrown: unknown): never => {
       signal.throwIfAborted();
-      const {
-        code: reason,
-        message,
-        $metadata,
-      } = thrown as NodeJS.ErrnoException & { $metadata?: { httpStatusCode?: number } };
-      if ($metadata?.httpStatusCode === 412)
+      const { code: systemCode, message, $metadata } = thrown as SdkError;
+      const status = $metadata?.httpStatusCode;
+      if (status === 412)
         fail('input-changed', `${url} changed while it was being read`, place, 'run again once it is written');
-      return fail(
-        code,
-        `cannot use s3://${name}: ${reason ?? ($metadata?.httpStatusCode ? `HTTP ${$metadata.httpStatusCode}, ${message}` : message)}`,
-        place,
-        HELP,
-      );
+      const reason = systemCode ?? (status ? `HTTP ${status}, ${message}` : message);
+      return fail(code, `cannot use s3://${name}: ${reason}`, place, HELP);
     };
     return [new Bucket(name, sdk, client, signal, refuse), key];
   }

@@ -26,11 +26,7 @@ function identityOf({ dev, ino, size, mtimeNs, ctimeNs }: BigIntStats): string {
 }
 
 export function currentIdentity(path: string): string | undefined {
-  try {
-    return identityOf(statSync(path, { bigint: true }));
-  } catch {
-    return undefined;
-  }
+  return ignoreErrors(() => identityOf(statSync(path, { bigint: true })));
 }
 
 /** Two edits within one tick of the file system's clock get one time stamp. Some tick only every two seconds. */
@@ -70,7 +66,7 @@ export class FileDigests {
     this.#known = new Map(state.read<[string, { identity: string; digest: string }][]>(RECORD));
   }
 
-  /** Starts on the large ones among these files, one after another, while the caller does something else. */
+  /** Hashes the large files among these in the background, one after another. */
   prefetch(paths: readonly string[]): void {
     let last: Promise<unknown> | undefined;
     for (const path of paths.filter((each) => (ignoreErrors(() => statSync(each).size) ?? 0) >= THREAD_BYTES)) {
@@ -81,7 +77,7 @@ export class FileDigests {
   }
 
   async stamp(path: string): Promise<FileStamp> {
-    // What it found is remembered only if it still holds.
+    // A prefetched digest is reused only if the file has not changed since.
     if (this.#prefetched.has(path)) await this.#prefetched.get(path)?.catch(() => {});
     return this.#stamp(path);
   }

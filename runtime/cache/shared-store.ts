@@ -1,4 +1,4 @@
-// Objects by the digest of their bytes, and records by key, shared between machines. Nothing from it is taken on trust.
+// Objects by the digest of their bytes, and records by key, shared between machines. Every read is verified.
 import { readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Diagnostic, warning } from '../diagnostics/diagnostic.js';
@@ -22,7 +22,7 @@ export class SharedStore {
     private readonly warn: (diagnostic: Diagnostic) => void,
   ) {}
 
-  /** Gives the path of a sound local copy. A damaged object is removed, so that whoever has it can put it there again. */
+  /** Gives the path of a verified local copy. A damaged object is removed, so that whoever has it can put it there again. */
   fetch(digest: string): Promise<string | undefined> {
     const fetching = this.#fetching.get(digest) ?? this.#fetch(digest).finally(() => this.#fetching.delete(digest));
     this.#fetching.set(digest, fetching);
@@ -71,11 +71,9 @@ export class SharedStore {
 
   async #fetch(digest: string): Promise<string | undefined> {
     if (!isDigest(digest)) return undefined;
-    const [name, path, incoming] = [
-      nameOf('objects', digest),
-      join(this.state.layout.objects, digest),
-      this.state.temporaryPath(),
-    ];
+    const name = nameOf('objects', digest);
+    const path = join(this.state.layout.objects, digest);
+    const incoming = this.state.temporaryPath();
     this.state.used.add(digest);
     if ((await this.digests.digestOf(path)) === digest) return path;
     const isThere = await this.blobs.get(name, incoming);

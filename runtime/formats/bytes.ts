@@ -1,8 +1,8 @@
 import { createReadStream } from 'node:fs';
 import { pipeline, type Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { fail, systemReason } from '../diagnostics/diagnostic.js';
-import type { InputFile } from './format.js';
+import { systemReason } from '../diagnostics/diagnostic.js';
+import { failSource, type InputFile } from './format.js';
 
 const CHUNK_BYTES = 256 * 1024;
 
@@ -14,15 +14,15 @@ export async function* bytesOf(file: InputFile): AsyncGenerator<Buffer> {
     yield* stream;
   } catch (thrown) {
     file.signal?.throwIfAborted();
-    fail(
-      'source-invalid',
-      `cannot read ${file.shown}: ${systemReason(thrown)}`,
-      undefined,
-      'check that the file is whole',
-    );
+    failSource(`cannot read ${file.shown}: ${systemReason(thrown)}`, 'check that the file is whole');
   } finally {
     raw.destroy();
   }
+}
+
+export async function firstChunkOf(file: InputFile): Promise<Buffer> {
+  for await (const chunk of bytesOf(file)) return chunk;
+  return Buffer.alloc(0);
 }
 
 export function compressionOf(file: InputFile): string {

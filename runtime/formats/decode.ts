@@ -3,8 +3,8 @@ import { isUtf8 } from 'node:buffer';
 import { fail } from '../diagnostics/diagnostic.js';
 import { listed, quoted } from '../diagnostics/wording.js';
 import { asWestern, evidentEncoding } from '../util/encoding.js';
-import { bytesOf } from './bytes.js';
-import { type InputFile, type Note, placeOf } from './format.js';
+import { bytesOf, firstChunkOf } from './bytes.js';
+import { failSource, type InputFile, type Note, placeOf, type ReadMode } from './format.js';
 
 export const UTF8 = 'utf-8';
 const EVIDENCE_BYTES = 256 * 1024;
@@ -18,13 +18,9 @@ async function* wholeCharacters(file: InputFile): AsyncGenerator<Buffer> {
   let rest: Buffer = Buffer.alloc(0);
   for await (const chunk of bytesOf(file)) {
     const bytes = Buffer.concat([rest, chunk]);
-    const end =
-      bytes.findLastIndex((byte) => byte < 0x30 && byte !== 0x0d) + 1 ||
-      Math.max(
-        0,
-        bytes.findLastIndex((byte) => byte >= 0xc0),
-      ) ||
-      bytes.length;
+    const afterSeparator = bytes.findLastIndex((byte) => byte < 0x30 && byte !== 0x0d) + 1;
+    const lastLeadByte = (): number => bytes.findLastIndex((byte) => byte >= 0xc0);
+    const end = afterSeparator || Math.max(0, lastLeadByte()) || bytes.length;
     yield bytes.subarray(0, end);
     rest = bytes.subarray(end);
   }
@@ -36,10 +32,8 @@ async function legacyEncoding(file: InputFile, notes: Note[]): Promise<string> {
   const lines: { number: number; raw: string }[] = [];
   let [number, size] = [1, 0];
   for await (const bytes of wholeCharacters(file)) {
-    for (const [index, raw] of bytes
-      .toString('latin1')
-      .split(/\r\n?|\n/)
-      .entries()) {
+    const rawLines = bytes.toString('latin1').split(/\r\n?|\n/);
+    for (const [index, raw] of rawLines.entries()) {
       if (index > 0) number++;
       if (/[\x80-\xFF]/.test(raw) && size < EVIDENCE_BYTES) {
         lines.push({ number, raw });
@@ -64,17 +58,13 @@ async function legacyEncoding(file: InputFile, notes: Note[]): Promise<string> {
   const evidence = Buffer.from(lines.map(({ raw }) => raw).join('\n'), 'latin1');
   const guesses = (await import('chardet')).default.analyse(evidence).filter(({ name }) => !/^(UTF|ASCII)/.test(name));
   const isWestern = ({ name }: { name: string }): boolean => /^(ISO-8859-1|windows-1252)$/.test(name);
-  const isTelling = evidence.filter((byte) => byte > 0x7f).length >= MIN_SAMPLE_BYTES;
+  const hasEnoughBytes = evidence.filter((byte) => byte > 0x7f).length >= MIN_SAMPLE_BYTES;
   const outvoted =
-    isTelling && (guesses[0]?.confidence ?? 0) > Math.max(30, 1.5 * (guesses.find(isWestern)?.confidence ?? 0));
+    hasEnoughBytes && (guesses[0]?.confidence ?? 0) > Math.max(30, 1.5 * (guesses.find(isWestern)?.confidence ?? 0));
   const doubted = read.find(({ doubtAt }) => doubtAt !== undefined) ?? (outvoted ? first : undefined);
   if (doubted) {
-    const likely = isTelling
-      ? guesses
-          .filter((guess) => !isWestern(guess))
-          .slice(0, 2)
-          .map(({ name }) => name.toLowerCase())
-      : [];
+    const others = hasEnoughBytes ? guesses.filter((guess) => !isWestern(guess)) : [];
+    const likely = others.slice(0, 2).map(({ name }) => name.toLowerCase());
     const choices = [
       ...new Set([...likely, 'windows-1252', 'windows-1250', 'windows-1251', 'macintosh', 'cp850', 'shift_jis']),
     ];
@@ -90,36 +80,32 @@ async function legacyEncoding(file: InputFile, notes: Note[]): Promise<string> {
   return 'windows-1252';
 }
 
-/** Unless `thorough`, a file that starts as UTF-8 is taken to go on so. */
+/** In `quick` mode, a file that starts as UTF-8 is assumed to be UTF-8 throughout. */
 export async function encodingOf(
   file: InputFile,
   declared: string | undefined,
-  thorough: boolean,
+  mode: ReadMode,
   notes: Note[],
 ): Promise<string> {
-  let head: Buffer = Buffer.alloc(0);
-  for await (head of bytesOf(file)) break;
+  const head = await firstChunkOf(file);
   const signatures = {
     'a workbook or a zip file': '504b0304',
     'an old .xls workbook': 'd0cf11e0',
     'a gzip file': '1f8b08',
     'a Parquet file': '5041523115',
   };
-  const [other] = Object.entries(signatures).find(([, start]) => head.toString('hex', 0, 5).startsWith(start)) ?? [];
-  if (other)
-    fail(
-      'source-invalid',
-      `${file.shown} is ${other}, not text`,
-      undefined,
-      'give it the right extension, or export it as CSV',
-    );
+  const [otherFormat] =
+    Object.entries(signatures).find(([, start]) => head.toString('hex', 0, 5).startsWith(start)) ?? [];
+  if (otherFormat)
+    failSource(`${file.shown} is ${otherFormat}, not text`, 'give it the right extension, or export it as CSV');
   const evident = evidentEncoding(head);
   if (evident && evident !== UTF8) notes.push({ text: `read as ${evident.toUpperCase()}` });
-  if (evident || declared) return evident ?? (declared as string).toLowerCase().replace(/^utf-?8(-sig)?$/, UTF8);
+  if (evident) return evident;
+  if (declared) return declared.toLowerCase().replace(/^utf-?8(-sig)?$/, UTF8);
   let pieces = 0;
   for await (const bytes of wholeCharacters(file)) {
     if (!isUtf8(bytes)) return legacyEncoding(file, notes);
-    if (++pieces === 2 && !thorough) break;
+    if (++pieces === 2 && mode === 'quick') break;
   }
   return UTF8;
 }

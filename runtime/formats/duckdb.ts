@@ -4,10 +4,9 @@ import { fail } from '../diagnostics/diagnostic.js';
 import { quoted, suggest } from '../diagnostics/wording.js';
 import { findNamed } from '../plan/names.js';
 import { type Connection, describe } from '../sql/connection.js';
-import { convert } from '../sql/exact-cast.js';
 import { ident, literal } from '../sql/quote.js';
 import { canonicalType } from '../sql/types.js';
-import { type InputFile, type Profile, type Reader, rawName } from './format.js';
+import { convertStored, failSource, type InputFile, type Profile, type Reader, rawName } from './format.js';
 
 /** The executor detaches it when the job ends. */
 export const ATTACHED = '__forge_file';
@@ -15,12 +14,7 @@ export const ATTACHED = '__forge_file';
 /** Changes that are still in the log are no part of the file, and so of no digest or copy. */
 export function requireCheckpoint(path: string, shown: string): void {
   if (statSync(`${path}.wal`, { throwIfNoEntry: false })?.size)
-    fail(
-      'source-invalid',
-      `${shown} is open in another program, or was not closed`,
-      undefined,
-      'close it there, or open it once in DuckDB',
-    );
+    failSource(`${shown} is open in another program, or was not closed`, 'close it there, or open it once in DuckDB');
 }
 
 async function attach(connection: Connection, file: InputFile): Promise<void> {
@@ -43,28 +37,16 @@ export const duckdbReader: Reader = {
         ? tables.length === 1 && tables[0]
         : (findNamed(tables, wanted) ?? findNamed(tables, wanted.replace(/^main\./, '')));
     if (!chosen) {
-      const help = suggest(
-        wanted ?? '',
-        tables.map(({ name }) => name),
-        'tables',
-      );
-      return fail(
-        'unknown-table',
+      const names = tables.map(({ name }) => name);
+      const message =
         wanted === undefined
           ? `the source must say which table of ${file.shown} to read`
-          : `${file.shown} has no table ${quoted(wanted)}`,
-        undefined,
-        help,
-      );
+          : `${file.shown} has no table ${quoted(wanted)}`;
+      fail('unknown-table', message, undefined, suggest(wanted ?? '', names, 'tables'));
     }
     // A view is SQL that the guard has not seen, and may give other rows each time.
     if (chosen.isView)
-      fail(
-        'source-invalid',
-        `${chosen.name} in ${file.shown} is a view`,
-        undefined,
-        "read its tables, and make the view's query a task",
-      );
+      failSource(`${chosen.name} in ${file.shown} is a view`, "read its tables, and make the view's query a task");
     const columns = await describe(connection, `FROM ${chosen.sql}`);
     return {
       part: chosen.sql,
@@ -75,13 +57,10 @@ export const duckdbReader: Reader = {
     await attach(connection, file);
     return `SELECT * FROM ${part} AS file(${findings.map(({ position }) => rawName(position)).join(', ')})`;
   },
-  convert: (sql, finding, type) => convert(sql, finding.type ?? 'VARCHAR', type),
-  explain: async (file, problem) =>
-    fail(
-      'source-invalid',
+  convert: convertStored,
+  explain: (file, problem) =>
+    failSource(
       `cannot read ${file.shown} as a DuckDB database: ${problem.summary.replaceAll(file.path, file.shown)}`,
-      undefined,
       'check that it is whole, and that no program has it open for writing',
     ),
-  locate: async () => undefined,
 };

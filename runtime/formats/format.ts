@@ -2,7 +2,7 @@ import { fail } from '../diagnostics/diagnostic.js';
 import { shortened } from '../diagnostics/wording.js';
 import type { Column, Format, ReadOptions, SourceLocation, WriteOptions } from '../plan/plan.js';
 import type { Connection, SqlError } from '../sql/connection.js';
-import type { Conversion } from '../sql/exact-cast.js';
+import { type Conversion, convert } from '../sql/exact-cast.js';
 import type { CsvDialect } from './csv/dialect.js';
 import type { JsonShape } from './json/shape.js';
 
@@ -13,7 +13,7 @@ export interface InputFile {
   readonly format: Format | 'postgres';
   readonly gzip: boolean;
   readonly bytes: number;
-  /** Where a copy may be kept, in a form that DuckDB reads. */
+  /** The path for a normalized copy, where DuckDB cannot read the file itself. */
   readonly spare: string;
   /** For rows fetched from PostgreSQL. */
   readonly dump?: Dump;
@@ -106,34 +106,37 @@ export interface JsonLayout {
 }
 
 export interface KnownColumns {
-  /** The columns that have a type already, so that their values need less of a look. */
+  /** The columns that have a type already, so that fewer of their values need to be scanned. */
   readonly typed: readonly Column[];
   /** The others will not be read. */
   readonly only?: boolean;
-  /** Looks at every value all the same. */
+  /** Scans every value, even of the typed columns. */
   readonly wary?: boolean;
 }
 
 /** By position, the types that columns which are `isPlain` may be given at once. */
 export type PlainTypes = ReadonlyMap<number, string>;
 
+/** `quick` trusts the head of a file. `thorough` is the second try, on a file that DuckDB has refused. */
+export type ReadMode = 'quick' | 'thorough';
+
 export interface Reader {
-  /** `thorough` is for a second try, by a reader that `canTidy`. */
   profile(
     connection: Connection,
     file: InputFile,
     options: ReadOptions,
     known: KnownColumns,
-    thorough?: boolean,
+    mode: ReadMode,
   ): Promise<Profile>;
+  /** Whether a `thorough` read can succeed where a `quick` one failed. */
   readonly canTidy?: boolean;
   /** A query for the file's rows in order, with the values at each position as `c0`, `c1` and so on. */
   relation(connection: Connection, file: InputFile, profile: Profile, plain?: PlainTypes): Promise<string>;
   convert(sql: string, finding: Finding, type: string): Conversion;
-  /** Fails with what is wrong with the file. */
-  explain(file: InputFile, problem: SqlError): Promise<never>;
+  /** Fails with DuckDB's error, in the terms of the format. */
+  explain(file: InputFile, problem: SqlError): never;
   /** Where a value is in the file. Rows count from 0. */
-  locate(
+  locate?(
     connection: Connection,
     file: InputFile,
     profile: Profile,
@@ -150,16 +153,14 @@ export interface Part {
   readonly rows: number;
 }
 
-export interface Writer {
-  /** Writes the rows of `from`, in order. */
-  write(
-    connection: Connection,
-    from: string,
-    columns: readonly Column[],
-    path: string,
-    options: WriteOptions,
-  ): Promise<void>;
-}
+/** Writes the rows of `from`, in order. */
+export type Writer = (
+  connection: Connection,
+  from: string,
+  columns: readonly Column[],
+  path: string,
+  options: WriteOptions,
+) => Promise<void>;
 
 const EXTENSIONS: ReadonlyMap<string, Format> = new Map([
   ['csv', 'csv'],
@@ -182,11 +183,11 @@ export function formatOf(
   path: string,
   declared: Format | undefined,
   place: SourceLocation,
-  toWrite = false,
+  access: 'read' | 'write' = 'read',
 ): { format: Format; gzip: boolean } {
   const [, extension = '', gz] = /(?:\.(?!gz$)(\w+))?(\.gz)?$/i.exec(path) ?? [];
-  const format =
-    declared ?? (toWrite && /^(txt|psv|xlsm)$/i.test(extension) ? undefined : EXTENSIONS.get(extension.toLowerCase()));
+  const isUnwritable = access === 'write' && /^(txt|psv|xlsm)$/i.test(extension);
+  const format = declared ?? (isUnwritable ? undefined : EXTENSIONS.get(extension.toLowerCase()));
   if (!format) {
     const help = /^(xls|ods|xlsb)$/i.test(extension)
       ? 'save it as .xlsx'
@@ -198,8 +199,13 @@ export function formatOf(
   return { format, gzip: gz !== undefined };
 }
 
-export function rawName(index: number): string {
-  return `c${index}`;
+export const rawName = (position: number): string => `c${position}`;
+
+/** `Reader.convert` for a format that stores types. */
+export const convertStored: Reader['convert'] = (sql, finding, type) => convert(sql, finding.type ?? 'VARCHAR', type);
+
+export function failSource(message: string, help: string): never {
+  return fail('source-invalid', message, undefined, help);
 }
 
 /** The start of a line of a text file. */

@@ -15,7 +15,7 @@ const TITLE_ROWS_AT_MOST = 30;
 /** DOS ends a file with Ctrl-Z. */
 export const isBlank = (field: string): boolean => field === '' || field === '\x1A' || field.trim() === '';
 export const isEmptyRow = ({ fields }: Row): boolean => fields.every(isBlank);
-const filled = ({ fields }: Row): number => fields.filter((field) => !isBlank(field)).length;
+const filledCount = ({ fields }: Row): number => fields.filter((field) => !isBlank(field)).length;
 
 function valueKindOf(field = ''): 'blank' | 'number' | 'date' | 'text' {
   const text = field.trim();
@@ -30,8 +30,8 @@ function valueKindBelow(rows: readonly Row[], column: number): string | undefine
   return sorts.size === 1 && !sorts.has('text') ? [...sorts][0] : undefined;
 }
 
-/** Whether the row is unlike those below it, like them, or there is no telling. */
-export function roleOf({ fields }: Row, below: readonly Row[]): 'header' | 'data' | undefined {
+/** A header is unlike the rows below it, and data is like them. Undefined where the values do not show which. */
+function roleOf({ fields }: Row, below: readonly Row[]): 'header' | 'data' | undefined {
   const typed = fields.flatMap((field, column) => {
     const sort = valueKindBelow(below, column);
     return sort && !isBlank(field) ? { field: field.trim(), isAlike: valueKindOf(field) === sort, column } : [];
@@ -57,29 +57,32 @@ export interface Start {
 
 /** Passes over empty rows, titles and blocks of remarks. */
 export function findStart(rows: readonly Row[]): Start {
-  const first = Math.max(
-    0,
-    rows.findIndex((row) => !isEmptyRow(row)),
-  );
-  const most = rows.reduce((max, row) => Math.max(max, filled(row)), 0);
+  const firstFilled = rows.findIndex((row) => !isEmptyRow(row));
+  const first = Math.max(0, firstFilled);
+  const most = rows.reduce((max, row) => Math.max(max, filledCount(row)), 0);
   const isRemark = (row: Row): boolean =>
-    /^#(\s|$)/.test(row.fields[0] ?? '') && (row.fields[0] ?? '').trim() !== '#' && filled(row) < most;
+    /^#(\s|$)/.test(row.fields[0] ?? '') && (row.fields[0] ?? '').trim() !== '#' && filledCount(row) < most;
   let doubtful: Start | undefined;
   for (let index = first + 1; index < Math.min(rows.length, first + TITLE_ROWS_AT_MOST); index++) {
-    const [row, above] = [rows[index] as Row, rows.slice(first, index).filter((each) => !isEmptyRow(each))];
-    if (filled(row) < 2 || isRemark(row) || above.some((each) => filled(each) >= filled(row) && !isRemark(each)))
+    const row = rows[index] as Row;
+    const above = rows.slice(first, index).filter((each) => !isEmptyRow(each));
+    if (
+      filledCount(row) < 2 ||
+      isRemark(row) ||
+      above.some((each) => filledCount(each) >= filledCount(row) && !isRemark(each))
+    )
       continue;
     const below = rows.slice(index + 1);
     const role = roleOf(row, below);
     const isSetOff = isEmptyRow(rows[index - 1] as Row);
-    const areTitles = above.every((each) => filled(each) === 1 || isRemark(each));
+    const areTitles = above.every((each) => filledCount(each) === 1 || isRemark(each));
     // A remark of two cells may come between a title and the header.
-    const isFull = filled(row) * 2 > most;
+    const isFull = filledCount(row) * 2 > most;
     if (role === 'data' || !isFull || !(areTitles || isSetOff)) continue;
     if (role === 'header' || (areTitles && (isSetOff || above.every(isRemark)))) return { index, isSure: true };
     const [title] = above as [Row];
     if (!areTitles || isBlank(title.fields[0] ?? '') || below.every(isEmptyRow)) continue;
-    const readsAsTitle = filled(row) > 2 || /\S \S/.test(title.fields[0] ?? '');
+    const readsAsTitle = filledCount(row) > 2 || /\S \S/.test(title.fields[0] ?? '');
     doubtful ??= { index, isSure: readsAsTitle && !row.fields.some((field) => field.startsWith(' ')) };
   }
   return doubtful ?? { index: first, isSure: true };

@@ -1,10 +1,10 @@
-import { fail } from '../diagnostics/diagnostic.js';
 import { quoted } from '../diagnostics/wording.js';
 import { describe, firstRow } from '../sql/connection.js';
 import { convert, convertOrRaise, shown } from '../sql/exact-cast.js';
 import { filePath, ident, literal } from '../sql/quote.js';
 import { canonicalType, mapValues } from '../sql/types.js';
-import { type Profile, type Reader, rawName, type Writer } from './format.js';
+import { copyTo } from './copy-to.js';
+import { convertStored, failSource, type Profile, type Reader, rawName, type Writer } from './format.js';
 
 /** Reads the files as one table, taking no columns from folder names such as `year=2024`. */
 export function readParquet(paths: readonly string[]): string {
@@ -21,12 +21,7 @@ export const parquetReader: Reader = {
       `SELECT name FROM parquet_schema(${filePath(file.path)}) WHERE precision > 38`,
     );
     if (wide)
-      fail(
-        'source-invalid',
-        `${quoted(String(wide))} in ${file.shown} has more than 38 digits`,
-        undefined,
-        'write that column as text',
-      );
+      failSource(`${quoted(String(wide))} in ${file.shown} has more than 38 digits`, 'write that column as text');
     return {
       findings: columns.map(({ name, type }, position) => ({ name, position, type: canonicalType(type) })),
       rows: Number(rows),
@@ -34,15 +29,12 @@ export const parquetReader: Reader = {
   },
   relation: async (_connection, file, { findings }) =>
     `SELECT * FROM ${readParquet([file.path])} AS file(${findings.map((_, index) => rawName(index)).join(', ')})`,
-  convert: (sql, finding, type) => convert(sql, finding.type ?? 'VARCHAR', type),
-  explain: async (file, problem) =>
-    fail(
-      'source-invalid',
+  convert: convertStored,
+  explain: (file, problem) =>
+    failSource(
       `cannot read ${file.shown} as Parquet: ${problem.summary.replaceAll(file.path, file.shown)}`,
-      undefined,
       'check that the file is whole',
     ),
-  locate: async () => undefined,
 };
 
 /** DuckDB would write a 128-bit integer as a double, and cut an interval to milliseconds. */
@@ -61,14 +53,10 @@ function storable(value: string, type: string, column: string): string {
   );
 }
 
-export const parquetWriter: Writer = {
-  async write(connection, from, columns, path): Promise<void> {
-    const items = columns.map(
-      ({ name, type }) =>
-        `${mapValues(ident(name), type, (value, leaf) => storable(value, leaf, name))} AS ${ident(name)}`,
-    );
-    await connection.rows(
-      `COPY (SELECT ${items.join(', ')} FROM ${from}) TO ${literal(path)} (FORMAT parquet, USE_TMP_FILE false)`,
-    );
-  },
+export const parquetWriter: Writer = (connection, from, columns, path) => {
+  const items = columns.map(
+    ({ name, type }) =>
+      `${mapValues(ident(name), type, (value, leaf) => storable(value, leaf, name))} AS ${ident(name)}`,
+  );
+  return copyTo(connection, `SELECT ${items.join(', ')} FROM ${from}`, path, 'FORMAT parquet');
 };

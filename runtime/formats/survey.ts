@@ -4,8 +4,7 @@ import { findNamed } from '../plan/names.js';
 import type { ReadOptions } from '../plan/plan.js';
 import { type Connection, firstRow } from '../sql/connection.js';
 import { type Conversion, convert } from '../sql/exact-cast.js';
-import type { Note } from './format.js';
-import { type Finding, type InputFile, type KnownColumns, rawName } from './format.js';
+import { type Finding, type InputFile, type KnownColumns, type Note, rawName } from './format.js';
 import { KIND, kindOf } from './kinds.js';
 import { hasDecimalCommas, type SampledColumn, whyText, withReadings } from './spelling/readings.js';
 
@@ -24,7 +23,7 @@ export interface TextTable {
   readonly prefersComma: boolean;
   /** The kinds of all values, for the columns where that lacks `KIND.text`. */
   readonly plain?: readonly number[];
-  /** Added to. */
+  /** The survey adds its own notes here. */
   readonly notes: Note[];
 }
 
@@ -74,7 +73,7 @@ export async function survey(
     sample: sample.map((fields) => fields[position] ?? ''),
     type: types[position],
   }));
-  const findings = await withReadings(connection, relation, columns, options, prefersComma);
+  const findings = await withReadings(connection, relation, columns, options, prefersComma ? 'comma' : 'point');
   table.notes.push(
     ...findings.flatMap(
       (finding, index) => whyText({ ...(columns[index] as SampledColumn), finding }, options.nulls) ?? [],

@@ -16,7 +16,7 @@ import { allOf } from '../util/promises.js';
 import { ENGINE } from '../util/version.js';
 import type { Needs, Order, StoredFile } from './job.js';
 import type { Dispatcher } from './queue/dispatcher.js';
-import { type Identity, mapFiles, type Reply, type Results } from './reply.js';
+import { type Identity, MissingObject, mapFiles, type Reply, type Results } from './reply.js';
 
 const SENDS_AT_MOST = 4;
 
@@ -24,8 +24,6 @@ export interface TaskContext {
   readonly task: Pick<Task, 'name' | 'place'>;
   readonly signal: AbortSignal;
 }
-
-class Lacking extends Error {}
 
 export class Coordinator {
   #withdrawn: Error | undefined;
@@ -53,16 +51,8 @@ export class Coordinator {
         even,
         objects: await allOf(files.map((path) => this.store.put(path))),
       }));
-      return {
-        kind: 'query',
-        body,
-        columns,
-        variables,
-        asOf,
-        oneThread: how.oneThread ?? false,
-        isLarge: how.isLarge,
-        tables: await allOf(tables),
-      };
+      const { oneThread = false, isLarge } = how;
+      return { kind: 'query', body, columns, variables, asOf, oneThread, isLarge, tables: await allOf(tables) };
     };
     return this.#send(order, context, async ({ object, rows, warnings }) => {
       await this.#receive(object, into);
@@ -78,7 +68,7 @@ export class Coordinator {
     const { argv, env, creates, limits, keepsData, checks } = job;
     const order = async (): Promise<Order & { kind: 'command' }> => {
       const files: StoredFile[] = [];
-      for (const { from, at } of job.files) await this.#gather(from, at, false, files);
+      for (const { from, at } of job.files) await this.#gather(from, at, 'declared', files);
       return {
         kind: 'command',
         ...needs,
@@ -96,7 +86,7 @@ export class Coordinator {
     );
   }
 
-  /** With no worker at hand, the last answer serves, so that a run with nothing to do needs none. */
+  /** With no worker connected, the last answer is reused, so that a run with nothing to do needs none. */
   identify(needs: Needs, context: TaskContext): Promise<Identity> {
     const key = digestOf(['workers', ENGINE, needs]);
     const ask = async (): Promise<Identity> => {
@@ -125,20 +115,21 @@ export class Coordinator {
     this.#withdrawn = undefined;
   }
 
-  async #gather(path: string, at: string, isMember: boolean, files: StoredFile[]): Promise<void> {
+  async #gather(path: string, at: string, role: 'declared' | 'member', files: StoredFile[]): Promise<void> {
+    const isMember = role === 'member';
     const stats = isMember ? lstatSync(path) : statSync(path);
     if (stats.isSymbolicLink()) files.push({ at, isMember, target: readlinkSync(path) });
     else if (stats.isFile())
       files.push({ at, isMember, object: await this.store.put(path), executable: (stats.mode & 0o100) !== 0 });
     else if (stats.isDirectory()) {
       files.push({ at, isMember });
-      for (const name of readdirSync(path)) await this.#gather(join(path, name), `${at}/${name}`, true, files);
+      for (const name of readdirSync(path)) await this.#gather(join(path, name), `${at}/${name}`, 'member', files);
     }
   }
 
   async #receive(object: string, into: string): Promise<string> {
     const path = await this.store.fetch(object);
-    if (path === undefined) throw new Lacking(object);
+    if (path === undefined) throw new MissingObject(object);
     copyToNew(path, into);
     return into;
   }
@@ -167,7 +158,7 @@ export class Coordinator {
         try {
           if (result) return await take(result);
         } catch (thrown) {
-          if (!(thrown instanceof Lacking)) throw thrown;
+          if (!(thrown instanceof MissingObject)) throw thrown;
           lacks = thrown.message;
         }
         this.store.forget();

@@ -19,10 +19,8 @@ import { environment } from '../util/environment.js';
 import { ignoreErrors } from '../util/owner.js';
 import { allOf } from '../util/promises.js';
 import type { CommandOrder, Needs, QueryOrder, RemoteJob } from './job.js';
-import { type Identity, mapFiles, type Reply, type Results } from './reply.js';
+import { type Identity, MissingObject, mapFiles, type Reply, type Results } from './reply.js';
 import { admit, type WorkerRules } from './worker-policy.js';
-
-class Lacking extends Error {}
 
 const TIMED_OUT = new Error('the task timed out');
 
@@ -65,7 +63,7 @@ export class JobRunner {
           : this.#identify(job, order, folder));
       return { ...ending(), result: abandoned.aborted ? undefined : result };
     } catch (thrown) {
-      if (thrown instanceof Lacking) return { ...ending(), lacks: thrown.message };
+      if (thrown instanceof MissingObject) return { ...ending(), lacks: thrown.message };
       return deadline.signal.aborted ? ending() : { ...ending(), diagnostics: secrets.maskAll(diagnosticsOf(thrown)) };
     } finally {
       deadline.close();
@@ -75,7 +73,7 @@ export class JobRunner {
 
   async #fetch(object: string): Promise<string> {
     const path = await this.store.fetch(object);
-    if (path === undefined) throw new Lacking(object);
+    if (path === undefined) throw new MissingObject(object);
     return path;
   }
 

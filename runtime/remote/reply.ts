@@ -2,6 +2,9 @@ import type { Diagnostic } from '../diagnostics/diagnostic.js';
 import type { CommandOutcome } from '../executors/command-job.js';
 import type { Jobs } from '../executors/jobs.js';
 
+/** An object is not in the store, or is damaged. The message is its digest. */
+export class MissingObject extends Error {}
+
 export interface Identity {
   readonly program: string;
   readonly secrets: string;
@@ -20,7 +23,7 @@ export interface Reply<Result = Results[keyof Results]> {
   readonly elapsedMs: number;
   readonly result?: Result;
   readonly diagnostics?: readonly Diagnostic[];
-  /** An object that it needs is not in the store, or not sound. */
+  /** An object that it needs is not in the store, or is damaged. */
   readonly lacks?: string;
   /** `abandoned`: it took the run to have ended. */
   readonly stopped?: 'timeout' | 'abandoned';

@@ -35,22 +35,22 @@ export function admit(data: unknown, rules: WorkerRules): RemoteJob {
       undefined,
       'install the same forge on every machine',
     );
-  const isSound =
+  const isWellFormed =
     validateJob(data) &&
     (job.order.kind !== 'command' ||
       ![...job.order.files.map(({ at }) => at), ...job.order.creates].some((path) => isAbsolute(path)));
-  if (!isSound)
+  if (!isWellFormed)
     fail(
       'worker-refused',
       `the worker ${worker} got a job that is not well formed`,
       undefined,
       'check what else writes to the queue',
     );
-  const breach = violationOf(job.order, rules);
-  if (breach)
+  const violation = violationOf(job.order, rules);
+  if (violation)
     fail(
       'worker-refused',
-      `${job.task}: the policy of the worker ${worker} does not allow ${breach}`,
+      `${job.task}: the policy of the worker ${worker} does not allow ${violation}`,
       job.place,
       "see that worker's --policy and --secrets",
     );

@@ -61,10 +61,8 @@ const withEnv = (bindings: readonly string[]): string =>
 
 /** Folders and parameters reach the shell only through variables. A secret reaches only the steps that need it. */
 export function githubWorkflow(folders: WorkflowFolders, needs: RequiredEnvironment): string {
-  const pipeline = unusedName(
-    'PIPELINE',
-    needs.apply.map(({ name }) => name),
-  );
+  const taken = needs.apply.map(({ name }) => name);
+  const pipeline = unusedName('PIPELINE', taken);
   // Without ./ these would be read as a flag or a home folder.
   const folder = (posix.relative(`/${folders.manifest}`, `/${folders.pipeline}`) || '.').replace(/^[-~]/, './$&');
   const here = inFolder(folders.manifest);

@@ -131,6 +131,16 @@ describe('JSON', () => {
     );
   });
 
+  test('a decimal with no whole digits has a leading zero, at any depth', async () => {
+    const long = `0.${'9'.repeat(38)}`;
+    const project = await written(
+      `select '${long}'::decimal(38,38) a, ['-0.5'::decimal(16,16), null] l, 1.5 n, '":.5' t`,
+      ['o.json', 'o.csv'],
+    );
+    expect(project.read('o.json')).toBe(`[\n\t{"a":${long},"l":[-0.5000000000000000,null],"n":1.5,"t":"\\":.5"}\n]\n`);
+    expect(project.read('o.csv')).toBe(`a,l,n,t\n${long},"[-0.5000000000000000, NULL]",1.5,""":.5"\n`);
+  });
+
   test.each(['[{"a":1},{"a":', '[1, 2]', '{"a":1}\nnot json'])('%j is refused', async (text) => {
     expect((await convert({ 's.json': text }, 's.json').apply({}, 1)).diagnostics).toMatchObject([
       { code: 'source-invalid', message: expect.stringMatching(/s.json.*(Malformed JSON|not objects)/) },

@@ -255,6 +255,11 @@ test.for([
       ),
   ],
   [/book.xlsx is not a workbook/, () => patched((parts) => Object.assign(parts, { [MAIN]: '<document/>' }))],
+  [
+    /book.xlsx has the unknown XML namespace urn:beta/,
+    () =>
+      patched((parts) => Object.assign(parts, { [MAIN]: parts[MAIN].replace(/xmlns="[^"]*"/, 'xmlns="urn:beta"') })),
+  ],
   [/book.xlsx is not a whole .xlsx workbook/, () => Buffer.from('id,n\n')],
   [
     /book.xlsx is damaged in docProps\/app.xml/,
@@ -278,4 +283,12 @@ test.for([
     line: expect.any(Number),
   });
   expect([bytesOf(project).equals(base), project.has('o.csv')]).toEqual([true, false]);
+});
+
+test('a decimal with no whole digits has a leading zero, as a number and as text', async () => {
+  const long = `0.${'9'.repeat(38)}`;
+  const project = writing(new Project(), `select '${long}'::decimal(38,38) a, '-0.5'::decimal(2,2) b`);
+  await project.apply();
+  expect(valuesOf((await open(project)).worksheets[0])[1]).toEqual([long, -0.5]);
+  expect((await unzip(bytesOf(project)))[DATA]).toContain('<v>-0.50</v>');
 });

@@ -64,7 +64,7 @@ export async function targetOf(output: Output, paths: Paths): Promise<Target> {
   const target = { output, path: paths.confine(text, place), mirrored: paths.mirrored(text) };
   if (text.endsWith('/') || (output.content === 'created' && /[*?]/.test(text)))
     fail('output-conflict', `the output ${text} is not one file`, place, 'name each file');
-  const found = output.content === 'table' ? formatOf(text, output.options.format, place, true) : undefined;
+  const found = output.content === 'table' ? formatOf(text, output.options.format, place, 'write') : undefined;
   const allowed = found ? ['format', ...(OPTIONS[found.format] ?? [])] : [];
   const stray = Object.keys(output.options).find((key) => !allowed.includes(key));
   if (stray)

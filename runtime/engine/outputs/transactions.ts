@@ -3,6 +3,7 @@ import { collect, type Diagnostic, fail, warning } from '../../diagnostics/diagn
 import { listed } from '../../diagnostics/wording.js';
 import { advanceSequences } from '../../executors/postgres/computed-columns.js';
 import { Server } from '../../executors/postgres/server.js';
+import type { ResolvedRequest } from '../../executors/postgres/table-write.js';
 import { resolveTable } from '../../executors/postgres/table-write.js';
 import { sharesRows } from '../../executors/postgres/target-table.js';
 import {
@@ -12,7 +13,7 @@ import {
   type TransactionStatus,
   transactionId,
 } from '../../executors/postgres/transaction.js';
-import { type ResolvedRequest, type Written, writeTables } from '../../executors/postgres/write.js';
+import { type Written, writeTables } from '../../executors/postgres/write.js';
 import { UNCHANGED, writing } from '../../executors/postgres/write-errors.js';
 import type { SourceLocation } from '../../plan/plan.js';
 import { digestOf } from '../../util/digest.js';

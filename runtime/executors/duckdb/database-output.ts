@@ -4,7 +4,7 @@ import { listed } from '../../diagnostics/wording.js';
 import { ATTACHED } from '../../formats/duckdb.js';
 import type { Part } from '../../formats/format.js';
 import { findNamed, sameName } from '../../plan/names.js';
-import type { Column, SourceLocation } from '../../plan/plan.js';
+import type { SourceLocation } from '../../plan/plan.js';
 import { type Connection, describe, firstRow, SqlError } from '../../sql/connection.js';
 import { convert, convertOrRaise, parseUnfit, shown } from '../../sql/exact-cast.js';
 import { ident, idents, literal, RESERVED_PREFIX } from '../../sql/quote.js';
@@ -35,7 +35,8 @@ const inCatalog = (view: string, schema: string, table: string): string =>
 
 /** Whether the table has more than names and types: a constraint, index, default, collation or comment. */
 async function hasDeclarations(connection: Connection, { schema, table, sql }: TableOutput): Promise<boolean> {
-  const [[definition, isAnnotated] = []] = await connection.rows(
+  const [definition, isAnnotated] = await firstRow(
+    connection,
     `SELECT sql, index_count > 0 OR comment IS NOT NULL OR EXISTS (FROM ${inCatalog('duckdb_columns', schema, table)} AND comment IS NOT NULL)
      FROM ${inCatalog('duckdb_tables', schema, table)}`,
   );
@@ -82,7 +83,7 @@ async function incomingRows(connection: Connection, { sql, columns, from }: Tabl
   const present = await describe(connection, `FROM ${sql}`);
   const values: string[] = [];
   for (const { name, type } of columns) {
-    const existing: Column | undefined = findNamed(present, name);
+    const existing = findNamed(present, name);
     if (!existing) await connection.rows(`ALTER TABLE ${sql} ADD COLUMN ${ident(name)} ${type}`);
     const target = canonicalType(existing?.type ?? type);
     const complaint = `${shown(ident(name))} || ${literal(` does not fit its column ${JSON.stringify(name)}, which is ${target}`)}`;

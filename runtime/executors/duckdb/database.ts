@@ -1,4 +1,4 @@
-// A DuckDB instance that can reach only the files it is given. This is the wall behind the SQL guard.
+// A DuckDB instance that can reach only the files it is given. It confines any SQL that gets past the guard.
 import { type DuckDBConnection, DuckDBInstance } from '@duckdb/node-api';
 import { type Cell, type Connection, indexOfByte, SqlError } from '../../sql/connection.js';
 import { escapeGlob, literal, literalList } from '../../sql/quote.js';
@@ -34,7 +34,7 @@ function toSqlError(thrown: unknown, statement: string): SqlError {
   }
 }
 
-export class DuckDbConnection implements Connection {
+class DuckDbConnection implements Connection {
   constructor(
     private readonly connection: DuckDBConnection,
     readonly signal?: AbortSignal,
@@ -74,19 +74,19 @@ function createInstance(memory?: number): Promise<DuckDBInstance> {
 }
 
 export class Database {
-  static #spare: Promise<DuckDBInstance> | undefined;
+  static #warm: Promise<DuckDBInstance> | undefined;
 
   /** Starts an instance on another thread, for the next `open` to take. */
   static warmUp(): void {
-    Database.#spare ??= createInstance();
-    Database.#spare.catch(() => {});
+    Database.#warm ??= createInstance();
+    Database.#warm.catch(() => {});
   }
 
   private constructor(private readonly instance: DuckDBInstance) {}
 
   static async open({ files, folders, spill }: Access, memory?: number): Promise<Database> {
-    const ready = memory ? undefined : Database.#spare;
-    if (ready) Database.#spare = undefined;
+    const ready = memory ? undefined : Database.#warm;
+    if (ready) Database.#warm = undefined;
     const database = new Database(await (ready ?? createInstance(memory)));
     // The readers are given escaped paths, and DuckDB checks both spellings.
     const spellings = (paths: readonly string[]): string =>

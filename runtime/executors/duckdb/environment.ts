@@ -2,6 +2,7 @@ import { fail, type Rows } from '../../diagnostics/diagnostic.js';
 import type { Query, SourceLocation } from '../../plan/plan.js';
 import { clockStatements } from '../../sql/clock.js';
 import { type Connection, describe, SqlError } from '../../sql/connection.js';
+import { parseUnfit } from '../../sql/exact-cast.js';
 import { ident } from '../../sql/quote.js';
 import { setVariable } from '../../sql/variables.js';
 import type { Environment } from '../jobs.js';
@@ -47,7 +48,10 @@ const FIXES: Readonly<Record<string, string>> = {
   IO: 'check the free space and the permissions of the state folder',
 };
 
-export function failQuery(thrown: unknown, place: SourceLocation | undefined): never {
+/** With `unfitHelp`, a value that failed an exact conversion is reported as `value-unfit`. */
+export function failQuery(thrown: unknown, place: SourceLocation | undefined, unfitHelp?: string): never {
   if (!(thrown instanceof SqlError)) throw thrown;
+  const unfit = unfitHelp && parseUnfit(thrown.message);
+  if (unfit) fail('value-unfit', unfit.complaint, place, unfitHelp);
   return fail('query-failed', thrown.summary, place, FIXES[thrown.detail.kind]);
 }

@@ -2,17 +2,14 @@ import { fstatSync, readdirSync, statSync } from 'node:fs';
 import { DuckDBInstance } from '@duckdb/node-api';
 import { fail } from '../../diagnostics/diagnostic.js';
 import type { SourceLocation } from '../../plan/plan.js';
+import { ignoreErrors } from '../../util/owner.js';
 
 /** A lock never holds against its own process, so a program that calls forge as a library is found by its descriptors. */
 function isOpenHere(path: string): boolean {
   const { dev, ino } = statSync(path);
   const isThisFile = (name: string): boolean => {
-    try {
-      const stats = fstatSync(Number(name));
-      return stats.dev === dev && stats.ino === ino;
-    } catch {
-      return false;
-    }
+    const stats = ignoreErrors(() => fstatSync(Number(name)));
+    return stats?.dev === dev && stats.ino === ino;
   };
   return statSync('/dev/fd', { throwIfNoEntry: false }) !== undefined && readdirSync('/dev/fd').some(isThisFile);
 }

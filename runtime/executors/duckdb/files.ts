@@ -3,43 +3,44 @@
 import { fail } from '../../diagnostics/diagnostic.js';
 import { quoted } from '../../diagnostics/wording.js';
 import { ATTACHED } from '../../formats/duckdb.js';
-import { type InputFile, type Reader, rawName } from '../../formats/format.js';
+import { type InputFile, type Reader, type ReadMode, rawName } from '../../formats/format.js';
 import { readerFor } from '../../formats/index.js';
 import { digitsOf } from '../../formats/kinds.js';
 import { respell } from '../../formats/spelling/spelling.js';
 import { type Connection, firstRow, SqlError } from '../../sql/connection.js';
 import { parseUnfit, shown } from '../../sql/exact-cast.js';
 import { typeName } from '../../sql/types.js';
+import { required } from '../../util/required.js';
 import type { Jobs } from '../jobs.js';
 import { failQuery } from './environment.js';
 import { store } from './storage.js';
 import { type ColumnConversion, checkedValue, plainTypes, typedRows } from './typed-rows.js';
 
-/** What DuckDB refuses is tried again `thorough`ly, if the format can tidy. Then the format says what is wrong. */
+/** A file that DuckDB refuses is read again in `thorough` mode, if its reader can tidy it. */
 async function withReader<T>(
   connection: Connection,
   job: { readonly file: InputFile },
-  work: (reader: Reader, file: InputFile, thorough: boolean) => Promise<T>,
+  work: (reader: Reader, file: InputFile, mode: ReadMode) => Promise<T>,
 ): Promise<T> {
   const file = { ...job.file, signal: connection.signal };
   const reader = await readerFor(file);
-  for (let thorough = false; ; thorough = true) {
+  for (let mode: ReadMode = 'quick'; ; mode = 'thorough') {
     try {
-      const result = await work(reader, file, thorough);
+      const result = await work(reader, file, mode);
       if (file.format === 'duckdb') await connection.rows(`DETACH ${ATTACHED}`);
       return result;
     } catch (thrown) {
       if (!(thrown instanceof SqlError)) throw thrown;
       if (thrown.detail.kind === 'Out of Memory' || /Could not write/.test(thrown.message))
         failQuery(thrown, undefined);
-      if (thorough || !reader.canTidy) return reader.explain(file, thrown);
+      if (mode === 'thorough' || !reader.canTidy) return reader.explain(file, thrown);
     }
   }
 }
 
 export function profile(connection: Connection, job: Jobs['profile']['job']): Promise<Jobs['profile']['result']> {
-  return withReader(connection, job, (reader, file, thorough) =>
-    reader.profile(connection, file, job.options, job.settled, thorough),
+  return withReader(connection, job, (reader, file, mode) =>
+    reader.profile(connection, file, job.options, job.settled, mode),
   );
 }
 
@@ -49,16 +50,14 @@ function withRows<T, J extends Jobs['digits' | 'ingest']['job']>(
   job: J,
   use: (relation: string, reader: Reader, job: J) => Promise<T>,
 ): Promise<T> {
-  return withReader(connection, job, async (reader, file, thorough) => {
-    const { dialect } = thorough
-      ? await reader.profile(connection, file, job.options, { typed: [], only: true }, true)
-      : job.profile;
+  return withReader(connection, job, async (reader, file, mode) => {
+    const { dialect } =
+      mode === 'thorough'
+        ? await reader.profile(connection, file, job.options, { typed: [], only: true }, mode)
+        : job.profile;
     const profile = { ...job.profile, dialect };
-    return use(
-      await reader.relation(connection, file, profile, 'columns' in job ? plainTypes(job) : undefined),
-      reader,
-      { ...job, file, profile },
-    );
+    const relation = await reader.relation(connection, file, profile, 'columns' in job ? plainTypes(job) : undefined);
+    return use(relation, reader, { ...job, file, profile });
   });
 }
 
@@ -91,10 +90,10 @@ async function failAtFirstUnfit(
   const judged = `SELECT row_number() OVER () AS position, CASE ${cases.join(' ')} END AS unfit FROM ${from}`;
   const [row, unfit] = await firstRow(connection, `SELECT * FROM (${judged}) WHERE unfit IS NOT NULL LIMIT 1`);
   const [, index, value] = /^(\d+):(.*)$/s.exec(String(unfit)) ?? [];
-  const { name = '', type = '', basis } = columns[Number(index)] ?? {};
-  const position = readings[Number(index)]?.finding?.position ?? 0;
+  const { name, type, basis } = required(columns[Number(index)], 'the column of the unfit value');
+  const { position } = required(readings[Number(index)]?.finding, 'the position of the unfit value');
   const { where = `in row ${row} of ${file.shown}`, place = job.place } =
-    (await reader.locate(connection, file, profile, Number(row) - 1, position)) ?? {};
+    (await reader.locate?.(connection, file, profile, Number(row) - 1, position)) ?? {};
   const message = `${value} ${where} does not fit the column ${quoted(name)}, which is ${typeName(type)}`;
   const retype =
     basis === 'pinned'

@@ -3,13 +3,11 @@
 import { createReadStream, createWriteStream, rmSync } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
-import { fail } from '../../diagnostics/diagnostic.js';
-import type { Writer } from '../../formats/format.js';
 import { WRITERS } from '../../formats/index.js';
 import { writeForCopy } from '../../formats/postgres/writer.js';
 import type { SourceLocation } from '../../plan/plan.js';
-import { type Connection, SqlError } from '../../sql/connection.js';
-import { parseUnfit } from '../../sql/exact-cast.js';
+import type { Connection } from '../../sql/connection.js';
+import { required } from '../../util/required.js';
 import type { Jobs } from '../jobs.js';
 import { writeDatabase } from './database-output.js';
 import { failQuery } from './environment.js';
@@ -19,10 +17,7 @@ async function writing(place: SourceLocation, work: () => Promise<void>): Promis
   try {
     await work();
   } catch (thrown) {
-    const unfit = thrown instanceof SqlError && parseUnfit(thrown.message);
-    if (unfit)
-      fail('value-unfit', unfit.complaint, place, 'change the value, cast the column to text, or write another format');
-    failQuery(thrown, place);
+    failQuery(thrown, place, 'change the value, cast the column to text, or write another format');
   }
 }
 
@@ -32,9 +27,8 @@ export async function write(
 ): Promise<undefined> {
   const needsPass = gzip || options.spreadsheet;
   const plain = needsPass ? `${into}.plain` : into;
-  await writing(place, () =>
-    (WRITERS[options.format] as Writer).write(connection, `(${scan(table)})`, table.columns, plain, options),
-  );
+  const writer = required(WRITERS[options.format], `a writer for ${options.format}`);
+  await writing(place, () => writer(connection, `(${scan(table)})`, table.columns, plain, options));
   if (!needsPass) return;
   async function* content(): AsyncGenerator<Buffer> {
     if (options.spreadsheet) yield Buffer.from('\uFEFF');

@@ -30,25 +30,14 @@ export async function runQuery(
       if (severity === 'error') fail(code, String(problem), place, help);
       warnings.push([index, String(problem)]);
     }
-    const rows = await store(
-      connection,
-      `(${body.query.sql})`,
-      columns,
-      columns.map(({ name }) => ident(name)),
-      into,
-    );
+    const values = columns.map(({ name }) => ident(name));
+    const rows = await store(connection, `(${body.query.sql})`, columns, values, into);
     return { rows, warnings };
   } catch (thrown) {
     if (!(thrown instanceof SqlError)) throw thrown;
     const unfit = parseUnfit(thrown.message);
-    if (unfit)
-      fail(
-        'value-unfit',
-        unfit.complaint,
-        body.casts[unfit.tag] ?? place,
-        'choose a type that holds it, or use round or try_cast in a derive',
-      );
-    return failQuery(thrown, originOf(thrown, body) ?? place);
+    const origin = unfit ? body.casts[unfit.tag] : originOf(thrown, body);
+    return failQuery(thrown, origin ?? place, 'choose a type that holds it, or use round or try_cast in a derive');
   }
 }
 
@@ -60,9 +49,6 @@ export async function preview(
     await prepare(connection, environment, [query]);
     return await firstRows(connection, query.sql, limit);
   } catch (thrown) {
-    const unfit = thrown instanceof SqlError && parseUnfit(thrown.message);
-    return unfit
-      ? fail('value-unfit', unfit.complaint, place, 'choose a type that holds it')
-      : failQuery(thrown, place);
+    return failQuery(thrown, place, 'choose a type that holds it');
   }
 }

@@ -1,7 +1,6 @@
 // SQL that gives a file's values their types, and raises an error at one that does not fit.
 
-import type { PlainTypes } from '../../formats/format.js';
-import { type Finding, type Reader, rawName } from '../../formats/format.js';
+import { type Finding, type PlainTypes, type Reader, rawName } from '../../formats/format.js';
 import { readerFor } from '../../formats/index.js';
 import { asInferred, KIND } from '../../formats/kinds.js';
 import { quickTest } from '../../formats/quick.js';
@@ -87,11 +86,8 @@ export function checkedValue(reading: ColumnConversion): string {
 /** The rows for a query to read at once. The checks are a filter, so that they hold of the columns that it leaves unread too. */
 export async function streamOf(connection: Connection, rows: FileRows): Promise<string> {
   const reader = await readerFor(rows.file);
-  const { from, readings } = typedRows(
-    reader,
-    await reader.relation(connection, rows.file, rows.profile, plainTypes(rows)),
-    rows,
-  );
+  const relation = await reader.relation(connection, rows.file, rows.profile, plainTypes(rows));
+  const { from, readings } = typedRows(reader, relation, rows);
   const checks = readings.flatMap(({ text, fits, quick }) =>
     fits
       ? `CASE ${quick ? `WHEN ${quick.test} THEN true` : ''} WHEN ${text} IS NULL OR (${fits}) THEN true ELSE error('unfit') END`

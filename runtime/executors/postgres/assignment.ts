@@ -1,6 +1,6 @@
 // SQL that assigns a value's text to a column. The server refuses much that it would have to cut, but it rounds
-// numbers, money and times without a word, so each kind of type has a test that nothing was lost.
-import { toPostgres } from '../../formats/postgres/writer.js';
+// numbers, money and times silently, so each kind of type has a test that nothing was lost.
+import { postgresType } from '../../formats/postgres/writer.js';
 import { familyOf, isNumeric, parseType } from '../../sql/types.js';
 import type { BaseType, TargetColumn } from './target-table.js';
 
@@ -85,7 +85,7 @@ function ruleFor(own: string, base: BaseType): Rule {
 }
 
 function toScalar(text: string, own: string, { type, base }: TargetColumn): Assignment {
-  const ownName = toPostgres('', own).name;
+  const ownName = postgresType(own);
   if (base.name === 'json' || base.name === 'jsonb') {
     const isJson = ownName === 'json' || isText(own);
     return { value: `${isJson ? text : `to_json(${text}::${ownName})`}::${base.sql}`, fits: 'true' };
@@ -108,7 +108,7 @@ function itemsOf(text: string, own: string): { readonly items: string; readonly 
   while (tree.kind === 'list') tree = tree.item;
   const type = tree.kind === 'leaf' ? tree.name : 'JSON';
   // A list of lists or of structs arrives as JSON, and any other as an array's literal.
-  if (toPostgres('', own).name !== 'json') return { items: `${text}::text[]`, type, fits: 'true' };
+  if (postgresType(own) !== 'json') return { items: `${text}::text[]`, type, fits: 'true' };
   if (type === 'JSON') {
     const items = `CASE WHEN ${text} IS NOT NULL THEN ARRAY(SELECT json_array_elements_text(${text}::json)) END`;
     return { items, type, fits: 'true' };
@@ -129,7 +129,7 @@ function toArray(text: string, own: string, column: TargetColumn): Assignment {
 
 /** `text` is SQL for a value of the DuckDB type `own`, as `writeForCopy` spelt it. */
 export function assign(text: string, own: string, column: TargetColumn): Assignment {
-  const isSameType = column.type === toPostgres('', own).name;
+  const isSameType = column.type === postgresType(own);
   if (isSameType) return { value: `${text}::${column.type}`, fits: 'true' };
   return column.base.isArray ? toArray(text, own, column) : toScalar(text, own, column);
 }

@@ -16,7 +16,7 @@ export async function checkGenerated(server: Server, { table, incoming, place }:
     const isStored = table.isReadable
       ? `EXISTS (SELECT FROM ${table.only} AS present WHERE ${present} = ${given})`
       : 'false';
-    const [[row] = []] = await server.rows(
+    const row = await server.value(
       `SELECT min(n) FROM ${incoming.name} AS incoming WHERE ${incomingValue(column)} IS NOT NULL AND NOT ${isStored}`,
     );
     if (row !== null)

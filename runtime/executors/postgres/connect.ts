@@ -19,7 +19,7 @@ function configFor(address: Address, transport: Transport): pg.ClientConfig {
     throw new AddressError('connect_timeout is not a whole number', 'give it in seconds');
   if (!['disable', 'prefer', 'require'].includes(channel_binding))
     throw new AddressError(`channel_binding "${channel_binding}" is unknown`, 'set it to disable, prefer or require');
-  const config = {
+  return {
     ...address.config,
     ssl: transport === 'tls' && tlsOptions(address),
     sslnegotiation: transport === 'tls' && sslnegotiation === 'direct' ? ('direct' as const) : ('postgres' as const),
@@ -28,7 +28,6 @@ function configFor(address: Address, transport: Transport): pg.ClientConfig {
     keepAlive: true,
     fallback_application_name: 'forge',
   };
-  return config;
 }
 
 /** `pg` binds the channel where it can, but never insists. This ends any other login before a password is sent. */

@@ -34,9 +34,7 @@ export interface IncomingRows {
 async function configure(server: Server, settings: Record<string, string>): Promise<Record<string, string>> {
   const before: Record<string, string> = {};
   for (const [name, value] of Object.entries(settings))
-    before[name] = String(
-      (await server.rows('SELECT current_setting($1), set_config($1, $2, true)', [name, value]))[0]?.[0],
-    );
+    before[name] = String(await server.value('SELECT current_setting($1), set_config($1, $2, true)', [name, value]));
   return before;
 }
 
@@ -98,15 +96,11 @@ async function failUnfit(
     const { values, from } = selectFitting([column], row, row);
     const outcome = await tryValues(server, `SELECT (${values})::${type} ${from}`);
     if (outcome === 1) continue;
-    const [[text] = []] = await server.rows(`SELECT ${column.name} FROM ${TEXTS} WHERE n = ${row}`);
+    const text = await server.value(`SELECT ${column.name} FROM ${TEXTS} WHERE n = ${row}`);
     const value = text === null ? 'null' : quoted(String(text));
     const reason = typeof outcome === 'number' ? '' : `: ${outcome.message}`;
-    fail(
-      'value-unfit',
-      `${value} in row ${row} does not fit the column ${quoted(name)} of ${table.name}, which is ${type}${reason}`,
-      place,
-      help,
-    );
+    const message = `${value} in row ${row} does not fit the column ${quoted(name)} of ${table.name}, which is ${type}`;
+    fail('value-unfit', message + reason, place, help);
   }
   const reason = await convertRows(server, incoming, row, row);
   return fail('value-unfit', `row ${row} does not fit ${table.name}: ${reason}`, place, help);

@@ -25,7 +25,7 @@ async function requireUpdatable(server: Server, { table, incoming, place }: Tabl
   await server.rows(`ANALYZE ${incoming.name}`);
   const values = key.map(incomingValue).join(', ');
   const from = `FROM ${incoming.name} AS incoming`;
-  const [[repeated] = []] = await server.rows(
+  const repeated = await server.value(
     `SELECT ROW(${values})::text ${from} WHERE ${hasNulls} OR num_nulls(${values}) = 0
      GROUP BY ${values} HAVING count(*) > 1 ORDER BY min(n) LIMIT 1`,
   );
@@ -38,7 +38,7 @@ async function requireUpdatable(server: Server, { table, incoming, place }: Tabl
     );
   for (const column of incoming.columns.filter((each) => each.target.kind === 'identity' && !key.includes(each))) {
     const differs = `${presentValue(column)} <> ${incomingValue(column)}`;
-    const [[row] = []] = await server.rows(
+    const row = await server.value(
       `SELECT n ${from} JOIN ${table.only} AS present ON ${matching(match)} WHERE ${differs} ORDER BY n LIMIT 1`,
     );
     if (row !== undefined)
@@ -56,7 +56,7 @@ async function merge(server: Server, write: TableWrite): Promise<Statement[]> {
   const key = incoming.columns.filter((_, index) =>
     output.key.some((name) => sameName(name, columns[index]?.name ?? '')),
   );
-  const [[hasNulls] = []] = await server.rows(
+  const hasNulls = await server.value(
     `SELECT EXISTS (SELECT FROM ${incoming.name} AS incoming WHERE num_nulls(${key.map(incomingValue)}) > 0)`,
   );
   const match = { key, hasNulls: hasNulls === true };
@@ -65,7 +65,7 @@ async function merge(server: Server, write: TableWrite): Promise<Statement[]> {
   // A unique index within the key makes the server refuse a second row for a hidden one.
   const isInKey = (name: string): boolean => key.some(({ target }) => target.name === name);
   const isUnique = !match.hasNulls && table.uniqueKeys.some((names) => names.every(isInKey));
-  if (table.mayHideRows && !isUnique && Number((await server.rows(insert.expected))[0]?.[0]) > 0)
+  if (table.mayHideRows && !isUnique && Number(await server.value(insert.expected)) > 0)
     fail(
       'database-failed',
       `row security may hide rows of ${table.name} that have the result's keys, so merging could add them twice`,

@@ -1,4 +1,4 @@
-// Finds the tables whose row security policies applied to a query. The server hides rows without a word.
+// Finds the tables whose row security policies applied to a query. The server hides rows silently.
 import pg from 'pg';
 import type { Server } from './server.js';
 

@@ -55,7 +55,7 @@ export class Server {
     }
   }
 
-  /** Puts what goes wrong into words. */
+  /** Turns a server error or a lost connection into a diagnostic. */
   async reportingErrors<T>(
     what: string,
     place: SourceLocation | undefined,
@@ -82,13 +82,16 @@ export class Server {
     return (await this.client.query(query)).rows;
   }
 
+  /** The first column of the first row, or undefined where there is no row. */
+  async value(text: string, values?: readonly string[]): Promise<unknown> {
+    return (await this.rows(text, values))[0]?.[0];
+  }
+
   /** The table's name as SQL: as it is spelt, or else in lower case, as the server would fold it. */
   async find(name: string): Promise<string | undefined> {
     const folded = name.includes('"') ? name : name.toLowerCase();
-    const [[found] = []] = await this.rows('SELECT coalesce(to_regclass($1), to_regclass($2))::text', [
-      tableSql(name),
-      tableSql(folded),
-    ]);
+    const names = [name, folded].map(tableSql);
+    const found = await this.value('SELECT coalesce(to_regclass($1), to_regclass($2))::text', names);
     return (found as string | null) ?? undefined;
   }
 

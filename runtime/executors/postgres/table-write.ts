@@ -1,10 +1,12 @@
 // One output's table: found or created, locked, and paired with the rows that it is to get.
+
 import { fail } from '../../diagnostics/diagnostic.js';
 import { quoted } from '../../diagnostics/wording.js';
-import { toPostgres } from '../../formats/postgres/writer.js';
+import { postgresType } from '../../formats/postgres/writer.js';
 import { findNamed } from '../../plan/names.js';
 import type { Column, PostgresOutput, SourceLocation } from '../../plan/plan.js';
 import { ident } from '../../sql/quote.js';
+import { required } from '../../util/required.js';
 import { copyIncoming, type IncomingColumn, type IncomingRows } from './incoming-rows.js';
 import { type Server, tableSql } from './server.js';
 import { describeTarget, type TargetColumn, type TargetTable } from './target-table.js';
@@ -19,12 +21,15 @@ export interface WriteRequest {
   readonly place: SourceLocation;
 }
 
-export interface TableWrite extends WriteRequest {
+export interface ResolvedRequest extends WriteRequest {
   readonly table: TargetTable;
+}
+
+export interface TableWrite extends ResolvedRequest {
   readonly incoming: IncomingRows;
 }
 
-const definition = ({ name, type }: Column): string => `${ident(name)} ${toPostgres('', type).name}`;
+const definition = ({ name, type }: Column): string => `${ident(name)} ${postgresType(type)}`;
 
 const columnOf = ({ columns }: TargetTable, name: string): TargetColumn | undefined =>
   columns.find((column) => column.name === name) ?? findNamed(columns, name);
@@ -48,7 +53,7 @@ export async function resolveTable(server: Server, { output, columns, place }: W
   const spelt = parts.at(-2);
   if (spelt !== undefined) {
     const folded = output.table.includes('"') ? spelt : spelt.toLowerCase();
-    const [[schema] = []] = await server.rows(
+    const schema = await server.value(
       'SELECT nspname FROM pg_namespace WHERE nspname IN ($1, $2) ORDER BY nspname = $1 DESC',
       [spelt, folded],
     );
@@ -81,19 +86,14 @@ async function withColumns(server: Server, request: WriteRequest, table: TargetT
 }
 
 /** `number` tells this output's temporary table from the others of the transaction. */
-export async function prepareWrite(
-  server: Server,
-  request: WriteRequest,
-  name: string,
-  number: number,
-): Promise<TableWrite> {
+export async function prepareWrite(server: Server, request: ResolvedRequest, number: number): Promise<TableWrite> {
   // Described anew, as the table may have been altered while its lock was awaited.
-  const table = await withColumns(server, request, await describeTarget(server, name));
+  const table = await withColumns(server, request, await describeTarget(server, request.table.name));
   const columns = request.columns.map(
     ({ name, type }, index): IncomingColumn => ({
       name: `c${index}`,
       type,
-      target: columnOf(table, name) as TargetColumn,
+      target: required(columnOf(table, name), `the column ${name}`),
     }),
   );
   const temporary = { name: `pg_temp.forge_incoming_${number}`, columns };

@@ -91,7 +91,7 @@ const TABLE = `
     FROM pg_class c WHERE c.oid = $1::regclass) AS described`;
 
 export async function describeTarget(server: Server, name: string): Promise<TargetTable> {
-  return (await server.rows(TABLE, [name]))[0]?.[0] as TargetTable;
+  return (await server.value(TABLE, [name])) as TargetTable;
 }
 
 export function sharesRows(a: Pick<TargetTable, 'storage'>, b: Pick<TargetTable, 'storage'>): boolean {

@@ -28,7 +28,7 @@ export async function identify(server: Server): Promise<ConnectionIdentity> {
 }
 
 export async function transactionId(server: Server): Promise<string> {
-  return String((await server.rows('SELECT txid_current()'))[0]?.[0]);
+  return String(await server.value('SELECT txid_current()'));
 }
 
 export type TransactionStatus = 'committed' | 'aborted' | 'in progress' | 'unknown';
@@ -37,7 +37,7 @@ export type TransactionStatus = 'committed' | 'aborted' | 'in progress' | 'unkno
 export async function statusOf(server: Server, id: string, waitMs: number): Promise<TransactionStatus> {
   for (let waited = 0; ; waited += POLL_MS) {
     // An id that the server has not reached was lost in a crash or a restore, and asking about it would be an error.
-    const [[status] = []] = await server.rows(
+    const status = await server.value(
       `SELECT CASE WHEN $1::bigint >= txid_current() THEN 'aborted' ELSE coalesce(txid_status($1), 'unknown') END`,
       [id],
     );

@@ -27,8 +27,8 @@ const FIXES: Readonly<Record<string, string>> = {
   '55': 'see what holds the table, and run again',
 };
 
-function helpFor(code: string, { table }: Write, isAboutIt: boolean): string {
-  if (code === '23503' && !isAboutIt) return KEEP_NEEDED_ROWS;
+function helpFor(code: string, { table }: Write, failedTable: 'output' | 'other'): string {
+  if (code === '23503' && failedTable === 'other') return KEEP_NEEDED_ROWS;
   if (code === '23505' && table?.mayHideRows)
     return `deduplicate the task, or if row security hides the row, ${SEE_ALL_ROWS}`;
   return `${FIXES[code] ?? FIXES[code.slice(0, 2)] ?? 'check the server and the table, and run again'}; ${UNCHANGED}`;
@@ -39,7 +39,7 @@ export function failWrite(server: Server, writes: readonly Write[], thrown: unkn
   const { code = '', table: failed } = thrown instanceof pg.DatabaseError ? thrown : ({} as Partial<pg.DatabaseError>);
   const named = writes.find(({ table }) => failed !== undefined && table?.bareName === failed);
   const write = named ?? (writes[0] as Write);
-  const help = helpFor(code, write, named !== undefined);
+  const help = helpFor(code, write, named ? 'output' : 'other');
   return server.reportingErrors(`write ${write.output.table}`, write.place, help, () => Promise.reject(thrown));
 }
 

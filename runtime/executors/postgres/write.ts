@@ -6,13 +6,9 @@ import { changedRows, changesRows, type ForeignKey, foreignKeysTo, pointsAt } fr
 import { MODES } from './modes.js';
 import type { Server } from './server.js';
 import { asOneStatement, type Statement } from './statements.js';
-import { prepareWrite, type TableWrite, type WriteRequest } from './table-write.js';
-import { sharesRows, type TargetTable } from './target-table.js';
+import { prepareWrite, type ResolvedRequest, type TableWrite } from './table-write.js';
+import { sharesRows } from './target-table.js';
 import { failWrite, KEEP_NEEDED_ROWS, SEE_ALL_ROWS, UNCHANGED, writing } from './write-errors.js';
-
-export interface ResolvedRequest extends WriteRequest {
-  readonly table: TargetTable;
-}
 
 interface Step extends Statement {
   readonly write: TableWrite;
@@ -68,11 +64,8 @@ async function execute(server: Server, steps: readonly [Step, ...Step[]]): Promi
     if (steps.length === 1) return [(await server.client.query(steps[0].sql)).rowCount ?? 0];
     return ((await server.rows(asOneStatement(steps)))[0] ?? []).map(Number);
   } catch (thrown) {
-    return failWrite(
-      server,
-      steps.map(({ write }) => write),
-      thrown,
-    );
+    const writes = steps.map(({ write }) => write);
+    return failWrite(server, writes, thrown);
   }
 }
 
@@ -89,13 +82,10 @@ async function runSteps(server: Server, steps: readonly Step[], keys: readonly F
   const [first, ...rest] = steps;
   if (!first) return [];
   const expected: number[] = [];
-  for (const {
-    write: { table },
-    expected: query,
-    verb,
-  } of steps) {
-    const canCount = table.maySkipRows && (table.isReadable || verb === 'insert');
-    expected.push(canCount ? Number((await server.rows(query))[0]?.[0]) : 0);
+  for (const step of steps) {
+    const { table } = step.write;
+    const canCount = table.maySkipRows && (table.isReadable || step.verb === 'insert');
+    expected.push(canCount ? Number(await server.value(step.expected)) : 0);
   }
   const dependents = [...new Set(steps.map(({ write }) => write))].flatMap((write) => dependentsOf(write, keys));
   const oids = [...new Set(dependents.flatMap(({ storage }) => storage))];
@@ -135,10 +125,8 @@ async function planSteps(
   writes: readonly TableWrite[],
   keys: readonly ForeignKey[],
 ): Promise<Step[][]> {
-  const emptied = freeToEmpty(
-    writes.filter(({ output }) => output.mode === 'replace'),
-    keys,
-  );
+  const replaced = writes.filter(({ output }) => output.mode === 'replace');
+  const emptied = freeToEmpty(replaced, keys);
   const refersTo = (key: ForeignKey, { table }: TableWrite): boolean => sharesRows(key.child, table);
   // The server takes no table with rules as a part of a larger statement.
   const isLinked = (write: TableWrite): boolean =>
@@ -169,7 +157,7 @@ async function planSteps(
   return [emptying, together, ...apart];
 }
 
-async function inheritanceWarnings(_server: Server, { table, output, place }: TableWrite): Promise<Diagnostic[]> {
+function inheritanceWarnings({ table, output, place }: TableWrite): Diagnostic[] {
   if (table.heirs.length === 0 || table.isView || output.mode === 'append') return [];
   const heirs = listed(table.heirs.map(({ name }) => name));
   const message = `a query of ${table.name} also gives the rows of ${heirs}, which inherit from it and are left as they are`;
@@ -188,7 +176,7 @@ export async function writeTables(server: Server, requests: readonly ResolvedReq
     await writing(server, request, () => server.rows(`LOCK TABLE ${request.table.only} IN SHARE ROW EXCLUSIVE MODE`));
   const writes: TableWrite[] = [];
   for (const [number, request] of requests.entries())
-    writes.push(await writing(server, request, () => prepareWrite(server, request, request.table.name, number)));
+    writes.push(await writing(server, request, () => prepareWrite(server, request, number)));
   const hidden = writes.find(({ table, output }) => table.mayHideRows && output.mode === 'replace');
   if (hidden)
     fail(
@@ -198,10 +186,8 @@ export async function writeTables(server: Server, requests: readonly ResolvedReq
       SEE_ALL_ROWS,
     );
 
-  const keys = await foreignKeysTo(
-    server,
-    writes.map(({ table }) => table),
-  );
+  const tables = writes.map(({ table }) => table);
+  const keys = await foreignKeysTo(server, tables);
   const warnings: Diagnostic[] = [];
   await server.rows('SET CONSTRAINTS ALL DEFERRED');
   for (const steps of await planSteps(server, writes, keys)) warnings.push(...(await runSteps(server, steps, keys)));
@@ -209,7 +195,7 @@ export async function writeTables(server: Server, requests: readonly ResolvedReq
   for (const write of writes)
     warnings.push(
       ...(await writing(server, write, () => checkGenerated(server, write))),
-      ...(await inheritanceWarnings(server, write)),
+      ...inheritanceWarnings(write),
     );
   return { writes, warnings };
 }

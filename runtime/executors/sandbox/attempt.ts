@@ -4,8 +4,13 @@ import { once } from 'node:events';
 import { constants } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Secrets } from '../../diagnostics/secrets.js';
-import type { Listeners } from '../command-job.js';
-import { type CommandJob, type CommandOutcome, DEFAULT_MEMORY, type ExceededLimit } from '../command-job.js';
+import {
+  type CommandJob,
+  type CommandOutcome,
+  DEFAULT_MEMORY,
+  type ExceededLimit,
+  type Listeners,
+} from '../command-job.js';
 import { fillFolder, findCreated, removeFolder } from './attempt-folder.js';
 import type { Backend } from './backend.js';
 import { Capture } from './capture.js';
@@ -36,10 +41,10 @@ async function supervise(
   { backend, pipes, spawner, signal }: AttemptResources,
 ): Promise<{ exitCode: number; breach?: ExceededLimit }> {
   const streams = [await pipes.open(), await pipes.open()] as const;
-  const hasLifeline = backend.wrappers === 0;
+  const lacksNamespace = backend.wrappers === 0;
   const before = recentPids();
   const drained = Promise.all(streams.map(({ reader }) => once(reader, 'close')));
-  const child = await (hasLifeline ? spawner.spawn(line, streams) : spawner.fork(line, streams)).catch(
+  const child = await (lacksNamespace ? spawner.spawn(line, streams) : spawner.fork(line, streams)).catch(
     (thrown: Error) => {
       for (const stream of streams) stream.closeWriter();
       for (const { reader } of streams) reader.destroy();
@@ -53,7 +58,7 @@ async function supervise(
   let isRunning = true;
   const kill = (): void => {
     if (!isRunning) return;
-    if (backend.wrappers === 0) tree.signal('SIGKILL');
+    if (lacksNamespace) tree.signal('SIGKILL');
     child.kill();
   };
   const breached = (limit: ExceededLimit): void => {
@@ -76,7 +81,8 @@ async function supervise(
   const watch = setInterval(() => {
     const members = tree.members();
     // Without a namespace, the launcher's watchdog is a member too. With one, the relay to models is.
-    if (members.length > job.limits.processes + Number(hasLifeline || job.models !== undefined)) breached('processes');
+    if (members.length > job.limits.processes + Number(lacksNamespace || job.models !== undefined))
+      breached('processes');
     else if (tree.memoryOf(members) > (job.limits.memory ?? DEFAULT_MEMORY)) breached('memory');
   }, WATCH_EVERY_MS);
   let grace: NodeJS.Timeout | undefined;
@@ -89,7 +95,7 @@ async function supervise(
 
   const [code, killedBy = 'SIGKILL'] = await child.ended;
   for (const stream of streams) stream.closeWriter();
-  if (backend.wrappers === 0) kill();
+  if (lacksNamespace) kill();
   isRunning = false;
   clearInterval(watch);
   clearTimeout(grace);
@@ -131,12 +137,12 @@ export async function runAttempt(job: CommandJob, resources: AttemptResources): 
     for (const capture of captures) capture.end(isCut ? 'cut' : 'whole');
     const { exitCode, breach } = await supervised;
     const created = job.creates.map((path, index) => findCreated(layout, path, `${job.folder}.created-${index}`));
-    const isFlood = created.reduce((total, file) => total + (file.bytes ?? 0), 0) > job.limits.output;
+    const isTooLarge = created.reduce((total, file) => total + (file.bytes ?? 0), 0) > job.limits.output;
     const tails = { stdout: captures[0].tail, stderr: captures[1].tail };
     return {
       sandbox: backend.name,
       exitCode,
-      breach: breach ?? (isFlood ? 'output' : undefined),
+      breach: breach ?? (isTooLarge ? 'output' : undefined),
       stdout,
       stderr,
       data,

@@ -1,4 +1,4 @@
-// A shell that stays, and forks one sandbox after another. A fork of Node costs as much as a small command.
+// A long-lived shell that forks one sandbox after another. Forking Node itself costs as much as a small command.
 import { createInterface } from 'node:readline';
 import type { Readable } from 'node:stream';
 import { type CommandLine, type ExitStatus, type GroupLeader, startGroup, WATCHDOG } from './process-group.js';
@@ -42,10 +42,10 @@ export class Forker {
     return this.shell.pid;
   }
 
-  run(order: string): Promise<ExitStatus> {
+  run(script: string): Promise<ExitStatus> {
     return new Promise((resolve) => {
       this.#onEnd = resolve;
-      this.shell.stdin?.write(order);
+      this.shell.stdin?.write(script);
     });
   }
 

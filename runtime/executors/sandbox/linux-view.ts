@@ -26,9 +26,7 @@ const NAME_LOOKUP = ['/etc/resolv.conf', '/etc/hosts'];
 const exists = (path: string): boolean => lstatSync(path, { throwIfNoEntry: false }) !== undefined;
 const isUnder = (folder: string, path: string): boolean => path === folder || path.startsWith(`${folder}/`);
 
-export function isSystemPath(path: string): boolean {
-  return SYSTEM.some((folder) => isUnder(folder, path));
-}
+const isSystemPath = (path: string): boolean => SYSTEM.some((folder) => isUnder(folder, path));
 
 function mountUnchanged(path: string): Mount {
   return lstatSync(path).isSymbolicLink()

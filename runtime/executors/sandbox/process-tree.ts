@@ -1,6 +1,8 @@
 // The processes under a command. The kernel limits neither root's process count nor a tree's total memory, so they are watched.
+
 import { spawnSync } from 'node:child_process';
 import { closeSync, openSync, readdirSync, readSync } from 'node:fs';
+import { ignoreErrors } from '../../util/owner.js';
 
 interface Process {
   readonly parent: number;
@@ -112,11 +114,7 @@ export class ProcessTree {
   }
 }
 
-/** A negative id is a process group. One that is gone already is no matter. */
+/** A negative id is a process group. A process that has already ended is ignored. */
 export function sendSignal(pid: number, name: NodeJS.Signals): void {
-  try {
-    process.kill(pid, name);
-  } catch {
-    // It has ended.
-  }
+  ignoreErrors(() => process.kill(pid, name));
 }

@@ -4,31 +4,25 @@ import { type Backend, type Launch, requireTool } from './backend.js';
 import { inPlace } from './in-place.js';
 
 const SYSTEM = [
-  ...[
-    '/usr',
-    '/bin',
-    '/sbin',
-    '/System/Library',
-    '/System/Cryptexes',
-    '/System/Volumes/Preboot/Cryptexes',
-    '/Library/Apple',
-    '/Library/Frameworks',
-  ],
-  ...[
-    '/Library/Developer',
-    '/Applications/Xcode.app',
-    '/private/etc/ssl',
-    '/private/var/db/dyld',
-    '/private/var/db/timezone',
-    '/private/var/select',
-  ],
-  ...[
-    '/opt/homebrew/bin',
-    '/opt/homebrew/lib',
-    '/opt/homebrew/opt',
-    '/opt/homebrew/Cellar',
-    '/opt/homebrew/etc/openssl@3',
-  ],
+  '/usr',
+  '/bin',
+  '/sbin',
+  '/System/Library',
+  '/System/Cryptexes',
+  '/System/Volumes/Preboot/Cryptexes',
+  '/Library/Apple',
+  '/Library/Frameworks',
+  '/Library/Developer',
+  '/Applications/Xcode.app',
+  '/private/etc/ssl',
+  '/private/var/db/dyld',
+  '/private/var/db/timezone',
+  '/private/var/select',
+  '/opt/homebrew/bin',
+  '/opt/homebrew/lib',
+  '/opt/homebrew/opt',
+  '/opt/homebrew/Cellar',
+  '/opt/homebrew/etc/openssl@3',
 ];
 
 const BASE = `(version 1)

@@ -19,7 +19,7 @@ export class Spawner {
   #idle: Forker[] = [];
   #isClosed = false;
 
-  /** For a command whose strays only the end of its group will stop. It must start with `WATCHDOG`. */
+  /** For a command with no namespace, whose stray processes end only with its group. It must start with `WATCHDOG`. */
   async spawn(line: CommandLine, pipes: readonly Pipe[]): Promise<Started> {
     const child = await startGroup(line, ['ignore', ...pipes.map(({ writer }) => writer)]);
     return {
@@ -33,13 +33,13 @@ export class Spawner {
 
   /** For a sandbox that leaves nothing behind, so that its group can serve the next. */
   async fork(line: CommandLine, [stdout, stderr]: readonly [Pipe, Pipe]): Promise<Started> {
-    const order = scriptFor(line, stdout.path, stderr.path);
+    const script = scriptFor(line, stdout.path, stderr.path);
     this.#idle = this.#idle.filter(({ hasEnded: isSpent }) => !isSpent);
     const forker = this.#idle.pop() ?? (await Forker.start());
     return {
       group: forker.pid,
       above: 1,
-      ended: forker.run(order),
+      ended: forker.run(script),
       kill: () => forker.kill(),
       release: () => (this.#isClosed ? forker.kill() : this.#idle.push(forker)),
     };

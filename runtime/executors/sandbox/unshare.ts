@@ -104,31 +104,12 @@ export const unshare: Backend = {
     }
     writeFileSync(join(folder, 'fstab'), table.map((fields) => `${fields.map(encode).join(' ')} 0 0\n`).join(''));
 
+    const namespaces = ['--user', '--map-root-user', '--mount', '--pid', '--ipc', '--uts'];
+    if (!network) namespaces.push('--net');
+    const script = `PATH=${SYSTEM_FOLDERS.join(':')}\n${SETUP}`;
     const argv = [
-      ...[
-        setpriv,
-        '--pdeathsig',
-        'KILL',
-        unshare,
-        '--user',
-        '--map-root-user',
-        '--mount',
-        '--pid',
-        '--ipc',
-        '--uts',
-        ...(network ? [] : ['--net']),
-        '--fork',
-        '--kill-child',
-      ],
-      ...[
-        '/bin/sh',
-        '-c',
-        `PATH=${SYSTEM_FOLDERS.join(':')}\n${SETUP}`,
-        'sh',
-        root,
-        join(folder, 'fstab'),
-        join(WORK, layout.start),
-      ],
+      ...[setpriv, '--pdeathsig', 'KILL', unshare, ...namespaces, '--fork', '--kill-child'],
+      ...['/bin/sh', '-c', script, 'sh', root, join(folder, 'fstab'), join(WORK, layout.start)],
       ...[(!network && findOnPath('ip', SYSTEM_FOLDERS)) || '', ...remounts, '--'],
     ];
     return { argv, work: WORK, tmp: '/tmp' };

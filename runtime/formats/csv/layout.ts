@@ -4,8 +4,7 @@ import { fail } from '../../diagnostics/diagnostic.js';
 import { counted, quoted } from '../../diagnostics/wording.js';
 import type { ReadOptions } from '../../plan/plan.js';
 import { encodingOf, textOf, UTF8 } from '../decode.js';
-import type { InputFile, Note } from '../format.js';
-import { placeOf } from '../format.js';
+import { failSource, type InputFile, type Note, placeOf, type ReadMode } from '../format.js';
 import { columnNames, findStart, hasHeader, isBlank, isEmptyRow, noteSkipped } from '../header.js';
 import { inMib, READ_LIMITS } from '../limits.js';
 import { findDelimiter } from './delimiter.js';
@@ -61,10 +60,9 @@ async function headOf(file: InputFile, encoding: string, skip: number): Promise<
   return { head, isWhole: true };
 }
 
-/** `thorough` is for a file that DuckDB has refused. */
-export async function readLayout(file: InputFile, options: ReadOptions, thorough: boolean): Promise<Layout> {
+export async function readLayout(file: InputFile, options: ReadOptions, mode: ReadMode): Promise<Layout> {
   const notes: Note[] = [];
-  const encoding = await encodingOf(file, options.encoding, thorough, notes);
+  const encoding = await encodingOf(file, options.encoding, mode, notes);
   const { head, isWhole } = await headOf(file, encoding, options.skip ?? 0);
   const announced = options.exact ? undefined : /^"?sep=([^"\r\n])"?[,;\t]*[\r\n]/i.exec(head)?.[1];
   const skipped = options.skip ?? (announced ? 1 : 0);
@@ -75,17 +73,15 @@ export async function readLayout(file: InputFile, options: ReadOptions, thorough
     notes.push({ text: `fields are separated by ${quoted(delimiter)}` });
 
   const records = parse(delimiter);
-  const isTold = options.skip !== undefined || options.header === false;
-  const start = isTold
+  const isDeclared = options.skip !== undefined || options.header === false;
+  const start = isDeclared
     ? { index: records.findIndex((record) => !isEmptyRow(record)), isSure: true }
     : findStart(records);
   const rows = records.slice(Math.max(0, start.index));
   const [first] = rows;
   if (!first || (isEmptyRow(first) && !first.error))
-    fail(
-      'source-invalid',
+    failSource(
       `${file.shown} is empty${skipped > 0 ? ` after the ${counted(skipped, 'line')} skipped` : ''}`,
-      undefined,
       'it needs at least a header',
     );
   if (!start.isSure)
@@ -129,7 +125,7 @@ export async function readLayout(file: InputFile, options: ReadOptions, thorough
     width,
     needed,
     // DuckDB takes the first line end that it meets, in quotes or not, for that of the file, and then finds no rows.
-    untidy: thorough || encoding !== UTF8 || spaced || first.line > 1 || /[\r\n]/.test(first.text),
+    untidy: mode === 'thorough' || encoding !== UTF8 || spaced || first.line > 1 || /[\r\n]/.test(first.text),
     keepsEmptyRows: Boolean(options.exact || options.keepsEmptyRows),
   };
   const given = header ? first.fields : first.fields.map(() => '');

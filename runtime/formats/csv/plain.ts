@@ -1,4 +1,4 @@
-// Most large files hold only plain numbers and dates. Proving that from the bytes costs far less than SQL on each value.
+// Most large files hold only plain numbers and dates. Verifying that from the bytes costs far less than SQL on each value.
 import { type Connection, firstRow } from '../../sql/connection.js';
 import { builtins, onThread } from '../../util/on-thread.js';
 import type { InputFile } from '../format.js';

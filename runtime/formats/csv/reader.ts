@@ -1,14 +1,23 @@
 // DuckDB reads a clean file where it lies. Whatever it refuses, or would misread, is tidied into a copy first.
 
 import { closeSync, openSync, readSync, rmSync } from 'node:fs';
-import { fail } from '../../diagnostics/diagnostic.js';
 import { counted } from '../../diagnostics/wording.js';
 import type { ReadOptions } from '../../plan/plan.js';
 import type { Connection } from '../../sql/connection.js';
 import { filePath, literal, literalList } from '../../sql/quote.js';
+import { required } from '../../util/required.js';
 import { compressionOf } from '../bytes.js';
-import type { PlainTypes } from '../format.js';
-import { type InputFile, type KnownColumns, type Profile, placeOf, type Reader, rawName } from '../format.js';
+import {
+  failSource,
+  type InputFile,
+  type KnownColumns,
+  type PlainTypes,
+  type Profile,
+  placeOf,
+  type Reader,
+  type ReadMode,
+  rawName,
+} from '../format.js';
 import { withoutEmptyColumns } from '../header.js';
 import { CSV_SIZES } from '../limits.js';
 import { normalizedCopy } from '../normalized-copy.js';
@@ -62,16 +71,16 @@ async function profile(
   file: InputFile,
   options: ReadOptions,
   known: KnownColumns,
-  thorough = false,
+  mode: ReadMode,
 ): Promise<Profile> {
-  const { names, unnamed, sample, notes, ...layout } = await readLayout(file, options, thorough);
+  const { names, unnamed, sample, notes, ...layout } = await readLayout(file, options, mode);
   const untidy = layout.dialect.untidy || (names.length === 1 && !options.exact && mayEndBlank(file));
-  if (untidy && !thorough) return profile(connection, file, options, known, true);
+  if (untidy && mode === 'quick') return profile(connection, file, options, known, 'thorough');
   const plain = options.exact ? undefined : await plainKinds(connection, file, layout.dialect);
   const dialect = { ...layout.dialect, isFilled: plain && true };
   const passed = { empty: 0 };
   // The copy is made afresh, as that is what counts the empty rows.
-  if (thorough) rmSync(file.spare, { force: true });
+  if (mode === 'thorough') rmSync(file.spare, { force: true });
   const relation = await relationOf(file, dialect, { passed });
   if (passed.empty > 0) notes.push({ text: `left out ${counted(passed.empty, 'empty row')}`, option: 'the rows' });
   const rows = sample.map(({ fields }) => fields);
@@ -84,7 +93,7 @@ async function profile(
   return { dialect, findings: withoutEmptyColumns(found, unnamed, notes), notes };
 }
 
-const dialectOf = (profile: Profile): CsvDialect => profile.dialect as CsvDialect;
+const dialectOf = (profile: Profile): CsvDialect => required(profile.dialect, 'the dialect of a CSV file');
 
 export const csvReader: Reader = {
   profile,
@@ -92,15 +101,13 @@ export const csvReader: Reader = {
   relation: (_connection, file, profile, plain) => relationOf(file, dialectOf(profile), { plain }),
   convert: convertText,
 
-  explain: async (file, problem) =>
-    fail(
-      'source-invalid',
+  explain: (file, problem) =>
+    failSource(
       `cannot read ${file.shown}: ${problem.summary.replaceAll(file.spare, file.shown)}`,
-      undefined,
       'check its delimiter, quotes and line ends',
     ),
 
-  async locate(_connection, file, profile, row): ReturnType<Reader['locate']> {
+  async locate(_connection, file, profile, row): ReturnType<Required<Reader>['locate']> {
     let remaining = row;
     for await (const rows of dataRows(file, dialectOf(profile))) {
       const record = rows[remaining];

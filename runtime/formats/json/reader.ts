@@ -1,17 +1,24 @@
-import { fail } from '../../diagnostics/diagnostic.js';
 import { quoted } from '../../diagnostics/wording.js';
 import { findNamed, foldName } from '../../plan/names.js';
 import type { ReadOptions } from '../../plan/plan.js';
 import { type Connection, firstRow } from '../../sql/connection.js';
-import type { Conversion } from '../../sql/exact-cast.js';
-import { convert, survivesDouble } from '../../sql/exact-cast.js';
+import { type Conversion, convert, survivesDouble } from '../../sql/exact-cast.js';
 import { filePath, literal, literalList } from '../../sql/quote.js';
 import { parseType, type TypeTree } from '../../sql/types.js';
 import { evidentEncoding } from '../../util/encoding.js';
-import { bytesOf, compressionOf } from '../bytes.js';
+import { required } from '../../util/required.js';
+import { compressionOf, firstChunkOf } from '../bytes.js';
 import { encodingOf, textOf, UTF8 } from '../decode.js';
-import type { JsonLayout, Note } from '../format.js';
-import { type Finding, type InputFile, type Profile, type Reader, rawName } from '../format.js';
+import {
+  type Finding,
+  failSource,
+  type InputFile,
+  type JsonLayout,
+  type Note,
+  type Profile,
+  type Reader,
+  rawName,
+} from '../format.js';
 import { KIND, kindOf, NUMBER_KINDS, TIME_KINDS } from '../kinds.js';
 import { inMib, READ_LIMITS } from '../limits.js';
 import { normalizedCopy } from '../normalized-copy.js';
@@ -55,42 +62,29 @@ async function layoutOf(
   options: ReadOptions,
   notes: Note[],
 ): Promise<JsonLayout> {
-  const encoding = await encodingOf(file, options.encoding, true, notes);
+  const encoding = await encodingOf(file, options.encoding, 'thorough', notes);
   const { isOneObject, isEmpty, length } = await outlineOf(file, encoding);
-  if (isEmpty && file.format === 'json')
-    fail('source-invalid', `${file.shown} is empty`, undefined, 'a file with no rows holds []');
-  let isMarked = false;
-  for await (const bytes of bytesOf(file)) {
-    isMarked = evidentEncoding(bytes) !== undefined;
-    break;
-  }
+  if (isEmpty && file.format === 'json') failSource(`${file.shown} is empty`, 'a file with no rows holds []');
+  const isMarked = evidentEncoding(await firstChunkOf(file)) !== undefined;
   const isDocument = isOneObject && file.format === 'json';
   if (isDocument && length > READ_LIMITS.jsonDocumentBytes)
-    fail(
-      'source-invalid',
+    failSource(
       `${file.shown} is one object of more than ${inMib(READ_LIMITS.jsonDocumentBytes)}`,
-      undefined,
       'export its rows as an array, or as JSON Lines',
     );
   const objectBytes = Math.max(READ_LIMITS.jsonRowBytes, isDocument ? 3 * length : 0);
   const layout = { encoding, isCopied: isMarked || encoding !== UTF8, objectBytes };
   if (!isDocument && options.rows !== undefined && options.rows !== '.')
-    fail(
-      'source-invalid',
+    failSource(
       `${file.shown} is not one object, so it has no key ${quoted(options.rows)}`,
-      undefined,
       'remove rows from the source',
     );
   if (!isDocument) return layout;
-  return {
-    ...layout,
-    rowsKey: rowsKeyOf(file, await shapeOf(connection, file, await recordsOf(file, layout)), options.rows, notes),
-  };
+  const document = await shapeOf(connection, file, await recordsOf(file, layout));
+  return { ...layout, rowsKey: rowsKeyOf(file, document, options.rows, notes) };
 }
 
-function pointersOf(names: readonly string[]): string {
-  return literalList(names.map(pointerTo));
-}
+const pointersOf = (names: readonly string[]): string => literalList(names.map(pointerTo));
 
 async function shapeOf(connection: Connection, file: InputFile, records: string): Promise<JsonShape> {
   const structures = await connection.rows(
@@ -101,14 +95,12 @@ async function shapeOf(connection: Connection, file: InputFile, records: string)
   let shape: JsonShape = { leaves: [] };
   for (const [plain, wide, position, areObjects] of structures) {
     if (!areObjects)
-      fail(
-        'source-invalid',
+      failSource(
         `${file.shown} holds rows that are not objects, from about row ${position}`,
-        undefined,
         'each row must be an object such as {"id": 1}',
       );
-    shape = mergeShapes(shape, parseStructure(String(plain), false));
-    if (wide !== null) shape = mergeShapes(shape, parseStructure(String(wide), true));
+    shape = mergeShapes(shape, parseStructure(String(plain), 'types'));
+    if (wide !== null) shape = mergeShapes(shape, parseStructure(String(wide), 'wide'));
   }
   return shape;
 }
@@ -119,13 +111,10 @@ async function kindsOf(connection: Connection, records: string, names: readonly 
     (_, index) =>
       `types[${index + 1}] AS type${index}, texts[${index + 1}] AS text${index}, ltrim(texts[${index + 1}], '${MARK}') AS bare${index}`,
   );
-  const kinds = names.map(
-    (
-      _,
-      index,
-    ) => `bit_or(CASE WHEN text${index} IS NULL OR type${index} IN ('OBJECT', 'ARRAY') THEN 0 WHEN type${index} = 'BOOLEAN' THEN ${KIND.boolean}
-      WHEN type${index} = 'VARCHAR' AND text${index} = bare${index} THEN ${kindOf(`text${index}`, TIME_KINDS)} ELSE ${kindOf(`bare${index}`, NUMBER_KINDS)} END)`,
-  );
+  const kindAt = (index: number): string =>
+    `CASE WHEN text${index} IS NULL OR type${index} IN ('OBJECT', 'ARRAY') THEN 0 WHEN type${index} = 'BOOLEAN' THEN ${KIND.boolean}
+      WHEN type${index} = 'VARCHAR' AND text${index} = bare${index} THEN ${kindOf(`text${index}`, TIME_KINDS)} ELSE ${kindOf(`bare${index}`, NUMBER_KINDS)} END`;
+  const kinds = names.map((_, index) => `bit_or(${kindAt(index)})`);
   const pointers = pointersOf(names);
   const values = `SELECT json_type(record, ${pointers}) AS types, json_extract_string(record, ${pointers}) AS texts FROM (${records})`;
   return (
@@ -147,21 +136,14 @@ export const jsonReader: Reader = {
     const records = await recordsOf(file, json);
     const fields = (await shapeOf(connection, file, records)).fields ?? [];
     if (fields.length > READ_LIMITS.columns)
-      fail(
-        'source-invalid',
+      failSource(
         `${file.shown} has ${fields.length} keys, and the limit is ${READ_LIMITS.columns}`,
-        undefined,
         'its rows must be objects with the same keys',
       );
     const names = fields.map(([name]) => name);
     const twin = names.find((name, index) => names.findIndex((other) => foldName(other) === foldName(name)) < index);
     if (twin !== undefined)
-      fail(
-        'source-invalid',
-        `${file.shown} has keys that differ only in case: ${quoted(twin)}`,
-        undefined,
-        'spell the key one way',
-      );
+      failSource(`${file.shown} has keys that differ only in case: ${quoted(twin)}`, 'spell the key one way');
     const kinds =
       names.length > 0 && (!known.only || options.dateFormat) ? await kindsOf(connection, records, names) : [];
     const findings = fields.map(([name, shape], index): Finding => {
@@ -169,28 +151,23 @@ export const jsonReader: Reader = {
       return { name: name || EMPTY_KEY, position: index, kinds: kinds[index], shape: nests ? shape : undefined };
     });
     if (options.dateFormat === undefined || names.length === 0) return { findings, notes, json };
-    // JSON has numbers of its own, and a string is taken for a date in another spelling only on the user's word.
+    // JSON has numbers of its own, and a string is taken for a date in another spelling only where date_format says so.
     const sampled = findings.map((finding) => ({
       finding,
       sample: [],
       type: findNamed(known.typed, finding.name)?.type ?? (known.only ? 'VARCHAR' : undefined),
     }));
-    const read = await withReadings(
-      connection,
-      await this.relation(connection, file, { findings, json }),
-      sampled,
-      options,
-      false,
-    );
-    const told = read.map((finding) => ({
+    const relation = await this.relation(connection, file, { findings, json });
+    const read = await withReadings(connection, relation, sampled, options, 'point');
+    const declared = read.map((finding) => ({
       ...finding,
       readings: finding.readings?.filter(({ spelling }) => spelling === options.dateFormat),
     }));
-    return { findings: told, notes, json };
+    return { findings: declared, notes, json };
   },
 
   async relation(_connection, file, { findings, json }): Promise<string> {
-    const records = await recordsOf(file, json as JsonLayout);
+    const records = await recordsOf(file, required(json, 'the layout of a JSON file'));
     const texts = `json_extract_string(record, ${pointersOf(findings.map(({ name }) => (name === EMPTY_KEY ? '' : name)))})`;
     const columns = findings.map((_, index) => `replace(texts[${index + 1}], '${MARK}', '') AS ${rawName(index)}`);
     return findings.length > 0
@@ -211,14 +188,12 @@ export const jsonReader: Reader = {
     };
   },
 
-  async explain(file, problem): Promise<never> {
+  explain(file, problem): never {
     const detail = problem.summary
       .replace(/ in file ".*?"/, '')
       .replace(/\. (Try|Did).*/, '')
       .trim();
     const help = file.format === 'jsonl' ? 'each line must be one JSON object' : 'it must be an array of objects';
-    return fail('source-invalid', `cannot read ${file.shown}: ${detail}`, undefined, help);
+    return failSource(`cannot read ${file.shown}: ${detail}`, help);
   },
-
-  locate: async () => undefined,
 };

@@ -1,7 +1,7 @@
 // Finds the rows of a JSON file that is one object.
 import { fail } from '../../diagnostics/diagnostic.js';
 import { listed, quoted } from '../../diagnostics/wording.js';
-import type { InputFile, Note } from '../format.js';
+import { failSource, type InputFile, type Note } from '../format.js';
 import type { JsonShape } from './shape.js';
 
 function listsIn({ fields = [] }: JsonShape, above: readonly string[]): { path: string[]; holdsObjects: boolean }[] {
@@ -30,10 +30,8 @@ export function rowsKeyOf(
   if (wanted !== undefined)
     return (
       lists.find(({ path }) => path.join('.') === wanted)?.path ??
-      fail(
-        'source-invalid',
+      failSource(
         `${file.shown} has no list of objects under ${quoted(wanted)}`,
-        undefined,
         names.length > 0 ? `it has one under ${listed(names)}` : 'remove rows',
       )
     );

@@ -24,14 +24,14 @@ const LEAVES: Readonly<Record<string, Leaf>> = {
   JSON: 'mixed',
 };
 
-/** Reads what `json_structure` prints. With `findsWide`, its wide integers were made text, and only those count. */
-export function parseStructure(structure: string, findsWide: boolean): JsonShape {
+/** Reads what `json_structure` prints. In the `wide` pass, wide integers were made text, and only those count. */
+export function parseStructure(structure: string, pass: 'types' | 'wide'): JsonShape {
   const read = (value: unknown): JsonShape => {
     if (Array.isArray(value)) return { leaves: [], item: read(value[0]) };
     if (typeof value === 'object' && value)
       return { leaves: [], fields: Object.entries(value).map(([key, child]) => [key.slice(1), read(child)]) };
     const leaf = LEAVES[String(value)];
-    if (findsWide) return { leaves: leaf === 'text' || leaf === 'mixed' ? ['wide'] : [] };
+    if (pass === 'wide') return { leaves: leaf === 'text' || leaf === 'mixed' ? ['wide'] : [] };
     return { leaves: leaf ? [leaf] : [] };
   };
   // JavaScript would move keys such as "2024" to the front, so each key gets a first character that is no digit.

@@ -1,7 +1,5 @@
-// One pass over JSON's text before DuckDB sees it, whose parser would overflow its stack on deep nesting.
-import { fail } from '../../diagnostics/diagnostic.js';
 import { textOf } from '../decode.js';
-import type { InputFile } from '../format.js';
+import { failSource, type InputFile } from '../format.js';
 import { READ_LIMITS } from '../limits.js';
 
 export interface JsonOutline {
@@ -29,10 +27,8 @@ export async function outlineOf(file: InputFile, encoding: string): Promise<Json
       else if (mark === '{' || mark === '[') {
         if (depth === 0) values++;
         if (++depth > READ_LIMITS.nesting)
-          fail(
-            'source-invalid',
+          failSource(
             `line ${line} of ${file.shown} nests more than ${READ_LIMITS.nesting} deep`,
-            undefined,
             'check that its brackets close',
           );
       }

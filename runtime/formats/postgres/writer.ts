@@ -3,10 +3,11 @@ import type { Connection } from '../../sql/connection.js';
 import { convertOrRaise, shown } from '../../sql/exact-cast.js';
 import { ident, literal } from '../../sql/quote.js';
 import { familyOf, parseType } from '../../sql/types.js';
+import { copyTo, jsonText } from '../copy-to.js';
 import { TYPES } from './types.js';
 
 /** The type that holds a column there, and DuckDB's SQL for its text. */
-export function toPostgres(sql: string, type: string): { name: string; text: string } {
+function toPostgres(sql: string, type: string): { name: string; text: string } {
   const tree = parseType(type);
   if (tree.kind === 'list' && tree.item.kind === 'leaf') {
     const item = toPostgres('__forge_item', tree.item.name);
@@ -16,7 +17,7 @@ export function toPostgres(sql: string, type: string): { name: string; text: str
       text: `CASE WHEN ${sql} IS NOT NULL THEN '{' || coalesce(array_to_string(${items}, ','), '') || '}' END`,
     };
   }
-  if (tree.kind !== 'leaf') return { name: 'json', text: `to_json(${sql})::VARCHAR` };
+  if (tree.kind !== 'leaf') return { name: 'json', text: jsonText(sql, type) };
   if (type === 'BLOB') return { name: 'bytea', text: `'\\x' || hex(${sql})` };
   const text = `CAST(${sql} AS VARCHAR)`;
   if (familyOf(type) === 'decimal') return { name: type.replace('DECIMAL', 'numeric'), text };
@@ -26,6 +27,8 @@ export function toPostgres(sql: string, type: string): { name: string; text: str
     text: familyOf(type) === 'temporal' ? String.raw`regexp_replace(${text}, '^(.*) \(BC\)(.*)$', '\1\2 BC')` : text,
   };
 }
+
+export const postgresType = (type: string): string => toPostgres('', type).name;
 
 export async function writeForCopy(
   connection: Connection,
@@ -39,7 +42,6 @@ export async function writeForCopy(
     const complaint = `${shown(text)} || ${literal(` in the column ${JSON.stringify(name)} holds a NUL character, which PostgreSQL cannot store`)}`;
     return convertOrRaise(ident(name), { value: text, fits: `NOT contains(${text}, chr(0))` }, 0, complaint);
   });
-  await connection.rows(
-    `COPY (SELECT ${items.join(', ')} FROM ${from}) TO ${literal(path)} (FORMAT csv, HEADER false, FORCE_QUOTE *, COMPRESSION none, USE_TMP_FILE false)`,
-  );
+  const options = 'FORMAT csv, HEADER false, FORCE_QUOTE *, COMPRESSION none';
+  await copyTo(connection, `SELECT ${items.join(', ')} FROM ${from}`, path, options);
 }

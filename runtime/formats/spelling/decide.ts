@@ -15,24 +15,25 @@ export interface SpellingContext {
 }
 
 /** The readings that hold every value, or where the type is given, the most. One of those is enough if they agree. */
-function fitting({ readings = [] }: Finding, isTyped: boolean): Reading[] {
-  const told = readings.find(
+function fitting({ readings = [] }: Finding, basis: 'typed' | 'inferred'): Reading[] {
+  const isTyped = basis === 'typed';
+  const declared = readings.find(
     ({ spelling, misfits, values }) => spelling.includes('%') && (misfits < values || isTyped),
   );
   // The user's format makes dates of a column that mostly follows it, so that the rest is reported.
-  if (told && (isTyped || told.misfits * 2 <= told.values)) return [told];
+  if (declared && (isTyped || declared.misfits * 2 <= declared.values)) return [declared];
   const fewest = isTyped ? Math.min(...readings.map(({ misfits }) => misfits)) : 0;
   const best = readings.filter(({ misfits, values }) => misfits === fewest && (misfits < values || values === 0));
   return best.every(({ result }) => result === best[0]?.result) ? best.slice(0, 1) : best;
 }
 
-/** The decimal marks that a file's columns prove. */
+/** The decimal marks that a file's columns establish. */
 function marksIn({ findings }: Profile): Set<Spelling> {
   return new Set(
     findings.flatMap((finding) => {
       if (!finding.readings)
         return (finding.kinds ?? 0) & KIND.float && !((finding.kinds ?? 0) & KIND.text) ? 'point' : [];
-      const [only, other] = fitting(finding, false);
+      const [only, other] = fitting(finding, 'inferred');
       return only && !other && isOfNumbers(only.spelling) && only.kinds & KIND.float ? only.spelling : [];
     }),
   );
@@ -67,40 +68,33 @@ function noteOf({ name }: Finding, { spelling, example, misfits }: Reading): Not
   return [{ text, option: spelling.includes('%') ? undefined : isOfNumbers(spelling) ? 'decimal' : 'date_format' }];
 }
 
-/** A column that is text for the sake of a few values is worth a word. */
+/** A column that is text for the sake of a few values gets a note. */
 function noteOfMisfit({ name, readings = [] }: Finding): Note[] {
   const nearest = readings.find(({ misfits, values, example }) => example && misfits > 0 && misfits * 2 < values);
-  return nearest
-    ? [
-        {
-          text: `${quoted(name)} is text, as ${quoted(nearest.misfit ?? '')} is no ${isOfNumbers(nearest.spelling) ? 'number' : 'date'}`,
-          option: 'nulls',
-        },
-      ]
-    : [];
+  if (!nearest) return [];
+  const expected = isOfNumbers(nearest.spelling) ? 'number' : 'date';
+  return [{ text: `${quoted(name)} is text, as ${quoted(nearest.misfit ?? '')} is no ${expected}`, option: 'nulls' }];
+}
+
+/** The one spelling that fits a column, where its values rule out the alternative. */
+function establishedSpelling(finding: Finding): { name: string; spelling: Spelling }[] {
+  const [only, other] = fitting(finding, 'inferred');
+  if (!only || other) return [];
+  const isRuledOut = ({ misfits, spelling }: Reading): boolean =>
+    misfits > 0 && isOfNumbers(spelling) === isOfNumbers(only.spelling);
+  return finding.readings?.some(isRuledOut) ? [{ name: finding.name, spelling: only.spelling }] : [];
 }
 
 export function decideSpellings(profiles: readonly Profile[], { files, typed, place }: SpellingContext): Profile[] {
   const isTyped = ({ name }: Finding): boolean => findNamed(typed, name) !== undefined;
-  const established = profiles.flatMap(({ findings }) =>
-    findings.flatMap((finding) => {
-      const [only, other] = finding.readings ? fitting(finding, false) : [];
-      return only &&
-        !other &&
-        finding.readings?.some(
-          ({ misfits, spelling }) => misfits > 0 && isOfNumbers(spelling) === isOfNumbers(only.spelling),
-        )
-        ? { name: finding.name, spelling: only.spelling }
-        : [];
-    }),
-  );
+  const established = profiles.flatMap(({ findings }) => findings.flatMap(establishedSpelling));
   return profiles.map((profile, index) => {
     if (!profile.findings.some(({ readings }) => readings)) return profile;
     const marks = marksIn(profile);
     const notes = [...(profile.notes ?? [])];
     const findings = profile.findings.map(({ readings, ...plain }): Finding => {
       const finding = { ...plain, readings };
-      let choices = fitting(finding, isTyped(finding));
+      let choices = fitting(finding, isTyped(finding) ? 'typed' : 'inferred');
       const elsewhere = new Set(
         established.filter(({ name }) => sameName(name, finding.name)).map(({ spelling }) => spelling),
       );

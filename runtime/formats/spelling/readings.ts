@@ -4,8 +4,7 @@ import { quoted } from '../../diagnostics/wording.js';
 import type { ReadOptions } from '../../plan/plan.js';
 import { type Connection, firstRow } from '../../sql/connection.js';
 import { familyOf, isNumeric } from '../../sql/types.js';
-import type { Note } from '../format.js';
-import { type Finding, type Reading, rawName } from '../format.js';
+import { type Finding, type Note, type Reading, rawName } from '../format.js';
 import { KIND, kindOf, NUMBER_KINDS, TIME_KINDS } from '../kinds.js';
 import { isOfNumbers, respell, type Spelling } from './spelling.js';
 
@@ -34,10 +33,10 @@ export function whyText(
   const isPlain = (value: string): boolean => /^-?(0|[1-9]\d*)([.,]\d+)*$|^\d{4}-\d\d-\d\d/.test(value);
   const hasUnit = (value: string): boolean => /^-?(\p{Sc} ?-?[\d.,]+|[\d.,]+\s?[\p{Sc}%])$/u.test(value);
   const odd = values.filter((value) => !isPlain(value));
-  const isTelling =
+  const isMostlyPlain =
     odd.length > 0 &&
     (odd.every(hasUnit) || (odd.length * 3 <= values.length && !odd.some((value) => /^[+0]\d/.test(value))));
-  return isTelling
+  return isMostlyPlain
     ? { text: `${quoted(name)} is text, as it holds ${quoted(odd[0] as string, 40)}`, option: 'nulls' }
     : undefined;
 }
@@ -50,20 +49,16 @@ function candidatesFor(
 ): Spelling[] {
   const values = sample.map((value) => value.trim()).filter((value) => value !== '' && !options.nulls?.includes(value));
   const all = (pattern: RegExp): boolean => values.every((value) => pattern.test(value));
-  const [wantsNumber, wantsDate] = [
-    type !== undefined && isNumeric(type),
-    type !== undefined && familyOf(type) === 'temporal',
-  ];
+  const wantsNumber = type !== undefined && isNumeric(type);
+  const wantsDate = type !== undefined && familyOf(type) === 'temporal';
   if (type !== undefined && !wantsNumber && !wantsDate) return [];
   const marks = options.decimal ? [options.decimal === ',' ? 'comma' : 'point'] : ['point', 'comma'];
   const format = options.dateFormat !== undefined && !wantsNumber && all(/\d/) ? [options.dateFormat] : [];
   if (!(kinds & KIND.text)) {
     const mayBeGrouped = kinds & KIND.float && commaIsLikely && all(FITS_COMMA_TOO);
-    return mayBeGrouped
-      ? marks
-      : kinds & KIND.date || (kinds === KIND.smallInteger && (wantsDate || all(/^\d{8}$|^\d{14}$/)))
-        ? format
-        : [];
+    if (mayBeGrouped) return marks;
+    const mayBeCompactDate = kinds === KIND.smallInteger && (wantsDate || all(/^\d{8}$|^\d{14}$/));
+    return kinds & KIND.date || mayBeCompactDate ? format : [];
   }
   const dates = !wantsNumber && (wantsDate || all(DATE_LIKE)) ? ['dmy', 'mdy'] : [];
   return [...format, ...(!wantsDate && (wantsNumber || all(NUMBER_LIKE)) ? marks : []), ...dates];
@@ -93,10 +88,10 @@ export async function withReadings(
   relation: string,
   columns: readonly SampledColumn[],
   options: ReadOptions,
-  prefersComma: boolean,
+  usualMark: 'point' | 'comma',
 ): Promise<Finding[]> {
   const hasCommas = columns.some(({ sample }) => hasDecimalCommas(sample));
-  const commaIsLikely = options.decimal ? options.decimal === ',' : prefersComma || hasCommas;
+  const commaIsLikely = options.decimal ? options.decimal === ',' : usualMark === 'comma' || hasCommas;
   const trials = columns.flatMap((column) =>
     candidatesFor(column, options, commaIsLikely).map((spelling) => ({ column, spelling })),
   );

@@ -3,8 +3,8 @@ import type { Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import { crc32 } from 'node:zlib';
 import yauzl from 'yauzl';
-import { Aborted, Failure, fail } from '../../diagnostics/diagnostic.js';
-import type { InputFile } from '../format.js';
+import { Aborted, Failure } from '../../diagnostics/diagnostic.js';
+import { failSource, type InputFile } from '../format.js';
 import { inMib, READ_LIMITS } from '../limits.js';
 import { parseXml, type XmlListener } from './xml.js';
 
@@ -27,12 +27,7 @@ export class Archive {
       });
       return new Archive(file, zip, entries);
     } catch {
-      return fail(
-        'source-invalid',
-        `${file.shown} is not a whole .xlsx workbook`,
-        undefined,
-        'save it again as .xlsx, without a password',
-      );
+      return failSource(`${file.shown} is not a whole .xlsx workbook`, 'save it again as .xlsx, without a password');
     }
   }
 
@@ -47,10 +42,8 @@ export class Archive {
   }
 
   #damaged(part: string, reason: string): never {
-    return fail(
-      'source-invalid',
+    return failSource(
       `${this.file.shown} is damaged in ${part}: ${reason}`,
-      undefined,
       'open it in a spreadsheet program, and save it again',
     );
   }
@@ -68,12 +61,7 @@ export class Archive {
     const entry = this.entries.get(part.toLowerCase()) ?? this.#damaged(part, 'it is missing');
     // yauzl stops a part that unpacks to more than it says.
     if (entry.uncompressedSize > most)
-      fail(
-        'source-invalid',
-        `${part} in ${this.file.shown} unpacks to more than ${inMib(most)}`,
-        undefined,
-        'export the sheet as CSV',
-      );
+      failSource(`${part} in ${this.file.shown} unpacks to more than ${inMib(most)}`, 'export the sheet as CSV');
     let checksum = 0;
     for await (const chunk of await promisify<yauzl.Entry, Readable>(this.zip.openReadStream.bind(this.zip))(entry)) {
       this.file.signal?.throwIfAborted();
@@ -96,7 +84,7 @@ export class Archive {
     return this.#reportingDamage(part, this.#decode(part));
   }
 
-  /** Yields after each piece, so that the caller can pass on what it has heard. */
+  /** Yields after each piece, so that the caller can pass on what its listener has collected. */
   stream(part: string, listener: XmlListener, most?: number): AsyncGenerator<void> {
     return this.#reportingDamage(part, parseXml(this.#decode(part, most), listener));
   }

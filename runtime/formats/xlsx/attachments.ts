@@ -85,20 +85,14 @@ function fitFilter(owner: XmlElement, range: string): void {
 
 /** Excel takes a workbook for damaged if a table's columns differ from the cells of its first row. */
 function fitTable(table: XmlElement, { result, refuse }: Replacement): void {
-  const {
-    displayName,
-    name,
-    ref = '',
-    headerRowCount,
-    totalsRowCount = '0',
-    tableType = 'worksheet',
-  } = table.attributes;
-  const subject = `its table ${quoted(displayName ?? name ?? '')}`;
-  const convert = 'convert the table to a range';
+  const { displayName = table.attributes.name, ref = '', headerRowCount } = table.attributes;
+  const { totalsRowCount = '0', tableType = 'worksheet' } = table.attributes;
+  const subject = `its table ${quoted(displayName ?? '')}`;
+  const toRange = 'convert the table to a range';
   const list = table.child('tableColumns');
   if (!list || !ref.startsWith('A1:') || headerRowCount === '0')
-    refuse(`${subject} does not start with headings in A1`, convert);
-  if (tableType !== 'worksheet') refuse(`${subject} is filled by a data connection`, convert);
+    refuse(`${subject} does not start with headings in A1`, toRange);
+  if (tableType !== 'worksheet') refuse(`${subject} is filled by a data connection`, toRange);
   if (totalsRowCount !== '0') refuse(`${subject} has a total row`, 'turn the total row off');
   const columns = list?.children('tableColumn') ?? [];
   for (const [index, column] of columns.entries()) {
@@ -109,7 +103,7 @@ function fitTable(table: XmlElement, { result, refuse }: Replacement): void {
     if (heading !== wanted)
       refuse(
         `${subject} has ${quoted(heading)} in column ${columnLetters(index)}, where the result has ${wanted === undefined ? 'nothing' : quoted(wanted)}`,
-        `give the table and the result the same columns, ${convert}`,
+        `give the table and the result the same columns, ${toRange}`,
       );
   }
   let id = Math.max(0, ...columns.map(({ attributes }) => Number(attributes.id)));

@@ -1,10 +1,11 @@
 // A sheet's rows, with each cell as the plain text of its value.
-import { fail } from '../../diagnostics/diagnostic.js';
-import type { InputFile } from '../format.js';
+
+import { failSource, type InputFile } from '../format.js';
 import type { Row } from '../header.js';
 import { READ_LIMITS } from '../limits.js';
 import type { Archive } from './archive.js';
-import { RichText, type Sheet, unescapeText, type Workbook } from './workbook.js';
+import { type DateSystem, RichText, type Sheet, unescapeText, type Workbook } from './workbook.js';
+import type { Attributes } from './xml.js';
 
 export interface SheetRow extends Row {
   /** The columns whose cell is a number, a date or a truth value. */
@@ -27,7 +28,7 @@ function clockOf(ms: number): string {
 }
 
 /** How a format shows a number. It gives nothing for a date that does not exist. */
-function spellerOf(format: string, from1904: boolean): (value: number) => string | undefined {
+function spellerOf(format: string, system: DateSystem): (value: number) => string | undefined {
   const marks = format.replace(/"[^"]*"|[\\_*].|\[(?![hms]+\])[^\]]*\]|general/gi, '').toLowerCase();
   // A format of zeros is how a sheet keeps those of a postal code.
   if (/^00+$/.test(format))
@@ -37,8 +38,8 @@ function spellerOf(format: string, from1904: boolean): (value: number) => string
   if (!/[yd]/.test(marks) && /[hs]/.test(marks)) return (value) => clockOf(Math.round(value * DAY_MS));
   return (value) => {
     // The 1900 system counts a 29 February 1900 that never was.
-    if (!from1904 && (value < 1 || Math.floor(value) === 60)) return undefined;
-    const epoch = from1904 ? Date.UTC(1904, 0, 1) : Date.UTC(1899, 11, value < 60 ? 31 : 30);
+    if (system === 1900 && (value < 1 || Math.floor(value) === 60)) return undefined;
+    const epoch = system === 1904 ? Date.UTC(1904, 0, 1) : Date.UTC(1899, 11, value < 60 ? 31 : 30);
     const iso = (new Date(epoch + Math.round(value * DAY_MS)).toJSON() as string | null)?.match(
       /^(\d{4}.{6})T(.*?)(?:\.000)?Z$/,
     );
@@ -50,9 +51,34 @@ export type FormatKind = 'plain' | 'date' | 'timestamp' | 'clock';
 
 /** What a format makes of a number. */
 export function kindOfFormat(format: string): FormatKind {
-  const shown = spellerOf(format, false)(45_000) ?? '';
+  const shown = spellerOf(format, 1900)(45_000) ?? '';
   if (shown.includes('-')) return shown.includes(':') ? 'timestamp' : 'date';
   return shown.includes(':') ? 'clock' : 'plain';
+}
+
+/** The cell that a parse of a sheet has reached. A row or cell with no address follows the one before it. */
+export class CellCursor extends RichText {
+  row = 0;
+  column = -1;
+  type = '';
+  style = 0;
+  hasFormula = false;
+  hasValue = false;
+
+  override open(name: string, { r, t = 'n', s = '0' }: Attributes = {}): void {
+    super.open(name);
+    if (name === 'row') {
+      this.row = Number(r) || this.row + 1;
+      this.column = -1;
+    } else if (name === 'c') {
+      this.column = r ? columnIndex(r) : this.column + 1;
+      this.type = t;
+      this.style = Number(s);
+      this.value = '';
+      this.hasFormula = this.hasValue = false;
+    } else if (name === 'f') this.hasFormula = true;
+    else if (name === 'v' || name === 'is') this.hasValue = true;
+  }
 }
 
 /** Rows without a value are left out. */
@@ -63,18 +89,12 @@ export async function* rowsOf(
   sheet: Sheet,
   nulls: readonly string[],
 ): AsyncGenerator<SheetRow[]> {
-  const spellers = book.formats.map((format) => spellerOf(format, book.from1904));
-  const rich = new RichText();
+  const spellers = book.formats.map((format) => spellerOf(format, book.dateSystem));
+  const cell = new CellCursor();
   const rows: SheetRow[] = [];
   let row = { line: 0, fields: [] as string[], typed: [] as number[] };
-  let cell = { column: -1, type: '', style: 0, hasFormula: false, hasValue: false };
   const refuse = (what: string, help: string): never =>
-    fail(
-      'source-invalid',
-      `the cell ${sheet.name}!${columnLetters(cell.column)}${row.line} of ${file.shown} ${what}`,
-      undefined,
-      help,
-    );
+    failSource(`the cell ${sheet.name}!${columnLetters(cell.column)}${row.line} of ${file.shown} ${what}`, help);
 
   const cellText = (text: string): string => {
     const { type, style, hasFormula, hasValue } = cell;
@@ -99,33 +119,20 @@ export async function* rowsOf(
     );
   };
 
-  const open = (name: string, { r, t = 'n', s = '0' }: Readonly<Record<string, string | undefined>>): void => {
-    rich.open(name);
-    if (name === 'row') {
-      row = { line: Number(r) || row.line + 1, fields: [], typed: [] };
-      cell.column = -1;
-    } else if (name === 'c') {
-      cell = {
-        column: r ? columnIndex(r) : cell.column + 1,
-        type: t,
-        style: Number(s),
-        hasFormula: false,
-        hasValue: false,
-      };
-      rich.value = '';
-      if (cell.column < 0 || cell.column >= READ_LIMITS.columns)
-        refuse('is beyond the last column', 'save the workbook again');
-    } else if (name === 'f') cell.hasFormula = true;
-    else if (name === 'v' || name === 'is') cell.hasValue = true;
+  const open = (name: string, attributes: Attributes): void => {
+    cell.open(name, attributes);
+    if (name === 'row') row = { line: cell.row, fields: [], typed: [] };
+    else if (name === 'c' && (cell.column < 0 || cell.column >= READ_LIMITS.columns))
+      refuse('is beyond the last column', 'save the workbook again');
   };
   const close = (name: string): void => {
-    rich.close(name);
+    cell.close(name);
     if (name === 'row' && row.fields.length > 0) rows.push(row);
-    const value = name === 'c' ? cellText(rich.value) : '';
+    const value = name === 'c' ? cellText(cell.value) : '';
     if (value === '' || nulls.includes(value)) return;
     while (row.fields.length < cell.column) row.fields.push('');
     row.fields[cell.column] = value;
   };
-  for await (const _ of archive.stream(sheet.part, { open, close, text: (text) => rich.text(text) }))
+  for await (const _ of archive.stream(sheet.part, { open, close, text: (text) => cell.text(text) }))
     yield rows.splice(0);
 }

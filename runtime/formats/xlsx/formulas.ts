@@ -2,7 +2,7 @@
 // LibreOffice and programs that do not calculate would go on showing them. Dependencies are followed by column, which
 // keeps the graph small and errs only by removing a result that was still right.
 import type { Archive } from './archive.js';
-import { columnIndex } from './cells.js';
+import { CellCursor } from './cells.js';
 import type { Package } from './package.js';
 import { LAST_COLUMN, parseRange } from './ranges.js';
 import type { Sheet } from './workbook.js';
@@ -74,14 +74,14 @@ async function formulasIn(archive: Archive, { name: sheet, part }: Sheet): Promi
   const shared = new Map<string | undefined, Dependency>();
   /** By column, the array formula that fills it down to a row. Only its first cell holds the formula. */
   const arrays = new Map<number, { dependency: Dependency; bottom: number }>();
-  let [row, column] = [0, -1];
+  const cell = new CellCursor();
   let open: { text: string; t?: string; ref?: string; si?: string } | undefined;
   let last: Omit<Formula, 'to'> | undefined;
 
   const dependencyOf = ({ text, t, ref, si }: NonNullable<typeof open>): Dependency => {
     const first = t === 'shared' && text === '' && shared.get(si);
     if (first) return first;
-    const { left, right } = ref ? parseRange(ref) : { left: column, right: column };
+    const { left, right } = ref ? parseRange(ref) : { left: cell.column, right: cell.column };
     const reads = text === '' ? [ANYTHING] : areasRead(text, sheet, t === 'shared' ? right - left : 0);
     const made = { writes: { owner: sheet.toLowerCase(), left, right }, reads };
     const key = JSON.stringify(made);
@@ -95,12 +95,11 @@ async function formulasIn(archive: Archive, { name: sheet, part }: Sheet): Promi
   let inCell = false;
   await archive.read(part, {
     open(name, attributes, _tag, end): void {
-      if (name === 'row') [row, column] = [Number(attributes.r) || row + 1, -1];
-      else if (name === 'c') {
-        column = attributes.r ? columnIndex(attributes.r) : column + 1;
+      cell.open(name, attributes);
+      if (name === 'c') {
         inCell = true;
-        const array = arrays.get(column);
-        if (array && row <= array.bottom) last = { dependency: array.dependency, from: end };
+        const array = arrays.get(cell.column);
+        if (array && cell.row <= array.bottom) last = { dependency: array.dependency, from: end };
       } else if (name === 'f' && inCell) open = { ...attributes, text: '' };
     },
     text(text): void {

@@ -1,4 +1,5 @@
-// A sheet is streamed into a spare file of JSON arrays, each a row's number and its cells, and read as a table of text.
+// A sheet is streamed into a scratch file of JSON arrays, each a row's number and its cells, and read as a table of text.
+
 import { rmSync } from 'node:fs';
 import { fail } from '../../diagnostics/diagnostic.js';
 import { listed, quoted, suggest } from '../../diagnostics/wording.js';
@@ -6,7 +7,8 @@ import { findNamed } from '../../plan/names.js';
 import type { ReadOptions } from '../../plan/plan.js';
 import { firstRow } from '../../sql/connection.js';
 import { filePath, literalList } from '../../sql/quote.js';
-import { type Finding, type InputFile, type Note, type Profile, type Reader, rawName } from '../format.js';
+import { required } from '../../util/required.js';
+import { type Finding, failSource, type InputFile, type Note, type Profile, type Reader, rawName } from '../format.js';
 import {
   columnNames,
   findStart,
@@ -43,17 +45,9 @@ function chooseSheet(file: InputFile, sheets: readonly Sheet[], wanted: string |
     wanted === undefined
       ? first
       : (findNamed(sheets, wanted) ?? (/^\d+$/.test(wanted) ? sheets[Number(wanted) - 1] : undefined));
-  if (!chosen)
-    return fail(
-      'unknown-table',
-      `${file.shown} has no sheet ${quoted(wanted ?? 'that shows')}`,
-      undefined,
-      suggest(
-        wanted ?? '',
-        sheets.map(({ name }) => name),
-        'sheets',
-      ),
-    );
+  const names = sheets.map(({ name }) => name);
+  const help = (): string => suggest(wanted ?? '', names, 'sheets');
+  if (!chosen) fail('unknown-table', `${file.shown} has no sheet ${quoted(wanted ?? 'that shows')}`, undefined, help());
   if (wanted === undefined && others.length > 0)
     notes.push({
       text: `read the sheet ${quoted(chosen.name)}, and not ${listed(others.map(({ name }) => quoted(name)))}`,
@@ -107,7 +101,7 @@ function asText(finding: Finding): Finding {
 }
 
 async function relation(file: InputFile, { sheet, findings }: Profile): Promise<string> {
-  const { options, firstLine } = sheet as NonNullable<Profile['sheet']>;
+  const { options, firstLine } = required(sheet, 'the layout of a sheet');
   await normalizedCopy(file, () => linesOf(file, options, emptyScan()));
   return relationOf(file, (findings.at(-1)?.position ?? 0) + 1, firstLine);
 }
@@ -122,12 +116,7 @@ export const xlsxReader: Reader = {
     const rows = head.slice(start.index);
     const [first] = rows;
     if (!first)
-      return fail(
-        'source-invalid',
-        `the sheet ${quoted(seen.sheet)} of ${file.shown} is empty`,
-        undefined,
-        'name another with sheet',
-      );
+      return failSource(`the sheet ${quoted(seen.sheet)} of ${file.shown} is empty`, 'name another with sheet');
     if (!start.isSure)
       fail(
         'source-ambiguous',
@@ -140,20 +129,10 @@ export const xlsxReader: Reader = {
     const given = Array.from({ length: width }, (_, index) => (header && first.fields[index]) || '');
     const unnamed = [...given.keys()].filter((index) => isBlank(given[index] ?? ''));
     const firstLine = first.line + Number(header);
-    const table = {
-      file,
-      relation: relationOf(file, width, firstLine),
-      names: columnNames(given, notes),
-      unnamed,
-      notes,
-      prefersComma: false,
-    };
-    const found = await survey(
-      connection,
-      { ...table, sample: rows.slice(Number(header)).map(({ fields }) => fields) },
-      options,
-      known,
-    );
+    const names = columnNames(given, notes);
+    const sample = rows.slice(Number(header)).map(({ fields }) => fields);
+    const table = { file, relation: relationOf(file, width, firstLine), names, unnamed, sample, notes };
+    const found = await survey(connection, { ...table, prefersComma: false }, options, known);
     const findings = withoutEmptyColumns(found, unnamed, header ? notes : []).map((finding) =>
       (lastTyped[finding.position] ?? 0) >= firstLine || options.decimal || findNamed(known.typed, finding.name)
         ? finding
@@ -163,9 +142,8 @@ export const xlsxReader: Reader = {
   },
   relation: (_connection, file, profile) => relation(file, profile),
   convert: convertText,
-  explain: async (file, problem) =>
-    fail('source-invalid', `cannot read ${file.shown}: ${problem.summary}`, undefined, 'save the workbook again'),
-  async locate(connection, file, profile, row, position): ReturnType<Reader['locate']> {
+  explain: (file, problem) => failSource(`cannot read ${file.shown}: ${problem.summary}`, 'save the workbook again'),
+  async locate(connection, file, profile, row, position): ReturnType<Required<Reader>['locate']> {
     const [line] = await firstRow(
       connection,
       `SELECT line FROM (${await relation(file, profile)}) LIMIT 1 OFFSET ${row}`,

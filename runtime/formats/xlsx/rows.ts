@@ -1,14 +1,17 @@
 // DuckDB writes the XML of a sheet's rows. No cell is ever a formula.
+
 import { fail } from '../../diagnostics/diagnostic.js';
 import { quoted } from '../../diagnostics/wording.js';
 import type { Column } from '../../plan/plan.js';
 import type { Connection } from '../../sql/connection.js';
 import { convertOrRaise } from '../../sql/exact-cast.js';
 import { ident, literal } from '../../sql/quote.js';
-import { familyOf, isNumeric } from '../../sql/types.js';
+import { familyOf, isNumeric, mapValues } from '../../sql/types.js';
+import { copyTo, RAW_LINES, withLeadingZero } from '../copy-to.js';
 import type { Part } from '../format.js';
 import { READ_LIMITS } from '../limits.js';
 import { columnLetters } from './cells.js';
+import type { DateSystem } from './workbook.js';
 
 const ROWS_AT_MOST = 1_048_575;
 const CELL_LENGTH_AT_MOST = 32_767;
@@ -18,8 +21,6 @@ const DATE_SYSTEMS = {
   1900: { zero: Date.UTC(1899, 11, 30), first: '1900-03-01' },
   1904: { zero: Date.UTC(1904, 0, 1), first: '1904-01-01' },
 } as const;
-
-type DateSystem = keyof typeof DATE_SYSTEMS;
 
 /** A column with the numbers of its cell styles. */
 export interface StyledColumn extends Column {
@@ -38,29 +39,21 @@ function textCell(text: string, column: string): string {
   const complaint = literal(
     `a value in the column ${quoted(column)} is longer than the ${CELL_LENGTH_AT_MOST} characters of a cell`,
   );
-  const checked = convertOrRaise(
-    text,
-    { value: escaped, fits: `length(${text}) <= ${CELL_LENGTH_AT_MOST}` },
-    0,
-    complaint,
-  );
+  const fits = `length(${text}) <= ${CELL_LENGTH_AT_MOST}`;
+  const checked = convertOrRaise(text, { value: escaped, fits }, 0, complaint);
   return `' t="inlineStr"><is><t xml:space="preserve">' || ${checked} || '</t></is></c>'`;
 }
 
 /** A value that a sheet cannot hold exactly is written as text. */
 function cell({ name, type }: Column, system: DateSystem): string {
   const value = ident(name);
-  const text = `CAST(${value} AS VARCHAR)`;
+  const text = `CAST(${mapValues(value, type, withLeadingZero)} AS VARCHAR)`;
   const orText = (fits: string, attributes: string, number: string): string =>
     `CASE WHEN ${fits} THEN '${attributes}><v>' || ${number} || '</v></c>' ELSE ${textCell(text, name)} END`;
   if (type === 'BOOLEAN') return orText('true', ' t="b"', `${value}::INT`);
   if (familyOf(type) === 'float') return orText(`isfinite(${value})`, '', text);
-  if (isNumeric(type))
-    return orText(
-      `strlen(trim(regexp_replace(${text}, '[^0-9]', '', 'g'), '0')) <= 15 AND abs(${value}::DOUBLE) < 1e15`,
-      '',
-      text,
-    );
+  const digits = `strlen(trim(regexp_replace(${text}, '[^0-9]', '', 'g'), '0'))`;
+  if (isNumeric(type)) return orText(`${digits} <= 15 AND abs(${value}::DOUBLE) < 1e15`, '', text);
   if (familyOf(type) !== 'temporal') return textCell(text, name);
   const { zero, first } = DATE_SYSTEMS[system];
   const fits = `${text} >= '${first}' AND regexp_full_match(${text}, '\\d{4}-[\\d :-]+(\\.\\d{1,3})?(\\+00)?')`;
@@ -91,6 +84,5 @@ export async function writeRows(
   );
   const cells = columns.map((column) => `'${styleAttribute(column.style)}' || ${cell(column, system)}`);
   const body = `SELECT ${row('__forge_line', cells)} FROM (SELECT *, row_number() OVER () + 1 AS __forge_line FROM ${from})`;
-  const options = `FORMAT csv, HEADER false, QUOTE '', ESCAPE '', DELIMITER '\t', COMPRESSION none, USE_TMP_FILE false`;
-  await connection.rows(`COPY (SELECT ${heading} UNION ALL ${body}) TO ${literal(path)} (${options})`);
+  await copyTo(connection, `SELECT ${heading} UNION ALL ${body}`, path, RAW_LINES);
 }

@@ -1,8 +1,8 @@
 // What a sheet holds, in summary: enough to tell whether writing would change it, and what it must keep.
 import { createHash } from 'node:crypto';
 import { crc32 } from 'node:zlib';
-import { columnIndex, DAY_MS, type FormatKind } from './cells.js';
-import { RichText, unescapeText } from './workbook.js';
+import { CellCursor, DAY_MS, type FormatKind } from './cells.js';
+import { unescapeText } from './workbook.js';
 import { type Attributes, TreeBuilder, type XmlElement, type XmlListener } from './xml.js';
 
 export interface Heading {
@@ -17,20 +17,22 @@ export class SheetSummary implements XmlListener {
   readonly styles = new Map<number, number | 'mixed'>();
   /** A checksum of each row that has values, by its number. */
   readonly rows = new Map<number, number>();
-  lastRow = 0;
   hasFormulas = false;
 
   readonly #outline = new TreeBuilder();
   readonly #hash = createHash('sha256');
-  readonly #rich = new RichText();
+  readonly #cell = new CellCursor();
   #inCells = false;
   #values = '';
-  #cell = { column: -1, type: '', style: 0 };
 
   constructor(
     private readonly strings: readonly string[],
     private readonly kindOfStyle: (style: number) => FormatKind | undefined,
   ) {}
+
+  get lastRow(): number {
+    return this.#cell.row;
+  }
 
   /** The sheet's XML without its rows. */
   get outline(): XmlElement {
@@ -48,19 +50,12 @@ export class SheetSummary implements XmlListener {
       this.#inCells = name === 'sheetData';
       return;
     }
-    this.#rich.open(name);
-    if (name === 'c') {
-      const { r, t = 'n', s = '0' } = attributes;
-      this.#cell = { column: r ? columnIndex(r) : this.#cell.column + 1, type: t, style: Number(s) };
-      this.#rich.value = '';
-    } else if (name === 'row') {
-      this.lastRow = Number(attributes.r) || this.lastRow + 1;
-      this.#cell.column = -1;
-    } else if (name === 'f') this.hasFormulas = true;
+    this.#cell.open(name, attributes);
+    this.hasFormulas ||= this.#cell.hasFormula;
   }
 
   text(text: string): void {
-    (this.#inCells ? this.#rich : this.#outline).text(text);
+    (this.#inCells ? this.#cell : this.#outline).text(text);
   }
 
   close(name: string): void {
@@ -69,8 +64,8 @@ export class SheetSummary implements XmlListener {
       this.#outline.close();
       return;
     }
-    this.#rich.close(name);
-    if (name === 'c') this.#addCell(this.#rich.value);
+    this.#cell.close(name);
+    if (name === 'c') this.#addCell(this.#cell.value);
     if (name !== 'row' || this.#values === '') return;
     this.rows.set(this.lastRow, crc32(this.#values));
     this.#hash.update(`${this.lastRow}:${this.#values}\n`);

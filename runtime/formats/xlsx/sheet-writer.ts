@@ -11,7 +11,7 @@ import { type FormatKind, kindOfFormat } from './cells.js';
 import type { Package } from './package.js';
 import { type StyledColumn, writeRows } from './rows.js';
 import { SheetSummary } from './sheet-summary.js';
-import type { Styles } from './styles.js';
+import type { StyleName, Styles } from './styles.js';
 import type { Sheet } from './workbook.js';
 import { DECLARATION, parseXml, XmlElement } from './xml.js';
 
@@ -49,7 +49,8 @@ function fitWidths(outline: XmlElement, { columns }: Part, old?: SheetSummary): 
     outline.child('cols') ?? outline.add('cols', {}, ['sheetPr', 'dimension', 'sheetViews', 'sheetFormatPr']);
   const existing = list.children();
   for (const [index, column] of columns.entries()) {
-    const [position, width] = [String(index + 1), String(widthFor(column.name, kindOf(column)))];
+    const position = String(index + 1);
+    const width = String(widthFor(column.name, kindOf(column)));
     const set = existing.find(({ attributes: { min, max } }) => Number(min) <= index + 1 && index < Number(max));
     const heading = old?.headings.get(index)?.text;
     const defaults = heading === undefined ? [] : [widthFor(heading, 'plain'), widthFor(heading, 'timestamp')];
@@ -64,7 +65,7 @@ function fitWidths(outline: XmlElement, { columns }: Part, old?: SheetSummary): 
 function styled({ result, styles }: SheetJob, kinds: readonly FormatKind[], old?: SheetSummary): StyledColumn[] {
   const before = new Map([...(old?.headings ?? [])].map(([index, { text, style }]) => [text, { index, style }]));
   const defaults = new Map<string, number>();
-  const defaultStyle = (name: Parameters<Styles['numberOf']>[0]): number =>
+  const defaultStyle = (name: StyleName): number =>
     defaults.set(name, defaults.get(name) ?? styles.numberOf(name)).get(name) as number;
   return result.columns.map((column) => {
     const heading = before.get(column.name);
@@ -75,13 +76,6 @@ function styled({ result, styles }: SheetJob, kinds: readonly FormatKind[], old?
       style: typeof style === 'number' && kinds[style] === kindOf(column) ? style : defaultStyle(kindOf(column)),
     };
   });
-}
-
-function writeCells(
-  { connection, edited, result, rowsFile }: SheetJob,
-  columns: readonly StyledColumn[],
-): Promise<void> {
-  return writeRows(connection, result, columns, edited.book.from1904 ? 1904 : 1900, rowsFile);
 }
 
 async function* sheetData({ rowsFile, connection }: SheetJob, attributes = ''): AsyncGenerator<string> {
@@ -111,7 +105,7 @@ export async function addSheet(job: SheetJob, sheets: XmlElement): Promise<void>
   const sheetId = Math.max(0, ...sheets.children().map(({ attributes }) => Number(attributes.sheetId) || 0)) + 1;
   const declared = main.attributes['xmlns:r'] === namespace ? {} : { 'xmlns:r': namespace };
   sheets.add('sheet', { ...declared, name: result.name, sheetId: String(sheetId), 'r:id': id });
-  await writeCells(job, styled(job, []));
+  await writeRows(job.connection, result, styled(job, []), edited.book.dateSystem, job.rowsFile);
   const outline = new XmlElement('worksheet', { xmlns: main.namespace });
   outline.add('sheetData');
   fitWidths(outline, result);
@@ -138,7 +132,7 @@ export async function replaceSheet(job: SheetJob, sheet: Sheet): Promise<'writte
   const old = new SheetSummary(book.strings, (style) => kinds[style]);
   await archive.read(sheet.part, old);
   const columns = styled(job, kinds, old);
-  await writeCells(job, columns);
+  await writeRows(job.connection, result, columns, book.dateSystem, job.rowsFile);
 
   let summary: SheetSummary | undefined;
   const summarizeNew = async (): Promise<SheetSummary> => {

@@ -1,5 +1,4 @@
 // The cell styles that forge writes with. One is added to a workbook only if the workbook has none like it.
-import { STYLES } from './blank.js';
 import type { Package } from './package.js';
 import { DECLARATION, XmlElement } from './xml.js';
 
@@ -10,6 +9,14 @@ const FORMAT_CODES = { date: 'yyyy\\-mm\\-dd', timestamp: 'yyyy\\-mm\\-dd\\ hh:m
 const FIRST_CUSTOM_FORMAT = 164;
 /** In the order that the schema demands. */
 const SECTIONS = ['numFmts', 'fonts', 'fills', 'borders', 'cellStyleXfs', 'cellXfs'];
+
+/** The entries that Excel expects each section to start with. */
+const DEFAULTS = XmlElement.parse(`<styleSheet>
+  <fonts><font><sz val="11"/><name val="Calibri"/></font></fonts>
+  <fills><fill><patternFill patternType="none"/></fill><fill><patternFill patternType="gray125"/></fill></fills>
+  <borders><border><left/><right/><top/><bottom/><diagonal/></border></borders>
+  <cellStyleXfs><xf numFmtId="0" fontId="0" fillId="0" borderId="0"/></cellStyleXfs>
+  <cellXfs><xf numFmtId="0" fontId="0" fillId="0" borderId="0" xfId="0"/></cellXfs></styleSheet>`);
 
 /** The position of the list's first entry that matches. If there is none, `add` appends one. */
 function findOrAdd(list: XmlElement, matches: (entry: XmlElement) => boolean, add: () => void): number {
@@ -34,15 +41,12 @@ export class Styles {
     return new Styles(root);
   }
 
-  /** A section that is missing or empty is given its default entry. */
+  /** A section that is missing or empty is given its default entries. */
   #section(name: string): XmlElement {
     const section = this.root.child(name) ?? this.root.add(name, {}, SECTIONS.slice(0, SECTIONS.indexOf(name)));
-    if (name !== 'numFmts')
-      findOrAdd(
-        section,
-        () => true,
-        () => section.addCopy(XmlElement.parse(STYLES).child(name)?.children()[0] as XmlElement),
-      );
+    if (section.children().length > 0) return section;
+    for (const entry of DEFAULTS.child(name)?.children() ?? []) section.addCopy(entry);
+    section.attributes.count = String(section.children().length);
     return section;
   }
 

@@ -17,12 +17,15 @@ export interface Relation {
   readonly part: string;
 }
 
+/** The year from which a workbook counts its days. */
+export type DateSystem = 1900 | 1904;
+
 export interface Workbook {
   /** The part that lists the sheets. */
   readonly part: string;
   readonly relations: readonly Relation[];
   readonly sheets: readonly Sheet[];
-  readonly from1904: boolean;
+  readonly dateSystem: DateSystem;
   readonly strings: readonly string[];
   /** The number format of each style. */
   readonly formats: readonly string[];
@@ -70,12 +73,8 @@ export async function relationsOf(archive: Archive, part: string): Promise<Relat
   const found: Relation[] = [];
   await archive.read(relationsPartOf(part), {
     open(name, { Id = '', Type = '', Target = '' }): void {
-      if (name === 'Relationship')
-        found.push({
-          id: Id,
-          type: posix.basename(Type),
-          part: posix.resolve('/', posix.dirname(part), Target).slice(1),
-        });
+      const target = posix.resolve('/', posix.dirname(part), Target).slice(1);
+      if (name === 'Relationship') found.push({ id: Id, type: posix.basename(Type), part: target });
     },
   });
   return found;
@@ -117,18 +116,14 @@ export async function readWorkbook(archive: Archive): Promise<Workbook> {
     (await relationsOf(archive, '')).find(({ type }) => type === 'officeDocument')?.part ?? 'xl/workbook.xml';
   const relations = await relationsOf(archive, main);
   const sheets: Sheet[] = [];
-  let from1904 = false;
+  let dateSystem: DateSystem = 1900;
   await archive.read(main, {
     open(name, attributes): void {
-      if (name === 'workbookPr') from1904 ||= ['1', 'true'].includes(attributes.date1904 ?? '');
+      if (name === 'workbookPr' && ['1', 'true'].includes(attributes.date1904 ?? '')) dateSystem = 1904;
       const id = Object.entries(attributes).find(([key]) => key.endsWith(':id'))?.[1];
       const sheet = name === 'sheet' && relations.find((each) => each.id === id && each.type === 'worksheet');
-      if (sheet)
-        sheets.push({
-          name: attributes.name ?? '',
-          part: sheet.part,
-          isHidden: /hidden/i.test(attributes.state ?? ''),
-        });
+      const isHidden = /hidden/i.test(attributes.state ?? '');
+      if (sheet) sheets.push({ name: attributes.name ?? '', part: sheet.part, isHidden });
     },
   });
   const [strings, styles] = ['sharedStrings', 'styles'].map((wanted) =>
@@ -138,7 +133,7 @@ export async function readWorkbook(archive: Archive): Promise<Workbook> {
     part: main,
     relations,
     sheets,
-    from1904,
+    dateSystem,
     strings: strings ? await stringsIn(archive, strings.part) : [],
     formats: styles ? await formatsIn(archive, styles.part) : [],
   };

@@ -6,7 +6,7 @@ import type { SourceLocation } from '../../plan/plan.js';
 import type { Connection } from '../../sql/connection.js';
 import type { Part } from '../format.js';
 import { Archive, type ArchiveFile } from './archive.js';
-import { BLANK_PARTS } from './blank.js';
+import { BLANK_PARTS, MAIN_NAMESPACE } from './blank.js';
 import { markStale } from './formulas.js';
 import { Package, writeZip } from './package.js';
 import { addSheet, refuseSheet, replaceSheet } from './sheet-writer.js';
@@ -21,6 +21,8 @@ export interface WorkbookJob {
   readonly into: string;
 }
 
+/** Transitional and Strict Office Open XML. Others, such as those of the Office 2007 betas, store cells differently. */
+const NAMESPACES = [MAIN_NAMESPACE, 'http://purl.oclc.org/ooxml/spreadsheetml/main'];
 const ELSEWHERE = 'move it away, or give the output another path';
 
 /** A program that has the workbook open would undo the write when it next saves. */
@@ -47,9 +49,12 @@ async function edit(connection: Connection, results: readonly Part[], base: Arch
     const edited = new Package(archive, book);
     const main = await edited.tree(book.part);
     const sheets = main.child('sheets') ?? fail('write-failed', `${shown} is not a workbook`, undefined, ELSEWHERE);
+    if (!NAMESPACES.includes(main.namespace ?? ''))
+      fail('source-invalid', `${shown} has the unknown XML namespace ${main.namespace ?? '(none)'}`);
     const listed = sheets.children().map(({ attributes }) => attributes.name ?? '');
     const styles = await Styles.of(edited);
-    const [written, owned] = [[] as string[], new Set<string>()];
+    const written: string[] = [];
+    const owned = new Set<string>();
     for (const [index, result] of results.entries()) {
       const job = { connection, edited, styles, shown, result, rowsFile: `${into}.${index}` };
       const name = listed.find((each) => fold(each) === fold(result.name));

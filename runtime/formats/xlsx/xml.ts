@@ -88,10 +88,9 @@ export class XmlElement {
   }
 
   /** Adds a copy of an element from another document, in this element's namespace. */
-  addCopy(element: XmlElement, after?: readonly string[]): XmlElement {
-    const copy = this.add(element.name, element.attributes, after);
+  addCopy(element: XmlElement): void {
+    const copy = this.add(element.name, element.attributes);
     for (const child of element.children()) copy.addCopy(child);
-    return copy;
   }
 
   remove(isUnwanted: (child: XmlElement) => boolean): void {

@@ -5,7 +5,7 @@ import { fail } from '../../diagnostics/diagnostic.js';
 import { optionalPackage } from '../../diagnostics/optional.js';
 
 export const JOBS = 'forge-jobs';
-/** No worker takes from this queue. Each entry is a run's sign of life. */
+/** No worker takes from this queue. Each entry is a run's heartbeat. */
 export const RUNS = 'forge-runs';
 
 const CONNECT_MS_AT_MOST = 10_000;
@@ -74,11 +74,7 @@ export class Connection {
     const retryStrategy = (tries: number): number | null =>
       closing.signal.aborted ? null : Math.min(100 * tries, 500);
     const connection = isRedis
-      ? {
-          url: address,
-          maxRetriesPerRequest: null,
-          retryStrategy,
-        }
+      ? { url: address, maxRetriesPerRequest: null, retryStrategy }
       : { ...(await postgresConfig(address, shown, signal)), migrate: true };
     const classes = isRedis
       ? bullmq

@@ -11,7 +11,7 @@ const SILENT_MS_AT_MOST = 30_000;
 
 export interface Consumer {
   readonly shown: string;
-  /** Takes no more, and waits for the jobs in hand. */
+  /** Takes no more jobs, and waits for the active ones. */
   drain(): Promise<void>;
 }
 
@@ -59,7 +59,7 @@ export async function consume(
     async drain(): Promise<void> {
       const closed = worker.close();
       closed.catch(() => {});
-      // A job that was being fetched just then is in hand a moment later.
+      // A job that was being fetched just then becomes active a moment later.
       do
         await Promise.all([
           ...active,

@@ -144,8 +144,8 @@ export class Dispatcher {
     if (this.#pending.size === 0) return;
     const { shown, lastError } = this.connection;
     const { waitMs, onWaiting } = this.waiting;
-    const [silentMs, aloneMs] = [performance.now() - this.#answeredAt, performance.now() - this.#workersAt];
-    const isSilent = silentMs > NOTICE_AFTER_MS;
+    const aloneMs = performance.now() - this.#workersAt;
+    const isSilent = performance.now() - this.#answeredAt > NOTICE_AFTER_MS;
     const why = isSilent
       ? `the queue at ${shown} does not answer`
       : aloneMs > NOTICE_AFTER_MS
@@ -162,8 +162,9 @@ export class Dispatcher {
   }
 
   async #sendHeartbeat(): Promise<void> {
-    const [pulse, entry] = [{ at: Date.now() }, await this.#runs.getJob(this.#run)];
-    await (entry ? entry.updateData(pulse) : this.#runs.add('run', pulse, { jobId: this.#run }));
+    const heartbeat = { at: Date.now() };
+    const entry = await this.#runs.getJob(this.#run);
+    await (entry ? entry.updateData(heartbeat) : this.#runs.add('run', heartbeat, { jobId: this.#run }));
     this.#answeredAt = performance.now();
     // A server that has lost this has lost the jobs too.
     if (!entry) for (const [id, pending] of this.#pending) if (pending.isAdded) void this.#add(id, pending);
