@@ -92,9 +92,8 @@ export class Bucket {
   }
 
   async find(Key: string): Promise<BucketObject | undefined> {
-    const head = await this.#orAbsent(
-      this.client.send(new this.sdk.HeadObjectCommand({ Bucket: this.name, Key }), { abortSignal: this.signal }),
-    );
+    const command = new this.sdk.HeadObjectCommand({ Bucket: this.name, Key });
+    const head = await this.#orAbsent(this.client.send(command, { abortSignal: this.signal }));
     return head && { key: Key, etag: head.ETag ?? '' };
   }
 
@@ -115,23 +114,16 @@ export class Bucket {
 
   /** Gives whether it is there. With `IfMatch`, it must still have that tag. */
   async download(Key: string, into: string, IfMatch?: string): Promise<boolean> {
-    const reply = await this.#orAbsent(
-      this.client.send(new this.sdk.GetObjectCommand({ Bucket: this.name, Key, IfMatch }), {
-        abortSignal: this.signal,
-      }),
-    );
+    const command = new this.sdk.GetObjectCommand({ Bucket: this.name, Key, IfMatch });
+    const reply = await this.#orAbsent(this.client.send(command, { abortSignal: this.signal }));
     if (reply)
       await pipeline(reply.Body as Readable, createWriteStream(into), { signal: this.signal }).catch(this.refuse);
     return reply !== undefined;
   }
 
   async upload(Key: string, path: string): Promise<void> {
-    const { Upload } = await optionalPackage(
-      PACKAGES,
-      'an s3:// store',
-      'store-failed',
-      () => import('@aws-sdk/lib-storage'),
-    );
+    const load = (): Promise<typeof import('@aws-sdk/lib-storage')> => import('@aws-sdk/lib-storage');
+    const { Upload } = await optionalPackage(PACKAGES, 'an s3:// store', 'store-failed', load);
     const upload = new Upload({
       client: this.client,
       params: { Bucket: this.name, Key, Body: createReadStream(path) },
@@ -146,9 +138,8 @@ export class Bucket {
   }
 
   async remove(Key: string): Promise<void> {
-    await this.#orAbsent(
-      this.client.send(new this.sdk.DeleteObjectCommand({ Bucket: this.name, Key }), { abortSignal: this.signal }),
-    );
+    const command = new this.sdk.DeleteObjectCommand({ Bucket: this.name, Key });
+    await this.#orAbsent(this.client.send(command, { abortSignal: this.signal }));
   }
 
   close(): void {

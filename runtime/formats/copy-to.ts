@@ -2,7 +2,7 @@
 import type { Connection } from '../sql/connection.js';
 import { literal } from '../sql/quote.js';
 
-/** COPY options that write one column of text as it is. The text must hold no tab. */
+/** COPY options that write one column of text as it is. The text must hold no tab or line end. */
 export const RAW_LINES = `FORMAT csv, HEADER false, QUOTE '', ESCAPE '', DELIMITER '\t', COMPRESSION none`;
 
 export async function copyTo(connection: Connection, select: string, path: string, options: string): Promise<void> {

@@ -92,11 +92,8 @@ export class Coordinator {
     const ask = async (): Promise<Identity> => {
       const known = this.state.read<Identity>(key);
       if (known && !(await this.dispatcher.hasWorkers())) return known;
-      const identity = await this.#send(
-        async () => ({ kind: 'identify', ...needs }) as const,
-        context,
-        async (result) => result,
-      );
+      const order = async (): Promise<Order & { kind: 'identify' }> => ({ kind: 'identify', ...needs });
+      const identity = await this.#send(order, context, async (result) => result);
       this.state.write(key, identity);
       return identity;
     };

@@ -38,12 +38,8 @@ async function evaluate(connection: Connection, check: Check, scanned: readonly 
   if (check.form === 'exit' || check.form === 'stream') throw new Error('an assertion on a command was sent to DuckDB');
   const [count, problem] = scanned ?? (await firstRow(connection, `SELECT ${aggregatesOf(check)} FROM ${SELF}`));
   if (check.form === 'rows' ? Number(count) === 0 : problem === null) return HOLDS;
-  return failing(
-    connection,
-    count,
-    check.failing && `SELECT * FROM ${SELF} WHERE ${check.failing}`,
-    problem?.toString(),
-  );
+  const failingRows = check.failing && `SELECT * FROM ${SELF} WHERE ${check.failing}`;
+  return failing(connection, count, failingRows, problem?.toString());
 }
 
 /** Evaluates every assertion. One that DuckDB cannot evaluate does not hold, and does not hide the others. */
@@ -57,21 +53,13 @@ export async function audit(
     throw thrown;
   };
   const sharing = assertions.filter(({ check }) => aggregatesOf(check));
-  const scanned =
-    sharing.length > 0
-      ? await firstRow(
-          connection,
-          `SELECT ${sharing.map(({ check }) => aggregatesOf(check)).join(', ')} FROM ${SELF}`,
-        ).catch(rethrowUnlessSql)
-      : [];
+  const sharedScan = `SELECT ${sharing.map(({ check }) => aggregatesOf(check)).join(', ')} FROM ${SELF}`;
+  const scanned = sharing.length > 0 ? await firstRow(connection, sharedScan).catch(rethrowUnlessSql) : [];
   const verdicts: Verdict[] = [];
   for (const assertion of assertions) {
     const at = 2 * sharing.indexOf(assertion);
-    const verdict = await evaluate(
-      connection,
-      assertion.check,
-      scanned instanceof SqlError ? undefined : scanned.slice(at, at + 2),
-    ).catch(rethrowUnlessSql);
+    const cells = scanned instanceof SqlError ? undefined : scanned.slice(at, at + 2);
+    const verdict = await evaluate(connection, assertion.check, cells).catch(rethrowUnlessSql);
     verdicts.push(
       verdict instanceof SqlError
         ? { failingRows: 0, problem: `it could not be evaluated: ${verdict.summary}`, undecided: true }

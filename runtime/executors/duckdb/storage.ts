@@ -35,6 +35,7 @@ export function scan({ columns, files, inline, even, picks }: Table, evenBatches
   const items = columns.map(
     ({ name, type }, index) => `CAST(stored.c${picks?.[index] ?? index} AS ${type}) AS ${ident(name)}`,
   );
-  const from = `${readParquet(files)} AS stored(${Array.from({ length: picks ? Math.max(...picks) + 1 : columns.length }, (_, index) => `c${index}`).join(', ')})`;
+  const width = picks ? Math.max(...picks) + 1 : columns.length;
+  const from = `${readParquet(files)} AS stored(${Array.from({ length: width }, (_, index) => `c${index}`).join(', ')})`;
   return `SELECT ${items.join(', ')} FROM ${from}${evenBatches && !even ? ' ORDER BY row_number() OVER ()' : ''}`;
 }

@@ -21,12 +21,8 @@ async function requireTable(server: Server, table: string, place: SourceLocation
   const known = await server.rows(
     `SELECT oid::regclass::text FROM pg_class WHERE relkind IN ('r', 'v', 'm', 'p') AND relnamespace::regnamespace::text !~ '^(pg_|information_schema)' ORDER BY 1`,
   );
-  return fail(
-    'unknown-table',
-    `the database has no table ${quoted(table)}`,
-    place,
-    suggest(table, known.flat().map(String), 'tables'),
-  );
+  const help = suggest(table, known.flat().map(String), 'tables');
+  return fail('unknown-table', `the database has no table ${quoted(table)}`, place, help);
 }
 
 async function primaryKey(server: Server, table: string): Promise<string[]> {

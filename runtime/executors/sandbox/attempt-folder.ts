@@ -22,13 +22,7 @@ import type { Layout } from './backend.js';
 const MOUNTS_AT_MOST = 64;
 
 /** Deep enough that every `..` in the mirrored paths stays inside `work`. */
-export function startOf({
-  files,
-  creates,
-}: {
-  readonly files: readonly { readonly at: string }[];
-  readonly creates: readonly string[];
-}): string {
+export function startOf({ files, creates }: { files: readonly { at: string }[]; creates: readonly string[] }): string {
   const climbs = [...files.map(({ at }) => at), ...creates].reduce(
     (most, path) => Math.max(most, path.split('/').filter((part) => part === '..').length),
     0,

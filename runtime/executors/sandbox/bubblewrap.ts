@@ -14,6 +14,7 @@ export const bubblewrap: Backend = {
   wrappers: 2,
   launch(layout): Launch {
     const mounts = mountsOf(layout);
+    const emptyFolders = mounts.flatMap(({ kind, to }) => (kind === 'empty' ? to : []));
     const argv = [
       requireTool('bwrap'),
       ...['--unshare-all', '--die-with-parent', '--new-session', '--hostname', 'forge'],
@@ -22,10 +23,7 @@ export const bubblewrap: Backend = {
       ...(layout.network ? ['--share-net'] : []),
       ...['--proc', '/proc', '--dev', '/dev'],
       ...mounts.flatMap(flagsOf),
-      ...['/', '/dev', ...mounts.flatMap(({ kind, to }) => (kind === 'empty' ? to : []))].flatMap((path) => [
-        '--remount-ro',
-        path,
-      ]),
+      ...['/', '/dev', ...emptyFolders].flatMap((path) => ['--remount-ro', path]),
       ...['--chdir', join(WORK, layout.start), '--'],
     ];
     return { argv, work: WORK, tmp: '/tmp' };

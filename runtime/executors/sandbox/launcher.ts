@@ -65,16 +65,9 @@ export function commandLine(
     `unset ${carried.map(([name]) => name).join(' ')}`,
     'exec "$@"',
   ];
+  const forwarder = relay?.forwarder ? [relay.forwarder.node, relay.forwarder.code] : [];
   return {
-    argv: [
-      ...launch.argv,
-      '/bin/sh',
-      '-c',
-      script.join('\n'),
-      'forge',
-      ...(relay?.forwarder ? [relay.forwarder.node, relay.forwarder.code] : []),
-      ...job.argv,
-    ],
+    argv: [...launch.argv, '/bin/sh', '-c', script.join('\n'), 'forge', ...forwarder, ...job.argv],
     env: Object.fromEntries(carried),
     cwd: join(job.folder, 'work', start),
   };

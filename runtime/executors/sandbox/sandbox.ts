@@ -52,13 +52,8 @@ export class Sandbox {
   }
 
   async run(job: CommandJob, signal: AbortSignal, listeners?: Listeners): Promise<CommandOutcome> {
-    return runAttempt(job, {
-      backend: await this.backend(),
-      pipes: this.#pipes,
-      spawner: this.#spawner,
-      signal,
-      ...listeners,
-    });
+    const backend = await this.backend();
+    return runAttempt(job, { backend, pipes: this.#pipes, spawner: this.#spawner, signal, ...listeners });
   }
 
   close(): void {

@@ -52,14 +52,11 @@ export async function selfTest(
       limits: { output: 1e6, processes: 16 },
       ...{ env: [], secrets: [], masked: [], checks: [], searched: [], creates: [], network: false, keepsData: false },
     };
-    const { tails, exitCode } = await runAttempt(job, {
-      backend,
-      ...resources,
-      signal: AbortSignal.timeout(TIMEOUT_MS),
-    });
-    return tails.stdout.trim() === 'confined'
-      ? undefined
-      : tails.stdout.trim() || tails.stderr.trim().split('\n')[0] || `it exited ${exitCode}`;
+    const signal = AbortSignal.timeout(TIMEOUT_MS);
+    const { tails, exitCode } = await runAttempt(job, { backend, ...resources, signal });
+    const verdict = tails.stdout.trim();
+    if (verdict === 'confined') return undefined;
+    return verdict || tails.stderr.trim().split('\n')[0] || `it exited ${exitCode}`;
   } catch (thrown) {
     return (thrown as Error).message;
   } finally {

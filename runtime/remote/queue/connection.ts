@@ -1,6 +1,6 @@
 // BullMQ on Redis or on PostgreSQL, behind one set of names.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Queue, QueueEvents, Worker } from 'bullmq';
+import type { Queue } from 'bullmq';
 import { fail } from '../../diagnostics/diagnostic.js';
 import { optionalPackage } from '../../diagnostics/optional.js';
 
@@ -44,11 +44,7 @@ export class Connection {
   private constructor(
     /** Without its password. */
     readonly shown: string,
-    readonly classes: {
-      readonly Queue: typeof Queue;
-      readonly Worker: typeof Worker;
-      readonly QueueEvents: typeof QueueEvents;
-    },
+    readonly classes: Pick<typeof import('bullmq'), 'Queue' | 'Worker' | 'QueueEvents'>,
     readonly options: { readonly connection: never },
     private readonly closing: AbortController,
   ) {}
@@ -98,15 +94,6 @@ export class Connection {
     this.lastError = message || code;
   }
 
-  refuse(): never {
-    return fail(
-      'queue-failed',
-      `cannot use the queue at ${this.shown}: ${this.lastError ?? 'it does not answer'}`,
-      undefined,
-      'check --queue, and that the server runs',
-    );
-  }
-
   /** At the start, a server that refuses is a mistake rather than an outage. */
   async ready(signal: AbortSignal): Promise<void> {
     let isReady = false;
@@ -122,7 +109,8 @@ export class Connection {
     if (isReady) return;
     await this.close();
     signal.throwIfAborted();
-    this.refuse();
+    const message = `cannot use the queue at ${this.shown}: ${this.lastError ?? 'it does not answer'}`;
+    fail('queue-failed', message, undefined, 'check --queue, and that the server runs');
   }
 
   /** `last` is tried first, for a bounded time, as the server may be gone. */
