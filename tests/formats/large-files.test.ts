@@ -27,6 +27,32 @@ test('a streamed source is not stored, and every value of it is still checked', 
   expect(project.json('o.json')).toEqual([{ n: 2 * ROWS + 3 }]);
 });
 
+test.each([
+  'select id from sales where false',
+  'select id from sales where $wanted',
+  'select id from sales where id = null',
+  'select id from sales limit 1',
+  'select (select true from sales offset 0 rows fetch first row only) as found',
+  'select 1 in (select id from sales) as found where $wanted',
+])('a query that may skip rows does not stream, so every value is checked: %s', async (sql) => {
+  const project = oneTask({ sql }, { sales: LARGE }, { params: { wanted: { default: false } } });
+  await lock({ cwd: project.dir });
+  const { diagnostics } = await project.write({ 'sales.csv': `${LARGE}1,1.5,2024-01-31,x\n` }).apply({}, 1);
+  expect([diagnostics[0].code, diagnostics[0].line]).toEqual(['value-unfit', ROWS + 2]);
+});
+
+test.each([
+  `select count(*) as "limit" from sales where note <> 'join' -- exists\n and id >= 0`,
+  'select n, count(*) as k from sales where id in (1, 3, 5, 7, 9, 11, 13, 15) group by n',
+  'select distinct n from sales',
+  'select max(r) as r from (select rank() over (order by id) as r from sales)',
+])('a query that reads every row streams, whatever words it holds: %s', async (sql) => {
+  const project = oneTask({ sql }, { sales: LARGE });
+  await lock({ cwd: project.dir });
+  await project.apply();
+  expect(project.list('.forge/cache-v1/objects')).toHaveLength(1);
+});
+
 test('a quick test passes nothing that the exact one would refuse or read otherwise', async () => {
   const marks = `(select unnest(['', '-', '+', '0', '1', '9', '.', 'e', '_', ' ', 'x']) m)`;
   const others = [

@@ -75,8 +75,7 @@ export class QueryWork extends Work<Entry> {
     // With more cores, storing the file on all of them is quicker than reading it on one.
     const isWorthIt = !oneThread || this.workspace.settings.jobs <= 2;
     const isPlain = isWorthIt && !evenBatches && !fixedJoins && body.preconditions.length === 0;
-    const stream =
-      first && !second && isPlain && !/\b(limit|fetch|exists|join)\b/i.test(body.query.sql) && first[1].stream?.();
+    const stream = first && !second && isPlain && first[1].stream?.();
     if (!stream) return undefined;
     try {
       return await this.#run(

@@ -5,6 +5,7 @@ import { parseUnfit } from '../../sql/exact-cast.js';
 import { ident } from '../../sql/quote.js';
 import type { Jobs } from '../jobs.js';
 import { failQuery, firstRows, prepare } from './environment.js';
+import { readsEveryRow } from './full-scan.js';
 import { store } from './storage.js';
 
 /** The line of the user's SQL at which DuckDB points. */
@@ -23,6 +24,9 @@ export async function runQuery(
 ): Promise<Jobs['query']['result']> {
   try {
     await prepare(connection, environment, [body.query]);
+    // On this error the engine stores the file, and runs the query again.
+    if (environment.tables.some(([, { stream }]) => stream) && !(await readsEveryRow(connection, body.query.sql)))
+      fail('query-failed', 'the query may skip rows, so its file cannot be streamed', place);
     const warnings: [number, string][] = [];
     for (const [index, { query, severity, code, help, place }] of body.preconditions.entries()) {
       const [problem] = await firstRow(connection, query.sql);
