@@ -67,11 +67,12 @@ export async function compileCommand(
   const needs = needed
     .map((task) => ({ task, outputs: context.outputsOf(task).filter(({ postgres }) => !postgres) }))
     .filter(({ outputs }) => outputs.length > 0);
-  const [env = [], secrets = [], files = [], creates = []] = [spec.env, spec.secrets, spec.files, spec.creates];
+  const { env = [], secrets = [], files = [], creates = [] } = spec;
+  const variableNames = [...env.map(({ key }) => key), ...secrets];
 
-  const problems = checkVariableNames([...env.map(({ key }) => key), ...secrets]);
+  const problems = checkVariableNames(variableNames);
   const models = [...new Set(spec.models)].sort();
-  for (const { text, place } of [...env.map(({ key }) => key), ...secrets]) {
+  for (const { text, place } of variableNames) {
     if (models.some((provider) => Object.values(MODEL_VARIABLES[provider]).includes(text)))
       problems.push(
         error(
@@ -93,7 +94,8 @@ export async function compileCommand(
     for (const name of filled?.used ?? []) used.add(name);
   }
   // A script has no arguments of its own, so it gets as variables the parameters that it names.
-  const passed = context.variables.filter(({ name }) => /^\w+$/.test(name) && script?.includes(`PARAM_${name}`));
+  const identifiers = new Set(script?.match(/\w+/g));
+  const passed = context.variables.filter(({ name }) => identifiers.has(`PARAM_${name}`));
   for (const { name } of passed) used.add(name);
   const columns = await collect(problems, () => columnsOf(spec, scope, program));
   if (!columns || problems.length > 0) throw new Failure(problems);

@@ -1,4 +1,5 @@
 // Tasks as written, one for each `for_each` item, and the one namespace that they share with sources.
+
 import { type Diagnostic, error, fail } from '../diagnostics/diagnostic.js';
 import { counted, listed, quoted, suggest } from '../diagnostics/wording.js';
 import { foldName } from '../plan/names.js';
@@ -7,6 +8,7 @@ import { LIMITS } from '../spec/limits.js';
 import type { Named, TaskSpec } from '../spec/pipeline.js';
 import type { SpecString } from '../spec/spec-string.js';
 import { RESERVED_PREFIX } from '../sql/quote.js';
+import { fillItem } from '../templates/placeholders.js';
 import { apparentType } from './values.js';
 
 export interface Draft {
@@ -53,9 +55,9 @@ export function expandTasks(tasks: readonly Named<TaskSpec>[]): Draft[] {
   });
 }
 
-/** A table's name as a `for_each` task means it. */
+/** A name or a path with the task's `for_each` item filled in. */
 export function withItem(text: string, { item }: Draft): string {
-  return item ? text.replace(/\{\{\s*item\s*\}\}/g, () => item.value) : text;
+  return fillItem(text, item?.value);
 }
 
 /** Reports names that are unusable or taken, and returns the first holder of each. */

@@ -5,10 +5,11 @@ import type { OutputSpec, SourceSpec } from '../spec/files.js';
 import type { SpecString } from '../spec/spec-string.js';
 import { type Connection, SqlError } from '../sql/connection.js';
 import { literal } from '../sql/quote.js';
+import { variablesIn } from '../templates/placeholders.js';
 import { defineSource } from './definition.js';
 import { type Draft, withItem } from './drafts.js';
 import type { Permissions } from './policy.js';
-import { isKeyword, tokenize } from './sql/tokens.js';
+import { isKeyword, type Token, tokenize } from './sql/tokens.js';
 import { resolveType } from './values.js';
 
 type Origin = Pick<SourceDeclaration, 'path' | 'options' | 'postgres'>;
@@ -54,6 +55,12 @@ async function dateFormatOf(connection: Connection, written: string, place: Sour
   return format;
 }
 
+/** `$name`, or `{{params.name}}` inside or outside quotes. */
+function isParameter({ kind, text }: Token, at: number, tokens: readonly Token[]): boolean {
+  const opensTemplate = text === '{' && tokens[at + 1]?.text === '{';
+  return kind === 'param' || opensTemplate || variablesIn(text).some(([name]) => name === 'params');
+}
+
 async function originOf(
   connection: Connection,
   spec: SourceSpec,
@@ -90,10 +97,10 @@ async function originOf(
   const refusals = query ? permissions.refuseSql('a query', query.place) : [];
   if (refusals.length > 0) throw new Failure(refusals);
   const tokens = tokenize(query?.text ?? '');
-  if (tokens.some(({ kind }) => kind === 'param') || query?.text.includes('{{params'))
+  if (tokens.some(isParameter))
     fail('sql-forbidden', "a source's query cannot take parameters", word.place, 'filter in a task');
   const isOrdered = tokens.some(
-    (token, at) => token.depth === 0 && isKeyword(token, 'order') && tokens[at + 1]?.text.toLowerCase() === 'by',
+    (token, at) => token.depth === 0 && isKeyword(token, 'order') && isKeyword(tokens[at + 1], 'by'),
   );
   const end = tokens.at(-1)?.text === ';' ? tokens.at(-1)?.start : undefined;
   return {

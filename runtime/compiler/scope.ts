@@ -211,7 +211,7 @@ export class Scope {
 
   /** SQL for values that the column must be able to hold. `$name` is that parameter. */
   async values(words: readonly SpecString[], column: Column): Promise<string[]> {
-    const written = words.filter((word) => !this.#variableIn(word));
+    const written = words.filter((word) => !this.variableIn(word));
     const fitted = await fitWords(
       this.context.binder.connection,
       written,
@@ -316,12 +316,13 @@ export class Scope {
     return { guarded, bound };
   }
 
-  #variableIn({ text }: SpecString): Variable | undefined {
+  /** The parameter that a value such as `$since` names. */
+  variableIn({ text }: SpecString): Variable | undefined {
     return text.startsWith('$') ? findNamed(this.context.variables, text.slice(1)) : undefined;
   }
 
   #useVariable(word: SpecString, column: Column): string {
-    const { name, type } = this.#variableIn(word) ?? abandon();
+    const { name, type } = this.variableIn(word) ?? abandon();
     if (!comparable(type, column.type)) {
       const message = `${word.text} is ${typeName(type)}, and ${quoted(column.name)} is ${typeName(column.type)}`;
       fail('type-mismatch', message, word.place, "change the parameter's type");

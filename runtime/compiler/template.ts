@@ -1,9 +1,12 @@
 // A `template` task: every name in it is resolved against the tables' columns before anything runs.
+
 import { type Diagnostic, error, Failure, fail } from '../diagnostics/diagnostic.js';
 import { quoted, suggest } from '../diagnostics/wording.js';
 import type { Flavour, SourceLocation, TemplateBody } from '../plan/plan.js';
 import type { SourceText } from '../spec/source-text.js';
 import { flavourOf } from '../templates/flavour.js';
+import { wildcardOf } from '../templates/placeholders.js';
+import { withItem } from './drafts.js';
 import type { Scope, TableInfo, TaskContext } from './scope.js';
 
 /** What a name stands for, as far as can be told without the data. */
@@ -123,9 +126,10 @@ class NameChecker {
   }
 }
 
-/** A name that depends on a parameter could be of any kind. */
+/** A path whose extension comes from a parameter could need any kind of text. */
 function flavoursOf(paths: readonly string[]): Flavour[] {
-  return paths.some((path) => path.endsWith('}}')) ? ['html', 'markdown', 'text'] : [...new Set(paths.map(flavourOf))];
+  const endsInParameter = paths.some((path) => wildcardOf(path)?.endsWith('*'));
+  return endsInParameter ? ['html', 'markdown', 'text'] : [...new Set(paths.map(flavourOf))];
 }
 
 export async function compileTemplate(
@@ -177,7 +181,7 @@ export async function compileTemplate(
     ...params.filter(({ name }) => uses(`params.${name}`)).map(({ name }) => name),
   ];
   const own = flavourOf(source.file);
-  const outputs = (spec.output ?? []).flatMap((output) => ('path' in output ? output.path.text : []));
+  const outputs = (spec.output ?? []).flatMap((output) => ('path' in output ? withItem(output.path.text, draft) : []));
   return {
     kind: 'template',
     text: source.content,

@@ -29,9 +29,9 @@ export const bucketize = defineOp({
     const column = isNumber ? chain.numericColumn(word) : chain.column(word);
     const edges = await chain.bounds(bins, column);
     const ascending = await chain.constants(edges.slice(1).map((edge, index) => `${edges[index]} < ${edge}`));
-    const misplaced = bins.find(
-      (bin, index) => ascending[index - 1] === false && !`${bin.text}${bins[index - 1]?.text}`.includes('$'),
-    );
+    // A parameter's value is not known yet, so only pairs of constants are compared.
+    const isConstant = bins.map((bin) => !chain.variableIn(bin));
+    const misplaced = bins.find((_, at) => ascending[at - 1] === false && isConstant[at] && isConstant[at - 1]);
     if (misplaced) fail('invalid-value', 'bins must ascend', misplaced.place, 'put them in order, each once');
     const value = ident(column.name);
     const branches = (subject: string): string =>

@@ -1,16 +1,18 @@
 import { fail } from '../../diagnostics/diagnostic.js';
+import { sameName } from '../../plan/names.js';
 import * as s from '../../spec/shape.js';
 import { ident } from '../../sql/quote.js';
 import type { Expression } from '../scope.js';
+import { nameOf, tokenize } from '../sql/tokens.js';
 import { aggregate, groupBy as groupByClause, orderByKeys, orderRead } from './aggregates.js';
 import { defineOp } from './op.js';
 
-interface Made {
+interface Aggregate {
   readonly name: string;
   readonly expression: Expression;
 }
 
-const item = ({ name, expression }: Made): string => `${expression.sql} AS ${ident(name)}`;
+const item = ({ name, expression }: Aggregate): string => `${expression.sql} AS ${ident(name)}`;
 
 export const groupBy = defineOp({
   name: 'group_by',
@@ -29,22 +31,20 @@ export const groupBy = defineOp({
     const keys = chain.columnList(by);
     const names = [...keys.map(({ name }) => name), ...compute.map(({ key }) => chain.newName(key))];
     chain.requireDistinct(names, chain.op.place, 'give the aggregate another name');
-    const made: Made[] = [];
+    const aggregates: Aggregate[] = [];
     for (const { key, value } of compute) {
       await chain.making(key.text, async () => {
-        const namesAnother = compute.some(
-          (other) => other.key !== key && value.text.toLowerCase().includes(other.key.text.toLowerCase()),
-        );
-        made.push({
-          name: key.text,
-          expression: await aggregate(chain, value, keys, namesAnother ? made.map(item) : []),
-        });
+        const mentioned = tokenize(value.text).map(nameOf);
+        const earlier = aggregates.some(({ name }) => mentioned.some((each) => sameName(each, name)))
+          ? aggregates.map(item)
+          : [];
+        aggregates.push({ name: key.text, expression: await aggregate(chain, value, keys, earlier) });
       });
     }
-    const expressions = made.map(({ expression }) => expression);
-    const items = [...keys.map(({ name }) => ident(name)), ...made.map(item)].join(', ') || 'NULL';
+    const expressions = aggregates.map(({ expression }) => expression);
+    const items = [...keys.map(({ name }) => ident(name)), ...aggregates.map(item)].join(', ') || 'NULL';
     const { subject } = chain;
-    const computes = made.map(({ name, expression }) => ({ name, from: [expression] }));
+    const computes = aggregates.map(({ name, expression }) => ({ name, from: [expression] }));
     chain.sorted = false;
     return chain.add({
       sql: (input, ordered) =>
