@@ -32,13 +32,13 @@ function keysTable(schema: JsonSchema | undefined): string {
 export function termsPage(
   title: string,
   introduction: string,
-  terms: readonly (Term & { details: string; example: string })[],
+  terms: readonly (Term & { details?: string; example: string })[],
 ): string {
   const index = table(
     ['Name', 'What it does'],
     terms.map(({ name, summary }) => [`[\`${name}\`](#${name})`, summary]),
   );
-  const sections = terms.flatMap(({ name, summary, details, example, shape }) => [
+  const sections = terms.flatMap(({ name, summary, details = '', example, shape }) => [
     `## ${name}`,
     `${summary} ${details}`.trim(),
     `\`\`\`yaml\n- ${name}: ${example}\n\`\`\``,

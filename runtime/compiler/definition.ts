@@ -3,6 +3,7 @@ import type { Policy } from '../plan/plan.js';
 import type { Choice } from '../spec/choice.js';
 import type { SourceSpec } from '../spec/files.js';
 import { toJson } from '../spec/node.js';
+import type { AssertionSpec } from '../spec/pipeline.js';
 import { COMMAND_KEYS, type ExampleSpec, type TaskSpec } from '../spec/pipeline.js';
 import { type Entry, Period } from '../spec/shape.js';
 import { SpecString } from '../spec/spec-string.js';
@@ -17,11 +18,12 @@ import { canonicalTokens, layOut } from './sql/canonical.js';
 /** The same definition is made twice: once to be read, and once to be digested. */
 type Form = 'readable' | 'digestible';
 
-function wordData(word: SpecString, form: Form, draft: Draft | undefined): Data {
+function stringData(word: SpecString, form: Form, draft: Draft | undefined): Data {
   const { role, text, scalar } = word;
-  if (role === 'type' && form === 'readable') return layOut(text, false).replace(/(?<=\(\d+,) (?=\d+\))/g, '');
+  if (role === 'type' && form === 'readable') return layOut(text, 'one-line').replace(/(?<=\(\d+,) (?=\d+\))/g, '');
   if (role === 'query' || role === 'expression' || role === 'type') {
-    return form === 'readable' ? layOut(text, role === 'query') : canonicalTokens(text).map((token) => token.text);
+    if (form === 'digestible') return canonicalTokens(text).map((token) => token.text);
+    return layOut(text, role === 'query' ? 'query' : 'one-line');
   }
   if (role === 'request') return (draft ? withItem(text, draft) : text).trim().replace(/\s+/g, ' ');
   if (role === 'order') return text.replace(/\s+asc$/i, '').replace(/\s+desc$/i, ' desc');
@@ -35,7 +37,7 @@ const isEntry = (value: unknown): value is Entry<unknown> =>
 
 function toData(value: unknown, form: Form, draft?: Draft): Data {
   const each = (child: unknown): Data => toData(child, form, draft);
-  if (value instanceof SpecString) return wordData(value, form, draft);
+  if (value instanceof SpecString) return stringData(value, form, draft);
   if (value instanceof Period) return spellDuration(value.ms);
   if (Array.isArray(value))
     return value.length > 0 && value.every(isEntry)
@@ -57,20 +59,22 @@ function define(kind: Kind, name: string, value: object, draft?: Draft): Definit
   };
 }
 
-/** For lists whose order means nothing. */
+/** Sorts a list whose order means nothing, so that reordering it leaves the digest unchanged. */
 function sorted<T>(items: readonly T[] | undefined): T[] {
   const keyed = (items ?? []).map((item) => ({ item, key: JSON.stringify(toData(item, 'digestible')) }));
   return keyed.sort((a, b) => compareText(a.key, b.key)).map(({ item }) => item);
 }
 
-const lone = <T>(items: readonly T[] | undefined): T | readonly T[] | undefined =>
+const unwrapSingle = <T>(items: readonly T[] | undefined): T | readonly T[] | undefined =>
   items?.length === 1 ? items[0] : items;
 
 function pickedOf({ picked }: Choice<unknown>): object {
   return Object.fromEntries(picked.map(({ name, args }) => [name.text, args]));
 }
 
-/** Descriptions, timeouts, limits and retries change no result, and are left out. So are examples, unless they judge a model's plan. */
+const assertionData = (choice: AssertionSpec): object => ({ ...pickedOf(choice), severity: choice.extras.severity });
+
+/** Descriptions, timeouts, limits and retries change no result, and are left out. So are examples, unless they verify a model's proposal. */
 export function defineTask(draft: Draft, spec: TaskSpec, query: SpecString | undefined, scripts: Scripts): Definition {
   const { group, item } = draft;
   const outputs = spec.output?.map(({ description: _, ...output }) =>
@@ -79,7 +83,7 @@ export function defineTask(draft: Draft, spec: TaskSpec, query: SpecString | und
   const fields = {
     made_by: group === undefined ? undefined : item && { task: group, item: item.value, type: typeName(item.type) },
     for_each: partitionOf(spec) && spec.for_each,
-    from: lone(spec.from),
+    from: unwrapSingle(spec.from),
     needs: sorted(spec.needs),
     sql: query,
     ops: spec.ops?.map(pickedOf),
@@ -94,11 +98,11 @@ export function defineTask(draft: Draft, spec: TaskSpec, query: SpecString | und
     models: sorted(spec.models),
     template: spec.template,
     scripts: scripts.length > 0 ? { pairs: scripts } : undefined,
-    assert: sorted(spec.assert?.map((choice) => ({ ...pickedOf(choice), severity: choice.extras.severity }))),
+    assert: sorted(spec.assert?.map(assertionData)),
     proved_on:
       spec.proved_on ??
       (spec.ask && spec.examples?.length ? digestOf(spec.examples.map(exampleData)).slice(0, 32) : undefined),
-    output: lone(sorted(outputs)),
+    output: unwrapSingle(sorted(outputs)),
   };
   return define('task', draft.name, fields, draft);
 }
@@ -117,9 +121,8 @@ export function exampleData({ given = [], params = [], expect }: ExampleSpec): Q
 }
 
 function replyData({ ops, sql, assert, script }: Reply, form: Form): Fields {
-  const assertions = assert?.map((choice) => ({ ...pickedOf(choice), severity: choice.extras.severity }));
   const lists = ops ? { ops: toData(ops.map(pickedOf), form) } : {};
-  return { ...lists, ...(toData({ sql, assert: assertions, script }, form) as Fields) };
+  return { ...lists, ...(toData({ sql, assert: assert?.map(assertionData), script }, form) as Fields) };
 }
 
 export function defineReply(reply: Reply): Fields {
@@ -146,7 +149,7 @@ export function defineParam(name: string, type: string): Definition {
   return define('param', name, { type });
 }
 
-/** Nothing for a policy of defaults. */
+/** A policy of defaults has no definition, and so no lock entry. */
 export function definePolicy({ ops, sql, commands, network, paths, models = [], ...rest }: Policy): Definition[] {
   const distinct = (items: readonly string[]): string[] => sorted([...new Set(items)]);
   const rules = {

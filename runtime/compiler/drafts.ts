@@ -20,7 +20,7 @@ export interface Draft {
   readonly item?: Variable & { readonly value: string };
 }
 
-/** Which files there are is known only to a run, so until then the item stands for itself. */
+/** A partitioned task's files are known only at run time, so until then its item stays a placeholder. */
 const EACH_FILE = { name: 'item', type: 'VARCHAR', value: '{{item}}' };
 
 export const partitionOf = (spec: TaskSpec | undefined): SpecString | undefined =>
@@ -83,7 +83,7 @@ export function uniquelyNamed<T extends { readonly name: string; readonly word: 
 export class Namespace {
   readonly #names = new Map<string, string>();
   readonly #groups = new Map<string, string[]>();
-  /** Tasks too broken to tell whether they have `for_each`. */
+  /** Tasks with errors of their own. One may have `for_each`, so names that start with its name are accepted. */
   readonly #unread: string[] = [];
 
   constructor(

@@ -23,7 +23,7 @@ export interface ExampleContext extends TaskContext {
 }
 
 /** A cell as text: its spelling, or JSON for a list or mapping. */
-function wordOf(node: Node): SpecString | undefined {
+function cellOf(node: Node): SpecString | undefined {
   if (node.kind === 'scalar') return node.value === null ? undefined : new SpecString('literal', node);
   const text = JSON.stringify(toJson(node));
   return new SpecString('literal', { ...node, kind: 'scalar', value: text, text, style: 'plain' });
@@ -37,7 +37,7 @@ function byColumn(rows: readonly Row[], table: TableInfo, scope: Scope): Map<Col
     ({ key, value, index }) => {
       const column = scope.column(key, table);
       const words = cells.get(column) ?? rows.map(() => undefined);
-      words[index] = wordOf(value);
+      words[index] = cellOf(value);
       cells.set(column, words);
     },
   );
@@ -60,12 +60,13 @@ function inline(
   };
 }
 
-function spreadOver(
-  words: readonly (SpecString | undefined)[],
-  fitted: readonly (string | undefined)[],
-): (string | undefined)[] {
-  let next = 0;
-  return words.map((word) => word && fitted[next++]);
+/** A column's cells as text. `convert` gets those that are not null, and returns one text for each. */
+async function cellTexts(
+  cells: readonly (SpecString | undefined)[] = [],
+  convert: (present: SpecString[]) => Promise<string[]>,
+): Promise<(string | undefined)[]> {
+  const texts = await convert(cells.filter((cell) => cell !== undefined));
+  return cells.map((cell) => cell && texts.shift());
 }
 
 async function givenRows(
@@ -77,14 +78,9 @@ async function givenRows(
   const cells = byColumn(rows, table, scope);
   const filled = [];
   for (const column of table.columns) {
-    const words = cells.get(column) ?? [];
-    const fitted = await fitWords(
-      connection,
-      words.flatMap((word) => word ?? []),
-      column.type,
-      `${table.name}.${column.name}`,
-    );
-    filled.push({ column, texts: spreadOver(words, fitted) });
+    const owner = `${table.name}.${column.name}`;
+    const texts = await cellTexts(cells.get(column), (present) => fitWords(connection, present, column.type, owner));
+    filled.push({ column, texts });
   }
   return inline(rows.length, filled);
 }
@@ -99,16 +95,12 @@ async function expectedRows(
   const cells = byColumn(rows, table, scope);
   const filled = [];
   for (const column of table.columns.filter((each) => cells.size === 0 || cells.has(each))) {
-    const words = cells.get(column) ?? [];
-    const written = words.flatMap((word) => word?.text ?? []);
-    const fitted = await fitTexts(connection, written, column.type);
-    filled.push({
-      column: { ...column, type: 'VARCHAR' },
-      texts: spreadOver(
-        words,
-        fitted.map((text, index) => text ?? written[index]),
-      ),
+    const texts = await cellTexts(cells.get(column), async (present) => {
+      const written = present.map(({ text }) => text);
+      const fitted = await fitTexts(connection, written, column.type);
+      return written.map((text, index) => fitted[index] ?? text);
     });
+    filled.push({ column: { ...column, type: 'VARCHAR' }, texts });
   }
   return inline(rows.length, filled);
 }
@@ -122,11 +114,7 @@ async function variablesOf(spec: ExampleSpec, { params, binder }: ExampleContext
         'unknown-param',
         `there is no parameter ${quoted(key.text)}`,
         key.place,
-        suggest(
-          key.text,
-          params.map(({ name }) => name),
-          'parameters',
-        ),
+        suggest(key.text, params, 'parameters'),
       );
     const accepted =
       value.scalar.value === null ? null : await acceptValue(binder.connection, param, value.text, value.place);
@@ -163,15 +151,11 @@ export async function compileExample(
       );
     given.push({ table: name, ...(await givenRows(connection, value, context.known.get(name) ?? abandon(), scope)) });
   }
-  const asOf =
-    spec.as_of &&
-    (parseInstant(spec.as_of.text) ??
-      fail(
-        'invalid-value',
-        `${quoted(spec.as_of.text)} is not a time`,
-        spec.as_of.place,
-        'write one such as 2024-01-31T09:30:00Z',
-      ));
+  const asOf = spec.as_of && parseInstant(spec.as_of.text);
+  if (spec.as_of && !asOf) {
+    const { text, place } = spec.as_of;
+    fail('invalid-value', `${quoted(text)} is not a time`, place, 'write one such as 2024-01-31T09:30:00Z');
+  }
   return {
     name: spec.name ?? spec.description ?? `example ${index + 1}`,
     given,

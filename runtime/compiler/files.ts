@@ -18,8 +18,8 @@ export function pathTemplate(word: SpecString, draft?: Draft): PathTemplate {
   return { text: word.text, item: draft?.item?.value, place: word.place };
 }
 
-/** Spreadsheets' way to write a format, as `strptime` takes it. */
-function withPercents(format: string): string {
+/** Turns a spreadsheet's date format, such as DD/MM/YYYY, into one for `strptime`. */
+function toStrptime(format: string): string {
   const codes = {
     yyyy: '%Y',
     yy: '%y',
@@ -38,7 +38,7 @@ function withPercents(format: string): string {
 }
 
 async function dateFormatOf(connection: Connection, written: string, place: SourceLocation): Promise<string> {
-  const format = written.includes('%') ? written : withPercents(written);
+  const format = written.includes('%') ? written : toStrptime(written);
   const refuse = (reason: string): never =>
     fail(
       'invalid-value',

@@ -33,11 +33,11 @@ export function inDependencyOrder<T extends GraphNode>(nodes: readonly T[], diag
       const target = byName.get(name);
       if (target && !state.has(name)) open(target);
       else if (state.get(name) === 'open') {
-        const circle = [
+        const cycle = [
           ...stack.slice(stack.findIndex(({ node }) => node.name === name)).map(({ node }) => node.name),
           name,
         ];
-        const path = circle.length > 20 ? listed(circle) : circle.join(' → ');
+        const path = cycle.length > 20 ? listed(cycle) : cycle.join(' → ');
         const help = 'remove one of these dependencies; from, joins, SQL, assertions and needs all make one';
         diagnostics.push(error('cycle', `tasks depend on one another in a cycle: ${path}`, place, help));
       }

@@ -49,7 +49,7 @@ export interface OutlineContext {
   readonly diagnostics: Diagnostic[];
 }
 
-function wordsOf(choices: readonly Choice<unknown>[] | undefined): SpecString[] {
+function stringsOf(choices: readonly Choice<unknown>[] | undefined): SpecString[] {
   return specStringsIn(choices?.map((choice) => choice.picked.map(({ args }) => args)));
 }
 
@@ -58,7 +58,7 @@ function isSql(word: SpecString): boolean {
 }
 
 export function sqlWordsOf(spec: TaskSpec): SpecString[] {
-  return [...wordsOf(spec.ops), ...wordsOf(spec.assert)].filter(isSql);
+  return [...stringsOf(spec.ops), ...stringsOf(spec.assert)].filter(isSql);
 }
 
 /** The one op or assertion that a list item names. */
@@ -72,21 +72,24 @@ export function onlyPick(choice: Choice<unknown>, noun: 'op' | 'assertion'): Cho
   return first;
 }
 
-export function usesOf({ spec, query, guarded }: Outline): QueryBody['uses'] {
-  const hasSubquery = (word: SpecString): boolean =>
-    descendants(guarded.get(word)?.parsed.tree).some((node) => node.class === 'SUBQUERY');
-  const ops = (spec.ops ?? []).flatMap(({ picked }) => picked.map(({ name }) => name.text));
-  return { ops: [...new Set(ops)], sql: query !== undefined || wordsOf(spec.ops).some(hasSubquery) };
+function hasSubquery(sql: GuardedSql | undefined): boolean {
+  return descendants(sql?.parsed.tree).some((node) => node.class === 'SUBQUERY');
 }
 
-function policyBreaches({ spec, query, guarded, language }: Outline, permissions: Permissions): Diagnostic[] {
+export function usesOf({ spec, query, guarded }: Outline): QueryBody['uses'] {
+  const ops = (spec.ops ?? []).flatMap(({ picked }) => picked.map(({ name }) => name.text));
+  return {
+    ops: [...new Set(ops)],
+    sql: query !== undefined || stringsOf(spec.ops).some((word) => hasSubquery(guarded.get(word))),
+  };
+}
+
+function policyErrors({ spec, query, guarded, language }: Outline, permissions: Permissions): Diagnostic[] {
   const ops = (spec.ops ?? []).flatMap((op) => op.picked).flatMap(({ name }) => permissions.refuseOp(name));
-  const sql = [...guarded].flatMap(([word, { parsed }]) => {
+  const sql = [...guarded].flatMap(([word, each]) => {
     if (word.role === 'query')
       return permissions.refuseSql(word === query ? 'a sql task' : 'a sql assertion', word.place);
-    return descendants(parsed.tree).some((node) => node.class === 'SUBQUERY')
-      ? permissions.refuseSql('a subquery', word.place)
-      : [];
+    return hasSubquery(each) ? permissions.refuseSql('a subquery', word.place) : [];
   });
   if (spec.ask && spec.as === 'sql') sql.push(...permissions.refuseSql('a sql task', spec.ask.place));
   const program = spec.run?.[0] ?? (spec.ask && language ? { text: language, place: spec.ask.place } : undefined);
@@ -135,8 +138,8 @@ export async function outline(
       }
     }
   };
-  await depend([...(spec.from ?? []), ...(query ? [query] : []), ...wordsOf(spec.ops)], []);
-  await depend(wordsOf(spec.assert), selfNames);
+  await depend([...(spec.from ?? []), ...(query ? [query] : []), ...stringsOf(spec.ops)], []);
+  await depend(stringsOf(spec.assert), selfNames);
   const needed = new Set<string>();
   for (const word of spec.needs ?? []) {
     for (const name of (await collect(diagnostics, () => names.resolveMany(withItem(word.text, draft), word.place))) ??
@@ -163,7 +166,7 @@ export async function outline(
     selfNames,
     definition: defineTask(draft, spec, query, scripts),
   };
-  diagnostics.push(...policyBreaches(result, context.permissions));
+  diagnostics.push(...policyErrors(result, context.permissions));
   if (draft.item && context.params.some(({ name }) => sameName(name, 'item'))) {
     diagnostics.push(
       error(

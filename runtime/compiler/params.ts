@@ -17,7 +17,7 @@ export interface DeclaredParam extends Param {
 }
 
 /** A number or date as people type it, if every spelling that fits it gives one value. */
-async function respelt(connection: Connection, text: string, type: string): Promise<string | undefined> {
+async function parseLoosely(connection: Connection, text: string, type: string): Promise<string | undefined> {
   const isDate = familyOf(type) === 'temporal';
   if (!isDate && !isNumeric(type)) return (await fitTexts(connection, [text.trim()], type))[0];
   if (isDate && !/\d{4}/.test(text)) return undefined;
@@ -40,7 +40,7 @@ export async function acceptValue(
   place: SourceLocation,
 ): Promise<string> {
   const [plain] = await fitTexts(connection, [text], param.type);
-  const value = plain ?? (await respelt(connection, text, param.type));
+  const value = plain ?? (await parseLoosely(connection, text, param.type));
   if (value === undefined) {
     const message = `parameter ${param.name} is ${typeName(param.type)}, which ${quoted(text)} is not`;
     fail('invalid-param', message, place, `give ${exampleOf(param.type)}`);
@@ -70,8 +70,8 @@ async function declare(connection: Connection, name: SpecString, spec: ParamSpec
   };
 }
 
-/** Any value of the type will do to check SQL, but not null, which DuckDB folds away. */
-function standIn({ type, choices }: DeclaredParam): string | null {
+/** A placeholder value with which SQL is checked. It must not be null, which DuckDB folds away. */
+function placeholderValue({ type, choices }: DeclaredParam): string | null {
   if (choices?.[0] !== undefined) return choices[0];
   if (isNumeric(type)) return '0';
   if (familyOf(type) === 'temporal') return '2000-01-01';
@@ -80,9 +80,9 @@ function standIn({ type, choices }: DeclaredParam): string | null {
 
 export interface Params {
   readonly declared: readonly DeclaredParam[];
-  /** A value for every parameter, even if only a stand-in. */
+  /** A value for every parameter, even if only a placeholder. */
   readonly variables: readonly Variable[];
-  /** The parameters that have only a stand-in. */
+  /** The parameters that have only a placeholder value. */
   readonly unset: readonly string[];
 }
 
@@ -104,13 +104,9 @@ export async function resolveParams(
     const param = findNamed(declared, name);
     if (param) {
       const value = await collect(diagnostics, () => acceptValue(connection, param, text, param.place));
-      values.set(param, value ?? standIn(param));
+      values.set(param, value ?? placeholderValue(param));
     } else {
-      const help = suggest(
-        name,
-        declared.map((each) => each.name),
-        'parameters',
-      );
+      const help = suggest(name, declared, 'parameters');
       diagnostics.push(error('unknown-param', `--param ${name}: the pipeline has no such parameter`, undefined, help));
     }
   }
@@ -119,7 +115,7 @@ export async function resolveParams(
     variables: [...values].map(([param, value]) => ({
       name: param.name,
       type: param.type,
-      value: value === undefined ? standIn(param) : value,
+      value: value === undefined ? placeholderValue(param) : value,
     })),
     unset: declared.filter((param) => values.get(param) === undefined).map((param) => param.name),
   };

@@ -59,34 +59,44 @@ export class Permissions {
     }
   }
 
-  refuseOp(name: SpecString): Diagnostic[] {
-    const layer = this.#layers.find(({ policy }) => policy.ops && !policy.ops.includes(name.text));
-    if (!layer) return [];
-    const help = `its ops are: ${listed(layer.policy.ops ?? [], 24) || 'none'}`;
-    return [error('policy-denied', `${layer.owner} does not allow the op ${name.text}`, name.place, help)];
+  /** An error from the first policy that does not allow `what`, if there is one. */
+  #refuse(
+    what: string,
+    place: SourceLocation,
+    allows: (policy: Policy) => boolean | undefined,
+    help: (policy: Policy) => string,
+  ): Diagnostic[] {
+    const layer = this.#layers.find(({ policy }) => !allows(policy));
+    return layer ? [error('policy-denied', `${layer.owner} does not allow ${what}`, place, help(layer.policy))] : [];
+  }
+
+  refuseOp({ text, place }: SpecString): Diagnostic[] {
+    const help = ({ ops = [] }: Policy): string => `its ops are: ${listed(ops, 24) || 'none'}`;
+    return this.#refuse(`the op ${text}`, place, ({ ops }) => !ops || ops.includes(text), help);
   }
 
   refuseCommand({ text, place }: Pick<SpecString, 'text' | 'place'>): Diagnostic[] {
-    const layer = this.#layers.find(({ policy }) => !policy.commands.includes(text));
-    if (!layer) return [];
-    const help =
-      layer.policy === this.declared
-        ? `to allow it, add policy: { commands: [${[...layer.policy.commands, text].join(', ')}] }`
-        : `its commands are: ${listed(layer.policy.commands) || 'none'}`;
-    return [error('policy-denied', `${layer.owner} does not allow the command ${text}`, place, help)];
+    const help = (policy: Policy): string =>
+      policy === this.declared
+        ? `to allow it, add policy: { commands: [${[...policy.commands, text].join(', ')}] }`
+        : `its commands are: ${listed(policy.commands) || 'none'}`;
+    return this.#refuse(`the command ${text}`, place, ({ commands }) => commands.includes(text), help);
   }
 
   refuseNetwork(place: SourceLocation): Diagnostic[] {
-    const layer = this.#layers.find(({ policy }) => !policy.network);
-    return layer
-      ? [error('policy-denied', `${layer.owner} does not allow the network`, place, 'it needs network: true')]
-      : [];
+    const help = (): string => 'it needs network: true';
+    return this.#refuse('the network', place, ({ network }) => network, help);
   }
 
   refuseModels(provider: string, place: SourceLocation): Diagnostic[] {
-    const layer = this.#layers.find(({ policy }) => !policy.models?.includes(provider));
-    const help = `it needs models: [${[...(layer?.policy.models ?? []), provider].join(', ')}]`;
-    return layer ? [error('policy-denied', `${layer.owner} does not allow calls to ${provider}`, place, help)] : [];
+    const help = ({ models = [] }: Policy): string => `it needs models: [${[...models, provider].join(', ')}]`;
+    return this.#refuse(`calls to ${provider}`, place, ({ models }) => models?.includes(provider), help);
+  }
+
+  /** `what` is such as "a sql task". */
+  refuseSql(what: string, place: SourceLocation): Diagnostic[] {
+    const help = (): string => 'it has sql: false; use ops and the other assertions';
+    return this.#refuse(what, place, ({ sql }) => sql, help);
   }
 
   allowsOp(name: string): boolean {
@@ -105,20 +115,5 @@ export class Permissions {
   /** The programs that every policy allows. */
   get commands(): string[] {
     return this.declared.commands.filter((name) => this.#layers.every(({ policy }) => policy.commands.includes(name)));
-  }
-
-  /** `what` is such as "a sql task". */
-  refuseSql(what: string, place: SourceLocation): Diagnostic[] {
-    const layer = this.#layers.find(({ policy }) => !policy.sql);
-    return layer
-      ? [
-          error(
-            'policy-denied',
-            `${layer.owner} does not allow ${what}`,
-            place,
-            'it has sql: false; use ops and the other assertions',
-          ),
-        ]
-      : [];
   }
 }

@@ -1,4 +1,4 @@
-// A model's plan is untrusted input. It is read by the same parser, schema and shapes as a person's YAML.
+// A model's proposal is untrusted input. It is read by the same parser, schema and shapes as a person's YAML.
 
 import { error, Failure, fail } from '../diagnostics/diagnostic.js';
 import { quoted } from '../diagnostics/wording.js';
@@ -12,7 +12,7 @@ import { SpecString } from '../spec/spec-string.js';
 import type { Reply } from './question.js';
 import { VOCABULARY } from './vocabulary.js';
 
-/** The one key that a plan of each form has. */
+/** The one key that a proposal of each form has. */
 export const REPLY_KEYS = { ops: 'ops', sql: 'sql', checks: 'assert', script: 'script' } as const;
 
 export function readReply(source: SourceText, form: Form): Reply {

@@ -3,6 +3,7 @@
 import { type Diagnostic, Failure, fail, mapAll } from '../diagnostics/diagnostic.js';
 import { quoted, suggest } from '../diagnostics/wording.js';
 import { findNamed, foldName, sameName } from '../plan/names.js';
+import type { TableInfo } from '../plan/plan.js';
 import {
   type Column,
   type DeterminismConstraints,
@@ -17,6 +18,7 @@ import type { SpecString } from '../spec/spec-string.js';
 import { type Cell, firstRow } from '../sql/connection.js';
 import { emptyRelation, ident, literal, RESERVED_PREFIX, variable } from '../sql/quote.js';
 import { comparable, isNumeric, typeName } from '../sql/types.js';
+import { required } from '../util/required.js';
 import { type Namespace, withItem } from './drafts.js';
 import { catalogOf } from './lineage/index.js';
 import type { Catalog } from './lineage/queries.js';
@@ -28,10 +30,7 @@ import type { Sensitivity } from './sql/sensitivity.js';
 import { nameOf } from './sql/tokens.js';
 import { fitTexts, fitWords, resolveType } from './values.js';
 
-export interface TableInfo {
-  readonly name: string;
-  readonly columns: readonly Column[];
-}
+export type { TableInfo };
 
 export interface TaskContext {
   readonly outline: Outline;
@@ -54,7 +53,7 @@ export interface Expression {
   readonly guarded: GuardedSql;
 }
 
-/** Ends work whose cause has been reported elsewhere. */
+/** Stops compiling this part, for an error that is already reported. */
 export function abandon(): never {
   throw new Failure([]);
 }
@@ -68,10 +67,10 @@ export class Scope {
   subject: string;
   columns: readonly Column[];
   readonly origins: Origin[] = [];
-  /** Columns that a failed op was to make. Whatever names one is passed over in silence. */
+  /** Columns that a failed op was to make. Uses of them are not reported again. */
   readonly lost: string[] = [];
   readonly ownNames = new Set<string>();
-  #care = NO_CONSTRAINTS;
+  #determinism = NO_CONSTRAINTS;
   #clock: Query['clock'] = 'none';
   readonly #tables = new Set<string>();
   readonly #variables = new Set<string>();
@@ -86,17 +85,22 @@ export class Scope {
     this.columns = start.columns;
   }
 
-  /** All that the SQL made in this scope reads, and the care that it needs. */
+  /** What the SQL compiled in this scope reads, and its determinism constraints. */
   get needs(): Omit<Query, 'sql'> {
-    return { tables: [...this.#tables], variables: [...this.#variables], clock: this.#clock, determinism: this.#care };
+    return {
+      tables: [...this.#tables],
+      variables: [...this.#variables],
+      clock: this.#clock,
+      determinism: this.#determinism,
+    };
   }
 
   get catalog(): Catalog {
     return catalogOf((name) => this.tableNamed(name), this.context.variables, this.context.outline.draft.item);
   }
 
-  require(care: Partial<DeterminismConstraints>): void {
-    this.#care = combineConstraints(this.#care, { ...NO_CONSTRAINTS, ...care });
+  require(constraints: Partial<DeterminismConstraints>): void {
+    this.#determinism = combineConstraints(this.#determinism, { ...NO_CONSTRAINTS, ...constraints });
   }
 
   readClock(clock: Query['clock']): void {
@@ -115,9 +119,9 @@ export class Scope {
     const found = findNamed(table.columns, name) ?? findNamed(table.columns, name.replace(/^"(.*)"$/s, '$1'));
     if (found) return found;
     if (this.lost.some((lost) => sameName(lost, name))) abandon();
-    const names = table.columns.map((column) => column.name);
+
     const isList = name.includes(',') && name.split(',').every((part) => findNamed(table.columns, part.trim()));
-    const help = isList ? `write a list: [${name}]` : suggest(name, names, 'columns');
+    const help = isList ? `write a list: [${name}]` : suggest(name, table.columns, 'columns');
     return fail('unknown-column', `${table.name} has no column ${quoted(name)}`, place, help);
   }
 
@@ -128,7 +132,7 @@ export class Scope {
   /** Each column once. */
   columnList(words: readonly SpecString[]): Column[] {
     const columns = mapAll(words, (word) => this.column(word));
-    const repeat = words.find((_, index) => columns.indexOf(columns[index] as Column) < index);
+    const repeat = words[columns.findIndex((column, index) => columns.indexOf(column) < index)];
     if (repeat)
       fail('duplicate-column', `the column ${quoted(repeat.text)} is listed twice`, repeat.place, 'remove one');
     return columns;
@@ -218,7 +222,7 @@ export class Scope {
       column.type,
       `the column ${quoted(column.name)}`,
     );
-    const texts = new Map(written.map((word, index) => [word, literal(fitted[index] ?? '')]));
+    const texts = new Map(written.map((word, index) => [word, literal(required(fitted[index], 'a value'))]));
     return words.map((word) => {
       const text = texts.get(word);
       if (text === undefined) return this.#useVariable(word, column);
@@ -238,7 +242,7 @@ export class Scope {
       words.filter((word) => !isNumber(word)),
       column,
     );
-    return words.map((word) => (isNumber(word) ? word.text : (others.shift() ?? '')));
+    return words.map((word) => (isNumber(word) ? word.text : required(others.shift(), 'a bound')));
   }
 
   /** `statement` puts the expression, and the current rows under their name, into the query that it will stand in. */
@@ -261,7 +265,8 @@ export class Scope {
     const sensitivity = await analyse(this.context.binder, guarded, wrap(bound.sql.sql));
     this.require({ oneThread: sensitivity.oneThread, evenBatches: sensitivity.evenBatches });
     this.origins.push(...bound.sql.origins());
-    return { sql: `(${bound.sql.sql})`, type: bound.columns.at(-1)?.type ?? '', sensitivity, guarded };
+    const { type } = required(bound.columns.at(-1), "the expression's column");
+    return { sql: `(${bound.sql.sql})`, type, sensitivity, guarded };
   }
 
   /** An expression that is true or false of each row. */
@@ -271,27 +276,23 @@ export class Scope {
       const message = `a condition is needed, and this is ${typeName(expression.type)}`;
       fail('type-mismatch', message, word.place, 'compare it with something, as in amount > 0');
     }
-    if (
-      expression.sensitivity.multipliesRows &&
-      !expression.sensitivity.joins &&
-      expression.sensitivity.order === 'kept'
-    ) {
+    const { multipliesRows, joins, order } = expression.sensitivity;
+    if (multipliesRows && !joins && order === 'kept')
       fail(
         'sql-invalid',
         'unnest cannot stand in a condition',
         word.place,
         'unnest in a derive first, or use list_contains',
       );
-    }
     return rowWise(expression, word);
   }
 
   async query(word: SpecString): Promise<OrderedQuery & { readonly guarded: GuardedSql }> {
     const { guarded, bound } = await this.#bind(word, (sql) => sql);
-    const settled = await withDeterministicOrder(this.context.binder, guarded, bound);
-    this.require(settled.care);
-    this.origins.push(...settled.inner.origins());
-    return { ...settled, guarded };
+    const ordered = await withDeterministicOrder(this.context.binder, guarded, bound);
+    this.require(ordered.determinism);
+    this.origins.push(...ordered.inner.origins());
+    return { ...ordered, guarded };
   }
 
   /** How many columns the statement has with a plain value in place, where `*` or COLUMNS could make it more. */

@@ -5,24 +5,24 @@ import { quoted, suggest } from '../diagnostics/wording.js';
 import type { Flavour, SourceLocation, TemplateBody } from '../plan/plan.js';
 import type { SourceText } from '../spec/source-text.js';
 import { flavourOf } from '../templates/flavour.js';
-import { wildcardOf } from '../templates/placeholders.js';
+import { hasPlaceholder, wildcardOf } from '../templates/placeholders.js';
 import { withItem } from './drafts.js';
 import type { Scope, TableInfo, TaskContext } from './scope.js';
 
 /** What a name stands for, as far as can be told without the data. */
-type Meaning =
-  | { readonly kind: 'record'; readonly label: string; readonly fields: ReadonlyMap<string, Meaning> }
-  | { readonly kind: 'rows'; readonly row: Meaning }
+type Binding =
+  | { readonly kind: 'record'; readonly label: string; readonly fields: ReadonlyMap<string, Binding> }
+  | { readonly kind: 'rows'; readonly row: Binding }
   | { readonly kind: 'unknown' };
 
 interface Level {
-  readonly meaning: Meaning;
-  readonly blockParams: ReadonlyMap<string, Meaning>;
+  readonly binding: Binding;
+  readonly blockParams: ReadonlyMap<string, Binding>;
 }
 
-const UNKNOWN: Meaning = { kind: 'unknown' };
+const UNKNOWN: Binding = { kind: 'unknown' };
 
-function recordOf(label: string, names: readonly { readonly name: string }[]): Meaning {
+function recordOf(label: string, names: readonly { readonly name: string }[]): Binding {
   return { kind: 'record', label, fields: new Map(names.map(({ name }) => [name, UNKNOWN])) };
 }
 
@@ -33,7 +33,7 @@ class NameChecker {
 
   constructor(
     private readonly source: SourceText,
-    private readonly root: Meaning,
+    private readonly root: Binding,
     private readonly helpers: readonly string[],
   ) {}
 
@@ -49,19 +49,19 @@ class NameChecker {
   #block(block: hbs.AST.BlockStatement, levels: readonly Level[]): void {
     const name = block.path.original;
     const subject = this.#call(block, levels);
-    const meaning = subject.kind === 'rows' && name !== 'with' ? subject.row : name === 'with' ? subject : UNKNOWN;
+    const binding = subject.kind === 'rows' && name !== 'with' ? subject.row : name === 'with' ? subject : UNKNOWN;
     const blockParams = new Map(
-      (block.program?.blockParams ?? []).map((param, index) => [param, index === 0 ? meaning : UNKNOWN]),
+      (block.program?.blockParams ?? []).map((param, index) => [param, index === 0 ? binding : UNKNOWN]),
     );
-    this.program(block.program, name === 'if' || name === 'unless' ? levels : [{ meaning, blockParams }, ...levels]);
+    this.program(block.program, name === 'if' || name === 'unless' ? levels : [{ binding, blockParams }, ...levels]);
     this.program(block.inverse, levels);
   }
 
-  /** Gives the meaning of its first argument, or with none, of its own name. */
+  /** Gives the binding of its first argument, or with none, of its own name. */
   #call(
     { path, params, hash }: Pick<hbs.AST.MustacheStatement, 'path' | 'params' | 'hash'>,
     levels: readonly Level[],
-  ): Meaning {
+  ): Binding {
     if (params.length === 0 && !hash) return this.#value(path, levels);
     const { original } = path as hbs.AST.PathExpression;
     if (!this.helpers.includes(original))
@@ -76,7 +76,7 @@ class NameChecker {
     );
   }
 
-  #value(node: hbs.AST.Expression, levels: readonly Level[]): Meaning {
+  #value(node: hbs.AST.Expression, levels: readonly Level[]): Binding {
     if (node.type === 'SubExpression') this.#call(node as hbs.AST.SubExpression, levels);
     if (node.type !== 'PathExpression') return UNKNOWN;
     const { data, depth, parts, original } = node as hbs.AST.PathExpression;
@@ -84,19 +84,19 @@ class NameChecker {
     const bound = /^(\.|this\b)/.test(original)
       ? undefined
       : levels.map(({ blockParams }) => blockParams.get(parts[0] ?? '')).find(Boolean);
-    let meaning = data ? this.root : (bound ?? levels[depth]?.meaning ?? UNKNOWN);
+    let binding = data ? this.root : (bound ?? levels[depth]?.binding ?? UNKNOWN);
     const steps = data || bound ? parts.slice(1) : parts;
-    if (meaning === this.root) this.used.add(steps.slice(0, 2).join('.'));
+    if (binding === this.root) this.used.add(steps.slice(0, 2).join('.'));
     for (const step of steps) {
-      if (meaning.kind === 'unknown' || (meaning.kind === 'rows' && step === 'length')) return UNKNOWN;
-      const next = meaning.kind === 'rows' ? (/^\d+$/.test(step) ? meaning.row : undefined) : meaning.fields.get(step);
-      if (!next) return this.#unknownName(node, step, meaning);
-      meaning = next;
+      if (binding.kind === 'unknown' || (binding.kind === 'rows' && step === 'length')) return UNKNOWN;
+      const next = binding.kind === 'rows' ? (/^\d+$/.test(step) ? binding.row : undefined) : binding.fields.get(step);
+      if (!next) return this.#unknownName(node, step, binding);
+      binding = next;
     }
-    return meaning;
+    return binding;
   }
 
-  #unknownName(node: hbs.AST.Node, name: string, within: Exclude<Meaning, { kind: 'unknown' }>): Meaning {
+  #unknownName(node: hbs.AST.Node, name: string, within: Exclude<Binding, { kind: 'unknown' }>): Binding {
     const isOuter = this.root.kind === 'record' && this.root.fields.has(name);
     if (within.kind === 'rows')
       this.#report(
@@ -128,7 +128,7 @@ class NameChecker {
 
 /** A path whose extension comes from a parameter could need any kind of text. */
 function flavoursOf(paths: readonly string[]): Flavour[] {
-  const endsInParameter = paths.some((path) => wildcardOf(path)?.endsWith('*'));
+  const endsInParameter = paths.some((path) => wildcardOf(path)?.endsWith('*') ?? hasPlaceholder(path));
   return endsInParameter ? ['html', 'markdown', 'text'] : [...new Set(paths.map(flavourOf))];
 }
 
@@ -143,18 +143,18 @@ export async function compileTemplate(
   ]);
   const tables: TableInfo[] = (spec.from ?? []).map((word) => scope.tableNamed(word.text, word.place));
   const params = variables.filter((variable) => variable !== draft.item);
-  const rows = tables.map(({ name, columns }): [string, Meaning] => [
+  const rows = tables.map(({ name, columns }): [string, Binding] => [
     name,
     { kind: 'rows', row: recordOf(`a row of ${name}`, columns) },
   ]);
-  const fields = new Map<string, Meaning>([
-    ...rows.slice(0, 1).map(([, first]): [string, Meaning] => ['rows', first]),
+  const fields = new Map<string, Binding>([
+    ...rows.slice(0, 1).map(([, first]): [string, Binding] => ['rows', first]),
     ['as_of', UNKNOWN],
     ...rows,
     ['params', recordOf('params', params)],
   ]);
   if (draft.item) fields.set('item', UNKNOWN);
-  const root: Meaning = { kind: 'record', label: 'the template', fields };
+  const root: Binding = { kind: 'record', label: 'the template', fields };
 
   let program: hbs.AST.Program;
   try {
@@ -171,7 +171,7 @@ export async function compileTemplate(
     );
   }
   const checker = new NameChecker(source, root, HELPER_NAMES);
-  checker.program(program, [{ meaning: root, blockParams: new Map() }]);
+  checker.program(program, [{ binding: root, blockParams: new Map() }]);
   if (checker.problems.length > 0) throw new Failure(checker.problems);
 
   const uses = (path: string): boolean =>

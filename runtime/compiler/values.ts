@@ -75,7 +75,7 @@ export async function fitTexts(
   return rows.map(([text]) => (text === null ? undefined : String(text)));
 }
 
-/** Like `fitTexts`, but fails at each word that does not fit. `owner` is whose type it is. */
+/** Like `fitTexts`, but fails at each value that does not fit. `owner` names the column or parameter. */
 export async function fitWords(
   connection: Connection,
   words: readonly SpecString[],

@@ -15,7 +15,7 @@ export interface Diagnostic extends Partial<SourceLocation> {
   /** Stable across releases. */
   readonly code: Code;
   readonly message: string;
-  /** How to mend it. */
+  /** How to fix it. */
   readonly help?: string;
   readonly task?: string;
   /** Rows that show the problem. */
@@ -34,12 +34,12 @@ export function warning(code: Code, message: string, place?: SourceLocation, hel
   return { ...error(code, message, place, help), severity: 'warning' };
 }
 
-/** For a failure that the command goes on without. `upshot` says what came of it. */
-export function asWarning(diagnostic: Diagnostic, upshot?: string): Diagnostic {
+/** Downgrades an error that the command can go on after. `consequence` says what was lost. */
+export function asWarning(diagnostic: Diagnostic, consequence?: string): Diagnostic {
   return {
     ...diagnostic,
     severity: 'warning',
-    message: upshot ? `${upshot}: ${diagnostic.message}` : diagnostic.message,
+    message: consequence ? `${consequence}: ${diagnostic.message}` : diagnostic.message,
   };
 }
 
@@ -70,9 +70,7 @@ export function diagnosticsOf(thrown: unknown): readonly Diagnostic[] {
     return [error('write-failed', `cannot use ${path}: ${systemReason(cause)}`)];
   }
   const message = (configured('debug') && cause.stack) || cause.message;
-  return [
-    error('internal', message, undefined, 'this is a fault in forge; FORGE_DEBUG=1 adds detail for a bug report'),
-  ];
+  return [error('internal', message, undefined, 'this is a bug in forge; FORGE_DEBUG=1 adds detail for a bug report')];
 }
 
 /** The operating system's words for an error, without Node's prefix and path. */

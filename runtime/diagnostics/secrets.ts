@@ -33,8 +33,8 @@ function treatmentOf(holder: Readonly<Record<string, unknown>>, key: string): Tr
   return NAME_KEYS.has(key) ? 'name' : 'text';
 }
 
-/** Sorted, and joined where they overlap. */
-function joined(found: readonly Span[]): Span[] {
+/** Sorts the spans, and merges those that overlap. */
+function mergeSpans(found: readonly Span[]): Span[] {
   const spans: Span[] = [];
   for (const [start, end] of found.toSorted((a, b) => a[0] - b[0])) {
     const last = spans.at(-1);
@@ -44,7 +44,7 @@ function joined(found: readonly Span[]): Span[] {
   return spans;
 }
 
-function covered(text: string, spans: readonly Span[]): string {
+function maskSpans(text: string, spans: readonly Span[]): string {
   let masked = '';
   let from = 0;
   for (const [start, end] of spans) {
@@ -55,7 +55,7 @@ function covered(text: string, spans: readonly Span[]): string {
 }
 
 function spansOf(text: string, searches: readonly SpellingSearch[], extent: Extent): Span[] {
-  return joined(searches.flatMap((search) => search.find(text, extent).spans));
+  return mergeSpans(searches.flatMap((search) => search.find(text, extent).spans));
 }
 
 export class Secrets {
@@ -86,7 +86,7 @@ export class Secrets {
 
   /** Also masks a secret that was cut short, so that code which shortens a text need not know the secrets. */
   mask(text: string): string {
-    return covered(text, spansOf(text, this.#searches, 'partial'));
+    return maskSpans(text, spansOf(text, this.#searches, 'partial'));
   }
 
   /** A copy of plain data, such as an event or a report, with its texts masked and its structure as it was. */
@@ -100,12 +100,12 @@ export class Secrets {
     return (piece) => {
       const text = held + (piece ?? '');
       const found = this.#searches.map((search) => search.find(text, 'partial'));
-      const spans = joined(found.flatMap((each) => each.spans));
+      const spans = mergeSpans(found.flatMap((each) => each.spans));
       const open = [...found.map((each) => each.openFrom), ...this.#searches.map((each) => each.openingAtEnd(text))];
       const settled = piece === undefined ? text.length : Math.min(text.length, ...open);
       const cut = spans.find(([start, end]) => start < settled && settled < end)?.[0] ?? settled;
       held = text.slice(cut);
-      return covered(
+      return maskSpans(
         text.slice(0, cut),
         spans.filter(([start]) => start < cut),
       );
@@ -115,7 +115,7 @@ export class Secrets {
   #masked(value: unknown, treatment: Treatment): unknown {
     if (treatment === 'verbatim') return value;
     if (typeof value === 'string')
-      return treatment === 'name' ? covered(value, spansOf(value, this.#nameSearches, 'whole')) : this.mask(value);
+      return treatment === 'name' ? maskSpans(value, spansOf(value, this.#nameSearches, 'whole')) : this.mask(value);
     if (Array.isArray(value)) return value.map((each) => this.#masked(each, treatment));
     if (typeof value !== 'object' || value === null) return value;
     const holder = value as Record<string, unknown>;

@@ -2,7 +2,7 @@ import { distance } from 'fastest-levenshtein';
 
 const LISTED_AT_MOST = 12;
 
-/** The one way to shorten a text that is not masked yet: by the ellipsis, masking knows a secret that was cut. */
+/** Use this to shorten text that is not masked yet. The ellipsis tells masking that a secret may have been cut. */
 export function shortened(text: string, most: number): string {
   return text.length > most ? `${text.slice(0, most).replace(/[\uD800-\uDBFF]$/, '')}…` : text;
 }
@@ -20,16 +20,20 @@ export function listed(items: readonly string[], most = LISTED_AT_MOST): string 
   return rest > 0 ? `${items.slice(0, most).join(', ')} and ${rest} more` : items.join(', ');
 }
 
-export function closest(wanted: string, known: Iterable<string>): string | undefined {
+type Name = string | { readonly name: string };
+
+const nameOf = (each: Name): string => (typeof each === 'string' ? each : each.name);
+
+export function closest(wanted: string, known: readonly Name[]): string | undefined {
   const simplify = (text: string): string => text.toLowerCase().replace(/[\s_-]/g, '');
   const letters = (text: string): string => [...text].sort().join('');
   const target = simplify(wanted);
   let best: string | undefined;
   let bestDistance = Math.max(1, Math.floor(target.length / 3)) + 1;
-  for (const candidate of known) {
+  for (const candidate of known.map(nameOf)) {
     const simple = simplify(candidate);
     let edits = distance(target, simple);
-    // Swapped letters are one slip, though they are two edits.
+    // Swapped letters are one typo, though they are two edits.
     if (edits === 2 && letters(target) === letters(simple)) edits = 1;
     if (edits < bestDistance && edits < target.length) [best, bestDistance] = [candidate, edits];
   }
@@ -37,10 +41,10 @@ export function closest(wanted: string, known: Iterable<string>): string | undef
 }
 
 /** Names the nearest of `known`, or else lists them as "the <plural> are …". */
-export function suggest(wanted: string, known: readonly string[], plural: string): string {
+export function suggest(wanted: string, known: readonly Name[], plural: string): string {
   const near = closest(wanted, known);
   if (near !== undefined) return `did you mean ${quoted(near)}?`;
-  return known.length > 0 ? `the ${plural} are ${listed(known, 24)}` : `there are no ${plural}`;
+  return known.length > 0 ? `the ${plural} are ${listed(known.map(nameOf), 24)}` : `there are no ${plural}`;
 }
 
 export function sized(bytes: number): string {

@@ -3,7 +3,7 @@
 import { readFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import type { Emit, EventBody } from '../events/events.js';
-import { type Data, entriesOf, inline, isList } from '../plan/definition.js';
+import { type Data, entriesOf, inline, inlineNested, isList } from '../plan/definition.js';
 import type { Task } from '../plan/plan.js';
 import type { PipelineFiles } from '../project/pipeline-files.js';
 import { decodeSourceText } from '../spec/source-text.js';
@@ -24,7 +24,7 @@ function lines([key, value]: readonly [string, Data]): string[] {
         .split('\n')
         .map((line) => `  ${line}`),
     ];
-  return [`${key}: ${inline(value, true)}`];
+  return [`${key}: ${inlineNested(value)}`];
 }
 
 export function announcePlan(

@@ -56,30 +56,26 @@ function implies(now: Claim, old: Claim): boolean {
   );
 }
 
-/** An assertion counts as weakened unless one that stands now is provably as strict. */
+/** An assertion counts as weakened unless a current one is known to be at least as strict. */
 export function assertionAlerts(task: string, before: Fields, after: Fields): Alert[] {
-  const [olds, claims] = [claimsOf(before), claimsOf(after)];
-  const fresh = claims.filter((now) => !olds.some((old) => digestOf(old) === digestOf(now)));
+  const olds = claimsOf(before);
+  const claims = claimsOf(after);
+  const added = claims.filter((now) => !olds.some((old) => digestOf(old) === digestOf(now)));
   return olds.flatMap((old): Alert[] => {
     const covering = claims.filter((now) => implies(now, old));
     if (covering.some((now) => old.warns || !now.warns)) return [];
     const column = fieldOf(old.args, 'column');
-    const successor = fresh.find(
+    const successor = added.find(
       (now) =>
         now.kind === old.kind && fieldOf(now.args, 'column') === column && !olds.some((other) => implies(now, other)),
     );
-    const fate =
+    const outcome =
       covering.length > 0
         ? 'now only warns'
         : successor
           ? `became ${inline({ [successor.kind]: successor.args })}`
           : 'was removed';
-    return [
-      {
-        kind: 'assertion-weakened',
-        task,
-        message: `weakened assertion in ${task}: ${inline({ [old.kind]: old.args })} ${fate}`,
-      },
-    ];
+    const message = `weakened assertion in ${task}: ${inline({ [old.kind]: old.args })} ${outcome}`;
+    return [{ kind: 'assertion-weakened', task, message }];
   });
 }

@@ -3,7 +3,7 @@ import { diffArrays } from 'diff';
 import { type Data, entriesOf, type Fields, inline, listOf } from '../plan/definition.js';
 import type { LockEntry } from './lock.js';
 
-export interface DetailLine {
+interface DetailLine {
   readonly sign: '+' | '-' | ' ';
   readonly text: string;
 }

@@ -5,6 +5,7 @@ import { type Fields, type Kind, listOf } from '../plan/definition.js';
 import type { Task } from '../plan/plan.js';
 import { readsOf } from '../plan/reads.js';
 import { digestOf } from '../util/digest.js';
+import { required } from '../util/required.js';
 import { type Alert, assertionAlerts, policyAlerts } from './alerts.js';
 import { type Detail, entryDetails } from './details.js';
 import { type Delta, inheritedDelta, isBreaking, merge, NO_DELTA, sourceDelta, taskDelta } from './impact.js';
@@ -50,7 +51,8 @@ const isTable = ({ definition: { kind } }: LockEntry): boolean => kind === 'sour
 
 /** The tasks whose formulas may differ, which are all that must be compiled on the older side. */
 export function suspects(before: Lock, after: Lock, tasks: readonly TracedTask[]): string[] {
-  const [old, now] = [byKey(before), byKey(after)];
+  const old = byKey(before);
+  const now = byKey(after);
   const differs = (entry: LockEntry | undefined, aspect: (entry: LockEntry) => unknown): boolean => {
     const was = entry && old.get(keyOf(entry.definition));
     return !entry || !was || digestOf(aspect(was)) !== digestOf(aspect(entry));
@@ -94,7 +96,8 @@ class Comparison {
     private readonly oldTasks: ReadonlyMap<string, TracedTask>,
     private readonly tasks: readonly TracedTask[],
   ) {
-    [this.#old, this.#now] = [byKey(before), byKey(after)];
+    this.#old = byKey(before);
+    this.#now = byKey(after);
     this.#positions = new Map(tasks.map(({ name }, index) => [name, index]));
     for (const { name, reads } of tasks)
       for (const table of reads) this.#readers.set(table, [...(this.#readers.get(table) ?? []), name]);
@@ -112,7 +115,7 @@ class Comparison {
   }
 
   result(): PlanDiff {
-    const total = this.#spread(new Map(this.#own), this.tasks, () => true);
+    const total = this.#propagate(new Map(this.#own), this.tasks, () => true);
     const entries = [...new Map([...this.#old, ...this.#now]).keys()].map(
       (key) => [this.#old.get(key), this.#now.get(key)] as const,
     );
@@ -140,8 +143,8 @@ class Comparison {
     return found.sort((a, b) => (this.#positions.get(a.name) ?? 0) - (this.#positions.get(b.name) ?? 0));
   }
 
-  /** Carries the deltas through the tasks, which are in order. A task's own delta joins in where `counts` says so. */
-  #spread(
+  /** Propagates the deltas through the tasks, which are in order. A task's own delta is added if `counts` accepts it. */
+  #propagate(
     deltas: Map<string, Delta>,
     tasks: readonly TracedTask[],
     counts: (task: TracedTask) => boolean,
@@ -162,7 +165,7 @@ class Comparison {
     // Under a `*`, a task that was not edited does something else once its input has other columns.
     const isUnedited = (name: string): boolean =>
       this.#old.get(taskKey(name))?.definition.digest === this.#now.get(taskKey(name))?.definition.digest;
-    this.#spread(
+    this.#propagate(
       deltas,
       downstream,
       ({ name, reads }) => isUnedited(name) && reads.some((table) => deltas.get(table)?.reshaped),
@@ -177,7 +180,7 @@ class Comparison {
     after: LockEntry | undefined,
     total: ReadonlyMap<string, Delta>,
   ): Change | undefined {
-    const entry = (after ?? before) as LockEntry;
+    const entry = required(after ?? before, 'the changed entry');
     const { kind, name } = entry.definition;
     if (before && after && sealOf(before) === sealOf(after)) return undefined;
     const change = kind === 'policy' || (before && after) ? 'changed' : after ? 'added' : 'removed';
@@ -202,13 +205,7 @@ class Comparison {
     if (!before)
       return { ...common, breaking: false, affects: this.#own.has(name) ? this.#affects(name) : [], effects: [] };
     const delta = total.get(name) ?? NO_DELTA;
-    const untraced =
-      kind === 'task'
-        ? (this.#task(name)?.lineage.untraced ??
-          (this.oldTasks.has(name)
-            ? this.oldTasks.get(name)?.lineage.untraced
-            : 'the old plan, which no longer compiles'))
-        : undefined;
+    const untraced = kind === 'task' ? this.#untraced(name) : undefined;
     return {
       ...common,
       breaking: isBreaking(delta),
@@ -217,15 +214,22 @@ class Comparison {
     };
   }
 
+  /** What lineage could not follow in a task, on either side. */
+  #untraced(name: string): string | undefined {
+    const old = this.oldTasks.get(name);
+    return (
+      this.#task(name)?.lineage.untraced ?? (old ? old.lineage.untraced : 'the old plan, which no longer compiles')
+    );
+  }
+
   #rebuilds(): string[] {
     const isRedone = ({ name, digest }: TracedTask): boolean =>
       !this.#old.has(taskKey(name)) || (this.#own.has(name) && this.oldTasks.get(name)?.digest !== digest);
     const sources = [...this.#own]
       .filter(([name, delta]) => !this.#task(name) && (isBreaking(delta) || delta.reshaped))
       .map(([name]) => name);
-    return this.#downstream([...sources, ...this.tasks.filter(isRedone).map(({ name }) => name)]).map(
-      ({ name }) => name,
-    );
+    const edited = this.tasks.filter(isRedone).map(({ name }) => name);
+    return this.#downstream([...sources, ...edited]).map(({ name }) => name);
   }
 }
 

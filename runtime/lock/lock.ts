@@ -23,22 +23,14 @@ export function keyOf({ kind, name }: Pick<Definition, 'kind' | 'name'>): string
   return `${kind} ${name}`;
 }
 
-/** Shows an edit by hand. It is no signature: what guards a lock is the review of its changes. */
+/** An entry's digest, which detects an edit by hand. It is not a signature: only review protects a lock. */
 export function sealOf({ definition: { kind, name, digest }, columns, sparse, values, answer }: LockEntry): string {
   const answered = answer ? [answer.model, answer.digest] : [];
-  return digestOf([
-    LOCK_FORMAT,
-    kind,
-    name,
-    digest,
-    columns.map((column) => [column.name, column.type]),
-    sparse,
-    values,
-    ...answered,
-  ]).slice(0, 32);
+  const typed = columns.map((column) => [column.name, column.type]);
+  return digestOf([LOCK_FORMAT, kind, name, digest, typed, sparse, values, ...answered]).slice(0, 32);
 }
 
-/** The part of an `ask` task that its plan answers. Its assertions only judge the plan. */
+/** The digest of what an `ask` task asks for. Its assertions are left out, as they only verify the proposal. */
 export function requestOf({ fields: { ask, as, language, from, made_by } }: Definition): string {
   return digestOf({ ask, as, language, from, made_by });
 }
@@ -56,10 +48,7 @@ export function lockOf(definitions: readonly Definition[], plan: Pick<Plan, 'sou
   const entries = definitions.map(({ kind, name, fields, digest }): LockEntry => {
     const source = kind === 'source' ? sources.get(name) : undefined;
     const task = kind === 'task' ? tasks.get(name) : undefined;
-    const columns = ((source ?? task)?.columns ?? []).map((column) => ({
-      name: column.name,
-      type: typeName(column.type),
-    }));
+    const columns = ((source ?? task)?.columns ?? []).map(({ name, type }) => ({ name, type: typeName(type) }));
     return {
       definition: { kind, name, fields, digest },
       columns,
@@ -71,7 +60,7 @@ export function lockOf(definitions: readonly Definition[], plan: Pick<Plan, 'sou
   return inLockOrder(entries);
 }
 
-/** What earlier locking decided. After a merge conflict, there may be an entry from each side. */
+/** The entries of the existing lock, by name. After a merge conflict, there may be an entry from each side. */
 export class Pins {
   readonly #entries = new Map<string, LockEntry[]>();
 

@@ -1,9 +1,11 @@
 // A request that has no plan yet can still be compared: it is taken to change everything that it touches.
+import { opaqueLineage } from '../compiler/lineage/index.js';
 import type { Pending } from '../compiler/question.js';
+import type { TableInfo } from '../plan/plan.js';
 import type { TracedTask } from './diff.js';
 import { keyOf, type Lock } from './lock.js';
 
-/** Gives each pending task its former columns, and a lineage in which all depends on all. */
+/** Gives each pending task its former columns, and a lineage in which every column depends on every input. */
 export function standInFor(
   pending: readonly Pending[],
   after: Lock,
@@ -18,24 +20,15 @@ export function standInFor(
         : undefined;
     return was ? { ...was, definition: entry.definition } : entry;
   });
-  const columnsOf = (table: string): readonly { name: string }[] =>
-    lock.find(({ definition: { kind, name } }) => name === table && (kind === 'task' || kind === 'source'))?.columns ??
-    [];
+  const tableOf = (table: string): TableInfo => {
+    const entry = lock.find(
+      ({ definition: { kind, name } }) => name === table && (kind === 'task' || kind === 'source'),
+    );
+    return { name: table, columns: entry?.columns ?? [] };
+  };
   const tasks = pending.map(({ name, dependsOn }): TracedTask => {
-    const worst = {
-      from: dependsOn.flatMap((table) => [
-        { table },
-        ...columnsOf(table).map((column) => ({ table, column: column.name })),
-      ]),
-      formula: 'unknown',
-    };
-    const lineage = {
-      columns: columnsOf(name).map(() => worst),
-      rows: worst,
-      order: { kind: 'kept', decidedBy: 0, cutsRows: false },
-      picksByOrder: true,
-      untraced: 'a request that has no plan yet',
-    };
+    const inputs = dependsOn.map(tableOf);
+    const lineage = opaqueLineage('a request that has no plan yet', 'unknown', inputs, tableOf(name).columns);
     return { name, lineage, digest: 'unknown', reads: dependsOn, variables: [] };
   });
   return { lock, tasks };

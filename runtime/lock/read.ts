@@ -23,6 +23,7 @@ import type { Entry } from '../spec/shape.js';
 import type { SourceText } from '../spec/source-text.js';
 import type { SpecString } from '../spec/spec-string.js';
 import { validateLock } from '../spec/validators.js';
+import { required } from '../util/required.js';
 import { LOCK_FORMAT, type Lock, type LockEntry, sealOf } from './lock.js';
 import { type LockFile, lockShape } from './shape.js';
 
@@ -42,12 +43,8 @@ function placeAt(source: SourceText, match: RegExpExecArray): SourceLocation {
 export function requireKnownFormat(source: SourceText): void {
   const declared = [...source.content.matchAll(/^"?lock"?: *(\d+)/gm)].find((match) => Number(match[1]) > LOCK_FORMAT);
   if (!declared) return;
-  fail(
-    'lock-newer',
-    `${source.file} has lock format ${declared[1]}, and this forge reads up to ${LOCK_FORMAT}`,
-    placeAt(source, declared),
-    'upgrade forge',
-  );
+  const message = `${source.file} has lock format ${declared[1]}, and this forge reads up to ${LOCK_FORMAT}`;
+  fail('lock-newer', message, placeAt(source, declared), 'upgrade forge');
 }
 
 function parse(source: SourceText): LockFile {
@@ -72,7 +69,7 @@ function parse(source: SourceText): LockFile {
   return lockShape.read(yaml.root);
 }
 
-interface Written {
+interface StoredEntry {
   readonly digest: SpecString;
   readonly columns?: readonly Entry<SpecString>[];
   readonly sparse?: readonly string[];
@@ -85,19 +82,19 @@ function taskOf({ key, value }: NonNullable<LockFile['tasks']>[number]): Named<T
   const { made_by, ...plan } = value.plan;
   const made = made_by && {
     group: made_by.task,
-    item: { name: 'item', type: COMMON_TYPES.get(made_by.type) ?? '', value: made_by.item },
+    item: { name: 'item', type: required(COMMON_TYPES.get(made_by.type), 'the type'), value: made_by.item },
   };
   return { name: key, spec: plan as TaskSpec, made };
 }
 
-/** The entries whose digests hold, and a diagnostic for each of the others. */
+/** The entries whose digests match, and a diagnostic for each of the others. */
 export function readEntries(source: SourceText): ReadLock & { readonly edited: readonly Diagnostic[] } {
   const { policy, params = [], sources = [], tasks = [] } = parse(source);
   const lock: LockEntry[] = [];
   const edited: Diagnostic[] = [];
-  const admit = (
+  const verify = (
     definition: Definition,
-    { digest, columns = [], sparse = [], values = [], written_by: model, answer }: Written,
+    { digest, columns = [], sparse = [], values = [], written_by: model, answer }: StoredEntry,
   ): void => {
     const entry: LockEntry = {
       definition,
@@ -107,30 +104,19 @@ export function readEntries(source: SourceText): ReadLock & { readonly edited: r
       answer: model && answer && { model, plan: defineReply(answer), digest: replyDigest(answer) },
     };
     if (sealOf(entry) === digest.text) lock.push(entry);
-    else
-      edited.push(
-        error(
-          'lock-damaged',
-          `the entry for ${definition.name} in ${source.file} was edited by hand or badly merged: its digest does not match`,
-          digest.place,
-          REWRITE,
-        ),
-      );
+    else {
+      const message = `the entry for ${definition.name} in ${source.file} was edited by hand or badly merged: its digest does not match`;
+      edited.push(error('lock-damaged', message, digest.place, REWRITE));
+    }
   };
-  if (policy) admit(definePolicy(policyOf(policy.plan))[0] ?? defineParam('policy', ''), policy);
-  for (const { key, value } of params) admit(defineParam(key.text, value.plan.type.text), value);
-  for (const { key, value } of sources) admit(defineSource(key.text, value.plan), value);
+  // forge never writes a policy of defaults, so such an entry gets a definition that fails the digest check.
+  if (policy) verify(definePolicy(policyOf(policy.plan))[0] ?? defineParam('policy', ''), policy);
+  for (const { key, value } of params) verify(defineParam(key.text, value.plan.type.text), value);
+  for (const { key, value } of sources) verify(defineSource(key.text, value.plan), value);
   const taskSpecs = tasks.map((entry) => {
     const task = taskOf(entry);
-    admit(
-      defineTask(
-        { name: task.name.text, word: task.name, spec: task.spec, ...task.made },
-        task.spec,
-        entry.value.plan.sql,
-        scriptsInLock(task.spec),
-      ),
-      entry.value,
-    );
+    const draft = { name: task.name.text, word: task.name, spec: task.spec, ...task.made };
+    verify(defineTask(draft, task.spec, entry.value.plan.sql, scriptsInLock(task.spec)), entry.value);
     return task;
   });
   const asNamed = ({ key, value }: Entry<{ plan: unknown }>): Named<unknown> => ({ name: key, spec: value.plan });
@@ -147,17 +133,14 @@ export function readLock(source: SourceText): ReadLock {
   requireKnownFormat(source);
   const conflict = CONFLICT_MARK.exec(source.content);
   if (conflict) {
-    const help = 'resolve any conflict in the spec, then run `forge lock`, which keeps what is sound on both sides';
+    const help =
+      'resolve any conflict in the spec, then run `forge lock`, which keeps the intact entries of both sides';
     fail('lock-damaged', `${source.file} holds a merge conflict`, placeAt(source, conflict), help);
   }
   if (!/^"?end"?: *["']?of lock/m.test(source.content)) {
     const last = source.content.trimEnd().length;
-    fail(
-      'lock-damaged',
-      `${source.file} is truncated: its last line is missing`,
-      source.place(Math.max(0, last - 1), last),
-      REWRITE,
-    );
+    const place = source.place(Math.max(0, last - 1), last);
+    fail('lock-damaged', `${source.file} is truncated: its last line is missing`, place, REWRITE);
   }
   const { edited, ...read } = readEntries(source);
   if (edited.length > 0) throw new Failure(edited);

@@ -1,4 +1,4 @@
-// Recovers the sound entries of a damaged lock, so that writing it again loses no decision that can be kept.
+// Recovers the intact entries of a damaged lock, so that writing it again keeps as many pins as possible.
 import { Failure } from '../diagnostics/diagnostic.js';
 import { SourceText } from '../spec/source-text.js';
 import { LOCK_FORMAT, type LockEntry } from './lock.js';

@@ -33,7 +33,7 @@ const taskPlan = s.record({
   ...meaningful,
   for_each: s.optional(partitionShape, 'The source for each of whose files the task is done.'),
   sql: s.optional(s.query, 'The query, wherever the spec keeps it.'),
-  proved_on: s.optional(s.plainText, "The digest of the examples that a model's plan passed."),
+  proved_on: s.optional(s.plainText, "The digest of the examples that a model's proposal passed."),
   scripts: s.optional(s.lookup('text', s.plainText), 'The digest of each script or template.'),
 });
 
@@ -83,7 +83,7 @@ export const lockShape = s.record({
           assert: meaningful.assert,
           script: s.optional(s.plainText, 'The code.'),
         }),
-        'For an `ask` task: the plan that was proved against its assertions and examples.',
+        "For an `ask` task: the model's proposal, as verified against its assertions and examples.",
       ),
       values: s.optional(
         s.entries('text', s.list(s.plainText)),

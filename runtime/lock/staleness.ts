@@ -34,19 +34,15 @@ function stale(
   };
 }
 
-/** Judged on definitions alone, so that no data, parameter value or upgrade can make a lock stale. */
+/** Staleness is decided on definitions alone, so that no data, parameter value or upgrade can make a lock stale. */
 export function staleDefinitions(lock: Lock, definitions: readonly PlacedDefinition[]): Stale[] {
   const locked = new Map(lock.map(({ definition }) => [keyOf(definition), definition]));
   const differing = definitions.flatMap((now) => {
     const before = locked.get(keyOf(now));
     locked.delete(keyOf(now));
     if (before?.digest === now.digest) return [];
-    return stale(
-      now,
-      before ? 'differs from the lock' : 'is not in the lock',
-      definitionDetails(before?.fields, now.fields),
-      now.place,
-    );
+    const details = definitionDetails(before?.fields, now.fields);
+    return stale(now, before ? 'differs from the lock' : 'is not in the lock', details, now.place);
   });
   return [
     ...differing,
@@ -58,19 +54,12 @@ export function staleDefinitions(lock: Lock, definitions: readonly PlacedDefinit
 export function staleColumns(lock: Lock, definitions: readonly PlacedDefinition[], plan: Plan): Stale[] {
   const locked = new Map(lock.map((entry) => [keyOf(entry.definition), entry]));
   const places = new Map(plan.tasks.map(({ name, place }) => [name, place]));
-  return lockOf(
-    definitions.filter(({ kind, name }) => kind === 'task' && places.has(name)),
-    plan,
-  ).flatMap((now) => {
+  const compiled = definitions.filter(({ kind, name }) => kind === 'task' && places.has(name));
+  return lockOf(compiled, plan).flatMap((now) => {
     const before = locked.get(keyOf(now.definition));
     const names = [before, now].map((entry) => JSON.stringify(entry?.columns.map(({ name }) => name)));
-    return names[0] === names[1]
-      ? []
-      : stale(
-          now.definition,
-          'has other columns than the lock says',
-          entryDetails(before, now),
-          places.get(now.definition.name),
-        );
+    if (names[0] === names[1]) return [];
+    const place = places.get(now.definition.name);
+    return stale(now.definition, 'has other columns than the lock says', entryDetails(before, now), place);
   });
 }

@@ -18,7 +18,7 @@ export interface Definition {
   readonly name: string;
   /** The keys of the spec that carry meaning, with SQL in its canonical layout. */
   readonly fields: Fields;
-  /** Equal digests mean equal meaning. It rests on SQL's tokens, not on their layout. */
+  /** Equal digests mean equal meaning. It is computed from SQL's tokens, not from their layout. */
   readonly digest: string;
 }
 
@@ -41,14 +41,18 @@ export function fieldOf(data: Data | undefined, key: string): Data | undefined {
   return entriesOf(data).find(([name]) => name === key)?.[1];
 }
 
-/** On one line, as it might stand in a spec. */
-export function inline(data: Data, nested = false): string {
-  if (isList(data)) return `[${data.map((item) => inline(item, true)).join(', ')}]`;
+/** The data on one line, as flow-style YAML without the outermost braces. */
+export function inline(data: Data): string {
+  if (isList(data)) return `[${data.map(inlineNested).join(', ')}]`;
   if (typeof data !== 'object' || data === null) return String(data).replace(/\n\s*/g, ' ');
-  const text = entriesOf(data)
-    .map(([key, value]) => `${key}: ${inline(value, true)}`)
+  return entriesOf(data)
+    .map(([key, value]) => `${key}: ${inlineNested(value)}`)
     .join(', ');
-  return nested ? `{ ${text} }`.replace('{  }', '{}') : text;
+}
+
+export function inlineNested(data: Data): string {
+  const isMapping = typeof data === 'object' && data !== null && !isList(data);
+  return isMapping ? `{ ${inline(data)} }`.replace('{  }', '{}') : inline(data);
 }
 
 export function asJson(data: Data): string {

@@ -17,7 +17,7 @@ export interface Lineage {
   readonly columns: readonly Trace[];
   /** Which rows there are, and any order that was asked for. */
   readonly rows: Trace;
-  /** How the rest of the order comes about: as in the inputs, or by the first `decidedBy` result columns. */
+  /** What decides the rest of the order: the inputs, or the first `decidedBy` result columns. */
   readonly order: { readonly kind: string; readonly decidedBy: number; readonly cutsRows: boolean };
   /** Whether the order of its inputs can change its values, beyond the last digits of a sum of doubles. */
   readonly picksByOrder: boolean;

@@ -22,6 +22,11 @@ export interface Column {
   readonly type: string;
 }
 
+export interface TableInfo {
+  readonly name: string;
+  readonly columns: readonly Column[];
+}
+
 /** A typed value that SQL reads as `$name`. */
 export interface Variable {
   readonly name: string;
@@ -58,7 +63,7 @@ export interface ReadOptions {
   readonly table?: string;
   readonly rows?: string;
   readonly filename?: string;
-  /** For a program's output, of which nothing is guessed or left out. */
+  /** Turns off all detection and skipping. Set for a program's output. */
   readonly exact?: boolean;
 }
 
@@ -135,7 +140,7 @@ export interface DeterminismConstraints {
 
 export const NO_CONSTRAINTS: DeterminismConstraints = { oneThread: false, evenBatches: false, fixedJoins: false };
 
-/** A line of the user's SQL inside generated SQL, so that a failure at run time finds its way back. */
+/** A line of the user's SQL inside generated SQL, so that a run-time error can point at the spec. */
 export interface Origin {
   readonly text: string;
   readonly place: SourceLocation;
@@ -144,7 +149,7 @@ export interface Origin {
 export interface Reads {
   readonly tables: readonly string[];
   readonly variables: readonly string[];
-  /** How much of the run's `--as-of` it reads. */
+  /** The precision at which it reads the run's `--as-of`. */
   readonly clock: 'none' | 'date' | 'instant';
 }
 
@@ -153,7 +158,7 @@ export interface Query extends Reads {
   readonly determinism: DeterminismConstraints;
 }
 
-/** A query run before a task's own. Any row that it returns is a problem, put into words by its one column. */
+/** A query run before a task's own. Any row that it returns is a problem, and its one column is the message. */
 export interface Precondition {
   readonly query: Query;
   readonly severity: 'error' | 'warning';
@@ -204,7 +209,7 @@ export interface CommandBody {
   readonly needs: readonly { readonly task: string; readonly outputs: readonly Output[] }[];
   readonly limits: Limits;
   readonly network: boolean;
-  /** Absent where it calls none. */
+  /** The model providers that it may call. Absent where there are none. */
   readonly models?: readonly ModelProvider[];
   readonly cached: boolean;
   readonly reads: Reads;
@@ -228,9 +233,9 @@ export type Body = QueryBody | CommandBody | TemplateBody | { readonly kind: 'pa
 export type Check =
   /** `failing` is true of each row that breaks the assertion. */
   | { readonly form: 'rows'; readonly failing: string }
-  /** Two aggregates: `problem` is null or says what is wrong, and `count` is the rows at fault. */
+  /** Two aggregates: `problem` is null or says what is wrong, and `count` is the number of failing rows. */
   | { readonly form: 'measure'; readonly problem: string; readonly count: string; readonly failing?: string }
-  /** `sql` returns the rows at fault. `suspect`, where given, is a cheaper query that is true if there may be any. */
+  /** `sql` returns the failing rows. `suspect`, where given, is a cheaper query that is true if there may be any. */
   | { readonly form: 'query'; readonly sql: string; readonly suspect?: string }
   | { readonly form: 'exit'; readonly codes: readonly number[] }
   | {
@@ -273,10 +278,11 @@ export interface Example {
 /** What a model must write for an `ask` task. */
 export type Form = 'ops' | 'sql' | 'checks' | 'script';
 
+/** A model's accepted proposal, as the lock pins it. */
 export type Answer = {
   readonly model: { readonly provider: string; readonly name: string; readonly digest?: string };
   readonly plan: Fields;
-  /** Of the plan, as a definition's is. */
+  /** The digest of `plan`, computed like a definition's. */
   readonly digest: string;
 };
 
@@ -293,7 +299,7 @@ export interface Task {
   /** The name in the spec, where `for_each` made this task. */
   readonly group?: string;
   readonly item?: Variable;
-  /** The source for each of whose files it is done. */
+  /** A source. The task runs once for each of its files. */
   readonly partition?: string;
   readonly description?: string;
   /** Every source and task that must be ready first. */
@@ -303,7 +309,7 @@ export interface Task {
   readonly digest: string;
   /** The digest of its definition. */
   readonly meaning: string;
-  /** None where it makes no table. */
+  /** Empty where the task makes no table. */
   readonly columns: readonly Column[];
   readonly lineage: Lineage;
   readonly values: FoundValues;

@@ -1,4 +1,4 @@
-/** Those that a command may call through the proxy. */
+/** The model providers that a command may call through the proxy. */
 export const MODEL_PROVIDERS = ['openai', 'anthropic', 'ollama'] as const;
 
 export type ModelProvider = (typeof MODEL_PROVIDERS)[number];

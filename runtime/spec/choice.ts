@@ -1,6 +1,6 @@
 import type { SourceLocation } from '../plan/plan.js';
 import { type Node, placeOf } from './node.js';
-import { type Fields, optional, pairsOf, type RecordOf, record, type Shape } from './shape.js';
+import { conditional, type Fields, optional, pairsOf, type RecordOf, record, type Shape } from './shape.js';
 import { SpecString } from './spec-string.js';
 
 /** One entry of a vocabulary: an op or an assertion. */
@@ -10,7 +10,7 @@ export interface Term {
   readonly shape: Shape<unknown>;
 }
 
-/** A list item such as `- filter: a > 1`. The compiler sees to it that exactly one term was picked. */
+/** A list item such as `- filter: a > 1`. The compiler checks that exactly one term was picked. */
 export interface Choice<Extras> {
   readonly picked: readonly { readonly name: SpecString; readonly args: unknown }[];
   readonly extras: Extras;
@@ -33,8 +33,7 @@ export function choice<F extends Fields>(title: string, terms: readonly Term[], 
       return term ? [{ name: new SpecString('text', key), args: term.shape.read(value) }] : [];
     });
   return {
-    // biome-ignore lint/suspicious/noThenProperty: `then` is a keyword of JSON Schema.
-    schema: bare.length > 0 ? { if: { enum: bare }, then: true, else: mapping } : mapping,
+    schema: bare.length > 0 ? conditional({ enum: bare }, true, mapping) : mapping,
     read: (node) => ({ picked: pick(node), extras: extrasShape.read(node), place: () => placeOf(node) }),
   };
 }

@@ -1,4 +1,4 @@
-/** Far above real use. Beyond them a spec is refused before it can cost time or memory. */
+/** Size limits, set far above real use. A spec beyond them is refused before it can cost time or memory. */
 export const LIMITS = {
   fileBytes: 8 * 1024 * 1024,
   lockBytes: 256 * 1024 * 1024,

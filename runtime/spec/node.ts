@@ -43,7 +43,7 @@ export function scalarOfFile(source: SourceText): Scalar {
   return { kind: 'scalar', value: content, text: content, style: 'plain', source, start: 0, end: content.length };
 }
 
-/** The plain data that JSON Schema judges. */
+/** The plain data that JSON Schema validates. */
 export function toJson(node: Node): unknown {
   if (node.kind === 'scalar') return node.value;
   if (node.kind === 'list') return node.items.map(toJson);

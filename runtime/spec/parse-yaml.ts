@@ -184,7 +184,7 @@ export function parseYaml(source: SourceText): ParsedYaml {
   const composer = new Composer({ uniqueKeys: false, schema: 'core', merge: false });
   const [document, second] = composer.compose(syntaxTokens(source), true, source.content.length);
   const problems = [...(document?.errors ?? []), ...(document?.warnings ?? [])];
-  // After the first syntax error, the parser's later ones are mostly its echo.
+  // After the first syntax error, the parser's later ones mostly follow from it.
   if (problems[0]) throw new Failure([syntaxError(source, problems[0])]);
   if (second?.contents && second.contents.range[1] > second.contents.range[0]) {
     fail(

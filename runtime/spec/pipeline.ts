@@ -42,7 +42,7 @@ const ASSERTION_EXTRAS = {
   description,
 };
 
-export type OpSpec = Choice<s.RecordOf<typeof OP_EXTRAS>>;
+type OpSpec = Choice<s.RecordOf<typeof OP_EXTRAS>>;
 export type AssertionSpec = Choice<s.RecordOf<typeof ASSERTION_EXTRAS>>;
 
 const COMMAND_FIELDS = {
@@ -215,7 +215,7 @@ export interface Vocabulary {
   readonly assertions: readonly Term[];
 }
 
-export type TaskFields = typeof TASK_FIELDS & { readonly [K in 'ops' | 'assert']: s.Field<TaskSpec[K]> };
+type TaskFields = typeof TASK_FIELDS & { readonly [K in 'ops' | 'assert']: s.Field<TaskSpec[K]> };
 
 export function taskFields({ ops, assertions }: Vocabulary): TaskFields {
   const op = s.shared('op', choice('an op, such as `filter: amount > 0`', ops, OP_EXTRAS));

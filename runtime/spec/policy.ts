@@ -1,6 +1,7 @@
 import { MODEL_PROVIDERS } from '../plan/providers.js';
 import {
   boolean,
+  conditional,
   type Infer,
   integer,
   list,
@@ -38,7 +39,6 @@ const wrapped = record({ policy: optional(policyShape, 'The policy, as it would 
 
 /** An organisation's file holds the keys of a policy, bare or under `policy:`. */
 export const policyFileShape: Shape<PolicySpec> = {
-  // biome-ignore lint/suspicious/noThenProperty: `then` is a keyword of JSON Schema.
-  schema: { if: { type: 'object', required: ['policy'] }, then: wrapped.schema, else: policyShape.schema },
+  schema: conditional({ type: 'object', required: ['policy'] }, wrapped.schema, policyShape.schema),
   read: (node) => wrapped.read(node).policy ?? policyShape.read(node),
 };

@@ -31,7 +31,7 @@ const SYNONYMS: Readonly<Record<string, string>> = {
 
 export interface SchemaProblem {
   readonly diagnostic: Diagnostic | undefined;
-  /** The nodes from the root down to the one at fault. */
+  /** The nodes from the root down to the invalid one. */
   readonly trail: readonly Node[];
 }
 
@@ -103,7 +103,7 @@ function explain(problem: ErrorObject, node: Node, key: Scalar | undefined): Dia
   }
 }
 
-/** Ajv's errors as diagnostics. Those inside a `garbled` node would only echo what was already said. */
+/** Ajv's errors as diagnostics. Those inside a `garbled` node are dropped, as their cause is already reported. */
 export function explainSchemaErrors(
   root: Node,
   problems: readonly ErrorObject[],

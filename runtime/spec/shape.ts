@@ -27,25 +27,25 @@ export type Infer<S> = S extends Shape<infer T> ? T : never;
 
 const SCALAR = ['string', 'number', 'boolean'];
 
-function word(role: Role, title: string, extra: JsonSchema = { minLength: 1 }): Shape<SpecString> {
+function specString(role: Role, title: string, extra: JsonSchema = { minLength: 1 }): Shape<SpecString> {
   return { schema: { title, type: SCALAR, ...extra }, read: (node) => new SpecString(role, node as Scalar) };
 }
 
-export const text = word('text', 'text', {});
-export const argument = word('argument', 'text', {});
-export const request = word('request', 'text', { minLength: 1 });
-export const path = word('text', 'a path');
-export const column = word('column', 'a column name');
-export const sortKey = word('order', 'a column name, then asc or desc');
-export const table = word('table', 'the name of a source or task');
-export const reference = word('reference', 'table.column');
-export const query = word('query', 'a SQL query');
-export const type = word('type', 'a type');
-export const expression = word('expression', 'a SQL expression', { type: [...SCALAR, 'null'] });
-export const literal = word('literal', 'a single value', {});
-export const nullableLiteral = word('literal', 'a single value', { type: [...SCALAR, 'null'] });
+export const text = specString('text', 'text', {});
+export const argument = specString('argument', 'text', {});
+export const request = specString('request', 'text', { minLength: 1 });
+export const path = specString('text', 'a path');
+export const column = specString('column', 'a column name');
+export const sortKey = specString('order', 'a column name, then asc or desc');
+export const table = specString('table', 'the name of a source or task');
+export const reference = specString('reference', 'table.column');
+export const query = specString('query', 'a SQL query');
+export const type = specString('type', 'a type');
+export const expression = specString('expression', 'a SQL expression', { type: [...SCALAR, 'null'] });
+export const literal = specString('literal', 'a single value', {});
+export const nullableLiteral = specString('literal', 'a single value', { type: [...SCALAR, 'null'] });
 
-/** Text whose place is of no use. */
+/** Text that no diagnostic points at, and so needs no location. */
 export const plainText: Shape<string> = { schema: text.schema, read: (node) => (node as Scalar).text };
 
 function scalar<T>(schema: JsonSchema): Shape<T> {
@@ -91,11 +91,14 @@ export class Period {
 /** A duration that is part of a task's meaning, and so is written to the lock. */
 export const period: Shape<Period> = transform(duration, (ms) => new Period(ms));
 
+export function conditional(test: JsonSchema, then: JsonSchema | true, otherwise: JsonSchema): JsonSchema {
+  return { if: test, then, else: otherwise };
+}
+
 /** A list, for which one item may stand alone. */
 export function list<T>(item: Shape<T>, minItems = 0): Shape<T[]> {
   return {
-    // biome-ignore lint/suspicious/noThenProperty: `then` is a keyword of JSON Schema.
-    schema: { if: { type: 'array' }, then: { type: 'array', items: item.schema, minItems }, else: item.schema },
+    schema: conditional({ type: 'array' }, { type: 'array', items: item.schema, minItems }, item.schema),
     read: (node) => (node.kind === 'list' ? node.items : [node]).map((each) => item.read(each)),
   };
 }
@@ -103,8 +106,7 @@ export function list<T>(item: Shape<T>, minItems = 0): Shape<T[]> {
 /** A short form for a lone value, and a long form as a mapping. */
 export function either<A, B>(short: Shape<A>, long: Shape<B>): Shape<A | B> {
   return {
-    // biome-ignore lint/suspicious/noThenProperty: `then` is a keyword of JSON Schema.
-    schema: { if: { type: 'object' }, then: long.schema, else: short.schema },
+    schema: conditional({ type: 'object' }, long.schema, short.schema),
     read: (node) => (node.kind === 'mapping' ? long.read(node) : short.read(node)),
   };
 }
@@ -112,8 +114,7 @@ export function either<A, B>(short: Shape<A>, long: Shape<B>): Shape<A | B> {
 /** Two sorts of mapping, told apart by a key that only the first has. */
 export function byKey<A, B>(key: string, having: Shape<A>, lacking: Shape<B>): Shape<A | B> {
   return {
-    // biome-ignore lint/suspicious/noThenProperty: `then` is a keyword of JSON Schema.
-    schema: { if: { type: 'object', required: [key] }, then: having.schema, else: lacking.schema },
+    schema: conditional({ type: 'object', required: [key] }, having.schema, lacking.schema),
     read: (node) => (node.kind === 'mapping' && node.pairs.has(key) ? having.read(node) : lacking.read(node)),
   };
 }

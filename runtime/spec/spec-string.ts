@@ -62,7 +62,7 @@ export class SpecString {
   }
 }
 
-/** Every word in a value that a shape has read. */
+/** Every `SpecString` in a value that a shape has read. */
 export function specStringsIn(value: unknown): SpecString[] {
   if (value instanceof SpecString) return [value];
   if (typeof value !== 'object' || value === null) return [];

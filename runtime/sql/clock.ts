@@ -5,7 +5,7 @@ export const AS_OF = variable(AS_OF_VARIABLE);
 
 const DAY = `CAST(${AS_OF} AS DATE)`;
 
-/** Macros that stand in front of DuckDB's clock functions, for the user's SQL and for built-in macros alike. */
+/** Macros that shadow DuckDB's clock functions, for the user's SQL and for built-in macros alike. */
 export const CLOCK_MACROS: Readonly<Record<string, { readonly reads: 'date' | 'instant'; readonly body: string }>> = {
   now: { reads: 'instant', body: `() AS ${AS_OF}` },
   get_current_timestamp: { reads: 'instant', body: `() AS ${AS_OF}` },

@@ -10,7 +10,7 @@ export interface Connection {
   rows(sql: string, values?: readonly (string | null)[]): Promise<Cell[][]>;
 }
 
-/** DuckDB's refusal of a statement. */
+/** An error that DuckDB raised for a statement. */
 export class SqlError extends Error {
   constructor(
     message: string,

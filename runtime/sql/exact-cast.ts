@@ -15,7 +15,7 @@ export function matches(text: string, pattern: string): string {
 
 const significantDigits = (text: string): string => `trim(regexp_replace(${text}, '[eE].*|[^0-9]', '', 'g'), '0')`;
 
-/** True where the number in `text` can be had back from its double, to as many digits as were written. */
+/** True where the number in `text` survives a round trip through a double, to as many digits as were written. */
 export function survivesDouble(text: string): string {
   const number = `TRY_CAST(${text} AS DOUBLE)`;
   const digits = significantDigits(text);
@@ -69,8 +69,8 @@ function fromText(text: string, type: string): Conversion {
   if (type === 'FLOAT') conditions.push(`${value}::VARCHAR::DOUBLE = TRY_CAST(${text} AS DOUBLE)`);
   if (parseType(type).kind !== 'leaf') {
     // Inside a list or struct, an unfit item turns into a null or is rounded.
-    const roomy = mapLeaves(type, (leaf) => (['integer', 'decimal'].includes(familyOf(leaf)) ? 'DOUBLE' : leaf));
-    conditions.push(`TRY(CAST(${text} AS ${roomy})) IS NOT DISTINCT FROM TRY_CAST(${value} AS ${roomy})`);
+    const widened = mapLeaves(type, (leaf) => (['integer', 'decimal'].includes(familyOf(leaf)) ? 'DOUBLE' : leaf));
+    conditions.push(`TRY(CAST(${text} AS ${widened})) IS NOT DISTINCT FROM TRY_CAST(${value} AS ${widened})`);
   }
   return { value, fits: conditions.join(' AND ') };
 }
@@ -104,7 +104,7 @@ export function parseUnfit(message: string): { readonly tag: number; readonly co
   return match ? { tag: Number(match[1]), complaint: match[2] ?? '' } : undefined;
 }
 
-/** SQL for a value as a message shows it: as `quoted` does. */
+/** SQL that formats a value for a message, as `quoted` does. */
 export function shown(sql: string): string {
   const text = `regexp_replace(CAST(${sql} AS VARCHAR), '(?s)^(.{120}).+', '\\1…')`;
   return `coalesce(to_json(${text})::VARCHAR, 'null')`;

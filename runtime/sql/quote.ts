@@ -39,5 +39,5 @@ export function emptyRelation(columns: readonly { readonly name: string; readonl
   return `SELECT ${columns.map(({ name, type }) => `NULL::${type} AS ${ident(name)}`).join(', ')} WHERE false`;
 }
 
-/** The name by which an assertion's SQL reads the result that it judges. */
+/** The name by which an assertion's SQL reads the result that it checks. */
 export const SELF = `${RESERVED_PREFIX}_self`;

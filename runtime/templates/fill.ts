@@ -3,7 +3,7 @@ import { fail } from '../diagnostics/diagnostic.js';
 import { suggest } from '../diagnostics/wording.js';
 import type { PathTemplate, Variable } from '../plan/plan.js';
 
-export interface Fillings {
+interface TemplateValues {
   readonly variables: readonly Variable[];
   /** Parameters that have no value. */
   readonly unset: readonly string[];
@@ -11,7 +11,7 @@ export interface Fillings {
   readonly inputs?: readonly (readonly [name: string, path: string])[];
 }
 
-export interface Filled {
+interface Filled {
   readonly text: string;
   /** The parameters that it used. */
   readonly used: readonly string[];
@@ -19,7 +19,7 @@ export interface Filled {
 
 export async function fill(
   { text, item, place }: PathTemplate,
-  { variables, unset, inputs = [] }: Fillings,
+  { variables, unset, inputs = [] }: TemplateValues,
 ): Promise<Filled> {
   if (!text.includes('{{')) return { text, used: [] };
   const { default: Handlebars } = await import('handlebars');
@@ -32,12 +32,12 @@ export async function fill(
     };
     Object.defineProperty(params, name, { get, enumerable: true });
   }
-  const lone = { ...(item === undefined ? {} : { item }), ...(inputs[0] ? { input: inputs[0][1] } : {}) };
+  const shorthands = { ...(item === undefined ? {} : { item }), ...(inputs[0] ? { input: inputs[0][1] } : {}) };
   let filled: string;
   try {
     const options = { strict: true, noEscape: true };
     filled = Handlebars.compile(text, options)(
-      { params, inputs: Object.fromEntries(inputs), ...lone },
+      { params, inputs: Object.fromEntries(inputs), ...shorthands },
       { helpers: { log: () => '' } },
     );
   } catch (thrown) {
@@ -52,7 +52,7 @@ export async function fill(
     const known = [
       ...variables.map((each) => `params.${each.name}`),
       ...inputs.map(([table]) => `inputs.${table}`),
-      ...Object.keys(lone),
+      ...Object.keys(shorthands),
     ];
     const written = /\b(params|inputs)\.\[?$/.exec(text.slice(0, text.lastIndexOf(name)))?.[1] ?? 'params';
     const help =

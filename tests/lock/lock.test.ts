@@ -110,7 +110,7 @@ test.each([
   ['a declared type', SPEC.replace('in/*.csv', '{ path: in/*.csv, columns: { id: text } }')],
   ["a parameter's type", SPEC.replace('default: 0', 'default: 0.5')],
   ['the policy', `${SPEC}policy: { paths: [..] }`],
-])('%s makes the lock stale, and locking mends it', async (_, spec) => {
+])('%s makes the lock stale, and locking fixes it', async (_, spec) => {
   const project = (await locked()).spec(spec);
   expect(codes(await relock(project, { check: true }, 3))).toEqual(['error lock-stale']);
   await relock(project);
@@ -188,7 +188,7 @@ test.each([
     (text) => text.replace('tasks:\n', 'tasks:\n<<<<<<< ours\n=======\n>>>>>>> theirs\n'),
     /merge conflict/,
   ],
-])('a lock that is %s exits 3, and locking mends it', async (_, spoil, cause) => {
+])('a lock that is %s exits 3, and locking fixes it', async (_, spoil, cause) => {
   const project = await locked();
   const good = project.read('pipeline.lock');
   await project.apply({ dryRun: true });

@@ -5,7 +5,7 @@ const HEAD = 'sources:\n  sales: sales.csv\ntasks:\n';
 const refused = (spec, files = {}) => new Project({ 'sales.csv': SALES, ...files }).spec(spec).refused();
 const brief = (diagnostic) => `${diagnostic.line} ${diagnostic.code} ${underlined(diagnostic)}`;
 
-test('the message places the mistake and mends it', async () => {
+test('the message names the place of the error and its fix', async () => {
   const project = new Project({ 'sales.csv': SALES }).spec(
     `${HEAD}  t:\n    from: sales\n    ops:\n      - filter: amuont > 0\n`,
   );

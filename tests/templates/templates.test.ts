@@ -60,7 +60,7 @@ test.each([
   ]);
 });
 
-test('a fault in the data fails the task', async () => {
+test('an error in the data fails the task', async () => {
   expect((await report('{{number data.[0].name}}').apply({}, 1)).diagnostics).toMatchObject([
     { code: 'template-failed', task: 't' },
   ]);

@@ -14,10 +14,10 @@ export interface Compiled {
 export interface AssertionKind<Args = unknown> extends Term {
   readonly shape: Shape<Args>;
   /** What the reference page adds to the summary. */
-  readonly details: string;
+  readonly details?: string;
   /** YAML for the assertion's arguments. */
   readonly example: string;
-  /** Default: a table. */
+  /** Set where it checks a command's exit or streams, and not a table. */
   readonly about?: 'command';
   /** For `forge diff`: the separate claims that the arguments make. */
   split?(args: Data): Data[];
@@ -35,7 +35,7 @@ export function namesOf(columns: readonly { readonly name: string }[]): string {
   return columns.map(({ name }) => name).join(', ');
 }
 
-/** SQL in a few words. */
+/** SQL shortened to one line, for a label. */
 export function gist(sql: string): string {
   const line = sql.trim().replace(/\s+/g, ' ');
   return line.length > 60 ? `${line.slice(0, 59)}…` : line;

@@ -12,10 +12,7 @@ async function problemWith(name: string, wanted: SpecString | undefined, scope: 
   const exact = wanted && (await scope.type(wanted));
   const column = findNamed(scope.columns, name);
   if (!column) {
-    const near = closest(
-      name,
-      scope.columns.map((each) => each.name),
-    );
+    const near = closest(name, scope.columns);
     return `there is no column ${quoted(name)}${near ? ` (there is ${quoted(near)})` : ''}`;
   }
   if (!wanted || exact === column.type || wanted.text.toLowerCase() === familyOf(column.type)) return undefined;

@@ -16,10 +16,10 @@ export const each = defineAssertion({
     const isQualified = guarded.bound.tokens.some((token) => token.text === '.');
     if (sensitivity.order === 'kept' && !isQualified)
       return { subject, check: { form: 'rows', failing: `NOT ${sql}` } };
-    const judged = `SELECT *, ${sql} AS ${HOLDS} FROM ${SELF} AS ${ident(scope.subject)}`;
+    const evaluated = `SELECT *, ${sql} AS ${HOLDS} FROM ${SELF} AS ${ident(scope.subject)}`;
     return {
       subject,
-      check: { form: 'query', sql: `SELECT * EXCLUDE (${HOLDS}) FROM (${judged}) WHERE NOT ${HOLDS} ORDER BY ALL` },
+      check: { form: 'query', sql: `SELECT * EXCLUDE (${HOLDS}) FROM (${evaluated}) WHERE NOT ${HOLDS} ORDER BY ALL` },
     };
   },
 });

@@ -6,7 +6,6 @@ import { eachAlone } from './strictness.js';
 export const notNull = defineAssertion({
   name: 'not_null',
   summary: 'None of these columns holds a null.',
-  details: '',
   example: '[id, amount]',
   shape: s.list(s.column, 1),
   split: eachAlone,

@@ -30,7 +30,7 @@ function streamAssertion(stream: 'stdout' | 'stderr', title: string): AssertionK
       try {
         new RegExp(matches?.text ?? '');
       } catch (thrown) {
-        fail('invalid-value', (thrown as Error).message, matches?.place, 'mend the pattern, or use contains');
+        fail('invalid-value', (thrown as Error).message, matches?.place, 'fix the pattern, or use contains');
       }
       return { subject, check: { form: 'stream', stream, equals, contains, matches: matches?.text } };
     },

@@ -8,7 +8,7 @@ import { combine, everythingIn, type Relation, type Traced, Untraceable } from '
 
 /** What one SELECT can name. */
 export interface Frame {
-  /** By alias. */
+  /** The tables of the FROM clause. */
   readonly tables: readonly { readonly alias: string; readonly columns: readonly Traced[] }[];
   /** What `*` gives, in which the columns of a USING stand once. */
   readonly columns: readonly Traced[];
@@ -19,7 +19,7 @@ export interface Frame {
   readonly outer?: Frame;
 }
 
-export interface Surroundings {
+export interface TraceContext {
   readonly frame: Frame | undefined;
   /** Stands for a parameter in a formula. */
   readonly variable: (name: string) => string;
@@ -29,7 +29,7 @@ export interface Surroundings {
 const AGGREGATES: ReadonlySet<string> = new Set<string>(catalog.aggregates);
 const UNNESTS = new Set(['unnest', 'unlist', 'generate_subscripts', 'regexp_split_to_table']);
 
-/** Not looking into subqueries. */
+/** Whether the expression calls one of these functions, outside its subqueries. */
 function calls(value: unknown, names: ReadonlySet<string>): boolean {
   if (typeof value !== 'object' || value === null) return false;
   if (isTree(value) && value.class === 'FUNCTION' && names.has(foldName(textAt(value, 'function_name')))) return true;
@@ -76,7 +76,7 @@ function lambdaNames(node: Tree): string[] {
   return descendants(node.lhs).flatMap((each) => textsAt(each, 'column_names'));
 }
 
-function parts(value: unknown, around: Surroundings, bound: readonly string[]): (Trace | string)[] {
+function parts(value: unknown, around: TraceContext, bound: readonly string[]): (Trace | string)[] {
   if (typeof value !== 'object' || value === null) return [String(value)];
   if (!isTree(value)) return ['[', ...Object.values(value).flatMap((item) => parts(item, around, bound)), ']'];
   if (value.class === 'STAR' || value.class === 'POSITIONAL_REFERENCE')
@@ -114,6 +114,6 @@ function parts(value: unknown, around: Surroundings, bound: readonly string[]): 
   });
 }
 
-export function traceExpression(expression: unknown, around: Surroundings): Trace {
+export function traceExpression(expression: unknown, around: TraceContext): Trace {
   return combine(...parts(expression, around, []));
 }

@@ -1,7 +1,8 @@
 // The lineage of each kind of task.
+
 import type { Lineage, Trace } from '../../plan/lineage.js';
 import { findNamed } from '../../plan/names.js';
-import type { Column, Variable } from '../../plan/plan.js';
+import type { Column, TableInfo, Variable } from '../../plan/plan.js';
 import { layOut } from '../sql/canonical.js';
 import type { OrderedQuery } from '../sql/deterministic-order.js';
 import type { GuardedSql } from '../sql/guard.js';
@@ -12,11 +13,9 @@ import { combine, type Relation, relationOf, Untraceable } from './trace.js';
 
 export const INPUT_ORDER: Lineage['order'] = { kind: 'kept', decidedBy: 0, cutsRows: false };
 
-type Table = { readonly name: string; readonly columns: readonly Column[] };
-
 /** A parameter's value is no part of the plan, but its type is, and so is a `for_each` item. */
 export function catalogOf(
-  table: (name: string) => Table,
+  table: (name: string) => TableInfo,
   variables: readonly Variable[],
   item: Variable | undefined,
 ): Catalog {
@@ -29,7 +28,7 @@ export function catalogOf(
   };
 }
 
-function orWorst<T>(
+function traceOrAssumeWorst<T>(
   guarded: GuardedSql,
   catalog: Catalog,
   own: readonly Relation[],
@@ -44,7 +43,7 @@ function orWorst<T>(
     const names = own.flatMap(({ columns }) => columns.map(({ name }) => name));
     return worst(
       assumeWorst(
-        JSON.stringify([layOut(guarded.parsed.written.sql, false), names]),
+        JSON.stringify([layOut(guarded.parsed.written.sql, 'one-line'), names]),
         relations,
         guarded.variables.map(catalog.variable),
       ),
@@ -53,7 +52,7 @@ function orWorst<T>(
   }
 }
 
-export function passLineage(table: Table): Lineage {
+export function passLineage(table: TableInfo): Lineage {
   const { columns, rows } = relationOf(table);
   return { columns: columns.map(({ trace }) => trace), rows, order: INPUT_ORDER, picksByOrder: false };
 }
@@ -80,7 +79,7 @@ export function queryLineage(
       sensitivity.picksByOrder && sensitivity.oneThread ? combine(traced.rows, String(shuffles)) : traced.rows;
     return { columns: traced.columns.map((column) => column.trace), rows, ...rest(traced.keyWidth) };
   };
-  return orWorst(guarded, catalog, [], trace, (worst, untraced) => ({
+  return traceOrAssumeWorst(guarded, catalog, [], trace, (worst, untraced) => ({
     columns: columns.map(({ name }) => combine(name, worst)),
     rows: worst,
     ...rest(),
@@ -100,7 +99,7 @@ export function expressionLineage(
   const trace = (): { trace: Trace } => ({
     trace: traceExpression(guarded.parsed.tree.select_list, new QueryTracer(catalog).around(frame)),
   });
-  return orWorst(
+  return traceOrAssumeWorst(
     guarded,
     catalog,
     [{ ...current, columns: [...current.columns, ...items] }],
@@ -109,11 +108,11 @@ export function expressionLineage(
   );
 }
 
-/** A program may make anything of all that it is given. `recipe` stands for what it does. */
+/** A program may make anything of all that it is given. `recipe` is a digest of what it does. */
 export function opaqueLineage(
   construct: string,
   recipe: string,
-  tables: readonly Table[],
+  tables: readonly TableInfo[],
   columns: readonly Column[],
 ): Lineage {
   const worst = assumeWorst(recipe, tables.map(relationOf), []);

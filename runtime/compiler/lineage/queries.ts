@@ -2,7 +2,7 @@
 import type { Trace } from '../../plan/lineage.js';
 import { foldName, sameName } from '../../plan/names.js';
 import { type Tree, textAt, textsAt, treeAt, treesAt } from '../sql/syntax-tree.js';
-import { aggregates, type Frame, named, type Surroundings, traceExpression, unnests } from './expressions.js';
+import { aggregates, type Frame, named, type TraceContext, traceExpression, unnests } from './expressions.js';
 import { combine, everythingIn, type Relation, type Traced, Untraceable } from './trace.js';
 
 export interface Catalog {
@@ -10,7 +10,7 @@ export interface Catalog {
   readonly variable: (name: string) => string;
 }
 
-export interface TracedQuery extends Relation {
+interface TracedQuery extends Relation {
   /** For a grouped query, how many leading columns hold all its keys. */
   readonly keyWidth?: number;
 }
@@ -31,7 +31,7 @@ function ordinalOf(expression: Tree | undefined): number | undefined {
 export class QueryTracer {
   constructor(private readonly catalog: Catalog) {}
 
-  around(frame: Frame | undefined): Surroundings {
+  around(frame: Frame | undefined): TraceContext {
     return { frame, variable: this.catalog.variable, query: (node, outer) => this.query(node, outer) };
   }
 
@@ -65,20 +65,19 @@ export class QueryTracer {
           expression,
         });
     }
-    const clause = (key: string, itemsFirst = false): Trace =>
-      traceExpression(node[key] ?? null, this.around({ ...frame, itemsFirst }));
+    const clause = (key: string, within: Frame): Trace => traceExpression(node[key] ?? null, this.around(within));
     const keys =
       node.aggregate_handling === 'FORCE_AGGREGATES'
         ? items.filter(({ expression }) => !aggregates(expression)).map(({ trace }) => trace)
         : treesAt(node, 'group_expressions').map((key) => items[ordinalOf(key) ?? -1]?.trace ?? this.#key(key, frame));
     const rows = combine(
       from.rows,
-      clause('where_clause'),
+      clause('where_clause', frame),
       `aggregates ${keys.length > 0 || aggregates(node.select_list)}`,
       ...keys,
       JSON.stringify([node.group_sets, node.sample]),
-      clause('having', true),
-      clause('qualify', true),
+      clause('having', { ...frame, itemsFirst: true }),
+      clause('qualify', { ...frame, itemsFirst: true }),
       ...items.filter(({ expression }) => unnests(expression)).map(({ trace }) => trace),
       ...this.#modifiers(node, frame),
     );
@@ -139,8 +138,8 @@ export class QueryTracer {
   }
 
   #setOperation(node: Tree, outer: Frame | undefined): Relation {
-    const sides = ['left', 'right'].map((side) => this.query(treeAt(node, side) ?? {}, outer));
-    const [left, right] = sides as [Relation, Relation];
+    const left = this.query(treeAt(node, 'left') ?? {}, outer);
+    const right = this.query(treeAt(node, 'right') ?? {}, outer);
     let columns = left.columns.map(({ name, trace }, index) => ({
       name,
       trace: combine(trace, right.columns[index]?.trace ?? ''),

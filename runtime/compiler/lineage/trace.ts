@@ -1,5 +1,5 @@
 import type { Reference, Trace } from '../../plan/lineage.js';
-import type { Column } from '../../plan/plan.js';
+import type { TableInfo } from '../../plan/plan.js';
 import { sha256 } from '../../util/digest.js';
 
 export interface Traced {
@@ -17,13 +17,7 @@ export function traceOf(reference: Reference): Trace {
   return { from: [reference], formula: JSON.stringify([reference.table, reference.column]) };
 }
 
-export function relationOf({
-  name: table,
-  columns,
-}: {
-  readonly name: string;
-  readonly columns: readonly Column[];
-}): Relation {
+export function relationOf({ name: table, columns }: TableInfo): Relation {
   return {
     columns: columns.map(({ name }) => ({ name, trace: traceOf({ table, column: name }) })),
     rows: traceOf({ table }),
@@ -34,13 +28,8 @@ export function relationOf({
 export function combine(...parts: readonly (Trace | string)[]): Trace {
   const references = parts.flatMap((part) => (typeof part === 'string' ? [] : part.from));
   const from = [...new Map(references.map((each) => [`${each.table}\0${each.column}`, each])).values()];
-  return {
-    from,
-    formula: sha256(JSON.stringify(parts.map((part) => (typeof part === 'string' ? part : [part.formula])))).slice(
-      0,
-      24,
-    ),
-  };
+  const formulas = parts.map((part) => (typeof part === 'string' ? part : [part.formula]));
+  return { from, formula: sha256(JSON.stringify(formulas)).slice(0, 24) };
 }
 
 export function everythingIn({ columns, rows }: Relation): Trace[] {

@@ -10,7 +10,7 @@ export const bucketize = defineOp({
   details: 'A range includes its lower edge and not its upper one. A null gets no label. Labels are text.',
   example: '{ column: amount, into: size, bins: [10, 100], labels: [small, medium, large] }',
   shape: s.record({
-    column: s.required(s.column, 'The column to judge.'),
+    column: s.required(s.column, 'The column whose values are labelled.'),
     into: s.required(s.column, 'The column for the label.'),
     bins: s.required(s.list(s.literal, 1), 'The edges between ranges, ascending.'),
     labels: s.required(s.list(s.plainText, 1), 'One for each range: one more than there are bins.'),

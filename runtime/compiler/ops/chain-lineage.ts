@@ -1,5 +1,6 @@
 import type { Lineage, Trace } from '../../plan/lineage.js';
 import type { Column } from '../../plan/plan.js';
+import { required } from '../../util/required.js';
 import { named } from '../lineage/expressions.js';
 import { expressionLineage, INPUT_ORDER } from '../lineage/index.js';
 import type { Catalog } from '../lineage/queries.js';
@@ -7,7 +8,7 @@ import { combine, type Relation, relationOf, type Traced, traceOf } from '../lin
 import type { TableInfo } from '../scope.js';
 import type { Ingredient, Step } from './step.js';
 
-/** Follows a chain step by step, from what each says that it is made of. */
+/** Builds a chain's lineage from the inputs that each step declares. */
 export class ChainLineage {
   #current: Relation;
   #picksByOrder = false;
@@ -30,7 +31,7 @@ export class ChainLineage {
     }
     const traces = new Map([...before.columns, ...made].map(({ name, trace }) => [name, trace]));
     this.#current = {
-      columns: columns.map(({ name }) => ({ name, trace: traces.get(name) as Trace })),
+      columns: columns.map(({ name }) => ({ name, trace: required(traces.get(name), `the lineage of ${name}`) })),
       rows: step.rows ? combine(before.rows, ...step.rows.map((each) => this.#trace(each, made))) : before.rows,
     };
     this.#picksByOrder ||= step.picksByOrder === true;

@@ -4,7 +4,7 @@ import type { Column, SourceLocation } from '../../plan/plan.js';
 import { comparable, typeName } from '../../sql/types.js';
 import type { Chain } from './chain.js';
 
-/** The type that holds the values of all these columns. Only text holds unlike ones, and that is said. */
+/** The type that holds the values of all these columns. Unlike types become text, with a warning. */
 export async function commonType(
   chain: Chain,
   columns: readonly Column[],

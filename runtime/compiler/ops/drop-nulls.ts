@@ -5,7 +5,6 @@ import { defineOp } from './op.js';
 export const dropNulls = defineOp({
   name: 'drop_nulls',
   summary: 'Removes the rows in which any of these columns is null.',
-  details: '',
   example: '[region]',
   shape: s.list(s.column, 1),
   keepsColumns: true,

@@ -6,7 +6,6 @@ import { defineOp, without } from './op.js';
 export const drop = defineOp({
   name: 'drop',
   summary: 'Removes these columns.',
-  details: '',
   example: '[note]',
   shape: s.list(s.column, 1),
   compile(names, chain): Promise<void> {

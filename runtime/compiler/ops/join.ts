@@ -9,7 +9,7 @@ import { ident, idents, literal } from '../../sql/quote.js';
 import { comparable, typeName } from '../../sql/types.js';
 import type { TableInfo } from '../scope.js';
 import type { Chain } from './chain.js';
-import { defineOp, without } from './op.js';
+import { defineOp } from './op.js';
 import { type Computed, numbered, ROW } from './step.js';
 
 interface Key {
@@ -39,7 +39,8 @@ const shape = s.record({
 function keysOf(on: s.Infer<typeof shape>['on'], chain: Chain, table: TableInfo): Key[] {
   const pairs = on.map((each) => (each instanceof SpecString ? { key: each, value: each } : each));
   return mapAll(pairs, ({ key, value }) => {
-    const [left, right] = [chain.column(key), chain.column(value, table)];
+    const left = chain.column(key);
+    const right = chain.column(value, table);
     if (!comparable(left.type, right.type)) {
       const message = `the key ${quoted(left.name)} is ${typeName(left.type)}, but ${table.name}.${right.name} is ${typeName(right.type)}`;
       fail('type-mismatch', message, key.place, 'cast one side, or declare the type under its source');
@@ -57,22 +58,11 @@ function repeatedKey(input: string, keys: readonly Column[], side: string): stri
 }
 
 function expectCardinality(expect: string, keys: readonly Key[], chain: Chain, table: TableInfo): void {
-  const sql = repeatedKey(
-    ident(table.name),
-    keys.map((key) => key.right),
-    table.name,
-  );
+  const leftKeys = keys.map((key) => key.left);
+  const rightKeys = keys.map((key) => key.right);
+  const sql = repeatedKey(ident(table.name), rightKeys, table.name);
   const queries: Query[] = [{ sql, tables: [table.name], variables: [], clock: 'none', determinism: NO_CONSTRAINTS }];
-  if (expect === 'one_to_one')
-    queries.push(
-      chain.over((input) =>
-        repeatedKey(
-          input,
-          keys.map((key) => key.left),
-          'the left side',
-        ),
-      ),
-    );
+  if (expect === 'one_to_one') queries.push(chain.over((input) => repeatedKey(input, leftKeys, 'the left side')));
   for (const query of queries) {
     const help = `the join expects ${expect}: deduplicate that side, or add a column to the key`;
     chain.expect({ query, severity: 'error', code: 'join-cardinality', help, place: chain.op.place });
@@ -93,12 +83,7 @@ export const join = defineOp({
     const keys = keysOf(on, chain, table);
     const left = chain.columns;
     const onlyFilters = how === 'semi' || how === 'anti';
-    const added = onlyFilters
-      ? []
-      : without(
-          table.columns,
-          keys.map((key) => key.right),
-        );
+    const added = onlyFilters ? [] : table.columns.filter((column) => !keys.some(({ right }) => right === column));
     const clashes = added
       .filter((column) => findNamed(left, prefix + column.name))
       .map((column) => quoted(prefix + column.name));

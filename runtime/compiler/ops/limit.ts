@@ -4,7 +4,6 @@ import { defineOp } from './op.js';
 export const limit = defineOp({
   name: 'limit',
   summary: 'Keeps the first rows.',
-  details: '',
   example: '10',
   shape: s.integer(0),
   keepsColumns: true,

@@ -6,7 +6,7 @@ import type { Chain } from './chain.js';
 export interface Op<Args = unknown> extends Term {
   readonly shape: Shape<Args>;
   /** What the reference page adds to the summary. */
-  readonly details: string;
+  readonly details?: string;
   /** YAML for the op's arguments. */
   readonly example: string;
   /** The columns are the same afterwards, so later ops can be checked even if this one is wrong. */

@@ -69,15 +69,7 @@ export const pivot = defineOp({
     const sql = (input: string, ordered: boolean): string =>
       `SELECT ${outer.join(', ')} FROM (SELECT ${inner.join(', ')} FROM ${input} AS ${ident(subject)} ${groupBy(grouping)}) ${groupBy(keys)}${orderByKeys(keys, ordered)}`;
     chain.sorted = false;
-    return chain.add({
-      sql,
-      order: orderRead(
-        chain,
-        keys,
-        cells.map((cell) => cell.expression),
-      ),
-      computes: spread,
-      rows: ['group', ...keys],
-    });
+    const expressions = cells.map((cell) => cell.expression);
+    return chain.add({ sql, order: orderRead(chain, keys, expressions), computes: spread, rows: ['group', ...keys] });
   },
 });

@@ -1,3 +1,4 @@
+import type { Column } from '../../plan/plan.js';
 import * as s from '../../spec/shape.js';
 import { ident } from '../../sql/quote.js';
 import { defineOp } from './op.js';
@@ -11,15 +12,12 @@ export const rename = defineOp({
   compile(entries, chain): Promise<void> {
     const before = chain.columns;
     const renamed = chain.columnList(entries.map(({ key }) => key));
-    const names = new Map(entries.map(({ value }, index) => [renamed[index], chain.newName(value)]));
-    const after = before.map((column) => ({ ...column, name: names.get(column) ?? column.name }));
-    chain.requireDistinct(
-      after.map(({ name }) => name),
-      chain.op.place,
-      'drop or rename the other one too',
-    );
-    const items = before.map((column) => `${ident(column.name)} AS ${ident(names.get(column) ?? column.name)}`);
-    const computes = renamed.map((column) => ({ name: names.get(column) ?? '', from: [column] }));
+    const newNames = new Map(entries.map(({ value }, index) => [renamed[index], chain.newName(value)]));
+    const nameOf = (column: Column): string => newNames.get(column) ?? column.name;
+    chain.requireDistinct(before.map(nameOf), chain.op.place, 'drop or rename the other one too');
+    const after = before.map((column) => ({ ...column, name: nameOf(column) }));
+    const items = before.map((column) => `${ident(column.name)} AS ${ident(nameOf(column))}`);
+    const computes = renamed.map((column) => ({ name: nameOf(column), from: [column] }));
     return chain.add({ sql: (input) => `SELECT ${items.join(', ')} FROM ${input}`, order: 'keeps', computes }, after);
   },
 });

@@ -5,7 +5,6 @@ import { defineOp } from './op.js';
 export const select = defineOp({
   name: 'select',
   summary: 'Keeps only these columns, in this order.',
-  details: '',
   example: '[id, amount]',
   shape: s.list(s.column, 1),
   compile(names, chain): Promise<void> {

@@ -3,7 +3,7 @@ import type { Column } from '../../plan/plan.js';
 import { RESERVED_PREFIX } from '../../sql/quote.js';
 import type { Expression } from '../scope.js';
 
-/** What a value is made from. Text stands for the constants and choices that go into it. */
+/** An input of a value, for lineage. Text stands for the constants and choices that go into it. */
 export type Ingredient = Column | Expression | Reference | string;
 
 export interface Computed {
@@ -12,7 +12,7 @@ export interface Computed {
 }
 
 /**
- * One SELECT in a chain. A step's rows stream out in their proper order, and a step that upsets the order restores it,
+ * One SELECT in a chain. A step's rows stream out in their proper order, and a step that disturbs the order restores it,
  * unless `ordered` says that nothing later can tell.
  */
 export interface Step {
@@ -38,7 +38,7 @@ export function orderByRow(ordered: boolean): string {
   return ordered ? ` ORDER BY ${ROW}` : '';
 }
 
-/** The input of a step that upsets the order, and the clause that restores it. */
+/** The input of a step that disturbs the order, and the clause that restores it. */
 export function reordering(input: string, ordered: boolean): readonly [from: string, restore: string] {
   return [ordered ? numbered(input) : input, orderByRow(ordered)];
 }

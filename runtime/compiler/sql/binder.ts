@@ -7,13 +7,14 @@ import type { Column, Variable } from '../../plan/plan.js';
 import { boundPlan, type Connection, describe, SqlError } from '../../sql/connection.js';
 import { emptyRelation, ident } from '../../sql/quote.js';
 import { canonicalType, typeName } from '../../sql/types.js';
+import { required } from '../../util/required.js';
 import type { Tree } from './syntax-tree.js';
 import { nameOf, type Token } from './tokens.js';
 import type { UserSql } from './user-sql.js';
 
 const UNKNOWN_COLUMNS_AT_MOST = 8;
 
-export interface BindContext {
+interface BindContext {
   /** The statement in which the user's SQL is tried. */
   readonly statement: (sql: string) => string;
   /** What a message calls the table, where there is just one. */
@@ -28,7 +29,7 @@ export interface Bound {
 }
 
 /** The token that DuckDB points at, or else the first one that its message names. */
-function culprit(problem: SqlError, sql: UserSql, name: string | undefined): Token | undefined {
+function offendingToken(problem: SqlError, sql: UserSql, name: string | undefined): Token | undefined {
   const { statement, offset } = problem.detail;
   const start = offset === undefined ? -1 : statement.lastIndexOf(sql.sql, offset);
   const pointed = start >= 0 && (offset ?? 0) < start + sql.sql.length ? sql.tokenAt((offset ?? 0) - start) : undefined;
@@ -47,7 +48,7 @@ function missingColumn(problem: SqlError): string | undefined {
 }
 
 function explainMissingColumn(name: string, problem: SqlError, sql: UserSql, context: BindContext): Diagnostic {
-  const token = culprit(problem, sql, name);
+  const token = offendingToken(problem, sql, name);
   const known = [
     ...new Set([
       ...context.columns.map((column) => column.name),
@@ -68,7 +69,7 @@ function explainMissingColumn(name: string, problem: SqlError, sql: UserSql, con
   return error('unknown-column', message, sql.placeOf(token), help);
 }
 
-/** DuckDB's words with forge's names for types. */
+/** DuckDB's message with forge's names for types. */
 export function inPlainWords(message: string): string {
   return message.replace(
     /\b(VARCHAR|BIGINT|HUGEINT|DOUBLE|BOOLEAN|DATE|TIMESTAMP(?: WITH TIME ZONE)?)\b|\bSTRING_LITERAL\b|\bINTEGER(?:_LITERAL)?\b/g,
@@ -79,25 +80,25 @@ export function inPlainWords(message: string): string {
 function explain(problem: SqlError, sql: UserSql): Diagnostic {
   const { subtype, name, candidates, kind } = problem.detail;
   if (subtype === 'MISSING_ENTRY' && name) {
-    const place = sql.placeOf(culprit(problem, sql, name));
+    const place = sql.placeOf(offendingToken(problem, sql, name));
     const help = candidates[0] ? `did you mean ${quoted(candidates[0])}?` : "see DuckDB's documentation for the names";
     if (problem.message.startsWith('Type'))
       return error('unknown-type', `there is no type ${quoted(name)}`, place, help);
     if (problem.message.includes('Function'))
       return error('unknown-function', `there is no function ${name}()`, place, help);
   }
-  const place = sql.placeOf(culprit(problem, sql, /"([^"]+)"/.exec(problem.summary)?.[1]));
-  const mend = 'cast a value, or declare the type of the column under its source';
+  const place = sql.placeOf(offendingToken(problem, sql, /"([^"]+)"/.exec(problem.summary)?.[1]));
+  const castHelp = 'cast a value, or declare the type of the column under its source';
   if (subtype === 'NO_MATCHING_FUNCTION') {
     const call = /'(.*)'/.exec(problem.summary)?.[1] ?? name;
     const forms =
       candidates.length <= 3
         ? `it takes ${inPlainWords(candidates.map((form) => form.replace(/ -> .*/, '')).join(' or '))}; `
         : '';
-    return error('type-mismatch', `${inPlainWords(`${call}`)} is not defined for these types`, place, forms + mend);
+    return error('type-mismatch', `${inPlainWords(`${call}`)} is not defined for these types`, place, forms + castHelp);
   }
   if (/^Cannot (compare|mix|create a list)/.test(problem.message) || kind === 'Conversion') {
-    return error('type-mismatch', inPlainWords(problem.summary), place, mend);
+    return error('type-mismatch', inPlainWords(problem.summary), place, castHelp);
   }
   if (problem.message.includes('must appear in the GROUP BY')) {
     return error('sql-invalid', problem.summary, place, 'group by it, or put it inside an aggregate such as min()');
@@ -175,7 +176,7 @@ export class Binder {
         first ??= thrown;
       }
     }
-    return first as SqlError;
+    return required(first, 'the binding error');
   }
 }
 

@@ -99,21 +99,21 @@ function lineBreaks(tokens: readonly Token[]): (string | undefined)[] {
 }
 
 /** The canonical form laid out for reading. Any spelling of the same tokens gives the same text. */
-export function layOut(sql: string, isQuery: boolean): string {
+export function layOut(sql: string, style: 'query' | 'one-line'): string {
   const tokens = canonicalTokens(sql);
-  const breaks = isQuery ? lineBreaks(tokens) : [];
-  const print = (joins: boolean): string =>
+  const breaks = style === 'query' ? lineBreaks(tokens) : [];
+  const print = (spacing: 'compact' | 'spaced'): string =>
     tokens
       .map((token, index) => {
         if (index === 0) return token.text;
         // Two strings are one value only with a line break between them.
         if (token.kind === 'string' && tokens[index - 1]?.kind === 'string') return `\n${token.text}`;
-        return (breaks[index] ?? (joins && isJoined(tokens, index) ? '' : ' ')) + token.text;
+        return (breaks[index] ?? (spacing === 'compact' && isJoined(tokens, index) ? '' : ' ')) + token.text;
       })
       .join('');
-  const compact = print(true);
+  const compact = print('compact');
   const again = tokenize(compact);
   return again.length === tokens.length && again.every((token, index) => token.text === tokens[index]?.text)
     ? compact
-    : print(false);
+    : print('spaced');
 }

@@ -1,4 +1,4 @@
-// Closes whatever a query leaves open about its row order, without changing an order that it asks for.
+// Makes row order deterministic by adding tie-breakers to ORDER BY. An order that the query asks for is kept.
 import { fail } from '../../diagnostics/diagnostic.js';
 import type { Column, DeterminismConstraints } from '../../plan/plan.js';
 import { ident, idents } from '../../sql/quote.js';
@@ -18,12 +18,14 @@ export function combineConstraints(a: DeterminismConstraints, b: DeterminismCons
   };
 }
 
-/** `statement` holds the guarded SQL and binds. */
+const hasJoin = ({ parsed }: GuardedSql): boolean => descendants(parsed.tree).some((node) => node.type === 'JOIN');
+
+/** Finds how a statement depends on row order. `statement` holds the guarded SQL, and is known to bind. */
 export async function analyse(
   binder: Binder,
   guarded: GuardedSql,
   statement: string,
-  totalOrder = false,
+  sorting: 'as-written' | 'total' = 'as-written',
 ): Promise<Sensitivity> {
   const plan = await binder.plan(statement);
   // Keywords such as current_schema look like columns until they are bound.
@@ -39,8 +41,8 @@ export async function analyse(
       help,
     );
   }
-  const onlySubqueries = !descendants(guarded.parsed.tree).some((node) => node.type === 'JOIN');
-  return sensitivityOf(plan, { totalOrder, onlySubqueries });
+
+  return sensitivityOf(plan, { totalOrder: sorting === 'total', onlySubqueries: !hasJoin(guarded) });
 }
 
 /** The query with every result column added to its outermost ORDER BY, or nothing where it has none. */
@@ -69,7 +71,7 @@ export interface OrderedQuery {
   /** The user's part of `sql`. */
   readonly inner: UserSql;
   readonly columns: readonly Column[];
-  readonly care: DeterminismConstraints;
+  readonly determinism: DeterminismConstraints;
   readonly sorted: boolean;
   readonly sensitivity: Sensitivity;
 }
@@ -85,7 +87,7 @@ function nameAsWritten(column: Column): Column {
 export async function withDeterministicOrder(binder: Binder, guarded: GuardedSql, bound: Bound): Promise<OrderedQuery> {
   const columns = bound.columns.map(nameAsWritten);
   let total = withTiesBroken(bound.sql, guarded, columns.length);
-  let found = await analyse(binder, guarded, (total ?? bound.sql).sql, total !== undefined);
+  let found = await analyse(binder, guarded, (total ?? bound.sql).sql, total ? 'total' : 'as-written');
   if (total && found.order !== 'kept') {
     total = undefined;
     found = await analyse(binder, guarded, bound.sql.sql);
@@ -94,16 +96,16 @@ export async function withDeterministicOrder(binder: Binder, guarded: GuardedSql
   const sortsEverything = total !== undefined || found.order === 'open';
   // Rows that differ only in how an interval is spelt still tie.
   const tiesRemain = sortsEverything && columns.some(({ type }) => /INTERVAL|TIME WITH/.test(type));
-  const asItComes = found.order === 'natural';
-  const care: DeterminismConstraints = {
-    oneThread: found.oneThread || asItComes || tiesRemain,
-    evenBatches: found.evenBatches || (asItComes && !found.steady) || tiesRemain,
-    fixedJoins: asItComes && found.joins && !descendants(guarded.parsed.tree).some((node) => node.type === 'JOIN'),
+  const isArrivalOrder = found.order === 'natural';
+  const determinism: DeterminismConstraints = {
+    oneThread: found.oneThread || isArrivalOrder || tiesRemain,
+    evenBatches: found.evenBatches || (isArrivalOrder && !found.steady) || tiesRemain,
+    fixedJoins: isArrivalOrder && found.joins && !hasJoin(guarded),
   };
   // -0.0 ties with 0.0 too. DuckDB's full sort drops that sign; adding zero does so under a LIMIT as well.
   const selected = columns.map(({ name, type }) =>
     total && familyOf(type) === 'float' ? `${ident(name)} + 0 AS ${ident(name)}` : ident(name),
   );
   const sql = `SELECT ${selected.join(', ')}\nFROM (\n${inner.sql}\n) AS result(${idents(columns)})${found.order === 'open' ? '\nORDER BY ALL' : ''}`;
-  return { sql, inner, columns, care, sorted: total !== undefined, sensitivity: found };
+  return { sql, inner, columns, determinism, sorted: total !== undefined, sensitivity: found };
 }

@@ -5,12 +5,12 @@ import type { Connection } from '../../sql/connection.js';
 import { compareText } from '../../util/digest.js';
 import { descendants, parseAll, textAt, textsAt } from './syntax-tree.js';
 
-export interface FunctionCatalog {
+interface FunctionCatalog {
   /** Functions whose result is not decided by their arguments. */
   readonly refused: readonly string[];
   /** Built-in macros that read the clock. */
   readonly clock: readonly string[];
-  /** With the macros that aggregate. */
+  /** Aggregate functions, and the macros that call one. */
   readonly aggregates: readonly string[];
 }
 

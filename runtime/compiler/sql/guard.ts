@@ -19,7 +19,7 @@ export interface GuardedSql {
   readonly parsed: ParsedSql;
   /** With each `$name` turned into a read of its bound variable. */
   readonly bound: UserSql;
-  /** Names that are not the query's own CTEs. The caller sees to it that each is a source or task. */
+  /** Names that are not the query's own CTEs. The caller checks that each is a source or task. */
   readonly tables: readonly { readonly name: string; readonly place: SourceLocation }[];
   readonly variables: readonly string[];
   readonly clock: Query['clock'];
@@ -30,7 +30,7 @@ export function finerClock(a: Query['clock'], b: Query['clock']): Query['clock']
 }
 
 /** Every table reference that no CTE in scope answers. */
-export function outerTables(value: unknown, ctes: ReadonlySet<string> = new Set(), found: Tree[] = []): Tree[] {
+function outerTables(value: unknown, ctes: ReadonlySet<string> = new Set(), found: Tree[] = []): Tree[] {
   if (typeof value !== 'object' || value === null) return found;
   if (!isTree(value)) {
     for (const item of Object.values(value)) outerTables(item, ctes, found);
@@ -55,17 +55,16 @@ export function outerTables(value: unknown, ctes: ReadonlySet<string> = new Set(
 }
 
 function clockOf(node: Tree): Query['clock'] {
-  const names = textsAt(node, 'column_names').map(foldName);
-  const keyword =
-    names.length === 1 && Object.hasOwn(CLOCK_KEYWORDS, names[0] ?? '') ? CLOCK_KEYWORDS[names[0] ?? ''] : undefined;
+  const [column = '', ...qualified] = textsAt(node, 'column_names').map(foldName);
+  const keyword = qualified.length === 0 && Object.hasOwn(CLOCK_KEYWORDS, column) ? CLOCK_KEYWORDS[column] : undefined;
   const name = keyword ?? foldName(textAt(node, 'function_name'));
   if (name === 'age' && treesAt(node, 'children').length > 1) return 'none';
   if (CLOCK_READERS.has(name)) return 'instant';
   return Object.hasOwn(CLOCK_MACROS, name) ? (CLOCK_MACROS[name]?.reads ?? 'none') : 'none';
 }
 
-/** What is wrong with one node, and the mend. */
-function objection(node: Tree): readonly [message: string, help: string] | undefined {
+/** Why the guard refuses a node, and the fix. */
+function violation(node: Tree): readonly [message: string, help: string] | undefined {
   const called = foldName(textAt(node, 'function_name'));
   if (REFUSED_FUNCTIONS.has(called)) {
     return /random|uuid|seed/.test(called)
@@ -99,7 +98,7 @@ function objection(node: Tree): readonly [message: string, help: string] | undef
   return undefined;
 }
 
-function tableObjection(node: Tree): readonly [message: string, help: string] | undefined {
+function tableViolation(node: Tree): readonly [message: string, help: string] | undefined {
   const qualifier = [textAt(node, 'catalog_name'), textAt(node, 'schema_name')].filter(Boolean).join('.');
   if (qualifier === '' || sameName(qualifier, 'main')) return undefined;
   const name = `${qualifier}.${textAt(node, 'table_name')}`;
@@ -126,9 +125,9 @@ export function guard(parsed: ParsedSql, declared: readonly { readonly name: str
   const refuse = (node: Tree, found: readonly [string, string] | undefined): void => {
     if (found) problems.push(error('sql-forbidden', found[0], written.placeOf(tokenOf(node)), found[1]));
   };
-  for (const node of nodes) refuse(node, objection(node));
+  for (const node of nodes) refuse(node, violation(node));
   const tables = outerTables(tree);
-  for (const node of tables) refuse(node, tableObjection(node));
+  for (const node of tables) refuse(node, tableViolation(node));
 
   const variables = new Set<string>();
   const bound = written.replacing((token) => {
@@ -148,11 +147,8 @@ export function guard(parsed: ParsedSql, declared: readonly { readonly name: str
       variables.add(name);
       return variable(name);
     }
-    const help = `declare it under params; ${suggest(
-      token.text,
-      declared.map((each) => `$${each.name}`),
-      'parameters',
-    )}`;
+    const known = declared.map((each) => `$${each.name}`);
+    const help = `declare it under params; ${suggest(token.text, known, 'parameters')}`;
     problems.push(error('unknown-param', `there is no parameter ${token.text}`, written.placeOf(token), help));
     return undefined;
   });

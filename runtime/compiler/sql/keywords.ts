@@ -1,4 +1,4 @@
-// Words whose case never counts: keywords, type names and date parts. Lock digests rest on this list, so it is fixed
+// Words whose case never counts: keywords, type names and date parts. Lock digests depend on this list, so it is fixed
 // for lock format 1 and does not follow DuckDB's.
 const WORDS = `
 abort absolute access action add admin after aggregate all also alter always analyse analyze and anti any array as asc

@@ -1,6 +1,7 @@
 import { type Diagnostic, error, Failure } from '../../diagnostics/diagnostic.js';
 import type { SpecString } from '../../spec/spec-string.js';
 import { type Connection, indexOfByte } from '../../sql/connection.js';
+import { required } from '../../util/required.js';
 import { type Parse, parseAll, type Tree } from './syntax-tree.js';
 import { isKeyword, type Token } from './tokens.js';
 import { UserSql } from './user-sql.js';
@@ -22,8 +23,8 @@ function statementOf(written: UserSql): string {
   return written.word.role === 'query' ? written.sql : `${EXPRESSION_OPENING}${written.sql})`;
 }
 
-/** Mistakes that the wrapping of an expression would hide, or that DuckDB would put badly. */
-function mistakeInTokens(written: UserSql): Diagnostic | undefined {
+/** Mistakes that the wrapping of an expression would hide, or that DuckDB explains badly. */
+function checkTokens(written: UserSql): Diagnostic | undefined {
   const { tokens, word } = written;
   if (tokens.length === 0)
     return error('sql-syntax', `the ${word.role} is empty`, word.place, 'write one, or remove the key');
@@ -104,18 +105,17 @@ export class Parses {
     for (const word of new Set(words)) {
       if (this.#results.has(word)) continue;
       const written = UserSql.of(word);
-      const mistake = mistakeInTokens(written);
+      const mistake = checkTokens(written);
       if (mistake) this.#results.set(word, mistake);
       else pending.push(written);
     }
     const parses = await parseAll(this.connection, pending.map(statementOf));
     for (const [index, written] of pending.entries())
-      this.#results.set(written.word, this.#read(written, parses[index] as Parse));
+      this.#results.set(written.word, this.#read(written, required(parses[index], 'a syntax tree')));
   }
 
   get(word: SpecString): ParsedSql {
-    const result = this.#results.get(word);
-    if (!result) throw new Error(`SQL was not parsed: ${word.text}`);
+    const result = required(this.#results.get(word), `the syntax tree of ${word.text}`);
     if ('code' in result) throw new Failure([result]);
     return result;
   }

@@ -5,7 +5,7 @@ import { descendants, type Tree, textAt, treeAt, treesAt } from './syntax-tree.j
  * `kept`: the same on any number of threads. `natural`: meaningful, such as an inner ORDER BY, but repeatable only on
  * one thread. `open`: up to the engine.
  */
-export type RowOrder = 'kept' | 'natural' | 'open';
+type RowOrder = 'kept' | 'natural' | 'open';
 
 interface Stream {
   readonly order: RowOrder;
@@ -15,7 +15,7 @@ interface Stream {
 }
 
 export interface Sensitivity extends Stream {
-  /** Values, or which rows there are, depend on the order of arrival. The final row order is judged apart. */
+  /** Values, or which rows there are, depend on the order of arrival. The final row order is in `order`. */
   readonly oneThread: boolean;
   /** They do so by more than the rounding of floats. */
   readonly picksByOrder: boolean;
@@ -26,7 +26,7 @@ export interface Sensitivity extends Stream {
   readonly multipliesRows: boolean;
 }
 
-export interface Hints {
+interface Hints {
   /** The outermost ORDER BY covers every result column. */
   readonly totalOrder: boolean;
   /** The SQL has no JOIN, so every join in the plan comes from a subquery and only filters or extends the outer rows. */
@@ -47,19 +47,19 @@ const EXACT = new Set(
 const PEER_FUNCTIONS = new Set(['WINDOW_RANK', 'WINDOW_RANK_DENSE', 'WINDOW_PERCENT_RANK', 'WINDOW_CUME_DIST']);
 
 /** Floats add up differently in another order; and `-0.0` and `0.0`, or `1 month` and `30 days`, are equal yet differ. */
-function isLoose(value: unknown): boolean {
+function hasInexactType(value: unknown): boolean {
   return descendants(value).some((node) =>
     /^(DOUBLE|FLOAT|INTERVAL|VARIANT|TIME WITH TIME ZONE)$/.test(textAt(node, 'id')),
   );
 }
 
-function haveLooseResults(expressions: readonly Tree[]): boolean {
-  return expressions.some((expression) => isLoose(expression.return_type));
+function haveInexactResults(expressions: readonly Tree[]): boolean {
+  return expressions.some((expression) => hasInexactType(expression.return_type));
 }
 
 function isExactAggregate(call: Tree): boolean {
   const name = textAt(call, 'name');
-  return COUNTS.has(name) || (EXACT.has(name) && !haveLooseResults(treesAt(call, 'children')));
+  return COUNTS.has(name) || (EXACT.has(name) && !haveInexactResults(treesAt(call, 'children')));
 }
 
 /** Any order gives the same result, but for rounding. */
@@ -145,15 +145,15 @@ class Analysis {
       case 'WINDOW':
         return this.#window(node, input);
       case 'DISTINCT':
-        if (node.distinct_type === 'DISTINCT_ON' || haveLooseResults(treesAt(node, 'distinct_targets'))) {
-          this.#dependsOnOrder(input, node.distinct_type === 'DISTINCT_ON');
+        if (node.distinct_type === 'DISTINCT_ON' || haveInexactResults(treesAt(node, 'distinct_targets'))) {
+          this.#dependsOnOrder(input, node.distinct_type === 'DISTINCT_ON' ? 'picks' : 'rounds');
         }
         return OPEN;
       case 'UNION':
       case 'EXCEPT':
       case 'INTERSECT':
         if (kind === 'UNION' && node.setop_all) return inputs.every((each) => each.order === 'kept') ? KEPT : UNKNOWN;
-        if (isLoose(node)) this.#dependsOnOrder(OPEN, false);
+        if (hasInexactType(node)) this.#dependsOnOrder(OPEN, 'rounds');
         return OPEN;
       case 'COMPARISON_JOIN':
       case 'DELIM_JOIN':
@@ -175,10 +175,11 @@ class Analysis {
     }
   }
 
-  #dependsOnOrder(input: Stream, picks = true): void {
+  /** The order decides which values come out (`picks`), or only their last digits or spelling (`rounds`). */
+  #dependsOnOrder(input: Stream, effect: 'picks' | 'rounds' = 'picks'): void {
     if (input.singleRow) return;
     this.oneThread = true;
-    this.picksByOrder ||= picks;
+    this.picksByOrder ||= effect === 'picks';
     this.evenBatches ||= !input.steady;
   }
 
@@ -197,10 +198,10 @@ class Analysis {
   #aggregate(node: Tree, input: Stream): Stream {
     const groups = treesAt(node, 'groups');
     const inexact = treesAt(node, 'expressions').filter((call) => !isExactAggregate(call));
-    if (inexact.length > 0 || haveLooseResults(groups)) {
+    if (inexact.length > 0 || haveInexactResults(groups)) {
       this.#dependsOnOrder(
         inexact.some((call) => call.aggregate_type === 'DISTINCT') ? OPEN : input,
-        !inexact.every(isArithmetic),
+        inexact.every(isArithmetic) ? 'rounds' : 'picks',
       );
     }
     if (groups.length > 0) return OPEN;
@@ -215,8 +216,8 @@ class Analysis {
     const calls = treesAt(node, 'expressions');
     const sorts = calls.filter((call) => call.partitions || call.orders);
     // A second sort starts from the order that the first one left.
-    if (!calls.every((call) => isExactWindow(call)))
-      this.#dependsOnOrder(sorts.length > 1 ? OPEN : input, !calls.every((call) => isExactWindow(call, isArithmetic)));
+    const effect = calls.every((call) => isExactWindow(call, isArithmetic)) ? 'rounds' : 'picks';
+    if (!calls.every((call) => isExactWindow(call))) this.#dependsOnOrder(sorts.length > 1 ? OPEN : input, effect);
     return sorts.length > 0 ? OPEN : weakened(input);
   }
 }

@@ -53,7 +53,7 @@ export async function parseAll(connection: Connection, statements: readonly stri
     [JSON.stringify(statements)],
   );
   // DuckDB prints an overflowed number such as 1e999 as a bare word, and JavaScript would round a long one.
-  const mend = (json: string): string =>
+  const quoteUnsafeNumbers = (json: string): string =>
     json.replace(/"(value|upper|lower)":(-?(?:Infinity|NaN|\d{16,}))(?=[,}])/g, '"$1":"$2"');
-  return rows.map(([json]) => JSON.parse(mend(String(json))));
+  return rows.map(([json]) => JSON.parse(quoteUnsafeNumbers(String(json))));
 }

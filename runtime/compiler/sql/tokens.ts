@@ -1,4 +1,4 @@
-// Tokens serve to rewrite and to compare SQL. What it may do is judged on DuckDB's syntax tree alone.
+// Tokens are for rewriting and comparing SQL. What SQL may do is decided on DuckDB's syntax tree alone.
 
 export interface Token {
   readonly kind: 'word' | 'quoted' | 'string' | 'number' | 'param' | 'symbol';
