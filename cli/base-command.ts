@@ -48,6 +48,12 @@ export const runFlags = {
   jobs: Flags.integer({ char: 'j', description: 'cores to use in all [default: every core]', helpValue: 'N' }),
 };
 
+export const networkFlag = {
+  'allow-network': Flags.boolean({
+    description: 'start the commands that use the network or call a model, if their rows are needed',
+  }),
+};
+
 export const sharingFlags = {
   queue: Flags.string({ description: 'redis://, rediss:// or postgres:// [env: FORGE_QUEUE]', helpValue: 'URL' }),
   store: Flags.string({
@@ -102,6 +108,7 @@ interface CommonFlags {
   readonly jobs?: number;
   readonly memory?: string;
   readonly 'no-sandbox'?: boolean;
+  readonly 'allow-network'?: boolean;
 }
 
 export function pipelineOptions(spec: string | undefined, flags: CommonFlags): PipelineOptions {
@@ -113,6 +120,7 @@ export function pipelineOptions(spec: string | undefined, flags: CommonFlags): P
     jobs: flags.jobs,
     memory: flags.memory,
     noSandbox: flags['no-sandbox'],
+    allowNetwork: flags['allow-network'],
   };
 }
 

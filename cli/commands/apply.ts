@@ -3,6 +3,7 @@ import { type ApplyOptions, apply, type Outcome, type RunReport, watch } from '.
 import {
   BaseCommand,
   interruption,
+  networkFlag,
   pipelineFlags,
   pipelineOptions,
   runFlags,
@@ -23,6 +24,7 @@ export class Apply extends BaseCommand {
   static override args = { spec: specArg };
   static override flags = {
     ...pipelineFlags,
+    ...networkFlag,
     ...runFlags,
     ...selectFlag,
     ...sharingFlags,

@@ -1,6 +1,6 @@
 import { Args, Flags } from '@oclif/core';
 import { diff } from '../../runtime/index.js';
-import { BaseCommand, interruption, pipelineFlags, pipelineOptions, runFlags } from '../base-command.js';
+import { BaseCommand, interruption, networkFlag, pipelineFlags, pipelineOptions, runFlags } from '../base-command.js';
 import { finish } from '../outcome.js';
 import { renderDiff } from '../render/diff.js';
 import { renderDiffMarkdown } from '../render/diff-markdown.js';
@@ -22,6 +22,7 @@ export class Diff extends BaseCommand {
   };
   static override flags = {
     ...pipelineFlags,
+    ...networkFlag,
     ...runFlags,
     against: Flags.string({ description: 'compare with the pipeline at this git ref', helpValue: 'REF' }),
     data: Flags.boolean({ description: 'run both plans, publishing nothing, and compare their rows' }),

@@ -1,6 +1,6 @@
 import { Flags } from '@oclif/core';
 import { validate } from '../../runtime/index.js';
-import { BaseCommand, pipelineFlags, pipelineOptions, specArg } from '../base-command.js';
+import { BaseCommand, networkFlag, pipelineFlags, pipelineOptions, specArg } from '../base-command.js';
 import { finish } from '../outcome.js';
 import { renderGraph } from '../render/graph.js';
 import { graphOf } from '../render/graph-model.js';
@@ -11,6 +11,7 @@ export class Graph extends BaseCommand {
   static override args = { spec: specArg };
   static override flags = {
     ...pipelineFlags,
+    ...networkFlag,
     format: Flags.option({
       options: ['mermaid', 'dot', 'svg'] as const,
       default: 'mermaid',

@@ -1,6 +1,14 @@
 import { Args, Flags } from '@oclif/core';
 import { show } from '../../runtime/index.js';
-import { BaseCommand, interruption, pipelineFlags, pipelineOptions, runFlags, specArg } from '../base-command.js';
+import {
+  BaseCommand,
+  interruption,
+  networkFlag,
+  pipelineFlags,
+  pipelineOptions,
+  runFlags,
+  specArg,
+} from '../base-command.js';
 import { finish } from '../outcome.js';
 import { renderShown } from '../render/shown.js';
 import { styleFor } from '../render/style.js';
@@ -13,6 +21,7 @@ export class Show extends BaseCommand {
   };
   static override flags = {
     ...pipelineFlags,
+    ...networkFlag,
     ...runFlags,
     lineage: Flags.boolean({ description: 'print where each column comes from, instead of rows' }),
     prompt: Flags.boolean({ description: 'print what a model would be sent for an ask task' }),

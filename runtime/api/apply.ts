@@ -1,8 +1,12 @@
 import { basename } from 'node:path';
 import { diagnosticsOf, Failure, fail, hasErrors } from '../diagnostics/diagnostic.js';
-import { runPlan } from '../engine/run.js';
+import { AppendLog } from '../engine/outputs/append-log.js';
+import { type RunMode, runPlan } from '../engine/run-plan.js';
+import { likelySources } from '../engine/sources/likely-sources.js';
+import type { Emit } from '../events/events.js';
 import { type RecordedOptions, Recording } from '../history/recording.js';
 import type { RunReport } from '../history/report.js';
+import { Engines } from '../loader/engines.js';
 import { loadPlan } from '../loader/load-plan.js';
 import { reviewOutputs } from '../loader/orphaned-outputs.js';
 import { announcePlan } from '../loader/plan-record.js';
@@ -12,6 +16,7 @@ import type { WatchList } from '../project/watch-list.js';
 import type { SharingOptions } from '../remote/connect.js';
 import { digestOf } from '../util/digest.js';
 import { configured, isCi } from '../util/environment.js';
+import { ignoreErrors } from '../util/owner.js';
 
 export interface ApplyOptions extends RecordedOptions, SharingOptions {
   /** Names of tasks, with all that they need. `name+` adds all that depends on it. */
@@ -38,7 +43,7 @@ export interface ApplyOptions extends RecordedOptions, SharingOptions {
 const RESTARTS_AT_MOST = 2;
 
 async function lockFirst(
-  session: CommandContext,
+  engines: Engines,
   { frozen, dryRun, model }: ApplyOptions,
   recording: Recording,
 ): Promise<void> {
@@ -49,47 +54,60 @@ async function lockFirst(
       undefined,
       'drop one of the two',
     );
-  const { relock } = await import('../loader/relock.js');
-  const { file, written, diagnostics } = await relock(session, { update: [], model, emit: recording.emit });
+  const { lockPipeline } = await import('../planner/lock-pipeline.js');
+  const { file, written, diagnostics } = await lockPipeline(engines, {
+    update: [],
+    destination: 'disk',
+    model,
+    emit: recording.emit,
+  });
   if (hasErrors(diagnostics)) throw new Failure(diagnostics);
   recording.report(diagnostics);
   if (written) recording.emit({ type: 'lock-written', path: basename(file.path) });
-  session.subject = { ...session.subject, lock: file };
 }
 
-async function runOnce(session: CommandContext, options: ApplyOptions, recording: Recording): Promise<void> {
-  const loaded = await loadPlan(session, {
-    select: options.select,
-    toRun: true,
-    frozen: options.frozen ?? (isCi() && session.subject.lock !== undefined),
-  });
-  const { plan, targets, sources, workspace, warnings } = loaded;
-  recording.report(warnings);
-  announcePlan(loaded, session.subject, options.select, recording.emit);
-  const historyKey = digestOf(['history', basename(session.subject.file.path), plan.name]);
-  const passed = await runPlan(plan, targets, sources, workspace, {
-    historyKey,
-    force: options.force ?? false,
-    keepGoing: options.keepGoing ?? false,
-    verbose: options.verbose ?? false,
-    appends: session.appends,
-    retries: session.retryBudget(plan.budget),
-    emit: recording.emit,
-  });
-  if (options.dryRun || plan.tasks.every(({ name }) => passed.has(name)))
-    recording.report(await reviewOutputs(session.project, loaded, options.dryRun ? 'dry-run' : 'published'));
+async function runOnce(
+  engines: Engines,
+  options: ApplyOptions,
+  recording: Recording,
+  appends: AppendLog,
+): Promise<void> {
+  const { select, dryRun, force, keepGoing, verbose } = options;
+  const { files, project } = engines.context;
+  const frozen = options.frozen ?? (isCi() && files.lock !== undefined);
+  const loaded = await loadPlan(engines, { select, toRun: true, dryRun, frozen });
+  recording.report(loaded.warnings);
+  announcePlan(loaded, files, select, recording.emit);
+  const pipeline = digestOf(['history', basename(files.file.path), loaded.plan.name]);
+  const mode: RunMode = dryRun ? { kind: 'dry-run', pipeline } : { kind: 'publish', pipeline, appends };
+  const earlyEvents = engines.earlyEvents.splice(0);
+  const passed = await runPlan(loaded, mode, { force, keepGoing, verbose, earlyEvents, emit: recording.emit });
+  if (dryRun || loaded.plan.tasks.every(({ name }) => passed.has(name)))
+    recording.report(await reviewOutputs(project, loaded, dryRun ? 'dry-run' : 'published'));
 }
 
-async function runUntilSteady(session: CommandContext, options: ApplyOptions, recording: Recording): Promise<void> {
+async function runUntilSteady(run: () => Promise<void>, emit: Emit): Promise<void> {
   for (let restarts = 0; ; restarts++) {
     try {
-      return await runOnce(session, options, recording);
+      return await run();
     } catch (thrown) {
       const changed = diagnosticsOf(thrown).find(({ code }) => code === 'input-changed');
       if (!changed || restarts === RESTARTS_AT_MOST) throw thrown;
-      recording.emit({ type: 'run-restarted', reason: changed.message });
+      emit({ type: 'run-restarted', reason: changed.message });
     }
   }
+}
+
+async function openEngines(context: CommandContext, options: ApplyOptions, recording: Recording): Promise<Engines> {
+  const engines = new Engines(context, { recorder: recording });
+  // Large sources are hashed beside the compiler.
+  if (!options.select)
+    engines.digests.prefetch(likelySources(context.files.file.bytes.toString(), context.project.root));
+  const { queue = configured('queue'), store = configured('store') } = options;
+  if ((queue ?? store) === undefined) return engines;
+  const { connectRemote } = await import('../remote/connect.js');
+  engines.remote = await connectRemote(context, engines.digests, { ...options, queue, store }, recording.emit);
+  return engines;
 }
 
 /** Runs a pipeline, and publishes its outputs if every task and assertion passes. */
@@ -99,19 +117,24 @@ export function apply(options: ApplyOptions = {}): Promise<RunReport> {
 
 export async function applyWatching(options: ApplyOptions, watched: WatchList | undefined): Promise<RunReport> {
   const recording = new Recording('apply', options);
-  let opened: CommandContext | undefined;
+  let acknowledge: ((exitCode: number) => void) | undefined;
   const report = await recording.run(
-    () => (opened = new CommandContext(options, options.dryRun ?? false, { watched })),
-    async (session) => {
-      if (!options.select) session.hashAhead();
-      const { queue = configured('queue'), store = configured('store') } = options;
-      if ((queue ?? store) !== undefined)
-        await (await import('../remote/connect.js')).share(session, { ...options, queue, store }, recording.emit);
-      if (options.lock) await lockFirst(session, options, recording);
-      await runUntilSteady(session, options, recording);
+    () => new CommandContext(options, { mode: options.dryRun ? 'preview' : 'apply', watched }),
+    async (context) => {
+      const engines = await openEngines(context, options, recording);
+      const appends = new AppendLog(context.workDirectory.layout);
+      if (options.lock) await lockFirst(engines, options, recording);
+      await runUntilSteady(() => runOnce(engines, options, recording, appends), recording.emit);
+      if (!appends.isUsed) return;
+      // Until the appends are acknowledged, a run that waits for the lock would take this one for killed.
+      const release = context.keepProjectLock();
+      acknowledge = (exitCode): void => {
+        release();
+        if (exitCode === 0) ignoreErrors(() => appends.acknowledge());
+      };
     },
   );
-  const { deferAcknowledgement = (acknowledge) => acknowledge(report.exit_code) } = options;
-  if (opened?.appends.isUsed) deferAcknowledgement((exitCode) => opened?.acknowledge(exitCode));
+  if (acknowledge && options.deferAcknowledgement) options.deferAcknowledgement(acknowledge);
+  else acknowledge?.(report.exit_code);
   return report;
 }

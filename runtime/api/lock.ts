@@ -1,9 +1,11 @@
 import { fail, hasErrors } from '../diagnostics/diagnostic.js';
 import { type RecordedOptions, Recording } from '../history/recording.js';
+import { Engines } from '../loader/engines.js';
 import { loadPlan } from '../loader/load-plan.js';
 import type { Relocked } from '../loader/relock.js';
+import { runUnrecorded } from '../loader/unrecorded.js';
 import type { ModelOption } from '../models/providers/index.js';
-import { CommandContext, inTrial } from '../project/command-context.js';
+import { CommandContext } from '../project/command-context.js';
 import { type Outcome, outcomeOf, reporting } from '../project/options.js';
 import { lockBeside } from '../project/pipeline-files.js';
 
@@ -28,11 +30,16 @@ const FAILED: Omit<LockReport, keyof Outcome> = { path: null, status: 'failed', 
 
 function check(options: LockOptions): Promise<LockReport> {
   return reporting<LockReport>(FAILED, () =>
-    inTrial(options, async (session) => {
+    runUnrecorded(options, 'preview', async (engines) => {
       if (options.update?.length)
         fail('usage', '--check writes nothing, so it cannot go with --update', undefined, 'drop one of the two');
-      const { warnings } = await loadPlan(session, { toRun: false, frozen: true });
-      return { ...FAILED, path: lockBeside(session.subject.file).shown, status: 'current', ...outcomeOf(warnings) };
+      const { warnings } = await loadPlan(engines, { toRun: false, frozen: true });
+      return {
+        ...FAILED,
+        path: lockBeside(engines.context.files.file).shown,
+        status: 'current',
+        ...outcomeOf(warnings),
+      };
     }),
   );
 }
@@ -43,17 +50,21 @@ export async function lock(options: LockOptions = {}): Promise<LockReport> {
   const recording = new Recording('lock', options);
   let report = FAILED;
   const { exit_code, diagnostics } = await recording.run(
-    () => new CommandContext(options, true, { budgeted: true }),
-    async (session) => {
-      const { relock } = await import('../loader/relock.js');
-      const { file, written, changes, planned, diagnostics } = await relock(session, {
-        update: options.update ?? [],
-        model: options.model,
-        emit: recording.emit,
-      });
+    () => new CommandContext(options, { mode: 'lock' }),
+    async (context) => {
+      const { lockPipeline } = await import('../planner/lock-pipeline.js');
+      const { file, written, changes, planned, diagnostics } = await lockPipeline(
+        new Engines(context, { recorder: recording }),
+        {
+          destination: 'disk',
+          update: options.update ?? [],
+          model: options.model,
+          emit: recording.emit,
+        },
+      );
       recording.report(diagnostics);
       const status = hasErrors(diagnostics) ? 'failed' : written ? 'written' : 'current';
-      report = session.secrets.maskAll({ path: file.shown, status, changes, plans: planned });
+      report = context.secrets.maskAll({ path: file.shown, status, changes, plans: planned });
     },
   );
   return { ...report, exit_code, diagnostics };

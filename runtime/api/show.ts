@@ -3,11 +3,11 @@ import { fail, NO_ROWS, type Rows } from '../diagnostics/diagnostic.js';
 import { listed, quoted } from '../diagnostics/wording.js';
 import type { Input } from '../engine/input.js';
 import { peek } from '../engine/peek.js';
+import { requireAll, runForResults } from '../engine/runner.js';
 import { labelOf } from '../engine/sources/files.js';
-import { computeAll } from '../engine/tasks/work-for.js';
 import { loadPlan } from '../loader/load-plan.js';
+import { runUnrecorded } from '../loader/unrecorded.js';
 import { findNamed } from '../plan/names.js';
-import { inTrial } from '../project/command-context.js';
 import { type Outcome, outcomeOf, type PipelineOptions, reporting } from '../project/options.js';
 import { type LineageReport, lineageOf } from '../review/lineage.js';
 import { summarise, type TableSummary } from './validate.js';
@@ -41,18 +41,18 @@ export interface ShowReport extends Outcome, TableSummary {
   readonly prompt?: readonly { readonly role: string; readonly content: string }[];
 }
 
-/** Computes one table, without checking assertions, publishing or marking anything as done. */
+/** Computes one table, without publishing or marking anything as done. A failed assertion is a warning. */
 export function show(options: ShowOptions): Promise<ShowReport> {
   const { name, limit = 20 } = options;
   return reporting<ShowReport>({ name, columns: [], rows: null, sample: NO_ROWS }, () =>
-    inTrial(options, async (session) => {
+    runUnrecorded(options, 'preview', async (engines) => {
       if (!Number.isSafeInteger(limit) || limit < 0)
         fail('usage', `--limit ${limit} is not a number of rows`, undefined, 'give a whole number, 0 or more');
       if (options.prompt) {
-        const prompt = await (await import('../planner/show-prompt.js')).promptFor(session, name);
+        const prompt = await (await import('../planner/show-prompt.js')).promptFor(engines, name);
         return { name, columns: [], rows: null, sample: NO_ROWS, prompt, ...outcomeOf([]) };
       }
-      const { plan, workspace, sources, warnings } = await loadPlan(session, {
+      const { plan, services, sources, warnings } = await loadPlan(engines, {
         select: [name],
         toRun: !options.lineage,
         needsPlans: true,
@@ -75,11 +75,10 @@ export function show(options: ShowOptions): Promise<ShowReport> {
         );
         return { ...summarise(table), rows: null, sample: NO_ROWS, lineage, ...outcomeOf(warnings) };
       }
-      const inputs = new Map<string, Input>();
-      for (const each of plan.sources) inputs.set(each.name, await sources.input(each));
-      const { variables, asOf, paths } = workspace.settings;
-      await computeAll(plan.tasks, { inputs, variables, asOf }, workspace);
-      const input = inputs.get(table.name) as Input;
+      const { variables, asOf, paths } = services;
+      const context = { inputs: await sources.inputs(plan.sources), variables, asOf };
+      const results = requireAll(await runForResults(plan.tasks, context, services, { failedAssertions: 'warn' }));
+      const input = results.inputs.get(table.name) as Input;
       return {
         ...summarise(table),
         description: table.description,
@@ -89,13 +88,13 @@ export function show(options: ShowOptions): Promise<ShowReport> {
         command:
           task?.body.kind === 'command' ? [task.body.program, ...task.body.args].map(({ text }) => text) : undefined,
         ...(table.columns.length > 0
-          ? { rows: (await input.load()).rows, sample: await peek(input, '*', limit, workspace) }
+          ? { rows: (await input.load()).rows, sample: await peek(input, '*', limit, services.executors) }
           : {
               rows: null,
               sample: NO_ROWS,
-              text: readFileSync(workspace.taskCache.pathOf(Object.values(input.files?.text ?? {})[0] ?? ''), 'utf8'),
+              text: readFileSync(services.taskCache.pathOf(Object.values(input.files?.text ?? {})[0] ?? ''), 'utf8'),
             }),
-        ...outcomeOf(warnings),
+        ...outcomeOf([...warnings, ...results.warnings]),
       };
     }),
   );

@@ -1,6 +1,6 @@
 import { runExample } from '../engine/examples.js';
 import { loadPlan } from '../loader/load-plan.js';
-import { inTrial } from '../project/command-context.js';
+import { runUnrecorded } from '../loader/unrecorded.js';
 import { type Outcome, outcomeOf, type PipelineOptions, reporting } from '../project/options.js';
 
 export interface TestOptions extends PipelineOptions {
@@ -15,8 +15,8 @@ export interface TestReport extends Outcome {
 /** Runs the `examples` of a pipeline's tasks. */
 export function test(options: TestOptions = {}): Promise<TestReport> {
   return reporting<TestReport>({ examples: [] }, () =>
-    inTrial(options, async (session) => {
-      const { plan, workspace, unset, warnings } = await loadPlan(session, {
+    runUnrecorded(options, 'test', async (engines) => {
+      const { plan, services, unset, warnings } = await loadPlan(engines, {
         select: options.select,
         toRun: false,
         needsPlans: true,
@@ -25,7 +25,7 @@ export function test(options: TestOptions = {}): Promise<TestReport> {
       const examples: TestReport['examples'][number][] = [];
       for (const task of plan.tasks) {
         for (const example of task.examples) {
-          const problems = await runExample(plan, task, example, unset, workspace);
+          const problems = await runExample(plan, task, example, unset, services);
           examples.push({ task: task.name, name: example.name, status: problems.length > 0 ? 'failed' : 'passed' });
           diagnostics.push(...problems.map((problem) => ({ ...problem, task: task.name })));
         }

@@ -1,7 +1,7 @@
 import { warning } from '../diagnostics/diagnostic.js';
 import { driftWarnings, loadPlan } from '../loader/load-plan.js';
+import { runUnrecorded } from '../loader/unrecorded.js';
 import type { Column } from '../plan/plan.js';
-import { inTrial } from '../project/command-context.js';
 import { type Outcome, outcomeOf, type PipelineOptions, reporting } from '../project/options.js';
 import { typeName } from '../sql/types.js';
 
@@ -26,8 +26,8 @@ export function summarise({ name, columns }: TableSummary): TableSummary {
 /** Compiles a pipeline, and reports every error in it. Required parameters need no value. */
 export function validate(options: PipelineOptions = {}): Promise<ValidateReport> {
   return reporting<ValidateReport>({ sources: [], tasks: [] }, () =>
-    inTrial(options, async (session) => {
-      const loaded = await loadPlan(session, { toRun: false });
+    runUnrecorded(options, 'preview', async (engines) => {
+      const loaded = await loadPlan(engines, { toRun: false });
       const { plan } = loaded;
       const warnings = [...loaded.warnings, ...(await driftWarnings(loaded))];
       const doomed = plan.tasks.flatMap(({ name, assertions }) =>

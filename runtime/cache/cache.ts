@@ -6,30 +6,35 @@ import type { FileDigests } from './file-digests.js';
 
 export class Cache {
   readonly #made = new Map<string, unknown>();
-  readonly #trialObjects = new Map<string, string>();
+  readonly #temporaryObjects = new Map<string, string>();
 
-  /** A `trial` cache reads all that is there, and forgets what it adds, so that looking never counts as doing. */
+  /**
+   * `read-only` forgets what it adds, so that looking never counts as doing. `isolated` also reads nothing that an
+   * earlier command left.
+   */
   constructor(
     private readonly state: WorkDirectory,
     private readonly digests: FileDigests,
-    private readonly trial: boolean,
-    /** It reads nothing that an earlier command left. */
-    private readonly isBlind = false,
+    private readonly mode: 'read-write' | 'read-only' | 'isolated',
   ) {}
 
+  get keepsResults(): boolean {
+    return this.mode === 'read-write';
+  }
+
   get<T>(key: string): T | undefined {
-    return (this.#made.get(key) as T | undefined) ?? (this.isBlind ? undefined : this.state.read<T>(key));
+    return (this.#made.get(key) as T | undefined) ?? (this.mode === 'isolated' ? undefined : this.state.read<T>(key));
   }
 
   /** A record that is not `lasting` serves only this command. */
   put(key: string, value: unknown, lasting = true): void {
     this.#made.set(key, value);
-    if (lasting && !this.trial) this.state.write(key, value);
+    if (lasting && this.keepsResults) this.state.write(key, value);
   }
 
   /** Keeps a record that another machine made. */
   adoptRecord(key: string, value: unknown): void {
-    if (!this.trial) this.state.write(key, value);
+    if (this.keepsResults) this.state.write(key, value);
   }
 
   /** Whether this command made the record, as it does early where a `pivot` needs data to compile. */
@@ -40,14 +45,14 @@ export class Cache {
   /** Takes over a finished file, and gives the digest that finds it again. */
   async adopt(path: string): Promise<string> {
     const { digest } = await this.digests.stamp(path);
-    if (this.trial) this.#trialObjects.set(digest, path);
+    if (!this.keepsResults) this.#temporaryObjects.set(digest, path);
     else renameSync(path, this.pathOf(digest));
     return digest;
   }
 
   pathOf(digest: string): string {
     this.state.used.add(digest);
-    return this.#trialObjects.get(digest) ?? join(this.state.layout.objects, digest);
+    return this.#temporaryObjects.get(digest) ?? join(this.state.layout.objects, digest);
   }
 
   async isIntact(digest: string): Promise<boolean> {

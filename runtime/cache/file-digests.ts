@@ -3,6 +3,7 @@
 import { type BigIntStats, existsSync, readFileSync, statSync } from 'node:fs';
 import type { WorkDirectory } from '../project/work-directory.js';
 import { sha256 } from '../util/digest.js';
+import { currentIdentity, identityOf } from '../util/file-identity.js';
 import { type Builtins, builtins, onThread } from '../util/on-thread.js';
 import { ignoreErrors } from '../util/owner.js';
 
@@ -18,15 +19,6 @@ export interface FileStamp {
   readonly identity: string;
   /** Whether any later edit is sure to change the identity. */
   readonly settled: boolean;
-}
-
-/** No program can set the change time, so a rewrite with the same size and modification time still shows. */
-function identityOf({ dev, ino, size, mtimeNs, ctimeNs }: BigIntStats): string {
-  return `${dev}:${ino}:${size}:${mtimeNs}:${ctimeNs}`;
-}
-
-export function currentIdentity(path: string): string | undefined {
-  return ignoreErrors(() => identityOf(statSync(path, { bigint: true })));
 }
 
 /** Two edits within one tick of the file system's clock get one time stamp. Some tick only every two seconds. */

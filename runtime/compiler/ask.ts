@@ -10,6 +10,7 @@ import { SourceText } from '../spec/source-text.js';
 import { SpecString } from '../spec/spec-string.js';
 import { replyDigest } from './definition.js';
 import { withItem } from './drafts.js';
+import type { Compiling } from './needs.js';
 import { type Outline, type OutlineContext, outline, sqlWordsOf } from './outline.js';
 import type { CompiledPlan, Reply } from './question.js';
 import { readReply } from './reply.js';
@@ -65,18 +66,18 @@ async function outlineWith(asked: Outline, reply: Reply, context: OutlineContext
 }
 
 /** `compile` is the second pass, which reports into the list that it is given. */
-export async function compilePlanFor(
+export async function* compilePlanFor(
   asked: Outline,
   plan: Fields,
   context: OutlineContext,
-  compile: (outline: Outline, diagnostics: Diagnostic[]) => Promise<Pick<CompiledPlan, 'task' | 'sawData'>>,
-): Promise<CompiledPlan> {
+  compile: (outline: Outline, diagnostics: Diagnostic[]) => Compiling<Pick<CompiledPlan, 'task' | 'sawData'>>,
+): Compiling<CompiledPlan> {
   const diagnostics: Diagnostic[] = [];
   const source = new SourceText(`<plan of ${asked.name}>`, printYaml(plan));
   const reply = await collect(diagnostics, () => readReply(source, formOf(asked.spec)));
   const outlined = reply && (await collect(diagnostics, () => outlineWith(asked, reply, { ...context, diagnostics })));
   if (!reply || !outlined || hasErrors(diagnostics))
     return { task: undefined, digest: '', diagnostics, sawData: false };
-  const { task, sawData } = await compile(outlined, diagnostics);
+  const { task, sawData } = yield* compile(outlined, diagnostics);
   return { task: hasErrors(diagnostics) ? undefined : task, digest: replyDigest(reply), diagnostics, sawData };
 }

@@ -45,7 +45,7 @@ async function compileOps(context: TaskContext, start: TableInfo, finder: ValueF
   let sound = true;
   const chain: Chain = new Chain(context, start, {
     ...finder,
-    evaluate: (query, place) => (sound && chain.lost.length === 0 ? finder.evaluate(query, place) : abandon()),
+    valuesOf: (query, place) => (sound && chain.lost.length === 0 ? finder.valuesOf(query, place) : abandon()),
   });
   for (const choice of context.outline.spec.ops ?? []) {
     const { name, args } = onlyPick(choice, 'op');

@@ -1,6 +1,6 @@
 // Spec to plan. Every pass goes on past an error, so that one run reports all that can be told apart.
 import { collect, type Diagnostic, Failure, hasErrors } from '../diagnostics/diagnostic.js';
-import type { Output, Plan, Source, SourceDeclaration } from '../plan/plan.js';
+import type { Output, Plan, SourceDeclaration } from '../plan/plan.js';
 import type { PipelineSpec } from '../spec/pipeline.js';
 import type { Connection } from '../sql/connection.js';
 import { typeName } from '../sql/types.js';
@@ -8,6 +8,7 @@ import { defineParam, definePolicy, defineSource } from './definition.js';
 import { expandTasks, Namespace, uniquelyNamed } from './drafts.js';
 import { declareSource, outputsOf } from './files.js';
 import type { Host, PipelineSettings, PlacedDefinition } from './host.js';
+import { type Compiling, need } from './needs.js';
 import { OPS } from './ops/index.js';
 import { outlineAll } from './outline-tasks.js';
 import { missingParam, type Params, resolveParams } from './params.js';
@@ -61,23 +62,7 @@ async function paramsOf(
   return params;
 }
 
-async function describeSources(
-  declarations: readonly SourceDeclaration[],
-  host: Host,
-  diagnostics: Diagnostic[],
-): Promise<Source[]> {
-  await host.expectSources(declarations);
-  const described = await Promise.all(
-    declarations.map(async (source) => {
-      const problems: Diagnostic[] = [];
-      return { source, problems, found: await collect(problems, () => host.columnsOf(source)) };
-    }),
-  );
-  diagnostics.push(...described.flatMap(({ problems }) => problems));
-  return described.flatMap(({ source, found }) => (found ? { ...source, ...found } : []));
-}
-
-async function compileSpec(request: CompileRequest, diagnostics: Diagnostic[]): Promise<Compilation> {
+async function* compileSpec(request: CompileRequest, diagnostics: Diagnostic[]): Compiling<Compilation> {
   const { spec, connection, given = [] } = request;
   const permissions = new Permissions(spec.policy, request.organisation, [...OPS.keys()], diagnostics);
   const params = await paramsOf(request, diagnostics);
@@ -125,8 +110,9 @@ async function compileSpec(request: CompileRequest, diagnostics: Diagnostic[]): 
   const isSelected = ({ name }: { name: string }): boolean => selected?.has(name) ?? true;
   if (!hasErrors(diagnostics)) host.review(definitions);
 
-  const sources = await describeSources(declarations.filter(isSelected), host, diagnostics);
-  const { tasks, pending } = await compileAll(outlines.filter(isSelected), {
+  const { sources, diagnostics: problems } = yield* need('columns', { sources: declarations.filter(isSelected) });
+  diagnostics.push(...problems);
+  const { tasks, pending } = yield* compileAll(outlines.filter(isSelected), {
     ...shared,
     connection,
     host,
@@ -149,9 +135,11 @@ async function compileSpec(request: CompileRequest, diagnostics: Diagnostic[]): 
 }
 
 /** Throws only where too little could be read to go on. */
-export async function compile(request: CompileRequest): Promise<Compilation> {
+export async function* compile(request: CompileRequest): Compiling<Compilation> {
   const diagnostics = [...request.problems];
-  const compilation = await collect(diagnostics, () => compileSpec(request, diagnostics));
-  if (!compilation) throw new Failure(diagnostics);
-  return compilation;
+  try {
+    return yield* compileSpec(request, diagnostics);
+  } catch (thrown) {
+    throw thrown instanceof Failure ? new Failure([...diagnostics, ...thrown.diagnostics]) : thrown;
+  }
 }

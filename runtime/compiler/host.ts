@@ -1,20 +1,8 @@
 import { Failure } from '../diagnostics/diagnostic.js';
 import type { Definition } from '../plan/definition.js';
-import type {
-  Budget,
-  ModelSettings,
-  Output,
-  PathTemplate,
-  Policy,
-  Query,
-  SourceColumns,
-  SourceDeclaration,
-  SourceLocation,
-  Task,
-  Variable,
-} from '../plan/plan.js';
+import type { Budget, ModelSettings, Output, PathTemplate, Policy, SourceLocation, Variable } from '../plan/plan.js';
 import type { SourceText } from '../spec/source-text.js';
-import type { Question, Upstream } from './question.js';
+import type { Upstream } from './question.js';
 
 /** What is settled before any file but the spec is read. */
 export interface PipelineSettings {
@@ -46,7 +34,7 @@ export interface ScriptSearch {
 
 export type Scripts = readonly (readonly [path: string, digest: string])[];
 
-/** The compiler opens no file and runs nothing: it asks its caller. */
+/** The compiler opens no file: it asks its caller for the project's code and its lock. */
 export interface Host {
   /** Called first, with all that the spec publishes. */
   expectOutputs(outputs: readonly Output[]): void;
@@ -55,20 +43,14 @@ export interface Host {
   scriptsIn(search: ScriptSearch): Promise<Scripts>;
   /** Sees what a spec without syntax errors defines, before any data is touched. It may fail the compilation. */
   review(definitions: readonly PlacedDefinition[]): void;
-  /** Called once, before `columnsOf`, with every source that will be asked about. */
-  expectSources(sources: readonly SourceDeclaration[]): Promise<void>;
-  columnsOf(source: SourceDeclaration): Promise<SourceColumns>;
   pinnedValues(task: Definition, key: string, upstream: Upstream): PinnedValues | undefined;
-  /** The task that a plan for the question compiles to, or nothing where there is no such plan. */
-  answer(question: Question): Promise<Task | undefined>;
-  /** Runs `upstream` without publishing, then the query, and gives its first column. */
-  evaluate(query: Query, place: SourceLocation, item: Variable | undefined, upstream: Upstream): Promise<string[]>;
 }
 
 export function isAbsence(thrown: unknown): boolean {
   const { diagnostics = [] } = thrown instanceof Failure ? thrown : {};
   return (
-    diagnostics.length > 0 && diagnostics.every(({ code }) => code === 'source-missing' || code === 'missing-param')
+    diagnostics.length > 0 &&
+    diagnostics.every(({ code }) => ['source-missing', 'missing-param', 'network-needed'].includes(code))
   );
 }
 

@@ -1,8 +1,9 @@
 // The second pass over all of a pipeline's tasks.
 
-import { collect, type Diagnostic, fail, hasErrors, warning } from '../diagnostics/diagnostic.js';
+import { type Diagnostic, Failure, fail, hasErrors, warning } from '../diagnostics/diagnostic.js';
+import type { Fields } from '../plan/definition.js';
 import { findNamed } from '../plan/names.js';
-import type { Source, Task } from '../plan/plan.js';
+import type { Query, Source, SourceLocation, Task } from '../plan/plan.js';
 import { clockStatements } from '../sql/clock.js';
 import type { Connection } from '../sql/connection.js';
 import { setVariable } from '../sql/variables.js';
@@ -13,6 +14,7 @@ import { withItem } from './drafts.js';
 import { outputsOf } from './files.js';
 import { reachable } from './graph.js';
 import type { Host } from './host.js';
+import { type Compiling, need } from './needs.js';
 import { OPS } from './ops/index.js';
 import type { Outline, OutlineContext } from './outline.js';
 import type { Params } from './params.js';
@@ -23,12 +25,21 @@ import { Binder } from './sql/binder.js';
 const LOCAL_SAMPLES = 3;
 export const DEFAULT_PLAN_RETRIES = 2;
 
-export interface Compiling extends Omit<OutlineContext, 'params'> {
+export interface TasksContext extends Omit<OutlineContext, 'params'> {
   readonly connection: Connection;
   readonly host: Host;
   readonly params: Params;
   readonly sources: readonly Source[];
   readonly given: readonly TableInfo[];
+}
+
+class ValuesNeeded extends Error {
+  constructor(
+    readonly query: Query,
+    readonly place: SourceLocation,
+  ) {
+    super('values are needed from the data');
+  }
 }
 
 class TaskCompiler {
@@ -40,14 +51,14 @@ class TaskCompiler {
 
   constructor(
     outlines: readonly Outline[],
-    private readonly compiling: Compiling,
+    private readonly compiling: TasksContext,
   ) {
     this.#binder = new Binder(compiling.connection);
     this.#known = new Map([...compiling.sources, ...compiling.given].map((table) => [table.name, table]));
     this.#outlines = new Map(outlines.map((each) => [each.name, each]));
   }
 
-  async add(outline: Outline): Promise<void> {
+  async *add(outline: Outline): Compiling<void> {
     const { connection, diagnostics } = this.compiling;
     const { name, spec, draft, edges } = outline;
     if (draft.item) await setVariable(connection, draft.item);
@@ -55,8 +66,8 @@ class TaskCompiler {
     const { task, table }: Partial<TaskOutcome> = waits
       ? {}
       : spec.ask
-        ? await this.#answer(outline)
-        : await this.#compile(outline, diagnostics);
+        ? yield* this.#answer(outline)
+        : yield* this.#compile(outline, diagnostics);
     if (table) this.#known.set(name, table);
     if (task) this.tasks.push(task);
     else if (waits || spec.ask) this.pending.set(name, { name, dependsOn: [...edges.keys()] });
@@ -72,50 +83,85 @@ class TaskCompiler {
     return { sources: this.compiling.sources.filter(isNeeded), tasks: this.tasks.filter(isNeeded) };
   }
 
-  async #compile(outline: Outline, diagnostics: Diagnostic[]): Promise<TaskOutcome & { sawData: boolean }> {
+  /** A pass that reaches values which are not yet known is dropped, and made again once the caller has found them. */
+  async *#compile(outline: Outline, diagnostics: Diagnostic[]): Compiling<TaskOutcome & { sawData: boolean }> {
+    const found: (readonly string[] | Failure)[] = [];
+    for (const reported = diagnostics.length; ; diagnostics.length = reported) {
+      const pass = await this.#pass(outline, diagnostics, [...found]).catch((thrown: unknown) => {
+        if (thrown instanceof ValuesNeeded) return thrown;
+        throw thrown;
+      });
+      if (!(pass instanceof ValuesNeeded)) return pass;
+      const { query, place } = pass;
+      try {
+        found.push(
+          yield* need('values', { query, place, item: outline.draft.item, upstream: this.#upstreamOf(query.tables) }),
+        );
+      } catch (thrown) {
+        if (!(thrown instanceof Failure)) throw thrown;
+        found.push(thrown);
+      }
+    }
+  }
+
+  /** `found` answers the task's requests for values, in order. */
+  async #pass(
+    outline: Outline,
+    diagnostics: Diagnostic[],
+    found: (readonly string[] | Failure)[],
+  ): Promise<TaskOutcome & { sawData: boolean }> {
     const { host, names, params, permissions } = this.compiling;
     const { item } = outline.draft;
     let sawData = false;
-    const outcome = await compileTask(
-      {
-        ...{
-          outline,
-          names,
-          diagnostics,
-          binder: this.#binder,
-          known: this.#known,
-          commands: permissions.commands,
-          params: params.declared,
-        },
-        variables: item ? [item, ...params.variables] : params.variables,
-        outputsOf: (name) => [this.#outlines.get(name)].flatMap((each) => (each ? outputsOf(each.draft) : [])),
-        upstream: () => this.#ancestors(outline.edges.keys()),
+    const context = {
+      outline,
+      names,
+      diagnostics,
+      binder: this.#binder,
+      known: this.#known,
+      commands: permissions.commands,
+      params: params.declared,
+      variables: item ? [item, ...params.variables] : params.variables,
+      outputsOf: (name: string) => [this.#outlines.get(name)].flatMap((each) => (each ? outputsOf(each.draft) : [])),
+      upstream: () => this.#ancestors(outline.edges.keys()),
+    };
+    const outcome = await compileTask(context, {
+      pinned: (key, tables) => {
+        sawData = true;
+        return host.pinnedValues(outline.definition, key, this.#upstreamOf(tables));
       },
-      {
-        pinned: (key, tables) => {
-          sawData = true;
-          return host.pinnedValues(outline.definition, key, this.#upstreamOf(tables));
-        },
-        // Nothing runs while the spec is known to be wrong.
-        evaluate: (query, place) =>
-          hasErrors(diagnostics) ? abandon() : host.evaluate(query, place, item, this.#upstreamOf(query.tables)),
+      valuesOf: (query, place) => {
+        // Nothing is asked of the data while the spec is known to be wrong.
+        if (hasErrors(diagnostics)) abandon();
+        const values = found.shift() ?? new ValuesNeeded(query, place);
+        if (values instanceof Error) throw values;
+        return values;
       },
-    );
+    });
     return { ...outcome, sawData };
   }
 
-  async #answer(outline: Outline): Promise<Partial<TaskOutcome>> {
-    const { host, diagnostics } = this.compiling;
+  async *#answer(outline: Outline): Compiling<Partial<TaskOutcome>> {
+    const { diagnostics, params } = this.compiling;
     const { name, spec, draft } = outline;
     if (formOf(spec) !== 'checks' && !spec.assert?.length && !spec.examples?.length) {
       const message = `${name} has no assertions and no examples, so nothing can tell a right plan from a wrong one`;
       diagnostics.push(warning('plan-unchecked', message, draft.word.place, 'add assert or examples'));
     }
-    const task = await collect(diagnostics, () => host.answer(this.#question(outline)));
-    return { task, table: task && { name, columns: task.columns } };
+    const context = { ...this.compiling, params: params.declared };
+    const compile = (plan: Fields): Compiling<CompiledPlan> =>
+      compilePlanFor(outline, plan, context, (planned, into) => this.#compile(planned, into));
+    try {
+      const task = yield* need('proposal', { question: this.#question(outline), compile });
+      return { task, table: task && { name, columns: task.columns } };
+    } catch (thrown) {
+      if (!(thrown instanceof Failure)) throw thrown;
+      diagnostics.push(...thrown.diagnostics);
+      return {};
+    }
   }
 
-  #question(outline: Outline): Question {
+  #question(outline: Outline): Omit<Question, 'compile'> {
     const { names, params, permissions, sources, diagnostics } = this.compiling;
     const { name, spec, draft, definition, language, edges } = outline;
     if ([...edges.keys()].some((dependency) => !this.#known.has(dependency))) abandon();
@@ -134,7 +180,6 @@ class TaskCompiler {
         columns,
       };
     });
-    const context = { ...this.compiling, params: params.declared };
     return {
       ...{ name, definition, language, inputs, item: draft.item, place: draft.word.place, params: params.declared },
       request: String(definition.fields.ask),
@@ -148,20 +193,18 @@ class TaskCompiler {
       candidates: spec.candidates ?? 1,
       upstream: this.#upstreamOf(edges.keys()),
       specIsSound: !hasErrors(diagnostics),
-      compile: (plan): Promise<CompiledPlan> =>
-        compilePlanFor(outline, plan, context, (planned, into) => this.#compile(planned, into)),
     };
   }
 }
 
-export async function compileAll(
+export async function* compileAll(
   outlines: readonly Outline[],
-  compiling: Compiling,
-): Promise<{ tasks: Task[]; pending: Pending[] }> {
+  compiling: TasksContext,
+): Compiling<{ tasks: Task[]; pending: Pending[] }> {
   const { connection, params } = compiling;
   await connection.rows(clockStatements('2000-01-01T00:00:00Z'));
   for (const variable of params.variables) await setVariable(connection, variable);
   const compiler = new TaskCompiler(outlines, compiling);
-  for (const outline of outlines) await compiler.add(outline);
+  for (const outline of outlines) yield* compiler.add(outline);
   return { tasks: compiler.tasks, pending: [...compiler.pending.values()] };
 }

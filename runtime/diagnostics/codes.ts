@@ -37,6 +37,10 @@ export const CODES = {
     2,
     "No file matches a source, or one of a command's `files`; or a PostgreSQL source's address is not set.",
   ],
+  'network-needed': [
+    2,
+    'A command that only looks needs the result of a task that uses the network. `--allow-network` starts it.',
+  ],
   'unknown-ref': [2, 'git knows no such ref, or the pipeline is not in a repository.'],
   'unknown-run': [2, 'No recorded run has this id, or several start with it.'],
   'already-exists': [2, '`forge init` would overwrite a file.'],

@@ -5,10 +5,10 @@ import type { Assertion, Task } from '../plan/plan.js';
 import { SELF } from '../sql/quote.js';
 import { digestOf } from '../util/digest.js';
 import { type Bindings, bind, type Context, type Input, loadAll } from './input.js';
+import type { Uses } from './services.js';
 import { checkExit, isEndingCheck } from './tasks/exit-checks.js';
 import { fingerprintOf } from './tasks/fingerprint.js';
 import { contextFor, type Result } from './tasks/work.js';
-import type { Workspace } from './workspace.js';
 
 export interface CheckedAssertion {
   readonly result: AssertionResult;
@@ -44,7 +44,7 @@ async function auditTable(
   assertions: readonly Assertion[],
   own: Input,
   context: Context,
-  workspace: Workspace,
+  services: Uses<'executors' | 'taskCache' | 'secrets'>,
 ): Promise<Verdict[]> {
   if (assertions.length === 0) return [];
   const others = bind(assertions, contextFor(task, context));
@@ -54,15 +54,15 @@ async function auditTable(
     inputs: [...others.inputs, ...[...ownNames].map((name) => [name, own] as const)],
   };
   const key = digestOf(['verdicts', fingerprintOf(digestOf(assertions.map(({ check }) => check)), bindings)]);
-  let verdicts = workspace.taskCache.get<Verdict[]>(key);
+  let verdicts = services.taskCache.get<Verdict[]>(key);
   if (!verdicts) {
     const { environment, demand } = await loadAll(
       bindings,
       assertions.some(({ determinism: care }) => care.oneThread),
       context.signal,
     );
-    verdicts = workspace.secrets.maskAll(await workspace.execute('audit', { assertions, environment }, demand));
-    if (!verdicts.some(({ undecided }) => undecided)) workspace.taskCache.put(key, verdicts);
+    verdicts = services.secrets.maskAll(await services.executors.execute('audit', { assertions, environment }, demand));
+    if (!verdicts.some(({ undecided }) => undecided)) services.taskCache.put(key, verdicts);
   }
   return verdicts;
 }
@@ -72,11 +72,11 @@ export async function checkAssertions(
   task: Task,
   own: Result,
   context: Context,
-  workspace: Workspace,
+  services: Uses<'executors' | 'taskCache' | 'secrets'>,
 ): Promise<CheckedAssertion[]> {
   const { ending } = own;
   const onTable = own.rows === null ? [] : task.assertions.filter(({ check }) => !isEndingCheck(check));
-  const verdicts = await auditTable(task, onTable, own, context, workspace);
+  const verdicts = await auditTable(task, onTable, own, context, services);
   const all = task.assertions.flatMap((assertion) => {
     const verdict =
       ending && isEndingCheck(assertion.check)

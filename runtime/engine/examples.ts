@@ -7,10 +7,11 @@ import { readsOf } from '../plan/reads.js';
 import { emptyRelation, idents } from '../sql/quote.js';
 import { familyOf } from '../sql/types.js';
 import { digestOf } from '../util/digest.js';
+import { required } from '../util/required.js';
 import type { Input } from './input.js';
 import { peek } from './peek.js';
-import { computeAll } from './tasks/work-for.js';
-import type { Workspace } from './workspace.js';
+import { requireAll, runForResults } from './runner.js';
+import type { Services } from './services.js';
 
 type Row = Rows['rows'][number];
 
@@ -29,6 +30,15 @@ function inlineInput({ sql, columns }: InlineRows): Input {
 }
 
 const tablesRead = ({ body }: Task): readonly string[] => readsOf(body).tables;
+
+/** Assertions on rows are about the real data, so an example keeps only those on a command's exit. */
+function forExample(task: Task): Task {
+  return {
+    ...task,
+    dependsOn: tablesRead(task),
+    assertions: task.assertions.filter(({ check }) => check.form === 'exit'),
+  };
+}
 
 /** The given tables, the tasks between them and `task`, and an empty table for whatever else those read. */
 function arrange(
@@ -101,9 +111,8 @@ export async function runExample(
   task: Task,
   example: Example,
   unset: readonly string[],
-  workspace: Workspace,
+  services: Services,
 ): Promise<readonly Diagnostic[]> {
-  const { settings } = workspace;
   const { inputs, tasks } = arrange(plan, task, example);
   const own = (name: string): Example['variables'][number] | undefined =>
     example.variables.find((variable) => variable.name === name);
@@ -118,15 +127,18 @@ export async function runExample(
       ),
     ];
   }
-  const variables = settings.variables.map((variable) => own(variable.name) ?? variable);
+  const variables = services.variables.map((variable) => own(variable.name) ?? variable);
   try {
-    await computeAll(tasks, { inputs, variables, asOf: example.asOf ?? settings.asOf }, workspace);
-    const expected = await peek(inlineInput(example.expect), '*', Number.MAX_SAFE_INTEGER, workspace);
+    const context = { inputs, variables, asOf: example.asOf ?? services.asOf };
+    const results = requireAll(
+      await runForResults(tasks.map(forExample), context, services, { failedAssertions: 'fail' }),
+    );
+    const expected = await peek(inlineInput(example.expect), '*', Number.MAX_SAFE_INTEGER, services.executors);
     const actual = await peek(
-      inputs.get(task.name) as Input,
+      required(results.inputs.get(task.name), `the result of ${task.name}`),
       idents(example.expect.columns),
       expected.rows.length + SURPLUS_AT_MOST,
-      workspace,
+      services.executors,
     );
     const difference = compare(task, example, actual, expected);
     return difference ? [difference] : [];

@@ -2,7 +2,7 @@ import type { FileStamp } from '../cache/file-digests.js';
 import type { Environment, Table } from '../executors/jobs.js';
 import type { Flavour, Reads, Variable } from '../plan/plan.js';
 import { allOf } from '../util/promises.js';
-import type { Demand } from './workspace.js';
+import type { Demand } from './executors.js';
 
 /** A source or a task's result, as later tasks see it. Its rows are only loaded if some job needs them. */
 export interface Input {

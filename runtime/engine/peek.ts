@@ -1,23 +1,23 @@
 import type { Rows } from '../diagnostics/diagnostic.js';
 import { NO_CONSTRAINTS, type Query, type SourceLocation } from '../plan/plan.js';
 import { SELF } from '../sql/quote.js';
+import type { Executors } from './executors.js';
 import { bind, type Context, type Input, loadAll } from './input.js';
-import type { Workspace } from './workspace.js';
 
 /** The first rows of a query, as text. */
 export async function preview(
   query: Query,
   context: Context,
   limit: number,
-  workspace: Workspace,
+  executors: Executors,
   place?: SourceLocation,
 ): Promise<Rows> {
   const { environment, demand } = await loadAll(bind([query], context), query.determinism.oneThread);
-  return workspace.execute('preview', { query, environment, limit, place }, demand);
+  return executors.execute('preview', { query, environment, limit, place }, demand);
 }
 
 /** The first rows of a table. `selection` is a SELECT list. */
-export function peek(input: Input, selection: string, limit: number, workspace: Workspace): Promise<Rows> {
+export function peek(input: Input, selection: string, limit: number, executors: Executors): Promise<Rows> {
   const query: Query = {
     sql: `SELECT ${selection} FROM ${SELF}`,
     tables: [SELF],
@@ -25,5 +25,5 @@ export function peek(input: Input, selection: string, limit: number, workspace: 
     clock: 'none',
     determinism: NO_CONSTRAINTS,
   };
-  return preview(query, { inputs: new Map([[SELF, input]]), variables: [], asOf: '' }, limit, workspace);
+  return preview(query, { inputs: new Map([[SELF, input]]), variables: [], asOf: '' }, limit, executors);
 }

@@ -1,8 +1,8 @@
 // Keeps the index in step with the traces. Runs do not write it, so it costs them nothing.
 import { readdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { currentIdentity } from '../cache/file-digests.js';
 import type { WorkDirectoryLayout } from '../project/work-directory.js';
+import { currentIdentity } from '../util/file-identity.js';
 import { ignoreErrors } from '../util/owner.js';
 import { TraceReader } from './read-trace.js';
 import { addWords } from './search.js';

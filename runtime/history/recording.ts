@@ -2,12 +2,14 @@
 
 import { basename } from 'node:path';
 import { type Diagnostic, diagnosticsOf, exitCodeOf, systemReason, warning } from '../diagnostics/diagnostic.js';
+import { recoverIfIdle, recoverPublish } from '../engine/outputs/recovery.js';
 import type { Emit, EventBody, RunCommand, RunEvent } from '../events/events.js';
 import type { CommandContext } from '../project/command-context.js';
 import type { PipelineOptions } from '../project/options.js';
 import { digestOf } from '../util/digest.js';
 import { ownedName } from '../util/owner.js';
 import { DUCKDB, VERSION } from '../util/version.js';
+import type { Recorder } from './gateways.js';
 import { afterRun } from './post-run.js';
 import { type RunReport, reportOf } from './report.js';
 import { newRunId, pipelineId, Trace } from './trace.js';
@@ -16,13 +18,13 @@ export interface RecordedOptions extends PipelineOptions {
   readonly onEvent?: (event: RunEvent) => void;
 }
 
-export class Recording {
+export class Recording implements Recorder {
   readonly #runId = newRunId();
   readonly #events: RunEvent[] = [];
   /** A source's fault would otherwise be told once by each task that reads it. */
   readonly #said = new Set<string>();
   readonly #start = performance.now();
-  #session: CommandContext | undefined;
+  #context: CommandContext | undefined;
   #trace: Trace | undefined;
 
   constructor(
@@ -37,7 +39,7 @@ export class Recording {
       if (this.#said.has(key)) return;
       this.#said.add(key);
     }
-    const masked = this.#session?.secrets.maskAll(body) ?? body;
+    const masked = this.#context?.secrets.maskAll(body) ?? body;
     const event: RunEvent = {
       run_id: this.#runId,
       seq: this.#events.length,
@@ -53,25 +55,30 @@ export class Recording {
     this.options.onEvent?.(event);
   };
 
+  readonly problem = (): unknown => this.#trace?.problem;
+
   report(diagnostics: readonly Diagnostic[]): void {
     for (const diagnostic of diagnostics) this.emit({ type: 'diagnostic', diagnostic });
   }
 
   /** Never rejects: what goes wrong is in the report. */
-  async run(open: () => CommandContext, work: (session: CommandContext) => Promise<void>): Promise<RunReport> {
+  async run(open: () => CommandContext, work: (context: CommandContext) => Promise<void>): Promise<RunReport> {
     try {
-      this.#session = open();
-      this.#session.ledger = { emit: this.emit, problem: () => this.#trace?.problem };
+      this.#context = open();
       if (this.command === 'apply' && !this.options.dryRun) this.#openTrace();
       this.#begin();
-      if (this.options.dryRun) await this.#session.recover();
-      else this.report(await this.#session.claim((pid) => this.emit({ type: 'run-waiting', pid })));
-      await work(this.#session);
+      const { layout } = this.#context.workDirectory;
+      if (this.options.dryRun) await recoverIfIdle(layout);
+      else {
+        await this.#context.lockProject((pid) => this.emit({ type: 'run-waiting', pid }));
+        this.report(await recoverPublish(layout, 'undo'));
+      }
+      await work(this.#context);
     } catch (thrown) {
       if (this.#events.length === 0) this.#begin();
       this.report(diagnosticsOf(thrown));
     } finally {
-      await this.#session?.close();
+      await this.#context?.close();
     }
     if (this.#trace?.problem)
       this.report([
@@ -80,26 +87,26 @@ export class Recording {
     const code = exitCodeOf(reportOf(this.#events).diagnostics);
     this.emit({
       type: 'run-finished',
-      pipeline: this.#session?.name,
+      pipeline: this.#context?.pipelineName,
       status: code === 0 ? 'success' : code === 130 ? 'interrupted' : 'failed',
       exit_code: code === 130 && this.options.signal?.reason === 'SIGTERM' ? 143 : code,
       duration_ms: Math.round(performance.now() - this.#start),
     });
     this.#trace?.close();
     const report = reportOf(this.#events);
-    if (!this.#session || !this.#trace) return report;
-    const warnings = await afterRun(this.#session.project, this.#runId, () => this.#events);
+    if (!this.#context || !this.#trace) return report;
+    const warnings = await afterRun(this.#context.project, this.#runId, () => this.#events);
     return { ...report, diagnostics: [...report.diagnostics, ...warnings] };
   }
 
   #openTrace(): void {
-    this.#trace = this.#session && new Trace(this.#session.state.layout.runs, this.#runId);
+    this.#trace = this.#context && new Trace(this.#context.workDirectory.layout.runs, this.#runId);
     for (const event of this.#events) this.#trace?.append(event);
   }
 
   #begin(): void {
     const { spec = 'pipeline.yaml', dryRun = false, noSandbox } = this.options;
-    const session = this.#session;
+    const context = this.#context;
     this.emit({
       type: 'run-started',
       format: 1,
@@ -107,10 +114,10 @@ export class Recording {
       duckdb: DUCKDB,
       owner: ownedName(),
       command: this.command,
-      spec: basename(session?.subject.file.path ?? spec),
-      pipeline_id: session && pipelineId(session.project),
-      as_of: session?.asOf ?? new Date().toISOString(),
-      jobs: session?.jobs ?? 0,
+      spec: basename(context?.files.file.path ?? spec),
+      pipeline_id: context && pipelineId(context.project),
+      as_of: context?.configuration.asOf ?? new Date().toISOString(),
+      jobs: context?.configuration.machine.jobs ?? 0,
       dry_run: dryRun,
       no_sandbox: noSandbox || undefined,
     });

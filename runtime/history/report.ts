@@ -51,7 +51,9 @@ export function reportOf(events: readonly RunEvent[]): RunReport {
       for (const { name } of event.tasks) tasks.set(name, { result: NOT_REACHED, assertions: [] });
     } else if (event.type === 'assertion-checked') {
       const { type: _type, task, ...assertion } = event;
-      tasks.get(task)?.assertions.push(assertion);
+      // A task that fails while the compiler needs its rows is reported without a plan.
+      const { result = NOT_REACHED, assertions = [] } = tasks.get(task) ?? {};
+      tasks.set(task, { result, assertions: [...assertions, assertion] });
     } else if (event.type === 'task-finished') {
       const { type: _type, task, ...result } = event;
       tasks.set(task, { result, assertions: tasks.get(task)?.assertions ?? [] });

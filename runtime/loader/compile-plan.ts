@@ -1,25 +1,33 @@
 // Compiles a subject. This module, with the compiler and DuckDB behind it, is loaded only when no stored plan will do.
+
 import { parse } from 'node:path';
 import { type Compilation, compile } from '../compiler/compile.js';
+import type { Host } from '../compiler/host.js';
+import { meetNeeds } from '../compiler/needs.js';
 import type { TableInfo } from '../compiler/scope.js';
 import { VOCABULARY } from '../compiler/vocabulary.js';
 import { type Diagnostic, Failure, hasErrors } from '../diagnostics/diagnostic.js';
 import { Database } from '../executors/duckdb/database.js';
-import { type Lock, type LockEntry, Pins } from '../lock/lock.js';
+import type { Lock, LockEntry } from '../lock/lock.js';
 import { type ReadLock, readLock } from '../lock/read.js';
 import { type Stale, staleColumns, staleDefinitions } from '../lock/staleness.js';
 import { findNamed } from '../plan/names.js';
-import type { CommandContext, Engine } from '../project/command-context.js';
 import type { PipelineFiles, ReadFile } from '../project/pipeline-files.js';
 import type { PipelineSpec } from '../spec/pipeline.js';
 import { readPipeline, readPolicy } from '../spec/read-spec.js';
 import { decodeSourceText, SourceText } from '../spec/source-text.js';
-import { type CompileDependencies, type HostSettings, ProjectHost, pinnedColumns } from './host.js';
+import { required } from '../util/required.js';
+import type { Engine, Engines } from './engines.js';
+import { type CompileDependencies, projectHost } from './host.js';
+import { type Answerer, ProjectNeeds } from './needs.js';
+import { PinnedData, pinnedColumns, type Refresh } from './pinned-data.js';
 
 export interface PlanRequest {
   readonly select?: readonly string[];
   /** Whether it is about to be run, and so needs every parameter's value and every source's files. */
   readonly toRun: boolean;
+  /** A dry run checks that the secrets of every command are set, though it starts none. */
+  readonly dryRun?: boolean;
   /** Every `ask` task must have a plan, though not one proved against its present assertions. */
   readonly needsPlans?: boolean;
   /** Fails where the spec and the lock differ, before any data is touched. */
@@ -34,13 +42,16 @@ export interface CompileResult {
   readonly stale: readonly Stale[];
 }
 
-export interface CompileInputs extends Pick<HostSettings, 'refresh' | 'answer'> {
+export interface CompileInputs {
+  readonly refresh?: Refresh;
+  /** Default: the pinned proposal answers. */
+  readonly answer?: Answerer;
   readonly spec: PipelineSpec;
   readonly problems: readonly Diagnostic[];
   readonly pinned: readonly LockEntry[];
   /** Tables to take as the lock has them, without compiling them. */
   readonly given?: readonly LockEntry[];
-  readonly review?: HostSettings['review'];
+  readonly review?: Host['review'];
 }
 
 /** Damaged text is replaced rather than refused, so that the lock's own checks name the cause. */
@@ -62,17 +73,17 @@ export function parseSpec(file: ReadFile): Pick<CompileInputs, 'spec' | 'problem
 }
 
 export async function compileWith(
-  session: CommandContext,
+  engines: Engines,
   subject: PipelineFiles,
   request: PlanRequest,
-  ingredients: CompileInputs,
+  inputs: CompileInputs,
 ): Promise<Omit<CompileResult, 'stale'> & { engine: Engine }> {
-  const { spec, problems, pinned, refresh, answer, review = () => {} } = ingredients;
-  session.name = spec.name;
+  const { spec, problems, pinned, refresh, answer, review = () => {} } = inputs;
+  engines.context.pipelineName = spec.name;
   // What is only compared need not obey the organisation: it may be the very version that broke its rules.
-  const file = request.compared && !request.toRun ? undefined : session.organisation;
+  const file = request.compared && !request.toRun ? undefined : engines.context.organisation;
   const organisation = file && { file: file.shown, spec: readPolicy(decodeSourceText(file.bytes, file.shown)) };
-  const grounds: CompileDependencies = {
+  const dependencies: CompileDependencies = {
     organisationPaths: organisation && (organisation.spec.paths ?? []).map((word) => word.text),
     texts: [],
     scripts: [],
@@ -80,16 +91,20 @@ export async function compileWith(
     data: [],
   };
   const declared = (spec.params ?? []).map(({ name }) => ({ name: name.text }));
-  const params = Object.entries(session.params).filter(([name]) => !request.compared || findNamed(declared, name));
+  const params = Object.entries(engines.context.configuration.params).filter(
+    ([name]) => !request.compared || findNamed(declared, name),
+  );
   const database = await Database.open({ files: [], folders: [] });
-  const connection = await database.connect(session.signal);
+  const connection = await database.connect(engines.context.signal);
   if (request.toRun && spec.sources?.length) Database.warmUp();
-  let engine: Engine | undefined;
+  const pins = new PinnedData(pinned, connection, refresh);
+  let opened: { engine: Engine; needs: ProjectNeeds } | undefined;
+  const open = (): NonNullable<typeof opened> => required(opened, 'the engine');
   try {
     const given: TableInfo[] = [];
-    for (const entry of ingredients.given ?? [])
+    for (const entry of inputs.given ?? [])
       given.push({ name: entry.definition.name, columns: await pinnedColumns(connection, entry) });
-    const compilation = await compile({
+    const compiling = compile({
       spec,
       problems,
       defaultName: parse(subject.file.path).name,
@@ -99,22 +114,18 @@ export async function compileWith(
       select: request.select,
       given,
       connection,
-      host(setting): ProjectHost {
-        engine = session.openEngine(subject, setting, grounds.organisationPaths);
-        return new ProjectHost({
-          subject,
-          engine,
-          connection,
-          setting,
-          answer,
-          grounds,
-          pins: new Pins(pinned),
-          refresh,
-          review,
-        });
+      host(setting): Host {
+        const engine = engines.open(subject, setting, dependencies.organisationPaths);
+        opened = { engine, needs: new ProjectNeeds(engines, engine, setting, pins, dependencies, answer) };
+        return projectHost(subject, engine.services, pins, dependencies, review);
       },
     });
-    return { compilation, dependencies: grounds, engine: engine as Engine };
+    const compilation = await meetNeeds(compiling, {
+      columns: (need) => open().needs.columns(need),
+      values: (need) => open().needs.values(need),
+      proposal: (need) => open().needs.proposal(need),
+    });
+    return { compilation, dependencies, engine: open().engine };
   } finally {
     connection.close();
     database.close();
@@ -122,7 +133,7 @@ export async function compileWith(
 }
 
 export async function compilePlan(
-  session: CommandContext,
+  engines: Engines,
   subject: PipelineFiles,
   request: PlanRequest,
 ): Promise<CompileResult & { engine: Engine }> {
@@ -131,27 +142,26 @@ export async function compilePlan(
   const lock: Lock | undefined = read?.lock;
   const written = subject.spec ? parseSpec(subject.spec) : { spec: (read as ReadLock).spec, problems: [] };
   let stale: readonly Stale[] = [];
-  const ingredients: CompileInputs = {
+  const inputs: CompileInputs = {
     ...written,
     pinned: lock ?? [],
-    refresh: undefined,
     review(definitions): void {
       stale = lock && subject.spec ? staleDefinitions(lock, definitions) : [];
       if (request.frozen && stale.length > 0) throw new Failure(stale.map(({ diagnostic }) => diagnostic));
     },
   };
-  const made = await compileWith(session, subject, request, ingredients);
-  const { diagnostics, definitions, plan } = made.compilation;
+  const compiled = await compileWith(engines, subject, request, inputs);
+  const { diagnostics, definitions, plan } = compiled.compilation;
   if (stale.length > 0 && diagnostics.some(({ code }) => code === 'unknown-column' || code === 'type-mismatch')) {
     // The edit may be about data that has moved on since the lock: try what `forge lock` would pin.
-    const refreshed = await compileWith(session, subject, request, {
-      ...ingredients,
+    const refreshed = await compileWith(engines, subject, request, {
+      ...inputs,
       refresh: { afresh: () => false },
     });
     if (!hasErrors(refreshed.compilation.diagnostics)) return { ...refreshed, stale };
   }
   return {
-    ...made,
+    ...compiled,
     stale: lock && stale.length === 0 && !hasErrors(diagnostics) ? staleColumns(lock, definitions, plan) : stale,
   };
 }

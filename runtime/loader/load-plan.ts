@@ -1,23 +1,23 @@
 // The plan for a command: the stored one while all that it rests on still holds, else a fresh compile.
 
-import { currentIdentity } from '../cache/file-digests.js';
 import { isAbsence } from '../compiler/host.js';
 import type { Pending } from '../compiler/question.js';
 import { asWarning, collect, type Diagnostic, Failure, fail, hasErrors, warning } from '../diagnostics/diagnostic.js';
 import { listed } from '../diagnostics/wording.js';
 import { resolveTargets, type Target } from '../engine/outputs/targets.js';
 import { addressIn, checkKey, isForDatabase } from '../engine/sources/databases.js';
-import { declaredFiles, secretsOf } from '../engine/tasks/command-setting.js';
+import { findDeclared, secretsOf } from '../engine/tasks/command-setting.js';
 import type { Stale } from '../lock/staleness.js';
 import type { Definition } from '../plan/definition.js';
 import type { Plan } from '../plan/plan.js';
-import type { CommandContext, Engine } from '../project/command-context.js';
 import { realPath } from '../project/paths.js';
 import { lockBeside, type PipelineFiles, type ReadFile } from '../project/pipeline-files.js';
 import { projectFiles } from '../project/settings.js';
 import { compareText, digestOf, sha256 } from '../util/digest.js';
+import { currentIdentity } from '../util/file-identity.js';
 import { ENGINE } from '../util/version.js';
 import type { CompileResult, PlanRequest } from './compile-plan.js';
+import type { Engine, Engines } from './engines.js';
 import type { CompileDependencies } from './host.js';
 import { findScripts } from './scripts.js';
 
@@ -41,21 +41,21 @@ export function identify(file: ReadFile | undefined): unknown {
 }
 
 async function stillHolds(
-  { compilation: { plan, declared }, dependencies: grounds }: CompileResult,
-  { workspace, sources }: Engine,
+  { compilation: { plan, declared }, dependencies }: CompileResult,
+  { services, sources }: Engine,
   subject: PipelineFiles,
 ): Promise<boolean> {
-  const { paths, asOf } = workspace.settings;
-  if (grounds.ranCommand || (grounds.asOf !== undefined && grounds.asOf !== asOf)) return false;
-  workspace.declared.exclude(declared.outputs);
-  for (const [search, found] of grounds.scripts)
-    if (digestOf(await findScripts(search, workspace, subject)) !== digestOf(found)) return false;
-  for (const { template, path, digest } of grounds.texts) {
+  const { paths, asOf } = services;
+  if (dependencies.ranCommand || (dependencies.asOf !== undefined && dependencies.asOf !== asOf)) return false;
+  services.declaredFiles.exclude(declared.outputs);
+  for (const [search, found] of dependencies.scripts)
+    if (digestOf(await findScripts(search, services, subject)) !== digestOf(found)) return false;
+  for (const { template, path, digest } of dependencies.texts) {
     const now = paths.input(await paths.render(template), template.place);
-    if (now !== path || (await workspace.digests.digestOf(path)) !== digest) return false;
+    if (now !== path || (await services.digests.digestOf(path)) !== digest) return false;
   }
   await sources.expect(plan.sources);
-  const data = new Map(grounds.data);
+  const data = new Map(dependencies.data);
   for (const source of plan.sources) {
     const { columns, sparse, pinned } = source;
     if (!pinned && digestOf(await sources.columns(source)) !== digestOf({ columns, sparse, pinned })) return false;
@@ -65,34 +65,36 @@ async function stillHolds(
 }
 
 async function recallOrCompile(
-  session: CommandContext,
+  engines: Engines,
   subject: PipelineFiles,
   request: PlanRequest,
 ): Promise<CompileResult & { engine: Engine }> {
   const { toRun, select, compared = false } = request;
   // A side of a comparison takes its policy and parameters in its own way. Without those, it shares the plan of `validate`.
-  const differs = compared && (session.organisation !== undefined || Object.keys(session.params).length > 0);
+  const differs =
+    compared &&
+    (engines.context.organisation !== undefined || Object.keys(engines.context.configuration.params).length > 0);
   const slot = digestOf(['plan', subject.file.path, toRun, differs]);
   const question = digestOf([
     ENGINE,
-    [subject.spec, subject.lock, session.organisation].map(identify),
-    Object.entries(session.params),
+    [subject.spec, subject.lock, engines.context.organisation].map(identify),
+    Object.entries(engines.context.configuration.params),
     select,
   ]);
   const storable = !subject.readFile;
-  const stored = storable ? session.state.read<CompileResult & { question: string }>(slot) : undefined;
+  const stored = storable ? engines.context.workDirectory.read<CompileResult & { question: string }>(slot) : undefined;
   if (stored?.question === question) {
-    const engine = session.openEngine(subject, stored.compilation.setting, stored.dependencies.organisationPaths);
+    const engine = engines.open(subject, stored.compilation.setting, stored.dependencies.organisationPaths);
     // Whatever went wrong here, the compiler reports it in its place.
     if (await collect([], () => stillHolds(stored, engine, subject))) return { ...stored, engine };
   }
   const { compilePlan } = await import('./compile-plan.js');
-  const { engine, ...made } = await compilePlan(session, subject, request);
+  const { engine, ...compiled } = await compilePlan(engines, subject, request);
   // With a stale lock, pins may have stood in for data that was absent and may be back.
-  const stoodIn = made.stale.some(({ subject }) => subject.startsWith('source '));
-  if (storable && !stoodIn && !hasErrors(made.compilation.diagnostics))
-    session.state.write(slot, { question, ...made });
-  return { ...made, engine };
+  const stoodIn = compiled.stale.some(({ subject }) => subject.startsWith('source '));
+  if (storable && !stoodIn && !hasErrors(compiled.compilation.diagnostics))
+    engines.context.workDirectory.write(slot, { question, ...compiled });
+  return { ...compiled, engine };
 }
 
 /** Each once, as the tasks of a `for_each` share their mistakes, and in the order of the file. */
@@ -127,15 +129,15 @@ export function requireLock({ file, lock }: PipelineFiles): ReadFile {
 
 /** Checks what a plan cannot hold, as links and files change while the spec does not. Fails with every error. */
 export async function checkPaths(
-  session: CommandContext,
+  engines: Engines,
   subject: PipelineFiles,
-  made: Omit<CompileResult, 'stale'> & { engine: Engine },
+  compiled: Omit<CompileResult, 'stale'> & { engine: Engine },
   request: PlanRequest,
 ): Promise<LoadedPlan> {
-  const { compilation, dependencies: grounds, engine } = made;
+  const { compilation, dependencies, engine } = compiled;
   const { plan, declared, setting, definitions, pending } = compilation;
   const diagnostics = [...compilation.diagnostics];
-  session.name = plan.name;
+  engines.context.pipelineName = plan.name;
   const check = (look: () => Promise<unknown>): Promise<unknown> =>
     collect(diagnostics, () =>
       look().catch((thrown: unknown) => {
@@ -147,26 +149,30 @@ export async function checkPaths(
     for (const output of declared.outputs.filter(isForDatabase)) {
       const task = plan.tasks.find(({ name }) => name === output.task);
       if (task) await check(async () => checkKey(output, task.columns));
-      if (task && request.toRun && !session.trial)
+      if (task && request.toRun && engines.context.mode === 'apply')
         await check(async () => addressIn(output.postgres.env, output.path.place, 'missing-secret'));
     }
     for (const { body } of plan.tasks) {
       if (body.kind !== 'command') continue;
       for (const file of body.files)
-        await check(() => declaredFiles({ files: [file], needs: body.needs }, engine.workspace));
-      if (request.toRun && (body.models || !engine.workspace.workers)) await check(async () => secretsOf(body));
+        await check(() => findDeclared({ files: [file], needs: body.needs }, engine.services.declaredFiles));
+      const { workers, network } = engine.services;
+      const startsHere = (body.models || !workers) && (!body.network || network === 'allowed' || request.dryRun);
+      if (request.toRun && startsHere) await check(async () => secretsOf(body));
     }
   }
   const files = [
     subject.file,
     lockBeside(subject.file),
-    session.organisation,
-    ...projectFiles(session.project),
-    ...grounds.texts,
+    engines.context.organisation,
+    ...projectFiles(engines.context.project),
+    ...dependencies.texts,
   ].flatMap((file) => (file ? realPath(file.path) : []));
-  const targets = request.compared
-    ? []
-    : await resolveTargets(declared.outputs, { sources: declared.sources, files }, engine.workspace, diagnostics);
+  const problems: Diagnostic[] = [];
+  const kept = { sources: declared.sources, files };
+  const targets = request.compared ? [] : await resolveTargets(declared.outputs, kept, engine.services, problems);
+  // Only a run that publishes needs the parameters in the outputs' paths.
+  diagnostics.push(...problems.filter(({ code }) => code !== 'missing-param' || engines.context.mode === 'apply'));
   if (hasErrors(diagnostics)) throw new Failure(sortDiagnostics(diagnostics));
   const selected = new Set(plan.tasks.map(({ name }) => name));
   return {
@@ -176,7 +182,7 @@ export async function checkPaths(
     definitions,
     pending,
     targets: targets.filter(({ output }) => selected.has(output.task)),
-    texts: [...new Set(grounds.texts.map(({ path }) => path))],
+    texts: [...new Set(dependencies.texts.map(({ path }) => path))],
     unset: setting.unset,
     warnings: sortDiagnostics(diagnostics),
   };
@@ -191,23 +197,23 @@ export async function withSortedDiagnostics<T>(work: () => Promise<T>): Promise<
 }
 
 export async function loadPlan(
-  session: CommandContext,
+  engines: Engines,
   request: PlanRequest,
-  subject: PipelineFiles = session.subject,
+  subject: PipelineFiles = engines.context.files,
 ): Promise<LoadedPlan> {
   if (!subject.spec && !request.compared)
     fail('usage', `${subject.file.shown} is a lock`, undefined, 'name the pipeline file; its lock is found beside it');
   if (request.frozen) requireLock(subject);
-  const { stale, ...made } = await withSortedDiagnostics(() => recallOrCompile(session, subject, request));
+  const { stale, ...compiled } = await withSortedDiagnostics(() => recallOrCompile(engines, subject, request));
   if (request.frozen && stale.length > 0) throw new Failure(sortDiagnostics(stale.map(({ diagnostic }) => diagnostic)));
-  const loaded = await checkPaths(session, subject, made, request);
+  const loaded = await checkPaths(engines, subject, compiled, request);
   if (request.toRun || request.frozen || request.needsPlans) {
-    requirePlans(made.dependencies);
+    requirePlans(compiled.dependencies);
     const unproved = stale.filter(({ ask }) => loaded.plan.tasks.some(({ name }) => name === ask));
     if (unproved.length > 0 && !request.compared && !request.needsPlans)
       throw new Failure(unproved.map(({ diagnostic }) => diagnostic));
   }
-  const unanswered = made.dependencies.unanswered.map((each) => asWarning(each));
+  const unanswered = compiled.dependencies.unanswered.map((each) => asWarning(each));
   const staleness = stale.length === 0 || request.compared ? [] : [staleWarning(stale, requireLock(subject))];
   return { ...loaded, warnings: [...staleness, ...unanswered, ...loaded.warnings] };
 }

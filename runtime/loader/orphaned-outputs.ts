@@ -39,8 +39,8 @@ function locationOf({ path, part, table }: Target, paths: Paths): Location {
   return { kind: table?.options.format === 'xlsx' ? 'sheet' : 'table', path: paths.portable(path), part };
 }
 
-async function publishedNow({ plan, targets, workspace }: LoadedPlan): Promise<Published[]> {
-  const { paths, variables } = workspace.settings;
+async function publishedNow({ plan, targets, services }: LoadedPlan): Promise<Published[]> {
+  const { paths, variables } = services;
   const entry = async (output: Output, location: Location): Promise<Published> => {
     const { used } = await fill(output.path, { variables, unset: [] });
     return {
@@ -64,9 +64,8 @@ async function outputsWith(
   loaded: LoadedPlan,
   root: string,
 ): Promise<Map<string, Output>> {
-  const { settings } = loaded.workspace;
-  const paths = settings.paths.withValues(
-    settings.variables.map((variable) => earlier.find(({ name }) => name === variable.name) ?? variable),
+  const paths = loaded.services.paths.withValues(
+    loaded.services.variables.map((variable) => earlier.find(({ name }) => name === variable.name) ?? variable),
   );
   const outputs = new Map<string, Output>();
   for (const output of loaded.declared.outputs) {
@@ -104,13 +103,13 @@ async function sortOut(
 }
 
 /** The keys of what is still in use: another pipeline now publishes it, or this one reads it by name. */
-async function keysInUse(project: Project, { declared, workspace }: LoadedPlan): Promise<Set<string>> {
+async function keysInUse(project: Project, { declared, services }: LoadedPlan): Promise<Set<string>> {
   const keys = publishedByOthers(project).flatMap(({ root, outputs }) =>
     outputs.filter(({ orphanedAt }) => orphanedAt === undefined).map((output) => keyOf(output, root)),
   );
   for (const { path: template, postgres, options } of declared.sources) {
     if (postgres?.table) keys.push(keyOf({ kind: 'postgres', path: postgres.table }, project.root));
-    const path = await collect([], () => workspace.settings.paths.render(template));
+    const path = await collect([], () => services.paths.render(template));
     if (path === undefined) continue;
     const part = options.table ?? options.sheet;
     keys.push(keyOf(part === undefined ? { kind: 'file', path } : { kind: 'table', path, part }, project.root));
@@ -169,7 +168,7 @@ export async function reviewOutputs(
     const { orphanedAt = now } = entry;
     if (inUse.has(keyOf(entry, root)) || now - orphanedAt > WARN_FOR_MS) continue;
     const presence = await presenceOf(entry, root);
-    if (presence === 'present') warnings.push(warningOf(entry, loaded.workspace.settings.paths, root));
+    if (presence === 'present') warnings.push(warningOf(entry, loaded.services.paths, root));
     // No connection is opened to look for a PostgreSQL table, so it is named only once.
     if (presence !== 'gone' && entry.kind !== 'postgres') kept.push({ ...entry, orphanedAt });
   }

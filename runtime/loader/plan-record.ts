@@ -33,23 +33,23 @@ export function announcePlan(
   select: readonly string[] | undefined,
   emit: Emit,
 ): void {
-  const { plan, workspace } = loaded;
+  const { plan, services } = loaded;
   emit({
     type: 'plan-ready',
     pipeline: plan.name,
-    params: Object.fromEntries(workspace.settings.variables.map(({ name, value }) => [name, value])),
-    secret_params: secretParams(workspace.settings, subject.file.bytes.toString()),
+    params: Object.fromEntries(services.variables.map(({ name, value }) => [name, value])),
+    secret_params: secretParams(services, subject.file.bytes.toString()),
     tasks: plan.tasks.map(({ name, dependsOn }) => ({ name, depends_on: dependsOn })),
   });
   emit({ ...planRecord(loaded, subject, plan.tasks), select });
 }
 
 export function planRecord(
-  { workspace, definitions, texts }: LoadedPlan,
+  { services, definitions, texts }: LoadedPlan,
   { file, lock }: PipelineFiles,
   tasks: readonly Pick<Task, 'name' | 'answer'>[],
 ): EventBody & { type: 'plan-recorded' } {
-  const { paths } = workspace.settings;
+  const { paths } = services;
   const defined = new Map(definitions.map(({ kind, name, fields }) => [`${kind} ${name}`, fields]));
   const textOf = (bytes: Buffer): string => decodeSourceText(bytes, file.shown).content;
   return {

@@ -1,23 +1,44 @@
 // Writes the lock.
 
 import type { Question } from '../compiler/question.js';
-import { collect, type Diagnostic, Failure, fail, warning } from '../diagnostics/diagnostic.js';
+import { collect, type Diagnostic, Failure, fail, type Rows, warning } from '../diagnostics/diagnostic.js';
 import { counted, quoted, suggest } from '../diagnostics/wording.js';
+import type { Emit } from '../events/events.js';
 import { inLockOrder, keyOf, type Lock, lockOf, sealOf } from '../lock/lock.js';
 import { requireKnownFormat } from '../lock/read.js';
 import { salvage } from '../lock/salvage.js';
 import { printLock } from '../lock/write.js';
 import { type Definition, fieldOf, type Kind } from '../plan/definition.js';
 import { sameName } from '../plan/names.js';
-import type { Task } from '../plan/plan.js';
-import type { AnswerOptions, NewPlan } from '../planner/answers.js';
-import type { CommandContext } from '../project/command-context.js';
+import type { Answer, Task } from '../plan/plan.js';
 import { realPath } from '../project/paths.js';
 import { lockBeside, type ReadFile } from '../project/pipeline-files.js';
 import { replaceFile } from '../project/replace-file.js';
-import { type CompileInputs, compileWith, lockText, parseLock, parseSpec } from './compile-plan.js';
+import { compileWith, lockText, parseLock, parseSpec } from './compile-plan.js';
+import type { Engines } from './engines.js';
 import { checkPaths, type LoadedPlan, withSortedDiagnostics } from './load-plan.js';
+import type { Answerer } from './needs.js';
 import { planRecord } from './plan-record.js';
+
+export interface NewPlan {
+  readonly task: string;
+  readonly model: Answer['model'];
+  readonly attempts: number;
+  /** With `candidates`: how many were sampled, and how many gave this result. */
+  readonly candidates: number;
+  readonly agreeing: number;
+  /** As YAML. */
+  readonly plan: string;
+  readonly rows: number | null;
+  readonly sample: Rows;
+}
+
+/** Keeps each pinned proposal that still passes, and asks a model for the others. */
+export interface Planner {
+  readonly answer: Answerer;
+  readonly planned: readonly NewPlan[];
+  readonly warnings: readonly Diagnostic[];
+}
 
 export interface Relocked {
   readonly file: ReadFile;
@@ -32,11 +53,13 @@ export interface Relocked {
   readonly diagnostics: readonly Diagnostic[];
 }
 
-export interface RelockOptions extends Omit<AnswerOptions, 'onPlanned'> {
+export interface RelockOptions {
   /** The sources and tasks whose pins start afresh. */
   readonly update: readonly string[];
-  /** Leaves the writing to the caller. */
-  readonly inMemory?: boolean;
+  readonly destination: 'disk' | 'memory';
+  readonly emit: Emit;
+  /** `onPlanned` is called with each task as soon as it has a new proposal. */
+  readonly openPlanner: (onPlanned: (task: Task, question: Question) => void) => Promise<Planner>;
 }
 
 /** The entries to start from: all of a sound lock, and what can be saved of a damaged one. */
@@ -106,11 +129,12 @@ function withPlanned(lock: Lock, definitions: readonly Definition[], task: Task,
   return inLockOrder([...new Map([...lock, ...added].map((entry) => [keyOf(entry.definition), entry])).values()]);
 }
 
+/** The command goes on with the new lock. */
 export async function relock(
-  session: CommandContext,
-  { update, inMemory, ...asking }: RelockOptions,
+  engines: Engines,
+  { update, destination, emit, openPlanner }: RelockOptions,
 ): Promise<Relocked> {
-  const { subject } = session;
+  const { files: subject } = engines.context;
   const spec = subject.spec ?? fail('usage', `${subject.file.shown} is a lock`, undefined, 'name the pipeline file');
   const diagnostics: Diagnostic[] = [];
   const former = formerEntries(subject.lock, diagnostics);
@@ -119,23 +143,23 @@ export async function relock(
   const review = (definitions: readonly Definition[]): void => {
     afresh = namesToUpdate(update, definitions);
   };
-  const ingredients = {
+  const inputs = {
     ...parseSpec(spec),
     pinned: former,
     refresh: { afresh: (name: string): boolean => afresh.includes(name) },
     review,
   };
-  const compile = async (answer: CompileInputs['answer']): Promise<LoadedPlan> =>
+  const compile = async (answer: Answerer): Promise<LoadedPlan> =>
     checkPaths(
-      session,
+      engines,
       subject,
-      await withSortedDiagnostics(() => compileWith(session, subject, request, { ...ingredients, answer })),
+      await withSortedDiagnostics(() => compileWith(engines, subject, request, { ...inputs, answer })),
       request,
     );
 
   // No model is asked, and no plan is tried, until all the rest of the spec is known to be sound.
   let loaded: LoadedPlan | undefined = await compile(async () => undefined);
-  const { definitions, workspace } = loaded;
+  const { definitions, services } = loaded;
   let file: ReadFile = subject.lock ?? { ...lockBeside(spec), bytes: Buffer.alloc(0) };
   let lock = former;
   const save = (next: Lock): void => {
@@ -145,29 +169,23 @@ export async function relock(
     // A checkout may have given the lock other line ends, which is no reason to touch it.
     if (before === lockText(printed).content) return;
     parseLock(printed);
-    if (!inMemory)
-      replaceFile(
-        { ...printed, path: workspace.settings.paths.confine(realPath(printed.path), undefined) },
-        printed.bytes,
-      );
+    if (destination === 'disk')
+      replaceFile({ ...printed, path: services.paths.confine(realPath(printed.path), undefined) }, printed.bytes);
     file = printed;
   };
 
   let planned: readonly NewPlan[] = [];
   if (loaded.pending.length > 0) {
-    asking.emit(planRecord(loaded, subject, loaded.pending));
-    const { Answers } = await import('../planner/answers.js');
+    emit(planRecord(loaded, subject, loaded.pending));
     // Each plan is saved as it passes, so that neither a later failure nor a signal loses it.
-    const answers = new Answers(session, {
-      ...asking,
-      onPlanned: (task, question) => save(withPlanned(lock, definitions, task, question)),
-    });
+    const answers = await openPlanner((task, question) => save(withPlanned(lock, definitions, task, question)));
     const problems: Diagnostic[] = [];
     loaded = await collect(problems, () => compile((asked) => answers.answer(asked)));
     diagnostics.push(...answers.warnings, ...problems);
     planned = answers.planned;
   }
   if (loaded) save(lockOf(definitions, loaded.plan));
+  engines.context.files = { ...subject, lock: file };
   return {
     file,
     written: file !== subject.lock,

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { isAbsence, type ScriptSearch, type Scripts } from '../compiler/host.js';
-import type { Workspace } from '../engine/workspace.js';
+import type { Uses } from '../engine/services.js';
 import type { PipelineFiles } from '../project/pipeline-files.js';
 import { compareText, scriptDigest } from '../util/digest.js';
 
@@ -12,7 +12,7 @@ const INSTALLED = /(^|\/)(node_modules|site-packages|\.?venv|__pycache__)\//;
 
 export async function findScripts(
   { files, argv }: ScriptSearch,
-  { declared, settings: { paths } }: Workspace,
+  { declaredFiles: declared, paths }: Uses<'declaredFiles' | 'paths'>,
   subject: PipelineFiles,
 ): Promise<Scripts> {
   const named = new Set(argv.map((arg) => paths.mirrored(arg)));

@@ -1,7 +1,7 @@
 // Parameters that hold a secret: a trace names the secret in place of its value, so that the run can be repeated.
 
 import { fail } from '../diagnostics/diagnostic.js';
-import type { WorkspaceSettings } from '../engine/workspace.js';
+import type { Uses } from '../engine/services.js';
 import type { EventBody, ParamPiece } from '../events/events.js';
 import { environment } from '../util/environment.js';
 
@@ -18,7 +18,7 @@ function piecesOf(text: string, [secret, ...others]: readonly string[]): ParamPi
 
 /** A value that stands in the spec is kept as it is, as the spec is recorded too. */
 export function secretParams(
-  { variables, secrets, secretNames = [] }: WorkspaceSettings,
+  { variables, secrets, secretNames }: Uses<'variables' | 'secrets' | 'secretNames'>,
   spec: string,
 ): PlanReady['secret_params'] {
   const entries = variables.flatMap(({ name, value }): [string, ParamPiece[]][] => {

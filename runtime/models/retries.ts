@@ -10,7 +10,7 @@ import {
 } from 'cockatiel';
 import { Aborted, Failure, fail } from '../diagnostics/diagnostic.js';
 import { shortened } from '../diagnostics/wording.js';
-import { Deadline } from '../engine/tasks/deadline.js';
+import { Deadline } from '../util/deadline.js';
 import { spellDuration } from '../util/duration.js';
 import { HttpFailure, type Provider, Unreachable } from './providers/model.js';
 

@@ -2,15 +2,16 @@
 
 import { isAbsence } from '../compiler/host.js';
 import type { Question } from '../compiler/question.js';
-import { type Diagnostic, Failure, type Rows, warning } from '../diagnostics/diagnostic.js';
+import { type Diagnostic, Failure, warning } from '../diagnostics/diagnostic.js';
 import type { Result } from '../engine/tasks/work.js';
 import type { Emit } from '../events/events.js';
-import type { Asked } from '../loader/host.js';
+import type { Engines } from '../loader/engines.js';
+import type { Asked } from '../loader/needs.js';
+import type { NewPlan, Planner } from '../loader/relock.js';
 import { ModelClient } from '../models/client.js';
 import { type ModelOption, providerFor } from '../models/providers/index.js';
 import { asJson, type Fields } from '../plan/definition.js';
 import type { Answer, Task } from '../plan/plan.js';
-import type { CommandContext } from '../project/command-context.js';
 import { printYaml } from '../spec/print-yaml.js';
 import { type Attempt, advance } from './attempt.js';
 import { ProposalEvaluator } from './evaluator.js';
@@ -19,19 +20,6 @@ import type { Recollection } from './memory/recollection.js';
 import { findPlan, type Planning } from './planner.js';
 import type { Rejection } from './prompt.js';
 
-export interface NewPlan {
-  readonly task: string;
-  readonly model: Answer['model'];
-  readonly attempts: number;
-  /** With `candidates`: how many were sampled, and how many gave this result. */
-  readonly candidates: number;
-  readonly agreeing: number;
-  /** As YAML. */
-  readonly plan: string;
-  readonly rows: number | null;
-  readonly sample: Rows;
-}
-
 export interface AnswerOptions extends Pick<Planning, 'amend' | 'first' | 'variation'> {
   readonly model?: ModelOption;
   readonly emit: Emit;
@@ -39,14 +27,14 @@ export interface AnswerOptions extends Pick<Planning, 'amend' | 'first' | 'varia
   readonly onPlanned: (task: Task, question: Question) => void;
 }
 
-export class Answers {
+export class Answers implements Planner {
   readonly planned: NewPlan[] = [];
   readonly #warnings: Diagnostic[] = [];
   #memory: Recollection | undefined;
   #client: ModelClient | undefined;
 
   constructor(
-    private readonly session: CommandContext,
+    private readonly engines: Engines,
     private readonly options: AnswerOptions,
   ) {}
 
@@ -55,13 +43,13 @@ export class Answers {
   }
 
   async client({ setting: { model, budget } }: Asked): Promise<ModelClient> {
-    const { session, options } = this;
+    const { engines, options } = this;
     this.#client ??= new ModelClient(providerFor(model, options.model), {
       model,
-      budget: await session.modelBudget(budget),
-      secrets: session.secrets,
+      budget: await engines.modelBudget(budget),
+      secrets: engines.context.secrets,
       emit: options.emit,
-      signal: session.signal,
+      signal: engines.context.signal,
     });
     return this.#client;
   }
@@ -71,7 +59,10 @@ export class Answers {
     if (!question.specIsSound) return undefined;
     let bench: ProposalEvaluator;
     try {
-      bench = await ProposalEvaluator.prepare(question, engine.workspace, engine.sources, setting.unset);
+      bench = await ProposalEvaluator.prepare(question, engine, setting.unset, (event) =>
+        this.engines.earlyEvents.push(event),
+      );
+      this.#warnings.push(...bench.warnings);
     } catch (thrown) {
       // Without the data, a plan that was proved against these very assertions stands.
       const [answer] = pinned;
@@ -106,17 +97,17 @@ export class Answers {
   }
 
   async #plan(asked: Asked, bench: ProposalEvaluator, rejection: Rejection | undefined): Promise<Task> {
-    const { question, setting } = asked;
+    const { question } = asked;
     const { emit, amend, first, variation, onPlanned } = this.options;
     const client = await this.client(asked);
-    this.#memory ??= await recollectionFor(this.session, variation === undefined ? 'locked' : 'tried');
+    this.#memory ??= await recollectionFor(this.engines.context, variation === undefined ? 'locked' : 'tried');
     asked.startAfresh();
     const { attempt, agreeing, warnings } = await findPlan(
       {
         question,
         bench,
         client,
-        retries: this.session.retryBudget(setting.budget),
+        retries: asked.engine.services.retries,
         emit,
         amend,
         first,

@@ -1,19 +1,20 @@
 // Where a plan is tried: on the real inputs, with nothing published, against the user's assertions and examples.
 
 import type { Question } from '../compiler/question.js';
-import { asWarning, type Diagnostic, fail, NO_ROWS, type Rows } from '../diagnostics/diagnostic.js';
+import { asWarning, type Diagnostic, Failure, fail, NO_ROWS, type Rows } from '../diagnostics/diagnostic.js';
 import type { CheckedAssertion } from '../engine/assertions.js';
-import { type AttemptResult, tryOnce } from '../engine/attempts.js';
+import type { AttemptResult } from '../engine/attempts.js';
 import { runExample } from '../engine/examples.js';
 import type { Input } from '../engine/input.js';
 import { peek } from '../engine/peek.js';
-import type { Sources } from '../engine/sources/sources.js';
+import { requireAll, runForResults, TaskRunner } from '../engine/runner.js';
+import type { Services } from '../engine/services.js';
 import type { Result } from '../engine/tasks/work.js';
-import { computeAll, workFor } from '../engine/tasks/work-for.js';
-import type { Workspace } from '../engine/workspace.js';
+import type { Emit } from '../events/events.js';
+import type { Engine } from '../loader/engines.js';
 import { listOf } from '../plan/definition.js';
 import type { Task } from '../plan/plan.js';
-import { readsOf } from '../plan/reads.js';
+import { readsOf, variablesNeeded } from '../plan/reads.js';
 import { ident } from '../sql/quote.js';
 import { isNumeric } from '../sql/types.js';
 import { compareText, digestOf } from '../util/digest.js';
@@ -32,65 +33,71 @@ export interface Critique {
 }
 
 export class ProposalEvaluator {
-  readonly #inputs = new Map<string, Input>();
-
   private constructor(
     private readonly question: Question,
-    private readonly workspace: Workspace,
+    private readonly services: Services,
     private readonly unset: readonly string[],
+    private readonly inputs: ReadonlyMap<string, Input>,
+    /** The assertions that the inputs fail. */
+    readonly warnings: readonly Diagnostic[],
   ) {}
 
-  /** Computes the inputs first, so that a fault in them is never laid at a plan's door. */
+  /** Computes the inputs first, so that an error in them is never taken for the proposal's. */
   static async prepare(
     question: Question,
-    workspace: Workspace,
-    sources: Sources,
+    { services, sources }: Engine,
     unset: readonly string[],
+    emit?: Emit,
   ): Promise<ProposalEvaluator> {
-    const bench = new ProposalEvaluator(question, workspace, unset);
-    const { variables, asOf } = workspace.settings;
-    const { upstream, request } = question;
-    bench.#requireValues([
-      ...upstream.tasks.flatMap(({ body }) => readsOf(body).variables),
+    const { variables, asOf } = services;
+    const { upstream, request, form } = question;
+    requireValues(question, unset, [
+      ...variablesNeeded(upstream.tasks),
       ...unset.filter((name) => request.includes(`$${name}`)),
     ]);
-    for (const source of upstream.sources) {
-      const input = await sources.input(source);
-      await input.load();
-      bench.#inputs.set(source.name, input);
-    }
-    await computeAll(upstream.tasks, { inputs: bench.#inputs, variables, asOf }, workspace);
-    return bench;
+    const inputs = await sources.inputs(upstream.sources);
+    for (const input of inputs.values()) await input.load();
+    // A script is a command, which starts only after the assertions before it have passed.
+    const failedAssertions = form === 'script' ? 'fail' : 'warn';
+    const results = requireAll(
+      await runForResults(upstream.tasks, { inputs, variables, asOf }, services, { failedAssertions, emit }),
+    );
+    const warnings = results.warnings.filter(({ code }) => code === 'assertion-failed');
+    return new ProposalEvaluator(question, services, unset, results.inputs, warnings);
   }
 
   async samples(count: number): Promise<Rows[]> {
     const samples: Rows[] = [];
     for (const { name } of count > 0 ? this.question.inputs : [])
-      samples.push(await peek(this.#inputs.get(name) as Input, '*', count, this.workspace));
+      samples.push(await peek(this.inputs.get(name) as Input, '*', count, this.services.executors));
     return samples;
   }
 
   async execute(task: Task): Promise<AttemptResult> {
-    const { workspace } = this;
-    const { variables, asOf } = workspace.settings;
-    this.#requireValues([readsOf(task.body), ...task.assertions].flatMap((reads) => reads.variables));
-    const context = { inputs: this.#inputs, variables, asOf };
-    const work = await workFor(task, context, workspace);
-    const tried = await tryOnce(
-      { task: bounded(task), work, context, workspace, emit: () => {}, verbose: false },
-      1,
-      await work.cached(),
+    const { services } = this;
+    const { variables, asOf } = services;
+    requireValues(
+      this.question,
+      this.unset,
+      [readsOf(task.body), ...task.assertions].flatMap((reads) => reads.variables),
     );
-    // The machine's faults end the locking, as no other plan would fare better.
-    const outside = tried.diagnostics.find(({ code }) =>
-      ['no-sandbox', 'input-changed', 'write-failed', 'usage', 'budget-exceeded'].includes(code),
+    const diagnostics: Diagnostic[] = [];
+    const runner = new TaskRunner({ inputs: this.inputs, variables, asOf }, services, {
+      failedAssertions: 'fail',
+      emit: (event) => void (event.type === 'diagnostic' && diagnostics.push(event.diagnostic)),
+    });
+    await runner.run([bounded(task)]);
+    services.signal.throwIfAborted();
+    // An error before the first attempt, or one of the machine, ends the locking, as no other proposal would fare better.
+    const attempt = runner.attempts.get(task.name);
+    if (!attempt) throw new Failure([...diagnostics, ...runner.refusals]);
+    const outside = diagnostics.find(({ code }) =>
+      ['no-sandbox', 'write-failed', 'usage', 'budget-exceeded'].includes(code),
     );
-    if (outside) fail(outside.code, outside.message, undefined, outside.help);
-    if (tried.diagnostics.every(({ severity }) => severity !== 'error')) await work.accept();
-    return tried;
+    return outside ? fail(outside.code, outside.message, undefined, outside.help) : attempt;
   }
 
-  async critique(task: Task, { judged, diagnostics }: AttemptResult): Promise<Critique> {
+  async critique(task: Task, { assertions: judged, diagnostics }: AttemptResult): Promise<Critique> {
     const { definition, upstream, inputs, form } = this.question;
     const hasData =
       inputs.length > 0 ||
@@ -126,7 +133,7 @@ export class ProposalEvaluator {
           bounded(task),
           example,
           this.unset,
-          this.workspace,
+          this.services,
         )),
       );
     }
@@ -145,7 +152,7 @@ export class ProposalEvaluator {
   }
 
   sampleOf(result: Result): Promise<Rows> | Rows {
-    return result.rows === null ? NO_ROWS : peek(result, '*', SHOWN_ROWS, this.workspace);
+    return result.rows === null ? NO_ROWS : peek(result, '*', SHOWN_ROWS, this.services.executors);
   }
 
   /** Equal for two results with the same rows, in any order of rows and columns. */
@@ -155,20 +162,16 @@ export class ProposalEvaluator {
     const values = sorted.map(({ name, type }) =>
       isNumeric(type) ? `printf('%.12g', CAST(${ident(name)} AS DOUBLE))` : `CAST(${ident(name)} AS VARCHAR)`,
     );
-    const { rows } = await peek(result, `count(*), sum(hash(${values.join(', ')}))`, 1, this.workspace);
+    const { rows } = await peek(result, `count(*), sum(hash(${values.join(', ')}))`, 1, this.services.executors);
     return digestOf([sorted.map(({ name }) => name.toLowerCase()), rows]);
   }
+}
 
-  #requireValues(names: readonly string[]): void {
-    const lacking = this.unset.find((name) => names.includes(name));
-    if (lacking === undefined) return;
-    fail(
-      'missing-param',
-      `a plan for ${this.question.name} cannot be tried without a value for the parameter ${lacking}`,
-      this.question.place,
-      `pass --param ${lacking}=…; the lock will serve every value`,
-    );
-  }
+function requireValues({ name, place }: Question, unset: readonly string[], needed: readonly string[]): void {
+  const lacking = unset.find((each) => needed.includes(each));
+  if (lacking === undefined) return;
+  const message = `a plan for ${name} cannot be tried without a value for the parameter ${lacking}`;
+  fail('missing-param', message, place, `pass --param ${lacking}=…; the lock will serve every value`);
 }
 
 function bounded(task: Task): Task {

@@ -1,15 +1,17 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { collect, type Diagnostic, fail, hasErrors, NO_ROWS, type Rows } from '../diagnostics/diagnostic.js';
+import { AppendLog } from '../engine/outputs/append-log.js';
 import { peek } from '../engine/peek.js';
-import { runPlan } from '../engine/run.js';
+import { runPlan } from '../engine/run-plan.js';
 import { type RecordedOptions, Recording } from '../history/recording.js';
 import { compileWith, parseSpec } from '../loader/compile-plan.js';
-import type { Asked } from '../loader/host.js';
+import { Engines } from '../loader/engines.js';
 import { checkPaths, loadPlan, withSortedDiagnostics } from '../loader/load-plan.js';
+import type { Asked } from '../loader/needs.js';
 import { announcePlan } from '../loader/plan-record.js';
 import { unprotectedFile } from '../loader/protected-files.js';
-import { relock } from '../loader/relock.js';
+import type { NewPlan } from '../loader/relock.js';
 import type { ModelOption } from '../models/providers/index.js';
 import { type Data, inline } from '../plan/definition.js';
 import type { ModelSettings } from '../plan/plan.js';
@@ -17,9 +19,10 @@ import { CommandContext } from '../project/command-context.js';
 import { locateProject, type Outcome, type UserFile } from '../project/options.js';
 import { lockBeside, type PipelineFiles } from '../project/pipeline-files.js';
 import { digestOf } from '../util/digest.js';
-import { Answers, type NewPlan } from './answers.js';
+import { Answers } from './answers.js';
 import { ProposalEvaluator } from './evaluator.js';
 import { type Expectations, stateExpectations, withoutAssertions } from './expectations.js';
+import { lockPipeline } from './lock-pipeline.js';
 import { type OneOff, oneOffSpec, TASK } from './one-off-spec.js';
 
 export interface AskOptions extends Omit<RecordedOptions, 'spec' | 'params'> {
@@ -60,7 +63,7 @@ function subjectOf(file: UserFile, text: string): PipelineFiles {
 
 /** Compiles the spec as far as its one question, and gives what `use` makes of that. */
 async function withQuestion<T>(
-  session: CommandContext,
+  engines: Engines,
   subject: PipelineFiles,
   use: (asked: Asked) => Promise<T>,
 ): Promise<T> {
@@ -69,15 +72,15 @@ async function withQuestion<T>(
     if (asked.question.specIsSound) result = await use(asked);
   };
   const request = { toRun: true };
-  const made = await withSortedDiagnostics(() =>
-    compileWith(session, subject, request, { ...parseSpec(subject.file), pinned: [], refresh: undefined, answer }),
+  const compiled = await withSortedDiagnostics(() =>
+    compileWith(engines, subject, request, { ...parseSpec(subject.file), pinned: [], answer }),
   );
-  await checkPaths(session, subject, made, request);
+  await checkPaths(engines, subject, compiled, request);
   return result as T;
 }
 
 async function answerOnce(
-  session: CommandContext,
+  engines: Engines,
   oneOff: OneOff,
   model: ModelOption | undefined,
   options: AskOptions,
@@ -86,54 +89,54 @@ async function answerOnce(
 ): Promise<void> {
   const { emit } = recording;
   const specWith = (assertions: readonly Data[]): PipelineFiles =>
-    subjectOf(session.subject.file, oneOffSpec(oneOff, assertions));
+    subjectOf(engines.context.files.file, oneOffSpec(oneOff, assertions));
   const check = async (assertions: readonly Data[]): Promise<Diagnostic[]> => {
     const problems: Diagnostic[] = [];
-    await collect(problems, () => withQuestion(session, specWith(assertions), async () => {}));
+    await collect(problems, () => withQuestion(engines, specWith(assertions), async () => {}));
     return problems.filter(({ severity }) => severity === 'error');
   };
-  const { assertions, plan: first }: Expectations = await withQuestion(session, session.subject, async (asked) => {
-    const { question, engine } = asked;
-    const bench = await ProposalEvaluator.prepare(question, engine.workspace, engine.sources, []);
-    return stateExpectations(
-      { question, bench, client: await new Answers(session, { model, emit, onPlanned: () => {} }).client(asked) },
-      check,
-    );
-  });
+  const { assertions, plan: first }: Expectations = await withQuestion(
+    engines,
+    engines.context.files,
+    async (asked) => {
+      const { question, engine } = asked;
+      const bench = await ProposalEvaluator.prepare(question, engine, []);
+      return stateExpectations(
+        { question, bench, client: await new Answers(engines, { model, emit, onPlanned: () => {} }).client(asked) },
+        check,
+      );
+    },
+  );
   progress.assertions = assertions.map((assertion) => inline(assertion));
   emit({ type: 'assertions-stated', task: TASK, assertions: progress.assertions });
 
-  session.subject = specWith(assertions);
+  engines.context.files = specWith(assertions);
   const {
     file: lock,
     planned,
     diagnostics,
-  } = await relock(session, { update: [], model, emit, amend: withoutAssertions, first, inMemory: true });
+  } = await lockPipeline(engines, { update: [], model, emit, amend: withoutAssertions, first, destination: 'memory' });
   recording.report(diagnostics);
   if (hasErrors(diagnostics)) return;
   progress.plan = planned[0];
-  session.subject = { ...session.subject, lock };
-  const loaded = await loadPlan(session, { toRun: true, frozen: true });
-  const { plan, targets, sources, workspace } = loaded;
-  announcePlan(loaded, session.subject, undefined, emit);
-  const run = {
-    historyKey: digestOf('one-off'),
-    force: false,
-    keepGoing: false,
-    verbose: false,
-    retries: session.retryBudget(plan.budget),
-    emit,
-  };
-  const result = (await runPlan(plan, targets, sources, workspace, run)).get(TASK);
+  const loaded = await loadPlan(engines, { toRun: true, frozen: true });
+  const { services } = loaded;
+  announcePlan(loaded, engines.context.files, undefined, emit);
+  const mode = {
+    kind: 'publish',
+    pipeline: digestOf('one-off'),
+    appends: new AppendLog(services.workDirectory.layout),
+  } as const;
+  const result = (await runPlan(loaded, mode, { emit, earlyEvents: engines.earlyEvents })).get(TASK);
   if (!result) return;
   const text = result.files?.text.text;
-  if (text) progress.text = readFileSync(workspace.taskCache.pathOf(text), 'utf8');
+  if (text) progress.text = readFileSync(services.taskCache.pathOf(text), 'utf8');
   else
     Object.assign(progress, {
       rows: (await result.load()).rows,
-      sample: await peek(result, '*', options.limit ?? 100, workspace),
+      sample: await peek(result, '*', options.limit ?? 100, services.executors),
     });
-  const saved = options.save === undefined ? [] : [session.subject.file, lock];
+  const saved = options.save === undefined ? [] : [engines.context.files.file, lock];
   for (const { path, bytes } of saved) writeFileSync(path, bytes, { flag: 'wx' });
   progress.written = [...(options.output ? [options.output] : []), ...saved.map(({ shown }) => shown)];
 }
@@ -164,12 +167,12 @@ export async function askOnce(options: AskOptions): Promise<AskReport> {
       cwd,
       root,
     };
-    return new CommandContext(located, false, { subject: subjectOf(spec, oneOffSpec(oneOff, [])) });
+    return new CommandContext(located, { mode: 'apply', files: subjectOf(spec, oneOffSpec(oneOff, [])) });
   };
   const model = isCustom ? (options.model as ModelOption) : undefined;
-  const { exit_code, diagnostics } = await recording.run(open, async (session) => {
+  const { exit_code, diagnostics } = await recording.run(open, async (context) => {
     if (output !== undefined) await unprotectedFile('--output', output, located);
-    await answerOnce(session, oneOff, model, options, recording, progress);
+    await answerOnce(new Engines(context, { recorder: recording }), oneOff, model, options, recording, progress);
   });
   return { ...progress, exit_code, diagnostics };
 }

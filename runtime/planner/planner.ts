@@ -3,7 +3,7 @@
 import type { Question } from '../compiler/question.js';
 import { type Diagnostic, error, Failure, warning } from '../diagnostics/diagnostic.js';
 import { counted } from '../diagnostics/wording.js';
-import type { RetryBudget } from '../engine/attempts.js';
+import type { RetryBudget } from '../engine/retry-budget.js';
 import type { Result } from '../engine/tasks/work.js';
 import type { Emit, PlanStep } from '../events/events.js';
 import type { ModelClient } from '../models/client.js';

@@ -29,6 +29,8 @@ export interface PipelineOptions extends ProjectOptions {
   readonly memory?: string;
   /** Runs commands unconfined. A spec cannot ask for this. */
   readonly noSandbox?: boolean;
+  /** Lets a call that only looks start the commands that use the network or call a model. */
+  readonly allowNetwork?: boolean;
   readonly signal?: AbortSignal;
 }
 
@@ -104,7 +106,7 @@ export function locateExisting(options: ProjectOptions): Project {
   return locateProject(options);
 }
 
-export function asOfOption({ asOf }: PipelineOptions): string {
+function asOfOption({ asOf }: PipelineOptions): string {
   if (asOf === undefined) return new Date().toISOString();
   return (
     parseInstant(asOf) ??
@@ -112,7 +114,7 @@ export function asOfOption({ asOf }: PipelineOptions): string {
   );
 }
 
-export function jobsOption({ jobs = availableParallelism() }: PipelineOptions): number {
+function jobsOption({ jobs = availableParallelism() }: PipelineOptions): number {
   if (Number.isInteger(jobs) && jobs >= 1) return Math.min(jobs, 1024);
   return fail('usage', `--jobs ${jobs} is not a number of cores`, undefined, 'give a whole number, 1 or more');
 }
@@ -123,7 +125,7 @@ function sizeOption(what: string, text: string): number {
     : fail('usage', `${what} ${quoted(text)} is not a size`, undefined, 'write one such as 800MB or 4GB');
 }
 
-export function memoryOption({ memory = configured('memory') }: PipelineOptions): number | undefined {
+function memoryOption({ memory = configured('memory') }: PipelineOptions): number | undefined {
   const bytes = memory === undefined ? undefined : sizeOption('--memory', String(memory));
   return bytes !== undefined && bytes < 256e6
     ? fail('usage', `--memory ${memory} is too little`, undefined, 'give 256MB or more')
@@ -131,3 +133,34 @@ export function memoryOption({ memory = configured('memory') }: PipelineOptions)
 }
 
 export const cacheSizeOption = (): number => sizeOption('FORGE_CACHE_SIZE', configured('cacheSize') || '10GB');
+
+export interface MachineOptions {
+  readonly jobs: number;
+  /** In bytes. */
+  readonly memory?: number;
+  /** False only where the user passed `--no-sandbox`. */
+  readonly confined: boolean;
+}
+
+export function machineOptions(options: PipelineOptions): MachineOptions {
+  return { jobs: jobsOption(options), memory: memoryOption(options), confined: options.noSandbox !== true };
+}
+
+/** A command's options, checked, with their defaults from the environment. */
+export interface Configuration {
+  readonly project: Project;
+  readonly params: Readonly<Record<string, string>>;
+  readonly asOf: string;
+  readonly machine: MachineOptions;
+  readonly cacheSize: number;
+}
+
+export function configure(options: PipelineOptions): Configuration {
+  return {
+    project: locateProject(options),
+    params: Object.fromEntries(Object.entries(options.params ?? {}).map(([name, value]) => [name, String(value)])),
+    asOf: asOfOption(options),
+    machine: machineOptions(options),
+    cacheSize: cacheSizeOption(),
+  };
+}

@@ -97,7 +97,7 @@ export class Paths {
   }
 
   /** The folders that the pipeline may use. */
-  get folders(): string[] {
+  get folders(): [root: string, ...extra: string[]] {
     return [this.rules.root, ...this.#extra];
   }
 

@@ -1,4 +1,4 @@
-import { currentIdentity } from '../cache/file-digests.js';
+import { currentIdentity } from '../util/file-identity.js';
 
 /** The files and globs that a run looked at, as they were just before it did. */
 export class WatchList {

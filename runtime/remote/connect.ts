@@ -1,9 +1,11 @@
-// Connects a session to a store, and perhaps to workers. It is loaded only where one is named.
+// Connects a command to a store, and perhaps to workers. It is loaded only where one is named.
 
 import { openBlobStore } from '../cache/blob-store.js';
+import type { FileDigests } from '../cache/file-digests.js';
 import { SharedCache } from '../cache/shared-cache.js';
 import { SharedStore } from '../cache/shared-store.js';
 import { type Diagnostic, fail } from '../diagnostics/diagnostic.js';
+import type { Uses } from '../engine/services.js';
 import type { Emit } from '../events/events.js';
 import type { CommandContext } from '../project/command-context.js';
 import { DURATION_PATTERN, parseDuration } from '../util/duration.js';
@@ -18,11 +20,12 @@ export interface SharingOptions {
   readonly cwd?: string;
 }
 
-export async function share(
-  session: CommandContext,
+export async function connectRemote(
+  context: Pick<CommandContext, 'workDirectory' | 'signal' | 'onClose'>,
+  digests: FileDigests,
   { store: place, queue, queueTimeout = '30s', cwd }: SharingOptions,
   emit: Emit,
-): Promise<void> {
+): Promise<Uses<'sharedCache' | 'workers'>> {
   if (place === undefined)
     fail(
       'usage',
@@ -33,19 +36,17 @@ export async function share(
   if (!new RegExp(DURATION_PATTERN).test(queueTimeout))
     fail('usage', `--queue-timeout ${queueTimeout} is not a duration`, undefined, 'write one such as 30s or 5m');
   const warn = (diagnostic: Diagnostic): void => emit({ type: 'diagnostic', diagnostic });
-  const { state, digests, signal } = session;
+  const { workDirectory: state, signal } = context;
   const store = new SharedStore(await openBlobStore(place, cwd, signal), state, digests, warn);
-  session.sharing = { cache: new SharedCache(store, warn), close: async () => store.close() };
-  if (queue === undefined) return;
+  context.onClose(() => store.close());
+  const sharedCache = new SharedCache(store, warn);
+  if (queue === undefined) return { sharedCache };
   const [{ Dispatcher }, { Coordinator }] = [await import('./queue/dispatcher.js'), await import('./coordinator.js')];
   const dispatcher = await Dispatcher.open(
     queue,
     { waitMs: parseDuration(queueTimeout), onWaiting: (reason) => emit({ type: 'queue-waiting', reason }) },
     signal,
   );
-  session.sharing = {
-    ...session.sharing,
-    workers: new Coordinator(dispatcher, store, state, emit),
-    close: () => dispatcher.close().finally(() => store.close()),
-  };
+  context.onClose(() => dispatcher.close());
+  return { sharedCache, workers: new Coordinator(dispatcher, store, state, emit) };
 }

@@ -5,27 +5,22 @@ import { join } from 'node:path';
 import type { SharedStore } from '../cache/shared-store.js';
 import { Failure, fail } from '../diagnostics/diagnostic.js';
 import { suspend } from '../engine/tasks/deadline.js';
+import type { Identity, JobOrigin, Needs, Workers } from '../engine/workers.js';
 import type { Emit } from '../events/events.js';
 import type { CommandJob, CommandOutcome } from '../executors/command-job.js';
 import type { Jobs } from '../executors/jobs.js';
-import type { Task } from '../plan/plan.js';
 import type { WorkDirectory } from '../project/work-directory.js';
 import { copyToNew } from '../util/copy-file.js';
 import { digestOf } from '../util/digest.js';
 import { allOf } from '../util/promises.js';
 import { ENGINE } from '../util/version.js';
-import type { Needs, Order, StoredFile } from './job.js';
+import type { Order, StoredFile } from './job.js';
 import type { Dispatcher } from './queue/dispatcher.js';
-import { type Identity, MissingObject, mapFiles, type Reply, type Results } from './reply.js';
+import { MissingObject, mapFiles, type Reply, type Results } from './reply.js';
 
 const SENDS_AT_MOST = 4;
 
-export interface TaskContext {
-  readonly task: Pick<Task, 'name' | 'place'>;
-  readonly signal: AbortSignal;
-}
-
-export class Coordinator {
+export class Coordinator implements Workers {
   #withdrawn: Error | undefined;
   readonly #identities = new Map<string, Promise<Identity>>();
 
@@ -39,7 +34,7 @@ export class Coordinator {
   query(
     { body, columns, environment, into }: Jobs['query']['job'],
     how: { oneThread?: boolean; isLarge: boolean },
-    context: TaskContext,
+    origin: JobOrigin,
   ): Promise<Jobs['query']['result']> {
     const { variables, asOf } = environment;
     const order = async (): Promise<Order & { kind: 'query' }> => {
@@ -54,7 +49,7 @@ export class Coordinator {
       const { oneThread = false, isLarge } = how;
       return { kind: 'query', body, columns, variables, asOf, oneThread, isLarge, tables: await allOf(tables) };
     };
-    return this.#send(order, context, async ({ object, rows, warnings }) => {
+    return this.#send(order, origin, async ({ object, rows, warnings }) => {
       await this.#receive(object, into);
       return { rows, warnings };
     });
@@ -63,7 +58,7 @@ export class Coordinator {
   command(
     job: CommandJob,
     needs: Needs & { readonly masked: readonly string[] },
-    context: TaskContext,
+    origin: JobOrigin,
   ): Promise<CommandOutcome> {
     const { argv, env, creates, limits, keepsData, checks } = job;
     const order = async (): Promise<Order & { kind: 'command' }> => {
@@ -81,19 +76,19 @@ export class Coordinator {
         checks,
       };
     };
-    return this.#send(order, context, (outcome) =>
+    return this.#send(order, origin, (outcome) =>
       mapFiles(outcome, (object) => this.#receive(object, this.state.temporaryPath())),
     );
   }
 
   /** With no worker connected, the last answer is reused, so that a run with nothing to do needs none. */
-  identify(needs: Needs, context: TaskContext): Promise<Identity> {
+  identify(needs: Needs, origin: JobOrigin): Promise<Identity> {
     const key = digestOf(['workers', ENGINE, needs]);
     const ask = async (): Promise<Identity> => {
       const known = this.state.read<Identity>(key);
       if (known && !(await this.dispatcher.hasWorkers())) return known;
       const order = async (): Promise<Order & { kind: 'identify' }> => ({ kind: 'identify', ...needs });
-      const identity = await this.#send(order, context, async (result) => result);
+      const identity = await this.#send(order, origin, async (result) => result);
       this.state.write(key, identity);
       return identity;
     };
@@ -134,7 +129,7 @@ export class Coordinator {
   /** What goes wrong with the queue or the store is fixed by sending again, which spends none of the task's retries. */
   async #send<O extends Order, T>(
     prepare: () => Promise<O>,
-    { task, signal }: TaskContext,
+    { task, signal }: JobOrigin,
     take: (result: Results[O['kind']]) => Promise<T>,
   ): Promise<T> {
     const clock = suspend(signal);

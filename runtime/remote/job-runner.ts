@@ -7,26 +7,27 @@ import { promisify } from 'node:util';
 import type { SharedStore } from '../cache/shared-store.js';
 import { diagnosticsOf, fail } from '../diagnostics/diagnostic.js';
 import { Secrets } from '../diagnostics/secrets.js';
+import type { Uses } from '../engine/services.js';
 import { programSetting } from '../engine/tasks/command-setting.js';
-import { Deadline } from '../engine/tasks/deadline.js';
 import { refuseSecretsIn } from '../engine/tasks/secret-scan.js';
-import type { Workspace } from '../engine/workspace.js';
+import type { Identity, Needs } from '../engine/workers.js';
 import type { CommandOutcome } from '../executors/command-job.js';
 import { removeFolder, startOf } from '../executors/sandbox/attempt-folder.js';
 import { findProgram } from '../executors/sandbox/programs.js';
 import { isInside } from '../project/paths.js';
+import { Deadline } from '../util/deadline.js';
 import { environment } from '../util/environment.js';
 import { ignoreErrors } from '../util/owner.js';
 import { allOf } from '../util/promises.js';
-import type { CommandOrder, Needs, QueryOrder, RemoteJob } from './job.js';
-import { type Identity, MissingObject, mapFiles, type Reply, type Results } from './reply.js';
+import type { CommandOrder, QueryOrder, RemoteJob } from './job.js';
+import { MissingObject, mapFiles, type Reply, type Results } from './reply.js';
 import { admit, type WorkerRules } from './worker-policy.js';
 
 const TIMED_OUT = new Error('the task timed out');
 
 export class JobRunner {
   constructor(
-    private readonly workspace: Workspace,
+    private readonly services: Uses<'executors' | 'workDirectory' | 'digests'>,
     private readonly store: SharedStore,
     private readonly rules: WorkerRules,
   ) {}
@@ -35,7 +36,7 @@ export class JobRunner {
   async perform(data: unknown, abandoned: AbortSignal): Promise<Reply> {
     const { worker } = this.rules;
     const deadline = new Deadline(abandoned);
-    const folder = this.workspace.settings.state.temporaryPath();
+    const folder = this.services.workDirectory.temporaryPath();
     let start: number | undefined;
     let secrets = new Secrets([]);
     const ending = (): Pick<Reply, 'worker' | 'elapsedMs' | 'stopped'> => ({
@@ -95,7 +96,12 @@ export class JobRunner {
     );
     const into = join(folder, 'result');
     const job = { body, columns, place, into, environment: { tables, variables, asOf } };
-    const result = await this.workspace.execute('query', job, { oneThread, isLarge, reads: [], signal: begin() });
+    const result = await this.services.executors.execute('query', job, {
+      oneThread,
+      isLarge,
+      reads: [],
+      signal: begin(),
+    });
     return { ...result, object: await this.store.put(into) };
   }
 
@@ -121,7 +127,7 @@ export class JobRunner {
     return programSetting(
       { task, program: { text: program, place }, helpers, machine: `the worker ${this.rules.worker}` },
       find,
-      this.workspace.digests,
+      this.services.digests,
     );
   }
 
@@ -137,7 +143,7 @@ export class JobRunner {
     return {
       program: isOwn ? '' : (await this.#programs(job, needs, folder)).identity,
       secrets: hidden,
-      confined: this.workspace.settings.confined,
+      confined: this.services.executors.machine.confined,
     };
   }
 
@@ -175,7 +181,7 @@ export class JobRunner {
     const secrets = this.#secretsOf(job, order);
     const project = await this.#unpack(order, folder);
     const { start, programs } = await this.#programs(job, order, project);
-    const outcome = await this.workspace.runCommand(
+    const outcome = await this.services.executors.runCommand(
       {
         ...{
           folder: join(folder, 'attempt'),
@@ -194,7 +200,7 @@ export class JobRunner {
           .map(({ at, object }) => ({ from: join(project, at), at, isFolder: object === undefined })),
         visible: [...new Set(programs.flatMap(({ visible }) => visible))],
         searched: programs.flatMap(({ searched }) => searched),
-        hidden: this.workspace.hiddenFolders,
+        hidden: this.services.executors.hiddenFolders,
       },
       { isLarge: false, reads: [], signal: begin() },
       {},

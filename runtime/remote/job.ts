@@ -1,4 +1,5 @@
 // What a coordinator sends a worker. Files travel through the store, and are named by digest. Its JSON Schema is made from these types.
+import type { Needs } from '../engine/workers.js';
 import type { StreamCheck } from '../executors/stream-checks.js';
 import type { Column, Limits, QueryBody, SourceLocation, Variable } from '../plan/plan.js';
 
@@ -20,14 +21,6 @@ export interface QueryOrder {
   readonly asOf: string;
   readonly oneThread: boolean;
   readonly isLarge: boolean;
-}
-
-/** What a command takes from the machine that runs it. Of secrets, only the names travel. */
-export interface Needs {
-  readonly program: string;
-  readonly helpers: readonly string[];
-  readonly secrets: readonly string[];
-  readonly network: boolean;
 }
 
 export interface StoredFile {

@@ -1,15 +1,10 @@
 import type { Diagnostic } from '../diagnostics/diagnostic.js';
+import type { Identity } from '../engine/workers.js';
 import type { CommandOutcome } from '../executors/command-job.js';
 import type { Jobs } from '../executors/jobs.js';
 
 /** An object is not in the store, or is damaged. The message is its digest. */
 export class MissingObject extends Error {}
-
-export interface Identity {
-  readonly program: string;
-  readonly secrets: string;
-  readonly confined: boolean;
-}
 
 /** Where a local result has the path of a file, these have its digest. */
 export interface Results {

@@ -3,22 +3,20 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { hostname, tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { openBlobStore } from '../cache/blob-store.js';
-import { Cache } from '../cache/cache.js';
 import { FileDigests } from '../cache/file-digests.js';
 import { prune } from '../cache/prune.js';
 import { SharedStore } from '../cache/shared-store.js';
 import { policyOf } from '../compiler/policy.js';
 import { type Diagnostic, fail, warning } from '../diagnostics/diagnostic.js';
-import { Secrets } from '../diagnostics/secrets.js';
-import { Deadline } from '../engine/tasks/deadline.js';
-import { Workspace } from '../engine/workspace.js';
+import { Executors } from '../engine/executors.js';
 import { resolveUserPath } from '../project/home.js';
-import { cacheSizeOption, jobsOption, memoryOption, type PipelineOptions } from '../project/options.js';
+import { cacheSizeOption, machineOptions, type PipelineOptions } from '../project/options.js';
 import { Paths, realPath } from '../project/paths.js';
 import { readOrganisation } from '../project/pipeline-files.js';
 import { WorkDirectory } from '../project/work-directory.js';
 import { readPolicy } from '../spec/read-spec.js';
 import { decodeSourceText } from '../spec/source-text.js';
+import { Deadline } from '../util/deadline.js';
 import { configured } from '../util/environment.js';
 import { ignoreErrors } from '../util/owner.js';
 import type { SharingOptions } from './connect.js';
@@ -46,41 +44,23 @@ async function serveJobs(options: WorkerOptions, queue: string, place: string, s
   const { secrets, cwd, onEvent = () => {} } = options;
   const file = readOrganisation(options);
   const policy = file && policyOf(readPolicy(decodeSourceText(file.bytes, file.shown)));
-  const [jobs, cacheSize, worker] = [jobsOption(options), cacheSizeOption(), `${hostname()}:${process.pid}`];
+  const machine = machineOptions(options);
+  const [jobs, cacheSize, worker] = [machine.jobs, cacheSizeOption(), `${hostname()}:${process.pid}`];
   const warn = (diagnostic: Diagnostic): void => onEvent({ type: 'diagnostic', diagnostic });
   // The jobs in hand outlive the signal that ends the worker.
   const { signal: never } = new Deadline(undefined);
   const { signal = never } = options;
   const digests = new FileDigests(state, never);
-  const cache = new Cache(state, digests, false);
-  const { root } = state.layout;
-  const workspace = new Workspace(
-    {
-      ...{
-        state,
-        jobs,
-        memory: memoryOption(options),
-        signal: never,
-        confined: options.noSandbox !== true,
-        trial: false,
-        variables: [],
-        asOf: '',
-        secrets: new Secrets([]),
-      },
-      paths: new Paths({
-        root: realPath(resolveUserPath('.', cwd)),
-        shownRoot: dirname(root),
-        extra: [],
-        organisation: undefined,
-        variables: [],
-        unset: [],
-      }),
-      openGateway: () => fail('worker-refused', 'a worker calls no models'),
-    },
-    { digests, sourceCache: cache, taskCache: cache },
-  );
+  const paths = new Paths({
+    root: realPath(resolveUserPath('.', cwd)),
+    shownRoot: dirname(state.layout.root),
+    extra: [],
+    variables: [],
+    unset: [],
+  });
+  const executors = new Executors(machine, paths, state, digests, never);
   const store = new SharedStore(await openBlobStore(place, cwd, never), state, digests, warn);
-  const workshop = new JobRunner(workspace, store, { worker, policy, secrets });
+  const workshop = new JobRunner({ executors, workDirectory: state, digests }, store, { worker, policy, secrets });
   let [inHand, prunedAt] = [0, Date.now()];
   const perform = async (data: unknown, abandoned: AbortSignal): Promise<unknown> => {
     const { task, order } = (data ?? {}) as Partial<RemoteJob>;
@@ -124,7 +104,7 @@ async function serveJobs(options: WorkerOptions, queue: string, place: string, s
   } catch (thrown) {
     if (!signal.aborted) throw thrown;
   } finally {
-    await workspace.close();
+    await executors.close();
     store.close();
   }
 }

@@ -1,17 +1,18 @@
 // Runs two plans on the same data, publishing nothing, and compares the rows of each task.
+
 import { existsSync, readFileSync } from 'node:fs';
 import { reachable } from '../compiler/graph.js';
-import { type Diagnostic, fail, warning } from '../diagnostics/diagnostic.js';
+import { asWarning, type Diagnostic, fail, warning } from '../diagnostics/diagnostic.js';
 import { type Input, ONE_ROW_GROUP } from '../engine/input.js';
-import { computeAll } from '../engine/tasks/work-for.js';
+import { runForResults } from '../engine/runner.js';
 import type { RowDifferences } from '../executors/jobs.js';
+import type { Engines } from '../loader/engines.js';
 import type { LoadedPlan } from '../loader/load-plan.js';
 import type { Lock } from '../lock/lock.js';
 import { entriesOf, type Fields, fieldOf, listOf } from '../plan/definition.js';
 import { findNamed } from '../plan/names.js';
 import type { Column, Task, Variable } from '../plan/plan.js';
-import { readsOf } from '../plan/reads.js';
-import type { CommandContext } from '../project/command-context.js';
+import { variablesNeeded } from '../plan/reads.js';
 import { scriptDigest } from '../util/digest.js';
 
 export interface DataChange extends RowDifferences {
@@ -23,13 +24,11 @@ export interface DataChange extends RowDifferences {
 }
 
 function valuesFor(side: LoadedPlan, other: LoadedPlan | undefined): Variable[] {
-  return side.workspace.settings.variables.map((variable) => {
+  return side.services.variables.map((variable) => {
     const { name } = variable;
     if (!side.unset.includes(name)) return variable;
-    const borrowed = other?.unset.includes(name)
-      ? undefined
-      : findNamed(other?.workspace.settings.variables ?? [], name);
-    const isRead = side.plan.tasks.some(({ body }) => readsOf(body).variables.includes(name));
+    const borrowed = other?.unset.includes(name) ? undefined : findNamed(other?.services.variables ?? [], name);
+    const isRead = variablesNeeded(side.plan.tasks).includes(name);
     if (!borrowed && isRead)
       fail(
         'missing-param',
@@ -42,14 +41,14 @@ function valuesFor(side: LoadedPlan, other: LoadedPlan | undefined): Variable[] 
 }
 
 /** The tasks that can run. A side has only the digest of a script, so one that differs on disk is not that side's. */
-async function runnable({ plan, definitions, workspace }: LoadedPlan, diagnostics: Diagnostic[]): Promise<Task[]> {
+async function runnable({ plan, definitions, services }: LoadedPlan, diagnostics: Diagnostic[]): Promise<Task[]> {
   const lost = new Set<string>();
   for (const task of plan.tasks) {
     const scripts = entriesOf(
       definitions.find(({ kind, name }) => kind === 'task' && name === task.name)?.fields.scripts,
     );
     const isOwn = ([path, digest]: (typeof scripts)[number]): boolean => {
-      const real = workspace.settings.paths.confine(path, undefined);
+      const real = services.paths.confine(path, undefined);
       return existsSync(real) && scriptDigest(readFileSync(real)) === digest;
     };
     const other = task.body.kind === 'command' ? scripts.find((script) => !isOwn(script)) : undefined;
@@ -62,7 +61,7 @@ async function runnable({ plan, definitions, workspace }: LoadedPlan, diagnostic
           'check out the other version in a folder of its own, and name both specs',
         ),
       );
-    if (other || readsOf(task.body).tables.some((name) => lost.has(name))) lost.add(task.name);
+    if (other || task.dependsOn.some((name) => lost.has(name))) lost.add(task.name);
   }
   return plan.tasks.filter(({ name }) => !lost.has(name));
 }
@@ -70,26 +69,30 @@ async function runnable({ plan, definitions, workspace }: LoadedPlan, diagnostic
 async function results(
   side: LoadedPlan,
   other: LoadedPlan | undefined,
-  session: CommandContext,
+  engines: Engines,
   diagnostics: Diagnostic[],
-): Promise<Map<string, Input>> {
+): Promise<{ tables: Map<string, Input>; warnings: readonly Diagnostic[] }> {
   const variables = valuesFor(side, other);
-  const { sources, workspace } = session.reopen(side, variables);
+  const { sources, services } = engines.reopen(side, variables);
   await sources.expect(side.plan.sources);
-  const inputs = new Map<string, Input>();
-  for (const source of side.plan.sources) inputs.set(source.name, await sources.input(source));
-  workspace.declared.exclude(side.plan.outputs);
+  const inputs = await sources.inputs(side.plan.sources);
+  services.declaredFiles.exclude(side.plan.outputs);
   const tasks = await runnable(side, diagnostics);
   const needed = reachable(
     tasks.filter(({ columns }) => columns.length > 0).map(({ name }) => name),
-    (name) => tasks.filter((task) => task.name === name).flatMap(({ body }) => readsOf(body).tables),
+    (name) => tasks.filter((task) => task.name === name).flatMap(({ dependsOn }) => dependsOn),
   );
-  await computeAll(
-    tasks.filter(({ name }) => needed.has(name)),
-    { inputs, variables, asOf: session.asOf },
-    workspace,
+  const context = { inputs, variables, asOf: services.asOf };
+  const due = tasks.filter(({ name }) => needed.has(name));
+  const {
+    inputs: tables,
+    refusals,
+    warnings,
+  } = await runForResults(due, context, services, { failedAssertions: 'warn' });
+  diagnostics.push(
+    ...refusals.map((each) => asWarning(each, `the rows of ${each.task} and of what reads it are not compared`)),
   );
-  return inputs;
+  return { tables, warnings };
 }
 
 /** The columns of the first `unique` assertion that both results have. */
@@ -101,17 +104,23 @@ function keyOf(definitions: readonly (Fields | undefined)[], shared: readonly Co
 }
 
 export async function diffData(
-  session: CommandContext,
+  engines: Engines,
   was: LoadedPlan | undefined,
   now: LoadedPlan,
   lock: Lock,
   diagnostics: Diagnostic[],
 ): Promise<DataChange[]> {
-  const after = await results(now, was, session, diagnostics);
-  const before = was ? await results(was, now, session, diagnostics) : new Map<string, Input>();
-  const { workspace } = session.reopen(now, []);
+  const leftOut: Diagnostic[] = [];
+  const { tables: after, warnings } = await results(now, was, engines, leftOut);
+  const before = was ? (await results(was, now, engines, leftOut)).tables : new Map<string, Input>();
+  // What both sides say is said once, at its place in the newer.
+  diagnostics.push(
+    ...warnings,
+    ...leftOut.filter(({ message }, at) => leftOut.findIndex((each) => each.message === message) === at),
+  );
+  const { services } = engines.reopen(now, []);
   for (const input of [...before.values(), ...after.values()])
-    for (const { path } of input.direct) workspace.readableFiles.add(path);
+    for (const { path } of input.direct) services.executors.readableFiles.add(path);
   const changes: DataChange[] = [];
   const sides = [
     [was, before],
@@ -140,7 +149,7 @@ export async function diffData(
       isLarge: sizes.rows_before + sizes.rows_after > ONE_ROW_GROUP,
       reads: inputs.flatMap((input) => input?.direct ?? []),
     };
-    const differences = await workspace.execute('compare', { before: old, after: current, key }, demand);
+    const differences = await services.executors.execute('compare', { before: old, after: current, key }, demand);
     if (differences.added + differences.removed + differences.changed > 0)
       changes.push({ task, key, ...sizes, ...differences });
   }

@@ -1,11 +1,11 @@
 import { collect, type Diagnostic, fail } from '../diagnostics/diagnostic.js';
 import { suggest } from '../diagnostics/wording.js';
+import type { Engines } from '../loader/engines.js';
 import { driftWarnings, identify, type LoadedPlan, loadPlan, requireLock } from '../loader/load-plan.js';
 import { diffLocks, type PlanDiff, suspects, type TracedTask, traced } from '../lock/diff.js';
 import { type Lock, lockOf } from '../lock/lock.js';
 import { standInFor } from '../lock/pending.js';
 import { findNamed } from '../plan/names.js';
-import type { CommandContext } from '../project/command-context.js';
 import { filesAtRef } from '../project/git.js';
 import { locateProject, type Outcome, type PipelineOptions } from '../project/options.js';
 import { type PipelineFiles, type ReadFile, readPipelineFiles } from '../project/pipeline-files.js';
@@ -34,23 +34,23 @@ export interface DiffReport extends Outcome, PlanDiff {
 
 /** Keeps one answer for each file and purpose, so that a repeated diff loads neither YAML nor DuckDB. */
 async function remembered<T>(
-  session: CommandContext,
+  engines: Engines,
   purpose: string,
   file: ReadFile,
   detail: unknown,
   work: () => Promise<T>,
 ): Promise<T> {
   const [slot, question] = [digestOf([purpose, file.path]), digestOf([ENGINE, identify(file), detail])];
-  const stored = session.state.read<{ question: string; answer: T }>(slot);
+  const stored = engines.context.workDirectory.read<{ question: string; answer: T }>(slot);
   if (stored?.question === question) return stored.answer;
   const answer = await work();
-  session.state.write(slot, { question, answer });
+  engines.context.workDirectory.write(slot, { question, answer });
   return answer;
 }
 
-function lockIn(session: CommandContext, file: ReadFile): Promise<Lock> {
+function lockIn(engines: Engines, file: ReadFile): Promise<Lock> {
   return remembered(
-    session,
+    engines,
     'lock',
     file,
     null,
@@ -59,8 +59,8 @@ function lockIn(session: CommandContext, file: ReadFile): Promise<Lock> {
 }
 
 /** Compiles only the named tasks of a lock, against the columns that it pins for the rest. One that fails is left out. */
-function tracedIn(session: CommandContext, subject: PipelineFiles, names: readonly string[]): Promise<TracedTask[]> {
-  return remembered(session, 'lineage', subject.file, [names, session.params], async () => {
+function tracedIn(engines: Engines, subject: PipelineFiles, names: readonly string[]): Promise<TracedTask[]> {
+  return remembered(engines, 'lineage', subject.file, [names, engines.context.configuration.params], async () => {
     const { compileWith, parseLock } = await import('../loader/compile-plan.js');
     const { spec, lock } = parseLock(subject.file);
     const wanted = new Set(names);
@@ -83,38 +83,37 @@ function tracedIn(session: CommandContext, subject: PipelineFiles, names: readon
     const given = lock.filter(
       ({ definition: { kind, name } }) => kind === 'source' || (kind === 'task' && !wanted.has(name)),
     );
-    const ingredients = {
+    const inputs = {
       spec: { ...spec, sources: [], tasks },
       problems: [],
       pinned: lock,
       given,
-      refresh: undefined,
     };
-    const made = await collect([], () => compileWith(session, subject, { toRun: false, compared: true }, ingredients));
-    return made?.compilation.plan.tasks.map(traced) ?? [];
+    const compiled = await collect([], () => compileWith(engines, subject, { toRun: false, compared: true }, inputs));
+    return compiled?.compilation.plan.tasks.map(traced) ?? [];
   });
 }
 
 /** The older side, which is absent where a git ref has no such spec. */
-function olderSubject(session: CommandContext, { from, against, cwd }: DiffOptions): PipelineFiles | undefined {
+function olderSubject(engines: Engines, { from, against, cwd }: DiffOptions): PipelineFiles | undefined {
   if (from !== undefined && against !== undefined)
     fail('usage', '--against names the older side, so only one file can be given', undefined, 'drop one of the two');
   if (from !== undefined) return readPipelineFiles(locateProject({ spec: from, cwd }).spec);
-  if (!session.subject.spec)
+  if (!engines.context.files.spec)
     fail(
       'usage',
-      `${session.subject.file.shown} is a lock, and there is nothing to compare it with`,
+      `${engines.context.files.file.shown} is a lock, and there is nothing to compare it with`,
       undefined,
       'name two files',
     );
-  if (against !== undefined) return filesAtRef(against, session.subject);
-  const lock = requireLock(session.subject);
+  if (against !== undefined) return filesAtRef(against, engines.context.files);
+  const lock = requireLock(engines.context.files);
   return { file: lock, lock };
 }
 
-function checkParams(session: CommandContext, locks: readonly Lock[]): void {
+function checkParams(engines: Engines, locks: readonly Lock[]): void {
   const declared = locks.flat().flatMap(({ definition }) => (definition.kind === 'param' ? definition : []));
-  const unknown = Object.keys(session.params).find((name) => !findNamed(declared, name));
+  const unknown = Object.keys(engines.context.configuration.params).find((name) => !findNamed(declared, name));
   if (unknown !== undefined)
     fail(
       'unknown-param',
@@ -128,32 +127,32 @@ function checkParams(session: CommandContext, locks: readonly Lock[]): void {
     );
 }
 
-export async function diffPlans(session: CommandContext, options: DiffOptions): Promise<DiffReport> {
-  const found = olderSubject(session, options);
+export async function diffPlans(engines: Engines, options: DiffOptions): Promise<DiffReport> {
+  const found = olderSubject(engines, options);
   // A spec without a lock borrows the other side's pins, so that both read their sources alike.
-  const older = found && { ...found, lock: found.lock ?? session.subject.lock };
-  const newer = { ...session.subject, lock: session.subject.lock ?? found?.lock };
+  const older = found && { ...found, lock: found.lock ?? engines.context.files.lock };
+  const newer = { ...engines.context.files, lock: engines.context.files.lock ?? found?.lock };
   const toRun = options.data ?? false;
   const lockFor = (subject: PipelineFiles, loaded: LoadedPlan | undefined): Promise<Lock> | Lock =>
-    subject.spec && loaded ? lockOf(loaded.definitions, loaded.plan) : lockIn(session, subject.file);
+    subject.spec && loaded ? lockOf(loaded.definitions, loaded.plan) : lockIn(engines, subject.file);
 
-  const now = await loadPlan(session, { toRun: toRun && newer.spec !== undefined, compared: true }, newer);
+  const now = await loadPlan(engines, { toRun: toRun && newer.spec !== undefined, compared: true }, newer);
   // A lock holds no defaults, so it runs with the values of the other side.
   const was =
     older && (older.spec || toRun)
-      ? await loadPlan(session, { toRun: toRun && older.spec !== undefined, compared: true }, older)
+      ? await loadPlan(engines, { toRun: toRun && older.spec !== undefined, compared: true }, older)
       : undefined;
   const before = older ? await lockFor(older, was) : [];
   const { lock: after, tasks: unplanned } = standInFor(now.pending, await lockFor(newer, now), before);
-  checkParams(session, [before, after]);
+  checkParams(engines, [before, after]);
 
   const tasks = [...now.plan.tasks.map(traced), ...unplanned];
   const names = suspects(before, after, tasks);
   const oldTasks =
-    was?.plan.tasks.map(traced) ?? (older && names.length > 0 ? await tracedIn(session, older, names) : []);
+    was?.plan.tasks.map(traced) ?? (older && names.length > 0 ? await tracedIn(engines, older, names) : []);
   const planDiff = diffLocks(before, after, oldTasks, tasks);
   const diagnostics: Diagnostic[] = [...now.warnings, ...(newer.spec ? await driftWarnings(now) : [])];
-  const data = toRun ? await diffData(session, was, now, after, diagnostics) : undefined;
+  const data = toRun ? await diffData(engines, was, now, after, diagnostics) : undefined;
   const differs = planDiff.changes.length > 0 || (data?.length ?? 0) > 0;
   const from = older?.file.shown ?? `${options.against}, which has no such pipeline`;
   return { from, to: newer.file.shown, ...planDiff, data, exit_code: options.exitCode && differs ? 3 : 0, diagnostics };

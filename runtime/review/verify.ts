@@ -3,13 +3,14 @@
 import { readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { type Diagnostic, diagnosticsOf, error, fail, warning } from '../diagnostics/diagnostic.js';
-import { REHEARSAL, runPlan } from '../engine/run.js';
+import { runPlan } from '../engine/run-plan.js';
 import type { OpenGateway } from '../engine/tasks/gateway.js';
 import type { EventBody, ProgramCall, RunEvent } from '../events/events.js';
 import { auditKey, isSignedWith } from '../history/chain.js';
 import { type ChangedInput, type Comparison, changedFiles, compareResults, filesRead } from '../history/comparison.js';
 import type { WholeTrace } from '../history/read-trace.js';
 import { recordedCalls } from '../history/recorded-calls.js';
+import { Engines } from '../loader/engines.js';
 import { loadPlan } from '../loader/load-plan.js';
 import { restoredParams } from '../loader/secret-params.js';
 import { withoutTasks } from '../plan/narrow.js';
@@ -102,13 +103,10 @@ export async function verify(
   };
   const openGateway: OpenGateway = async (wanted) =>
     (await import('../models/proxy/task-gateway.js')).replayingGateway(wanted, repliesOf(wanted.task) ?? []);
-  const session = new CommandContext({ ...options, params, asOf: started.as_of }, true, {
-    subject,
-    isBlind: true,
-    openGateway,
-  });
+  const context = new CommandContext({ ...options, params, asOf: started.as_of }, { mode: 'verify', files: subject });
+  const engines = new Engines(context, { openGateway });
   const again: EventBody[] = [];
-  const emit = (event: EventBody): void => void again.push(session.secrets.maskAll(event));
+  const emit = (event: EventBody): void => void again.push(context.secrets.maskAll(event));
   const conclude = (changed: readonly ChangedInput[]): Verification => {
     const help = 'the run can be repeated only with the inputs that it had';
     for (const { path, reader, change } of changed)
@@ -132,38 +130,30 @@ export async function verify(
     // A changed file may keep the plan from compiling, so the files are looked at first.
     const changed: ChangedInput[] = [];
     for (const { reader, path, digest, isFile } of filesRead(events)) {
-      const now = isFile ? await session.digests.digestOf(resolve(project.root, path)) : digest;
+      const now = isFile ? await engines.digests.digestOf(resolve(project.root, path)) : digest;
       if (now !== digest) changed.push({ reader, path, change: now === undefined ? 'removed' : 'changed' });
     }
     if (changed.length > 0) return conclude(changed);
-    const { plan, targets, sources, workspace } = await loadPlan(session, {
+    const loaded = await loadPlan(engines, {
       select: recorded?.select ?? ready.tasks.map(({ name }) => name),
       toRun: true,
     });
-    await runPlan(
-      repeatable(plan, events, (task) => repliesOf(task) !== undefined),
-      targets,
-      sources,
-      workspace,
-      {
-        ...REHEARSAL,
-        force: true,
-        retries: session.retryBudget(plan.budget),
-        emit,
+    const plan = repeatable(loaded.plan, events, (task) => repliesOf(task) !== undefined);
+    await runPlan({ ...loaded, plan }, { kind: 'no-publish' }, { force: true, keepGoing: true, emit }).catch(
+      (thrown: unknown) => {
+        // A run that failed on its sources fails the same way again, and a new file under a glob may do so too.
+        const isExplained =
+          changedFiles(events, again).length > 0 ||
+          events.some(
+            (event) =>
+              event.type === 'diagnostic' &&
+              event.diagnostic.message === context.secrets.maskAll(diagnosticsOf(thrown))[0]?.message,
+          );
+        if (!isExplained || context.signal.aborted) throw thrown;
       },
-    ).catch((thrown: unknown) => {
-      // A run that failed on its sources fails the same way again, and a new file under a glob may do so too.
-      const isExplained =
-        changedFiles(events, again).length > 0 ||
-        events.some(
-          (event) =>
-            event.type === 'diagnostic' &&
-            event.diagnostic.message === session.secrets.maskAll(diagnosticsOf(thrown))[0]?.message,
-        );
-      if (!isExplained || session.signal.aborted) throw thrown;
-    });
+    );
     return conclude(changedFiles(events, again));
   } finally {
-    await session.close();
+    await context.close();
   }
 }

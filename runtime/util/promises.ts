@@ -13,3 +13,9 @@ export async function allOf<T>(promises: readonly Promise<T>[]): Promise<T[]> {
     return outcome.value;
   });
 }
+
+/** Lets a signal that came while the thread was busy be delivered, and throws if one has. */
+export async function checkSignal(signal: AbortSignal): Promise<void> {
+  await new Promise((resolve) => setImmediate(resolve));
+  signal.throwIfAborted();
+}

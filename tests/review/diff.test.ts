@@ -6,11 +6,11 @@ import { Project, SALES } from '../support/project.js';
 const FILES = { 'sales.csv': SALES, 'regions.csv': 'region,name\neu,Europe\nus,States\n' };
 const specOf = (tasks, rest) => ({ sources: { sales: 'sales.csv', regions: 'regions.csv' }, tasks, ...rest });
 
-async function changed(before, after, { was, is, ...options } = {}) {
+async function changed(before, after, { was, is, warns = [], ...options } = {}) {
   const project = new Project(FILES).spec(specOf(before, was));
   expect((await lock({ cwd: project.dir })).diagnostics).toEqual([]);
   const report = await diff({ cwd: project.spec(specOf({ ...before, ...after }, is ?? was)).dir, ...options });
-  expect(report.diagnostics).toEqual([]);
+  expect(report.diagnostics).toMatchObject(warns);
   return { ...report, project, of: Object.fromEntries(report.changes.map((change) => [change.task, change])) };
 }
 
@@ -242,7 +242,7 @@ describe('--data', () => {
     const { data } = await changed(
       { t: values("(1, 'a'), (2, 'b'), (null, 'c'), (3, 'x')", unique) },
       { t: values("(1, null), (2, 'b'), (2, 'z'), (null, 'd')", unique) },
-      { data: true },
+      { data: true, warns: [{ severity: 'warning', message: 't: unique k: 2 rows fail' }] },
     );
     expect(data).toMatchObject([
       { key: ['k'], added: 1, removed: 1, changed: 2, changed_columns: [{ name: 'v', rows: 2 }] },

@@ -34,8 +34,8 @@ export function orderOf({ sensitivity }: Expression): NonNullable<AssignOptions[
 /** What a chain needs to turn a column's values into columns. */
 export interface ValueFinder {
   pinned(key: string, tables: readonly string[]): PinnedValues | undefined;
-  /** Runs a query on the real data, and gives its first column as text. */
-  evaluate(query: Query, place: SourceLocation): Promise<string[]>;
+  /** The first column of a query on the real data, as text. Until that is known, it ends this pass over the task. */
+  valuesOf(query: Query, place: SourceLocation): readonly string[];
 }
 
 export class Chain extends Scope {

@@ -19,14 +19,14 @@ function spreadValue(text: string, column: Column): SpreadValue {
   return { text, sql: `CAST(${literal(text)} AS ${column.type})` };
 }
 
-async function inData(chain: Chain, column: Column, kept: readonly string[]): Promise<string[]> {
+async function inData(chain: Chain, column: Column, kept: readonly string[]): Promise<readonly string[]> {
   const name = ident(column.name);
   const most = LIMITS.spreadColumns;
   const alsoKept =
     kept.length > 0 ? ` UNION SELECT unnest([${kept.map((text) => spreadValue(text, column).sql).join(', ')}])` : '';
   const distinct = (input: string): string =>
     `(SELECT DISTINCT ${name} AS value FROM ${input} WHERE ${name} IS NOT NULL${alsoKept} ORDER BY 1 LIMIT ${most + 1})`;
-  const texts = await chain.finder.evaluate(
+  const texts = chain.finder.valuesOf(
     chain.over((input) => `SELECT CAST(value AS VARCHAR) FROM ${distinct(input)}`),
     chain.op.place,
   );

@@ -2,12 +2,14 @@
 
 import type { Emit } from '../../events/events.js';
 import type { Output } from '../../plan/plan.js';
+import type { Paths } from '../../project/paths.js';
+import { checkSignal } from '../../util/promises.js';
 import type { Input } from '../input.js';
+import type { Uses } from '../services.js';
 import { type Delivery, isForDatabase } from '../sources/databases.js';
-import type { Workspace } from '../workspace.js';
 import type { AppendLog } from './append-log.js';
 import { publish } from './publish.js';
-import { type Staged, stageBundle, stageDelivery } from './staging.js';
+import { type OutputServices, type Staged, stageBundle, stageDelivery } from './staging.js';
 import type { Target } from './targets.js';
 
 export interface PassedRun {
@@ -23,49 +25,49 @@ export interface PassedRun {
 
 const NO_TRANSACTIONS = { transactions: [], commit: async (): Promise<void> => {} };
 
-export function announceFiles(staged: readonly Staged[], workspace: Workspace, emit: Emit): void {
+export function announceFiles(staged: readonly Staged[], paths: Paths, emit: Emit): void {
   for (const { target, file, digest } of staged)
     emit({
       type: 'output-published',
       task: target.output.task,
-      path: workspace.settings.paths.portable(target.path),
+      path: paths.portable(target.path),
       status: file ? 'written' : 'unchanged',
       digest,
     });
 }
 
-async function stageAll({ targets, results, staged }: PassedRun, workspace: Workspace): Promise<Staged[]> {
+async function stageAll({ targets, results, staged }: PassedRun, services: OutputServices): Promise<Staged[]> {
   const all = new Map(staged);
   const bundled = targets.filter(({ part }) => part !== undefined);
   for (const path of new Set(bundled.map((target) => target.path))) {
     const members = bundled
       .filter((target) => target.path === path)
       .map((target) => [target, results.get(target.output.task) as Input] as const);
-    for (const each of await stageBundle(members, workspace)) all.set(each.target, each);
+    for (const each of await stageBundle(members, services)) all.set(each.target, each);
   }
   return targets.flatMap((target) => all.get(target) ?? []);
 }
 
-export async function publishRun(run: PassedRun, workspace: Workspace, emit: Emit): Promise<void> {
-  const files = await stageAll(run, workspace);
+export async function publishRun(run: PassedRun, services: OutputServices & Uses<'signal'>, emit: Emit): Promise<void> {
+  const files = await stageAll(run, services);
   const deliveries: Delivery[] = [];
   for (const output of run.outputs.filter(isForDatabase)) {
     const result = run.results.get(output.task);
-    if (result) deliveries.push(await stageDelivery(output, result, workspace));
+    if (result) deliveries.push(await stageDelivery(output, result, services));
   }
   const databases =
     deliveries.length > 0
-      ? new (await import('./transactions.js')).Transactions(run.appends, run.key, workspace.settings.signal)
+      ? new (await import('./transactions.js')).Transactions(run.appends, run.key, services.signal)
       : undefined;
   try {
     await databases?.write(deliveries);
-    await workspace.requireNoSignal();
-    await publish(files, databases ?? NO_TRANSACTIONS, workspace.settings, (path) => workspace.digests.digestOf(path));
+    await checkSignal(services.signal);
+    await publish(files, databases ?? NO_TRANSACTIONS, services);
   } finally {
     databases?.close();
   }
   for (const diagnostic of databases?.warnings ?? []) emit({ type: 'diagnostic', diagnostic });
-  announceFiles(files, workspace, emit);
+  announceFiles(files, services.paths, emit);
   for (const delivery of deliveries) {
     const { output, digest } = delivery;
     const status = databases?.alreadyAppended.has(delivery) ? 'unchanged' : 'written';

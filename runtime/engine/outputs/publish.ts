@@ -2,12 +2,12 @@
 import { chmodSync, copyFileSync, existsSync, linkSync, mkdirSync, renameSync, rmSync, statSync } from 'node:fs';
 import { dirname, relative } from 'node:path';
 import { fail, systemReason } from '../../diagnostics/diagnostic.js';
-import type { Paths } from '../../project/paths.js';
-import { uniqueName, type WorkDirectory } from '../../project/work-directory.js';
+import { uniqueName } from '../../project/work-directory.js';
 import { ignoreErrors } from '../../util/owner.js';
+import type { Uses } from '../services.js';
 import { flush, writeRecord } from './durable.js';
 import { type Journal, type RecordedTransaction, removeJournal, type Swap, swapsOf } from './journal.js';
-import { type DigestOf, type Hold, holdSharedFile } from './shared-files.js';
+import { type Hold, holdSharedFile } from './shared-files.js';
 import type { Staged } from './staging.js';
 
 /** Transactions that have written their tables, and wait to commit. */
@@ -53,12 +53,10 @@ function missingFolders(targets: readonly string[]): string[] {
 export async function publish(
   outputs: readonly Staged[],
   { transactions, commit }: PendingCommit,
-  { paths, state }: { readonly paths: Paths; readonly state: WorkDirectory },
-  digestOf: DigestOf,
+  { paths, workDirectory: { layout }, digests }: Uses<'paths' | 'workDirectory' | 'digests'>,
 ): Promise<void> {
   const staged = [...new Map(outputs.filter(({ file }) => file).map((each) => [each.target.path, each])).values()];
   if (staged.length === 0) return commit();
-  const { layout } = state;
   const targets = staged.map(({ target }) => target.path);
   const folders = new Set(targets.map(dirname));
   const portable = (path: string): string => relative(layout.root, path);
@@ -83,7 +81,9 @@ export async function publish(
       const { path, output } = target;
       if (shared)
         holds.push(
-          await holdSharedFile({ path, shown: paths.shown(path), place: output.path.place, shared }, digestOf),
+          await holdSharedFile({ path, shown: paths.shown(path), place: output.path.place, shared }, (each) =>
+            digests.digestOf(each),
+          ),
         );
     }
     if (transactions.length > 0) writeRecord(layout.journal, { ...journal, transactions }, 'flushed');

@@ -4,6 +4,7 @@ import { createReadStream, existsSync, renameSync, rmSync } from 'node:fs';
 import { basename } from 'node:path';
 import { asWarning, collect, type Diagnostic, warning } from '../../diagnostics/diagnostic.js';
 import { listed } from '../../diagnostics/wording.js';
+import { tryProjectLock } from '../../project/project-lock.js';
 import type { WorkDirectoryLayout } from '../../project/work-directory.js';
 import { readJournal, removeJournal, type Swap, swapsOf } from './journal.js';
 import { holdSharedFile } from './shared-files.js';
@@ -61,4 +62,10 @@ export async function recoverPublish(layout: WorkDirectoryLayout, ifUnknown: 'un
       (each): Diagnostic => ({ ...asWarning(each, 'one of its files is left out'), code: 'publish-recovered' }),
     ),
   ];
+}
+
+/** For a command that only looks, and so waits for no other. */
+export async function recoverIfIdle(layout: WorkDirectoryLayout): Promise<void> {
+  const release = existsSync(layout.journal) && tryProjectLock(layout);
+  if (typeof release === 'function') await recoverPublish(layout, 'wait').finally(release);
 }

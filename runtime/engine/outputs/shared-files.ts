@@ -1,8 +1,8 @@
 // A workbook or a DuckDB file is published as a changed copy, so what another program writes meanwhile would be lost.
 import { existsSync } from 'node:fs';
-import { currentIdentity } from '../../cache/file-digests.js';
 import { fail } from '../../diagnostics/diagnostic.js';
 import type { SourceLocation } from '../../plan/plan.js';
+import { currentIdentity } from '../../util/file-identity.js';
 import type { SharedFile } from './journal.js';
 
 export interface SharedTarget {

@@ -7,10 +7,12 @@ import { digestOf } from '../../util/digest.js';
 import { allOf } from '../../util/promises.js';
 import { ENGINE } from '../../util/version.js';
 import { type Input, ONE_ROW_GROUP } from '../input.js';
+import type { Uses } from '../services.js';
 import type { Delivery } from '../sources/databases.js';
-import type { Workspace } from '../workspace.js';
 import type { SharedFile } from './journal.js';
 import type { Target } from './targets.js';
+
+export type OutputServices = Uses<'paths' | 'workDirectory' | 'digests' | 'executors' | 'taskCache'>;
 
 export interface Staged {
   readonly target: Target;
@@ -26,15 +28,14 @@ export async function writeTable(
   options: WriteOptions & { readonly format: Format },
   gzip: boolean,
   place: SourceLocation,
-  workspace: Workspace,
-  signal?: AbortSignal,
+  services: OutputServices,
 ): Promise<string> {
   const table = await result.load();
-  const into = workspace.settings.state.temporaryPath();
-  await workspace.execute(
+  const into = services.workDirectory.temporaryPath();
+  await services.executors.execute(
     'write',
     { table, options, gzip, place, into },
-    { isLarge: table.rows > ONE_ROW_GROUP, reads: result.direct, signal },
+    { isLarge: table.rows > ONE_ROW_GROUP, reads: result.direct },
   );
   return into;
 }
@@ -44,15 +45,15 @@ type Member = readonly [Target, Input];
 async function writeBundle(
   members: readonly Member[],
   base: string | undefined,
-  workspace: Workspace,
+  services: OutputServices,
 ): Promise<string> {
   const [[{ table, output }]] = members as [Member];
-  const { state, paths } = workspace.settings;
+  const { workDirectory, paths } = services;
   const parts = await allOf(
     members.map(async ([{ part = '' }, result]) => ({ name: part, table: await result.load() })),
   );
   const reads = members.flatMap(([, result]) => result.direct);
-  const into = state.temporaryPath();
+  const into = workDirectory.temporaryPath();
   const job = {
     format: table?.options.format as 'xlsx' | 'duckdb',
     parts,
@@ -60,16 +61,16 @@ async function writeBundle(
     place: output.path.place,
     into,
   };
-  await workspace.execute('bundle', job, {
+  await services.executors.execute('bundle', job, {
     isLarge: true,
-    reads: base ? [...reads, await workspace.digests.stamp(base)] : reads,
+    reads: base ? [...reads, await services.digests.stamp(base)] : reads,
   });
   return into;
 }
 
 /** Writes aside a workbook or database, which holds the results of all these tasks. */
-export async function stageBundle(members: readonly Member[], workspace: Workspace): Promise<Staged[]> {
-  const { taskCache, digests, settings } = workspace;
+export async function stageBundle(members: readonly Member[], services: OutputServices): Promise<Staged[]> {
+  const { taskCache, digests, paths } = services;
   const [[{ path, table, mirrored }]] = members as [Member];
   const key = digestOf([
     'bundle',
@@ -82,8 +83,8 @@ export async function stageBundle(members: readonly Member[], workspace: Workspa
   if (present !== undefined && taskCache.get<string>(key) === present)
     return members.map(([target]) => ({ target, digest: present }));
   const isDatabase = table?.options.format === 'duckdb';
-  if (isDatabase) requireCheckpoint(path, settings.paths.shown(path));
-  const file = await writeBundle(members, existsSync(path) ? path : undefined, workspace);
+  if (isDatabase) requireCheckpoint(path, paths.shown(path));
+  const file = await writeBundle(members, existsSync(path) ? path : undefined, services);
   const { digest } = await digests.stamp(file);
   taskCache.put(key, digest);
   const shared: SharedFile = { format: isDatabase ? 'duckdb' : 'xlsx', digest: present ?? null };
@@ -93,16 +94,16 @@ export async function stageBundle(members: readonly Member[], workspace: Workspa
 export async function stageDelivery(
   output: Delivery['output'],
   result: Input,
-  workspace: Workspace,
+  services: OutputServices,
 ): Promise<Delivery> {
   const table = await result.load();
-  const file = workspace.settings.state.temporaryPath();
-  await workspace.execute(
+  const file = services.workDirectory.temporaryPath();
+  await services.executors.execute(
     'forCopy',
     { table, place: output.path.place, into: file },
     { isLarge: table.rows > ONE_ROW_GROUP, reads: result.direct },
   );
-  return { output, columns: table.columns, file, digest: (await workspace.digests.stamp(file)).digest };
+  return { output, columns: table.columns, file, digest: (await services.digests.stamp(file)).digest };
 }
 
 /** The object of the cache that is the target's content, where the task made a file rather than a table. */
@@ -116,32 +117,27 @@ function objectFor(
 }
 
 /** A new file with the target's content. */
-export async function fileFor(
-  target: Target,
-  result: Input,
-  workspace: Workspace,
-  signal?: AbortSignal,
-): Promise<string> {
-  if (target.part !== undefined) return writeBundle([[target, result]], undefined, workspace);
+export async function fileFor(target: Target, result: Input, services: OutputServices): Promise<string> {
+  if (target.part !== undefined) return writeBundle([[target, result]], undefined, services);
   if (target.table)
-    return writeTable(result, target.table.options, target.table.gzip, target.output.path.place, workspace, signal);
+    return writeTable(result, target.table.options, target.table.gzip, target.output.path.place, services);
   const made = objectFor(target, result);
   if (!made) throw new Error(`${target.output.task} made nothing for ${target.mirrored}`);
-  const into = workspace.settings.state.temporaryPath();
-  copyToNew(workspace.taskCache.pathOf(made.object), into);
+  const into = services.workDirectory.temporaryPath();
+  copyToNew(services.taskCache.pathOf(made.object), into);
   // The state folder was made under the user's umask, so its mode is what a new file should have.
-  chmodSync(into, statSync(workspace.settings.state.scratch).mode & (made.executable ? 0o777 : 0o666));
+  chmodSync(into, statSync(services.workDirectory.scratch).mode & (made.executable ? 0o777 : 0o666));
   return into;
 }
 
 /** Writes an output aside. One that was deleted or edited since the last run is written again. */
-export async function stage(target: Target, result: Input, workspace: Workspace, signal: AbortSignal): Promise<Staged> {
-  const { taskCache, digests } = workspace;
+export async function stage(target: Target, result: Input, services: OutputServices): Promise<Staged> {
+  const { taskCache, digests } = services;
   const key = digestOf(['output', ENGINE, result.digest, target.table, target.mirrored]);
   const present = await digests.digestOf(target.path);
   const expected = target.table ? taskCache.get<string>(key) : objectFor(target, result)?.object;
   if (present !== undefined && expected === present) return { target, digest: present };
-  const file = await fileFor(target, result, workspace, signal);
+  const file = await fileFor(target, result, services);
   const { digest } = await digests.stamp(file);
   if (target.table) taskCache.put(key, digest);
   return digest === present ? { target, digest } : { target, digest, file };

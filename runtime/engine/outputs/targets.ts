@@ -5,8 +5,8 @@ import { collect, type Diagnostic, fail } from '../../diagnostics/diagnostic.js'
 import { formatOf } from '../../formats/format.js';
 import type { Format, Output, SourceDeclaration, WriteOptions } from '../../plan/plan.js';
 import { foldPath as fold, isBucketPath, isInside, kindOfPath, matcherOf, type Paths } from '../../project/paths.js';
+import type { Uses } from '../services.js';
 import { checkDatabaseOutputs } from '../sources/databases.js';
-import type { Workspace } from '../workspace.js';
 
 export interface Target {
   readonly output: Output;
@@ -89,14 +89,12 @@ export interface Protected {
   readonly files: readonly string[];
 }
 
-/** An output whose path needs a parameter that has no value is passed over: it was reported if it matters. */
 export async function resolveTargets(
   outputs: readonly Output[],
   kept: Protected,
-  workspace: Workspace,
+  { paths, workDirectory, executors }: Uses<'paths' | 'workDirectory' | 'executors'>,
   diagnostics: Diagnostic[],
 ): Promise<Target[]> {
-  const { paths, state } = workspace.settings;
   const claims: { name: string; has: (path: string) => boolean }[] = [];
   for (const source of outputs.length > 0 ? kept.sources.filter(({ postgres }) => !postgres) : []) {
     const has = await collect([], () => claimOf(source, paths));
@@ -113,13 +111,13 @@ export async function resolveTargets(
     const conflict = (what: string, help = 'give the output another path'): never =>
       fail('output-conflict', `the output ${text} ${what}`, place, help);
     const source = claims.find(({ has }) => has(path));
-    if (source || workspace.readableFiles.has(path))
+    if (source || executors.readableFiles.has(path))
       conflict(
         `would be a file of ${source ? `the source ${source.name}` : 'a source'}`,
         'write it elsewhere, and read a task by its name',
       );
     if (kept.files.includes(path)) conflict('would overwrite a file of the pipeline');
-    if (isInside(state.layout.root, path) || /(^|\/)\.git(\/|$)/i.test(paths.portable(path)))
+    if (isInside(workDirectory.layout.root, path) || /(^|\/)\.git(\/|$)/i.test(paths.portable(path)))
       conflict("is in forge's or git's own folder");
     const kind = kindOfPath(path);
     if (kind === 'folder' || kind === 'other') conflict('is not a file');
@@ -160,7 +158,7 @@ export async function resolveTargets(
     const problems: Diagnostic[] = [];
     const target = await collect(problems, () => resolve(output));
     if (target) targets.push(target);
-    diagnostics.push(...problems.filter(({ code }) => code !== 'missing-param' || !workspace.settings.trial));
+    diagnostics.push(...problems);
   }
   return targets;
 }

@@ -8,17 +8,17 @@ import type { SourceDeclaration } from '../../plan/plan.js';
 import { compareText, digestOf } from '../../util/digest.js';
 import { environment } from '../../util/environment.js';
 import { allOf } from '../../util/promises.js';
-import type { Workspace } from '../workspace.js';
+import type { Uses } from '../services.js';
 
 const DOWNLOADS_AT_ONCE = 8;
 
 export async function locateObjects(
   url: string,
   { path: { place }, options }: SourceDeclaration,
-  { settings }: Workspace,
+  { paths, signal }: Uses<'paths' | 'signal'>,
 ): Promise<LocatedFile[]> {
   const fixed = url.replace(/[*?[{].*/s, '');
-  const owner = settings.paths.refusalOfBucket(url);
+  const owner = paths.refusalOfBucket(url);
   if (owner)
     fail(
       'policy-denied',
@@ -26,7 +26,7 @@ export async function locateObjects(
       place,
       `it needs paths: [${fixed.replace(/(?<!\/)\/[^/]*$/, '')}]`,
     );
-  const [bucket, prefix] = await Bucket.open(fixed, 'source-invalid', settings.signal, place);
+  const [bucket, prefix] = await Bucket.open(fixed, 'source-invalid', signal, place);
   try {
     const root = `s3://${bucket.name}/`;
     const isMatch =
@@ -53,15 +53,15 @@ export async function locateObjects(
 export async function downloadObjects(
   located: readonly LocatedFile[],
   { path: { place } }: SourceDeclaration,
-  { sourceCache: cache, settings }: Workspace,
+  { sourceCache: cache, signal, workDirectory }: Uses<'sourceCache' | 'signal' | 'workDirectory'>,
 ): Promise<LocatedFile[]> {
-  const [bucket] = await Bucket.open(located[0]?.shown ?? '', 'source-invalid', settings.signal, place);
+  const [bucket] = await Bucket.open(located[0]?.shown ?? '', 'source-invalid', signal, place);
   const endpoint = environment().AWS_ENDPOINT_URL_S3 ?? environment().AWS_ENDPOINT_URL;
   const copy = async (file: LocatedFile): Promise<LocatedFile> => {
     const key = digestOf(['download', endpoint, file.shown, file.etag]);
     let object = file.etag ? cache.get<string>(key) : undefined;
     if (!object || !(await cache.isIntact(object))) {
-      const into = settings.state.temporaryPath();
+      const into = workDirectory.temporaryPath();
       if (!(await bucket.download(file.shown.slice(`s3://${bucket.name}/`.length), into, file.etag || undefined)))
         fail('input-changed', `${file.shown} was removed while it was being read`, place);
       object = await cache.adopt(into);

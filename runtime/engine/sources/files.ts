@@ -8,7 +8,7 @@ import type { LocatedFile } from '../../formats/format.js';
 import { formatOf, type InputFile } from '../../formats/format.js';
 import type { PostgresSource, SourceDeclaration, SourceLocation } from '../../plan/plan.js';
 import { isBucketPath, kindOfPath, type Paths } from '../../project/paths.js';
-import type { Workspace } from '../workspace.js';
+import type { Uses } from '../services.js';
 import { addressIn } from './databases.js';
 
 export type SourceFile = LocatedFile & InputFile & FileStamp;
@@ -35,16 +35,19 @@ function requireFile(path: string, text: string, place: SourceLocation): void {
 }
 
 /** A source's files, in order. None is opened. */
-export async function locateFiles(source: SourceDeclaration, workspace: Workspace): Promise<LocatedFile[]> {
+export async function locateFiles(
+  source: SourceDeclaration,
+  services: Uses<'paths' | 'signal'>,
+): Promise<LocatedFile[]> {
   const { path: template, options, postgres } = source;
-  const { paths } = workspace.settings;
+  const { paths } = services;
   const { place } = template;
   if (postgres) {
     addressIn(postgres.env, place, 'source-missing');
     return [];
   }
   const text = await paths.render(template);
-  if (isBucketPath(text)) return (await import('./bucket-files.js')).locateObjects(text, source, workspace);
+  if (isBucketPath(text)) return (await import('./bucket-files.js')).locateObjects(text, source, services);
   const glob = paths.globOf(text, place);
   // Excel keeps a file such as ~$sales.xlsx beside a workbook that is open.
   const names = glob ? (await paths.matches(glob)).filter((name) => !basename(name).startsWith('~$')) : [text];
@@ -58,16 +61,16 @@ export async function locateFiles(source: SourceDeclaration, workspace: Workspac
 }
 
 /** The files as they are now. */
-export async function snapshotFiles(
+export async function stampFiles(
   located: readonly LocatedFile[],
   { path: { place } }: SourceDeclaration,
-  { digests, settings }: Workspace,
+  { digests, signal, workDirectory }: Uses<'digests' | 'signal' | 'workDirectory'>,
 ): Promise<SourceFile[]> {
   const files: SourceFile[] = [];
   for (const file of located) {
     if (file.format === 'duckdb') requireCheckpoint(file.path, file.shown);
-    const snapshot = await digests.stamp(file.path).catch((thrown: unknown) => {
-      settings.signal.throwIfAborted();
+    const stamp = await digests.stamp(file.path).catch((thrown: unknown) => {
+      signal.throwIfAborted();
       return fail(
         'source-invalid',
         `cannot read ${file.shown}: ${systemReason(thrown)}`,
@@ -75,7 +78,7 @@ export async function snapshotFiles(
         'check its permissions',
       );
     });
-    files.push({ ...file, ...snapshot, spare: settings.state.temporaryPath() });
+    files.push({ ...file, ...stamp, spare: workDirectory.temporaryPath() });
   }
   return files;
 }
@@ -84,14 +87,14 @@ export async function snapshotFiles(
 export async function fetchRows(
   source: SourceDeclaration,
   postgres: PostgresSource,
-  workspace: Workspace,
+  services: Uses<'databases' | 'digests' | 'signal' | 'workDirectory'>,
 ): Promise<SourceFile[]> {
-  const path = workspace.settings.state.temporaryPath();
-  const dump = await workspace.databases.dump(postgres, source.path.place, path);
-  return snapshotFiles(
+  const path = services.workDirectory.temporaryPath();
+  const dump = await services.databases.dump(postgres, source.path.place, path);
+  return stampFiles(
     [{ path, shown: `postgres:${postgres.table ?? source.name}`, format: 'postgres', gzip: false, dump }],
     source,
-    workspace,
+    services,
   );
 }
 

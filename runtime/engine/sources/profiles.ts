@@ -11,7 +11,8 @@ import { RESERVED_PREFIX } from '../../sql/quote.js';
 import { digestOf } from '../../util/digest.js';
 import { allOf } from '../../util/promises.js';
 import { ENGINE } from '../../util/version.js';
-import type { Demand, Workspace } from '../workspace.js';
+import type { Demand } from '../executors.js';
+import type { Uses } from '../services.js';
 import type { SourceFile } from './files.js';
 
 export const LARGE_FILE_BYTES = 8 * 1024 * 1024;
@@ -22,7 +23,7 @@ export class SourceProfiles {
   constructor(
     private readonly source: SourceDeclaration,
     readonly files: readonly SourceFile[],
-    private readonly workspace: Workspace,
+    private readonly services: Uses<'executors' | 'sourceCache' | 'taskCache'>,
   ) {}
 
   keyOf(job: string, { digest, format, gzip }: SourceFile, detail: unknown): string {
@@ -31,14 +32,14 @@ export class SourceProfiles {
 
   /** One for each file, with the spelling of each column decided. */
   async all(settled: KnownColumns): Promise<Profile[]> {
-    const { files, source, workspace } = this;
+    const { files, source, services } = this;
     const typed = settled.typed.map(({ name, type }) => ({ name, type }));
     const question = { ...settled, typed };
     const asked = digestOf(question);
     const profiles = await allOf(
       files.map((file) =>
         this.#remember(this.keyOf('profile', file, asked), () =>
-          workspace.execute('profile', { file, options: source.options, settled: question }, demandOf(file)),
+          services.executors.execute('profile', { file, options: source.options, settled: question }, demandOf(file)),
         ),
       ),
     );
@@ -122,10 +123,10 @@ export class SourceProfiles {
   }
 
   /** One warning, for the decisions that could be wrong, unless a run has given that very one before. */
-  news(profiles: readonly Profile[]): Diagnostic[] {
+  newDecisions(profiles: readonly Profile[]): Diagnostic[] {
     const {
       source: { name, path },
-      workspace: { taskCache },
+      services: { taskCache },
     } = this;
     const decisions = this.explain(profiles, true);
     const key = digestOf(['said', name, decisions]);
@@ -139,22 +140,22 @@ export class SourceProfiles {
       ),
     ];
     const shown = decisions.length > 6 ? [...decisions.slice(0, 5), `and ${decisions.length - 5} more`] : decisions;
-    const mend = options.length > 0 ? `; where that is wrong, set the source's ${listed(options)}` : '';
+    const fix = options.length > 0 ? `; where that is wrong, set the source's ${listed(options)}` : '';
     return [
       warning(
         'source-decided',
         `${name}: ${shown.join('; ')}`,
         path.place,
-        `\`forge show ${name}\` explains how it is read${mend}`,
+        `\`forge show ${name}\` explains how it is read${fix}`,
       ),
     ];
   }
 
   async #remember<T>(key: string, work: () => Promise<T>): Promise<T> {
-    const known = this.workspace.sourceCache.get<T>(key);
+    const known = this.services.sourceCache.get<T>(key);
     if (known) return known;
     const value = await work();
-    this.workspace.sourceCache.put(key, value);
+    this.services.sourceCache.put(key, value);
     return value;
   }
 
@@ -164,7 +165,11 @@ export class SourceProfiles {
       const finding = profile.findings.find((each) => findings.includes(each));
       if (!finding) return [];
       return this.#remember(this.keyOf('digits', file, finding), () =>
-        this.workspace.execute('digits', { file, options: this.source.options, profile, finding }, demandOf(file)),
+        this.services.executors.execute(
+          'digits',
+          { file, options: this.source.options, profile, finding },
+          demandOf(file),
+        ),
       );
     });
     return decimalFor(await allOf(measures));

@@ -8,43 +8,47 @@ import type { Column, Source, SourceColumns, SourceDeclaration } from '../../pla
 import { digestOf } from '../../util/digest.js';
 import { allOf, once } from '../../util/promises.js';
 import { type Input, ONE_ROW_GROUP } from '../input.js';
-import type { Workspace } from '../workspace.js';
+import type { Uses } from '../services.js';
 import { databaseWarnings } from './database-warnings.js';
 import { checkDrift } from './drift.js';
-import { fetchRows, labelOf, locateFiles, type SourceFile, snapshotFiles } from './files.js';
+import { fetchRows, labelOf, locateFiles, type SourceFile, stampFiles } from './files.js';
 import { demandOf, SourceProfiles } from './profiles.js';
 
 export interface SourceInput extends Input {
   readonly warnings: readonly Diagnostic[];
   /** What was decided about the files, if no run has said so yet. */
-  news(): Diagnostic[];
+  newDecisions(): Diagnostic[];
 }
 
 const settledIn = ({ pinned, columns, declared }: Source): KnownColumns =>
   pinned ? { typed: columns, only: true } : { typed: declared };
 const spellingsIn = ({ findings }: Profile): unknown => findings.map(({ spelling }) => spelling ?? null);
 
+type SourceServices = Uses<
+  'paths' | 'signal' | 'workDirectory' | 'digests' | 'databases' | 'executors' | 'sourceCache' | 'taskCache'
+>;
+
 export class Sources {
   readonly #located = new Map<string, Promise<LocatedFile[]>>();
   readonly #files = new Map<string, Promise<SourceFile[]>>();
 
-  constructor(private readonly workspace: Workspace) {}
+  constructor(private readonly services: SourceServices) {}
 
   /** Finds the files of all, so that DuckDB can be given just those. Failures surface where a source is used. */
   async expect(sources: readonly SourceDeclaration[]): Promise<void> {
     for (const source of sources) {
       for (const { path, format, etag } of await this.locate(source).catch(() => [])) {
         if (etag !== undefined) continue;
-        this.workspace.readableFiles.add(path);
+        this.services.executors.readableFiles.add(path);
         if (format === 'duckdb')
           for (const log of ['wal', 'wal.checkpoint', 'wal.recovery'])
-            this.workspace.readableFiles.add(`${path}.${log}`);
+            this.services.executors.readableFiles.add(`${path}.${log}`);
       }
     }
   }
 
   locate(source: SourceDeclaration): Promise<LocatedFile[]> {
-    const located = this.#located.get(source.name) ?? locateFiles(source, this.workspace);
+    const located = this.#located.get(source.name) ?? locateFiles(source, this.services);
     this.#located.set(source.name, located);
     return located;
   }
@@ -53,13 +57,13 @@ export class Sources {
     const files =
       this.#files.get(source.name) ??
       this.locate(source).then(async (located) => {
-        const { workspace } = this;
-        if (source.postgres) return fetchRows(source, source.postgres, workspace);
+        const { services } = this;
+        if (source.postgres) return fetchRows(source, source.postgres, services);
         const local =
           located[0]?.etag === undefined
             ? located
-            : await (await import('./bucket-files.js')).downloadObjects(located, source, workspace);
-        return snapshotFiles(local, source, workspace);
+            : await (await import('./bucket-files.js')).downloadObjects(located, source, services);
+        return stampFiles(local, source, services);
       });
     this.#files.set(source.name, files);
     return files;
@@ -76,8 +80,14 @@ export class Sources {
     return known.explain(await known.all({ ...settledIn(source), wary: true }));
   }
 
+  async inputs(sources: readonly Source[]): Promise<Map<string, Input>> {
+    const inputs = new Map<string, Input>();
+    for (const source of sources) inputs.set(source.name, await this.input(source));
+    return inputs;
+  }
+
   /** Fails where the files lack a pinned column, and warns of new ones. */
-  async input(source: Source, hasOneReader = false): Promise<SourceInput> {
+  async input(source: Source, readers: 'one' | 'many' = 'many'): Promise<SourceInput> {
     const known = await this.#profiles(source);
     const { files } = known;
     const profiles = await known.all(settledIn(source));
@@ -128,7 +138,7 @@ export class Sources {
         !profile ||
         profile.dialect?.untidy !== false ||
         !demandOf(file).isLarge ||
-        this.workspace.sourceCache.get(keyOf(file, profile))
+        this.services.sourceCache.get(keyOf(file, profile))
       )
         return undefined;
       return {
@@ -144,7 +154,7 @@ export class Sources {
     };
     return {
       digest,
-      stream: hasOneReader ? stream : undefined,
+      stream: readers === 'one' ? stream : undefined,
       direct: inPlace ? files : [],
       load: once(() => load([...files.keys()])),
       parts: () =>
@@ -157,16 +167,16 @@ export class Sources {
           },
         ]),
       warnings,
-      news: () => known.news(profiles),
+      newDecisions: () => known.newDecisions(profiles),
     };
   }
 
   async #profiles(source: SourceDeclaration): Promise<SourceProfiles> {
-    return new SourceProfiles(source, await this.files(source), this.workspace);
+    return new SourceProfiles(source, await this.files(source), this.services);
   }
 
   #nameOf(file: SourceFile): string {
-    return labelOf(file, this.workspace.settings.paths);
+    return labelOf(file, this.services.paths);
   }
 
   #rowsOf(file: SourceFile, profile: Profile, { columns, declared, pinned, options }: Source): FileRows {
@@ -184,12 +194,12 @@ export class Sources {
     profile: Profile,
     source: Source,
   ): Promise<{ path: string; rows: number }> {
-    const { sourceCache: cache, settings } = this.workspace;
+    const { sourceCache: cache, workDirectory } = this.services;
     let entry = cache.get<{ object: string; rows: number }>(key);
     if (!entry || !(await cache.isIntact(entry.object))) {
-      const into = settings.state.temporaryPath();
+      const into = workDirectory.temporaryPath();
       const job = { ...this.#rowsOf(file, profile, source), place: source.path.place, into };
-      const { rows } = await this.workspace.execute('ingest', job, demandOf(file));
+      const { rows } = await this.services.executors.execute('ingest', job, demandOf(file));
       entry = { object: await cache.adopt(into), rows };
       cache.put(key, entry);
     }

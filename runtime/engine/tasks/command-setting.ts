@@ -6,11 +6,11 @@ import { fail } from '../../diagnostics/diagnostic.js';
 import type { Program } from '../../executors/sandbox/programs.js';
 import type { CommandBody, PathTemplate, Task } from '../../plan/plan.js';
 import { expandHome } from '../../project/home.js';
-import type { Needs } from '../../remote/job.js';
 import { digestOf } from '../../util/digest.js';
 import { environment } from '../../util/environment.js';
-import type { Workspace } from '../workspace.js';
-import type { Declared, Identified } from './declared-files.js';
+import type { Uses } from '../services.js';
+import type { Needs } from '../workers.js';
+import type { Declared, DeclaredFiles, Identified } from './declared-files.js';
 import type { Fingerprint } from './fingerprint.js';
 
 export interface CommandSetting {
@@ -26,9 +26,9 @@ export interface CommandSetting {
 }
 
 /** Each path once, and none that lies in a declared folder. */
-export async function declaredFiles(
+export async function findDeclared(
   { files, needs }: Pick<CommandBody, 'files' | 'needs'>,
-  { declared }: Workspace,
+  declared: DeclaredFiles,
 ): Promise<Declared[]> {
   const all: Declared[] = [];
   for (const template of files)
@@ -92,20 +92,21 @@ export async function programSetting(
   return { start: program.isInstalled ? program.path : text, programs, identity: digestOf(identities) };
 }
 
-export async function commandSetting(task: Task, body: CommandBody, workspace: Workspace): Promise<CommandSetting> {
-  const {
-    workers,
-    hiddenFolders: hidden,
-    settings: { confined, signal },
-  } = workspace;
+export async function commandSetting(
+  task: Task,
+  body: CommandBody,
+  services: Uses<'workers' | 'executors' | 'declaredFiles' | 'digests' | 'signal'>,
+): Promise<CommandSetting> {
+  const { workers, executors, signal } = services;
+  const hidden = executors.hiddenFolders;
   const text = expandHome(body.program.text, '.', body.program.place);
   const isRelative = text.includes('/') && !isAbsolute(text);
-  const isScript = isRelative && (await workspace.program(text))?.isInstalled === false;
-  const declared = await declaredFiles(
+  const isScript = isRelative && (await executors.program(text))?.isInstalled === false;
+  const declared = await findDeclared(
     { files: [...body.files, ...(isScript ? [body.program] : [])], needs: body.needs },
-    workspace,
+    services.declaredFiles,
   );
-  const files = await Promise.all(declared.map((each) => workspace.declared.identify(each)));
+  const files = await Promise.all(declared.map((each) => services.declaredFiles.identify(each)));
   const fingerprintWith = (program: string, secrets: string, sandbox: string): CommandSetting['fingerprint'] => ({
     files: files.map(({ at, digest }) => [at, digest] as const),
     setting: [
@@ -141,13 +142,17 @@ export async function commandSetting(task: Task, body: CommandBody, workspace: W
     helpers: body.helpers,
     machine: 'this machine',
   };
-  const { identity, ...programs } = await programSetting(wanted, (name) => workspace.program(name), workspace.digests);
+  const { identity, ...programs } = await programSetting(wanted, (name) => executors.program(name), services.digests);
   const secrets = secretsOf(body);
   return {
     ...programs,
     files,
     secrets,
     hidden,
-    fingerprint: fingerprintWith(identity, secrets.length > 0 ? digestOf(secrets) : '', String(confined)),
+    fingerprint: fingerprintWith(
+      identity,
+      secrets.length > 0 ? digestOf(secrets) : '',
+      String(executors.machine.confined),
+    ),
   };
 }

@@ -6,8 +6,8 @@ import { listed, quoted } from '../../diagnostics/wording.js';
 import type { InputFile } from '../../formats/format.js';
 import { findNamed } from '../../plan/names.js';
 import type { ReadOptions, Task } from '../../plan/plan.js';
+import type { Uses } from '../services.js';
 import { LARGE_FILE_BYTES } from '../sources/profiles.js';
-import type { Workspace } from '../workspace.js';
 
 /** A program's output is taken as it stands: nothing about it is guessed. */
 const EXACT: ReadOptions = { delimiter: ',', header: true, skip: 0, encoding: 'utf-8', exact: true };
@@ -16,7 +16,7 @@ export async function storeOutput(
   task: Task,
   path: string,
   format: 'csv' | 'jsonl',
-  workspace: Workspace,
+  services: Uses<'executors' | 'workDirectory' | 'taskCache'>,
   signal: AbortSignal | undefined,
 ): Promise<{ object: string; rows: number }> {
   const { name, columns, place } = task;
@@ -26,12 +26,12 @@ export async function storeOutput(
     format,
     gzip: false,
     bytes: statSync(path).size,
-    spare: workspace.settings.state.temporaryPath(),
+    spare: services.workDirectory.temporaryPath(),
   };
   const demand = { isLarge: file.bytes > LARGE_FILE_BYTES, reads: [], signal };
   const help = 'print just the table on standard output, with the columns declared; logs go to standard error';
   try {
-    const profile = await workspace.execute(
+    const profile = await services.executors.execute(
       'profile',
       { file, options: EXACT, settled: { typed: [], only: true } },
       demand,
@@ -43,14 +43,14 @@ export async function storeOutput(
       some.length > 0 ? `${fault} ${listed(some.map((each) => quoted(each.name)))}` : [],
     );
     if (faults.length > 0) fail('output-unfit', `its standard output ${faults.join(', and ')}`, place);
-    const into = workspace.settings.state.temporaryPath();
+    const into = services.workDirectory.temporaryPath();
     const declared = columns.map((column) => ({ ...column, basis: 'declared' as const }));
-    const { rows } = await workspace.execute(
+    const { rows } = await services.executors.execute(
       'ingest',
       { file, options: EXACT, profile, columns: declared, place, into },
       demand,
     );
-    return { object: await workspace.taskCache.adopt(into), rows };
+    return { object: await services.taskCache.adopt(into), rows };
   } catch (thrown) {
     if (!(thrown instanceof Failure) || signal?.aborted) throw thrown;
     throw new Failure(

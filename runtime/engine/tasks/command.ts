@@ -18,7 +18,7 @@ import { once } from '../../util/promises.js';
 import { type Context, type Input, ONE_ROW_GROUP } from '../input.js';
 import { fileFor, writeTable } from '../outputs/staging.js';
 import { targetOf } from '../outputs/targets.js';
-import type { Workspace } from '../workspace.js';
+import type { Services } from '../services.js';
 import type { CommandSetting } from './command-setting.js';
 import { storeOutput } from './command-table.js';
 import { launch } from './launch.js';
@@ -70,10 +70,10 @@ export class CommandWork extends Work<Entry> {
   constructor(
     task: Task,
     context: Context,
-    workspace: Workspace,
+    services: Services,
     private readonly setting: CommandSetting,
   ) {
-    super(task, context, workspace, setting.fingerprint);
+    super(task, context, services, setting.fingerprint);
     this.#body = task.body as CommandBody;
   }
 
@@ -95,15 +95,15 @@ export class CommandWork extends Work<Entry> {
   }
 
   async compute({ number, signal, emit, onOutput }: Attempt): Promise<Result> {
-    const { task, workspace } = this;
+    const { task, services } = this;
     const prepared = await this.#job();
     const job = {
       ...prepared,
-      folder: workspace.settings.state.temporaryPath(),
+      folder: services.workDirectory.temporaryPath(),
       env: [...prepared.env, ['FORGE_ATTEMPT', String(number)] as const],
     };
     const demand = { isLarge: false, reads: this.setting.files.flatMap(({ snapshots }) => snapshots), signal };
-    const { outcome, refusals } = await launch(task, job, this.setting, demand, workspace, onOutput);
+    const { outcome, refusals } = await launch(task, job, this.setting, demand, services, onOutput);
     const { exitCode, sandbox, tails } = outcome;
     const argv = [this.#body.program.text, ...job.argv.slice(1)];
     emit?.({
@@ -154,7 +154,7 @@ export class CommandWork extends Work<Entry> {
   }
 
   #result({ exitCode, stdout, stderr, data = stdout, verdicts, table, created, story }: Entry): Result {
-    const { taskCache } = this.workspace;
+    const { taskCache } = this.services;
     const { columns } = this.task;
     const load: Input['load'] = table
       ? async () => ({
@@ -178,8 +178,8 @@ export class CommandWork extends Work<Entry> {
   }
 
   async #entryOf(outcome: CommandOutcome, story: readonly string[], signal: AbortSignal | undefined): Promise<Entry> {
-    const { task, workspace } = this;
-    const { taskCache } = workspace;
+    const { task, services } = this;
+    const { taskCache } = services;
     const { limits, program, creates, stdout: format } = this.#body;
     const { exitCode, breach } = outcome;
     if (breach) {
@@ -223,7 +223,7 @@ export class CommandWork extends Work<Entry> {
     if (absent.length > 0) throw new Failure(absent);
     const table =
       format && isUsable
-        ? await storeOutput(task, outcome.data ?? outcome.stdout, format, workspace, signal)
+        ? await storeOutput(task, outcome.data ?? outcome.stdout, format, services, signal)
         : undefined;
     const created = [];
     for (const { path, file, executable = false } of outcome.created)
@@ -237,14 +237,14 @@ export class CommandWork extends Work<Entry> {
       verdicts: outcome.verdicts,
       table,
       created,
-      story: workspace.secrets.maskAll(story),
+      story: services.secrets.maskAll(story),
     };
   }
 
   /** What every attempt shares. */
   async #prepare(): Promise<Omit<CommandJob, 'folder'>> {
-    const { workspace, setting } = this;
-    const { paths } = workspace.settings;
+    const { services, setting } = this;
+    const { paths } = services;
     const { args, env, inputs, inputFormat, needs, creates, limits, network, keepsData } = this.#body;
     const results = new Map(this.bindings.inputs);
     const files = setting.files
@@ -255,7 +255,7 @@ export class CommandWork extends Work<Entry> {
       const at = `.inputs/${/^\w[\w.-]*$/.test(name) ? name : `@${index + 1}`}.${inputFormat}`;
       inputPaths.push([name, at]);
       files.push({
-        from: await writeTable(results.get(name) as Input, { format: inputFormat }, false, this.task.place, workspace),
+        from: await writeTable(results.get(name) as Input, { format: inputFormat }, false, this.task.place, services),
         at,
         isFolder: false,
       });
@@ -264,7 +264,7 @@ export class CommandWork extends Work<Entry> {
       for (const output of outputs) {
         const target = await targetOf(output, paths);
         files.push({
-          from: await fileFor(target, results.get(task) as Input, workspace),
+          from: await fileFor(target, results.get(task) as Input, services),
           at: target.mirrored,
           isFolder: false,
         });
@@ -273,7 +273,7 @@ export class CommandWork extends Work<Entry> {
     const { script } = this.#body;
     const scriptArgs = script ? [`.plan/${script.name}`, ...inputPaths.map(([, path]) => path)] : [];
     if (script) {
-      const from = workspace.settings.state.temporaryPath();
+      const from = services.workDirectory.temporaryPath();
       writeFileSync(from, script.text);
       files.push({ from, at: `.plan/${script.name}`, isFolder: false });
     }
@@ -284,7 +284,7 @@ export class CommandWork extends Work<Entry> {
       argv: [setting.start, ...scriptArgs, ...(await Promise.all(args.map(filled)))],
       env: await Promise.all(env.map(async ([name, value]) => [name, await filled(value)] as const)),
       secrets: setting.secrets,
-      masked: workspace.secrets.values,
+      masked: services.secrets.values,
       files: [...new Map(files.map((file) => [file.at, file])).values()],
       creates: await Promise.all(
         creates.map(async (template) => paths.mirrored(await paths.withValues(variables).render(template))),

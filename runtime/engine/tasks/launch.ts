@@ -4,7 +4,8 @@ import { createReadStream } from 'node:fs';
 import type { Diagnostic } from '../../diagnostics/diagnostic.js';
 import type { CommandJob, CommandOutcome, OnOutput } from '../../executors/command-job.js';
 import type { CommandBody, Task } from '../../plan/plan.js';
-import type { Demand, Workspace } from '../workspace.js';
+import type { Demand } from '../executors.js';
+import type { Uses } from '../services.js';
 import type { CommandSetting } from './command-setting.js';
 import { refuseSecretsIn } from './secret-scan.js';
 
@@ -14,13 +15,13 @@ export async function launch(
   job: CommandJob,
   { remote }: CommandSetting,
   demand: Demand,
-  workspace: Workspace,
+  services: Uses<'workers' | 'executors' | 'secrets' | 'secretNames' | 'openGateway'>,
   onOutput: OnOutput | undefined,
 ): Promise<{ outcome: CommandOutcome; refusals: readonly Diagnostic[] }> {
-  const { workers, settings } = workspace;
+  const { workers, executors, secretNames, openGateway } = services;
   if (remote && workers) {
-    const outcome = await workspace.reading(demand, (signal) =>
-      workers.command(job, { ...remote, masked: settings.secretNames ?? [] }, { task, signal }),
+    const outcome = await executors.reading(demand, (signal) =>
+      workers.command(job, { ...remote, masked: secretNames }, { task, signal }),
     );
     for (const stream of onOutput ? (['stdout', 'stderr'] as const) : [])
       for await (const text of createReadStream(outcome[stream], 'utf8')) onOutput?.(stream, text);
@@ -28,13 +29,13 @@ export async function launch(
   }
   const { models: providers } = task.body as CommandBody;
   const models = providers && { providers, pass: randomBytes(16).toString('hex') };
-  const gateway = models && (await settings.openGateway({ task: task.name, ...models }));
+  const gateway = models && (await openGateway({ task: task.name, ...models }));
   let refusals: readonly Diagnostic[] = [];
-  const outcome = await workspace
+  const outcome = await executors
     .runCommand({ ...job, models }, demand, { onOutput, onModelConnection: gateway?.accept })
     .finally(async () => {
       refusals = (await gateway?.close()) ?? [];
     });
-  if (workers) await refuseSecretsIn(outcome, workspace.secrets, task.name, task.place);
+  if (workers) await refuseSecretsIn(outcome, services.secrets, task.name, task.place);
   return { outcome, refusals };
 }

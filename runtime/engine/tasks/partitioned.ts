@@ -5,10 +5,10 @@ import type { Task } from '../../plan/plan.js';
 import { digestOf } from '../../util/digest.js';
 import { allOf } from '../../util/promises.js';
 import type { Context } from '../input.js';
-import { schedule } from '../scheduler.js';
-import type { Workspace } from '../workspace.js';
+import { schedule, widthFor } from '../scheduler.js';
+import type { Services } from '../services.js';
 import { suspend, taskDeadline } from './deadline.js';
-import type { Attempt, Result, Workable } from './work.js';
+import type { Attempt, Result, TaskWork } from './work.js';
 
 /** The task as it is for one file. */
 export function partOf(task: Task, path: string): Task {
@@ -35,18 +35,18 @@ export function partContexts({ partition = '' }: Task, context: Context): [path:
   );
 }
 
-export class PartitionedWork implements Workable {
-  readonly #done = new Map<Workable, Result>();
+export class PartitionedWork implements TaskWork {
+  readonly #done = new Map<TaskWork, Result>();
 
   /** `whole` is the same task over all the files, which only explains why it runs. */
   constructor(
     private readonly task: Task,
-    private readonly whole: Workable,
-    private readonly parts: readonly (readonly [path: string, work: Workable])[],
-    private readonly workspace: Workspace,
+    private readonly whole: TaskWork,
+    private readonly parts: readonly (readonly [path: string, work: TaskWork])[],
+    private readonly services: Services,
   ) {}
 
-  get fingerprint(): Workable['fingerprint'] {
+  get fingerprint(): TaskWork['fingerprint'] {
     return this.whole.fingerprint;
   }
 
@@ -69,7 +69,7 @@ export class PartitionedWork implements Workable {
   /** A retry does only the parts that failed, or all of them after an assertion has. Each has the task's timeout to itself. */
   async compute(attempt: Attempt): Promise<Result> {
     if (this.#done.size === this.parts.length) this.#done.clear();
-    const { signal = this.workspace.settings.signal } = attempt;
+    const { signal = this.services.signal } = attempt;
     const clock = suspend(signal);
     await this.#each(async (part) => {
       if (this.#done.has(part)) return;
@@ -83,10 +83,10 @@ export class PartitionedWork implements Workable {
   async accept(): Promise<void> {}
 
   /** After a failure no more are started, and the first in the order of the files is the one given. */
-  async #each(work: (part: Workable) => Promise<void>): Promise<void> {
+  async #each(work: (part: TaskWork) => Promise<void>): Promise<void> {
     const failures = new Map<string, unknown>();
     const nodes = this.parts.map(([name, part]) => ({ name, part, dependsOn: [] }));
-    await schedule(nodes, this.workspace.width, async ({ name, part }) => {
+    await schedule(nodes, widthFor(this.services), async ({ name, part }) => {
       if (failures.size === 0) await work(part).catch((thrown: unknown) => failures.set(name, thrown));
     });
     const first = nodes.find(({ name }) => failures.has(name));

@@ -2,8 +2,8 @@ import { diagnosticsOf, warning } from '../../diagnostics/diagnostic.js';
 import type { Environment, Table } from '../../executors/jobs.js';
 import type { QueryBody } from '../../plan/plan.js';
 import { digestOf } from '../../util/digest.js';
+import type { Demand } from '../executors.js';
 import { type Input, loadAll, ONE_ROW_GROUP } from '../input.js';
-import type { Demand } from '../workspace.js';
 import { type Attempt, type Result, Work } from './work.js';
 
 interface Entry {
@@ -43,7 +43,7 @@ export class QueryWork extends Work<Entry> {
       body.preconditions.length === 0
     ) {
       const job = { query: body.query, columns: this.task.columns, environment };
-      const picks = await this.workspace.execute('copied', job, demand);
+      const picks = await this.services.executors.execute('copied', job, demand);
       if (picks) return { rows: table.rows, picks, warnings: [] };
     }
     return this.#run(body, environment, demand);
@@ -52,16 +52,16 @@ export class QueryWork extends Work<Entry> {
   async #run(body: QueryBody, environment: Environment, demand: Demand): Promise<Entry> {
     const {
       task: { columns, place },
-      workspace,
+      services,
     } = this;
-    const into = workspace.settings.state.temporaryPath();
+    const into = services.workDirectory.temporaryPath();
     const job = { body, columns, environment, place, into };
     // An example's rows are in no file.
-    const workers = environment.tables.every(([, { inline }]) => inline === undefined) ? workspace.workers : undefined;
+    const workers = environment.tables.every(([, { inline }]) => inline === undefined) ? services.workers : undefined;
     const { rows, warnings } = await (workers
-      ? workspace.reading(demand, (signal) => workers.query(job, demand, { task: this.task, signal }))
-      : workspace.execute('query', job, demand));
-    return { rows, warnings: workspace.secrets.maskAll(warnings), object: await workspace.taskCache.adopt(into) };
+      ? services.executors.reading(demand, (signal) => workers.query(job, demand, { task: this.task, signal }))
+      : services.executors.execute('query', job, demand));
+    return { rows, warnings: services.secrets.maskAll(warnings), object: await services.taskCache.adopt(into) };
   }
 
   /** Only for a query that reads every row, once, and gives the same result however they are batched. */
@@ -73,7 +73,7 @@ export class QueryWork extends Work<Entry> {
     } = this.bindings;
     const { oneThread, evenBatches, fixedJoins } = body.query.determinism;
     // With more cores, storing the file on all of them is quicker than reading it on one.
-    const isWorthIt = !oneThread || this.workspace.settings.jobs <= 2;
+    const isWorthIt = !oneThread || this.services.executors.machine.jobs <= 2;
     const isPlain = isWorthIt && !evenBatches && !fixedJoins && body.preconditions.length === 0;
     const stream = first && !second && isPlain && first[1].stream?.();
     if (!stream) return undefined;
@@ -113,7 +113,7 @@ export class QueryWork extends Work<Entry> {
     // Small results are known by their bytes, so that an unchanged one stops the work downstream. The bytes of a
     // large one vary with the thread count, so it is known by what made it.
     const digest = even ? digestOf([object, columns]) : this.key;
-    const table = { columns, rows, files: [this.workspace.taskCache.pathOf(object)], even };
+    const table = { columns, rows, files: [this.services.taskCache.pathOf(object)], even };
     return { digest, content: object, rows, warnings, direct: [], load: async () => table };
   }
 }

@@ -48,7 +48,7 @@ export class TemplateWork extends Work<Entry> {
     };
 
     const { renderTemplate } = await import('../../templates/render.js');
-    const { taskCache, settings } = this.workspace;
+    const { taskCache, workDirectory } = this.services;
     const entry: Entry = {};
     for (const flavour of flavours) {
       let rendered: string;
@@ -63,7 +63,7 @@ export class TemplateWork extends Work<Entry> {
           'guard what may be missing with {{#if …}}',
         );
       }
-      const path = settings.state.temporaryPath();
+      const path = workDirectory.temporaryPath();
       writeFileSync(path, rendered);
       entry[flavour] = await taskCache.adopt(path);
     }
@@ -100,7 +100,7 @@ export class TemplateWork extends Work<Entry> {
     const selection = columns.map(({ name, type }) =>
       isNested(type) ? `to_json(${ident(name)}) AS ${ident(name)}` : ident(name),
     );
-    const { rows } = await peek(input, selection.join(', '), LIMITS.templateRows, this.workspace);
+    const { rows } = await peek(input, selection.join(', '), LIMITS.templateRows, this.services.executors);
     const records = rows.map((row) =>
       Object.fromEntries(columns.map(({ name, type }, index) => [name, cellOf(row[index] ?? null, type)])),
     );

@@ -8,7 +8,7 @@ import type { Task } from '../../plan/plan.js';
 import { readsOf } from '../../plan/reads.js';
 import { digestOf } from '../../util/digest.js';
 import { type Bindings, bind, type Context, type Input } from '../input.js';
-import type { Workspace } from '../workspace.js';
+import type { Services } from '../services.js';
 import { type Fingerprint, fingerprintOf } from './fingerprint.js';
 import { holdsSecret } from './secret-scan.js';
 
@@ -49,7 +49,7 @@ export abstract class Work<Entry = unknown> {
   constructor(
     protected readonly task: Task,
     context: Context,
-    protected readonly workspace: Workspace,
+    protected readonly services: Services,
     more: Pick<Fingerprint, 'files' | 'setting'> = {},
   ) {
     this.bindings = bind([readsOf(task.body)], contextFor(task, context));
@@ -60,12 +60,11 @@ export abstract class Work<Entry = unknown> {
 
   /** Whether this very command computed it. */
   get isNew(): boolean {
-    return this.workspace.taskCache.isNew(this.key);
+    return this.services.taskCache.isNew(this.key);
   }
 
   async cached(): Promise<Result | undefined> {
-    const { taskCache, settings } = this.workspace;
-    const shared = settings.sharing?.cache;
+    const { taskCache, sharedCache: shared } = this.services;
     const local = taskCache.get<Entry>(this.key);
     const entry = local ?? (await shared?.read<Entry>(this.key));
     if (!entry) return undefined;
@@ -79,14 +78,13 @@ export abstract class Work<Entry = unknown> {
 
   /** A result that is not `lasting` serves only this command. */
   protected async keep(entry: Entry, lasting = true): Promise<void> {
-    this.workspace.taskCache.put(this.key, entry, lasting);
+    this.services.taskCache.put(this.key, entry, lasting);
     await this.#share(entry, lasting);
   }
 
   async #share(entry: Entry, lasting = true): Promise<void> {
-    const { taskCache, settings, secrets } = this.workspace;
-    const shared = settings.trial ? undefined : settings.sharing?.cache;
-    if (!shared) return;
+    const { taskCache, secrets, sharedCache: shared } = this.services;
+    if (!shared || !taskCache.keepsResults) return;
     const objects = this.objectsOf(entry).map((object) => taskCache.pathOf(object));
     // All that is made from it might hold the secret too, even where it is not shared itself.
     if (this.task.body.kind === 'command' && (await holdsSecret(objects, secrets)))
@@ -112,4 +110,4 @@ export async function noTable(): Promise<never> {
   throw new Error('a task without a table was read as one');
 }
 
-export type Workable = Pick<Work, 'fingerprint' | 'isNew' | 'cached' | 'announce' | 'compute' | 'accept'>;
+export type TaskWork = Pick<Work, 'fingerprint' | 'isNew' | 'cached' | 'announce' | 'compute' | 'accept'>;

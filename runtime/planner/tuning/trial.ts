@@ -2,19 +2,22 @@
 
 import { type Diagnostic, diagnosticsOf, Failure, hasErrors } from '../../diagnostics/diagnostic.js';
 import { runExample } from '../../engine/examples.js';
-import { REHEARSAL, runPlan } from '../../engine/run.js';
+import { runPlan } from '../../engine/run-plan.js';
 import type { Emit, EventBody } from '../../events/events.js';
+import type { Recorder } from '../../history/gateways.js';
 import { parseSpec } from '../../loader/compile-plan.js';
+import { type EngineOptions, Engines } from '../../loader/engines.js';
 import { loadPlan } from '../../loader/load-plan.js';
-import { relock } from '../../loader/relock.js';
 import type { ModelOption } from '../../models/providers/index.js';
 import { withoutTasks } from '../../plan/narrow.js';
-import { CommandContext, type SessionExtras } from '../../project/command-context.js';
+import { CommandContext } from '../../project/command-context.js';
 import type { PipelineOptions } from '../../project/options.js';
+import { lockPipeline } from '../lock-pipeline.js';
 import type { Trial } from './verdict.js';
 
-export interface Trying extends Pick<SessionExtras, 'modelBudget'> {
+export interface Trying extends Pick<EngineOptions, 'modelBudget'> {
   readonly outer: CommandContext;
+  readonly recorder: Recorder;
   readonly options: PipelineOptions;
   readonly model?: (name: string | undefined) => ModelOption;
   /** Whether the model is asked for every plan, and whether every task is run. */
@@ -23,34 +26,29 @@ export interface Trying extends Pick<SessionExtras, 'modelBudget'> {
 }
 
 async function attemptAll(
-  session: CommandContext,
+  engines: Engines,
   { model, replans, reruns }: Trying,
   variation: number,
   emit: Emit,
 ): Promise<void> {
-  const { spec } = parseSpec(session.subject.file);
+  const { spec } = parseSpec(engines.context.files.file);
   const update = replans ? spec.tasks.flatMap((task) => (task.spec?.ask ? task.name.text : [])) : [];
-  const { file: lock, diagnostics } = await relock(session, {
+  const { diagnostics } = await lockPipeline(engines, {
     update,
     model: model?.(spec.model?.name),
     emit,
-    inMemory: true,
+    destination: 'memory',
     variation,
   });
   if (hasErrors(diagnostics)) throw new Failure(diagnostics);
-  session.subject = { ...session.subject, lock };
-  const { plan: whole, targets, sources, workspace, unset } = await loadPlan(session, { toRun: true });
+  const loaded = await loadPlan(engines, { toRun: true });
+  const { plan: whole, services, unset } = loaded;
   // A trial must not act on the world.
   const plan = withoutTasks(whole, ({ body }) => body.kind === 'command' && body.network);
-  await runPlan(plan, targets, sources, workspace, {
-    ...REHEARSAL,
-    force: reruns,
-    retries: session.retryBudget(plan.budget),
-    emit,
-  });
+  await runPlan({ ...loaded, plan }, { kind: 'no-publish' }, { force: reruns, keepGoing: true, emit });
   for (const task of plan.tasks)
     for (const example of task.examples)
-      for (const diagnostic of await runExample(plan, task, example, unset, workspace))
+      for (const diagnostic of await runExample(plan, task, example, unset, services))
         emit({ type: 'diagnostic', diagnostic });
 }
 
@@ -59,27 +57,24 @@ export async function runTrial(
   trying: Trying,
   variation: number,
 ): Promise<Trial & { readonly errors: readonly Diagnostic[] }> {
-  const { outer, options, modelBudget } = trying;
-  const spec = { ...outer.subject.file, bytes: Buffer.from(text) };
-  const subject = { file: spec, spec, lock: outer.subject.lock };
-  const session = new CommandContext({ ...options, asOf: outer.asOf, signal: outer.signal }, true, {
-    subject,
-    budgeted: true,
-    modelBudget,
-  });
+  const { outer, recorder, options, modelBudget } = trying;
+  const spec = { ...outer.files.file, bytes: Buffer.from(text) };
+  const subject = { file: spec, spec, lock: outer.files.lock };
+  const { asOf } = outer.configuration;
+  const context = new CommandContext({ ...options, asOf, signal: outer.signal }, { mode: 'lock', files: subject });
   const events: EventBody[] = [];
   const emit: Emit = (event) => {
     events.push(event);
-    if (event.type.endsWith('-call') || event.type === 'plan-step') outer.ledger?.emit(session.secrets.maskAll(event));
+    if (event.type.endsWith('-call') || event.type === 'plan-step') recorder.emit(context.secrets.maskAll(event));
   };
-  session.ledger = { emit, problem: () => outer.ledger?.problem() };
+  const engines = new Engines(context, { modelBudget, recorder: { emit, problem: recorder.problem } });
   const start = performance.now();
-  const thrown = await attemptAll(session, trying, variation, emit)
+  const thrown = await attemptAll(engines, trying, variation, emit)
     .then(() => [], diagnosticsOf)
-    .finally(() => session.close());
+    .finally(() => context.close());
   outer.signal.throwIfAborted();
   const said = events.flatMap((event) => (event.type === 'diagnostic' ? event.diagnostic : []));
-  const errors = session.secrets.maskAll([...thrown, ...said].filter(({ severity }) => severity === 'error'));
+  const errors = context.secrets.maskAll([...thrown, ...said].filter(({ severity }) => severity === 'error'));
   const calls = events.filter((event) => event.type === 'model-call' || event.type === 'program-call');
   return {
     passed: errors.length === 0,

@@ -1,4 +1,5 @@
 // Observes, proposes, evaluates, and keeps what is better. Only its last step touches the spec.
+
 import { readFileSync } from 'node:fs';
 import { relative } from 'node:path';
 import { Failure, fail, warning } from '../../diagnostics/diagnostic.js';
@@ -7,6 +8,7 @@ import { type RecordedOptions, Recording } from '../../history/recording.js';
 import { recentRuns } from '../../history/resolve-run.js';
 import { storyOf } from '../../history/story.js';
 import { parseSpec } from '../../loader/compile-plan.js';
+import { Engines } from '../../loader/engines.js';
 import { loadPlan } from '../../loader/load-plan.js';
 import { CommandContext } from '../../project/command-context.js';
 import type { Outcome } from '../../project/options.js';
@@ -64,7 +66,7 @@ type Progress = { -readonly [K in keyof Omit<TuneReport, keyof Outcome>]: TuneRe
 
 /** The journal comes first, so that no change is ever without its snapshot. */
 function commit(
-  { project, subject }: CommandContext,
+  { project, files: subject }: CommandContext,
   entry: Pick<JournalEntry, 'action' | 'changes'>,
   { spec, lock }: JournalEntry['before'],
 ): void {
@@ -83,11 +85,11 @@ function commit(
     replaceFile({ ...lockBeside(file), path: realPath(lockBeside(file).path) }, lock);
 }
 
-function undo(session: CommandContext, force: boolean | undefined): readonly string[] {
+function undo(context: CommandContext, force: boolean | undefined): readonly string[] {
   const {
     project,
-    subject: { file },
-  } = session;
+    files: { file },
+  } = context;
   const last =
     new Journal(project.stateDir).standing(relative(project.stateDir, file.path)).at(-1) ??
     fail('usage', `tuning has made no change to ${file.shown} that could be undone`);
@@ -98,12 +100,12 @@ function undo(session: CommandContext, force: boolean | undefined): readonly str
       undefined,
       '--force undoes it all the same',
     );
-  commit(session, { action: 'undo', changes: last.changes }, last.before);
+  commit(context, { action: 'undo', changes: last.changes }, last.before);
   return last.changes;
 }
 
 async function evaluate(
-  session: CommandContext,
+  context: CommandContext,
   options: TuneOptions,
   recording: Recording,
   progress: Progress,
@@ -113,11 +115,12 @@ async function evaluate(
     fail('usage', `--trials ${trials} is not a number of trials`, undefined, 'give 1 or more');
   if (![maxCost ?? 0, maxTokens ?? 0].every((limit) => limit >= 0))
     fail('usage', '--max-cost and --max-tokens take a number, 0 or more');
-  const { file } = session.subject;
+  const { file } = context.files;
   let text =
     ignoreErrors(() => new TextDecoder('utf-8', { fatal: true, ignoreBOM: true }).decode(file.bytes)) ??
     fail('usage', `${file.shown} is not UTF-8, so it cannot be edited in place`, undefined, 'save it as UTF-8');
-  const { plan, definitions, pending, unset } = await loadPlan(session, { toRun: false });
+  const engines = new Engines(context, { recorder: recording });
+  const { plan, definitions, pending, unset } = await loadPlan(engines, { toRun: false });
   if (unset.length > 0)
     fail(
       'missing-param',
@@ -126,8 +129,8 @@ async function evaluate(
       `pass --param ${unset[0]}=…`,
     );
   const { spec } = parseSpec(file);
-  const { layout } = session.state;
-  const past = recentRuns(session.project, { pipeline: plan.name }, OBSERVED_RUNS).filter(
+  const { layout } = context.workDirectory;
+  const past = recentRuns(context.project, { pipeline: plan.name }, OBSERVED_RUNS).filter(
     ({ command }) => command === 'apply' || command === 'lock',
   );
   progress.observed_runs = past.length;
@@ -141,13 +144,14 @@ async function evaluate(
   if (proposals.length === 0) return text;
 
   const cost = maxCost ?? plan.budget.cost;
-  const modelBudget = await session.modelBudget({
+  const modelBudget = await engines.modelBudget({
     cost,
     tokens: maxTokens ?? plan.budget.tokens ?? (cost === undefined ? DEFAULT_TOKENS : undefined),
   });
   const affects = (what: Proposal['affects']): boolean => proposals.some((each) => each.affects === what);
   const trying = {
-    outer: session,
+    outer: context,
+    recorder: recording,
     options,
     model: options.model,
     modelBudget,
@@ -212,16 +216,16 @@ export async function runTuning(options: TuneOptions): Promise<TuneReport> {
   const recording = new Recording('tune', options);
   const progress: Progress = { observed_runs: 0, candidates: [], written: false };
   const { exit_code, diagnostics } = await recording.run(
-    () => new CommandContext(options, true),
-    async (session) => {
+    () => new CommandContext(options, { mode: 'preview' }),
+    async (context) => {
       if (options.undo && options.write)
         fail('usage', '--undo cannot go with --write', undefined, 'drop one of the two');
-      if (options.undo) return void Object.assign(progress, { undone: undo(session, options.force) });
-      const spec = await evaluate(session, options, recording, progress);
+      if (options.undo) return void Object.assign(progress, { undone: undo(context, options.force) });
+      const spec = await evaluate(context, options, recording, progress);
       const changes = progress.candidates.filter(({ accepted }) => accepted).map(({ description }) => description);
       if (!options.write || changes.length === 0) return;
-      session.signal.throwIfAborted();
-      commit(session, { action: 'write', changes }, { spec });
+      context.signal.throwIfAborted();
+      commit(context, { action: 'write', changes }, { spec });
       progress.written = true;
     },
   );

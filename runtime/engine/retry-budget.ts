@@ -1,0 +1,19 @@
+import { type Diagnostic, error } from '../diagnostics/diagnostic.js';
+
+/** The retries that all the tasks of a run share. */
+export class RetryBudget {
+  #used = 0;
+
+  constructor(private readonly total: number | undefined) {}
+
+  /** Takes one before the attempt, so that tasks side by side cannot overshoot. Gives the error where none is left. */
+  take(): Diagnostic | undefined {
+    if (this.total === undefined || this.#used++ < this.total) return undefined;
+    return error(
+      'budget-exceeded',
+      `the run's budget of ${this.total} ${this.total === 1 ? 'retry' : 'retries'} is used up`,
+      undefined,
+      'raise budget.retries',
+    );
+  }
+}

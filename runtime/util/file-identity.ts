@@ -1,0 +1,14 @@
+import { type BigIntStats, statSync } from 'node:fs';
+
+/** No program can set the change time, so a rewrite with the same size and modification time still shows. */
+export function identityOf({ dev, ino, size, mtimeNs, ctimeNs }: BigIntStats): string {
+  return `${dev}:${ino}:${size}:${mtimeNs}:${ctimeNs}`;
+}
+
+export function currentIdentity(path: string): string | undefined {
+  try {
+    return identityOf(statSync(path, { bigint: true }));
+  } catch {
+    return undefined;
+  }
+}
