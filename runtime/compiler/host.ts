@@ -27,9 +27,13 @@ export interface PinnedValues {
 }
 
 export interface ScriptSearch {
+  /** Every file of a template is code. A command's files may also be data. */
+  readonly kind: 'command' | 'template';
+  /** Fixed paths. One that names code must exist. */
   readonly files: readonly PathTemplate[];
-  /** A file that the command line names is code too, unless it is plainly data. */
-  readonly argv: readonly string[];
+  /** Paths that may name code, or nothing at all. */
+  readonly candidates: readonly PathTemplate[];
+  readonly argv: readonly PathTemplate[];
 }
 
 export type Scripts = readonly (readonly [path: string, digest: string])[];

@@ -1,19 +1,44 @@
 // The first pass over all of a pipeline's tasks.
 
+import { posix } from 'node:path';
 import { collect } from '../diagnostics/diagnostic.js';
+import type { PathTemplate } from '../plan/plan.js';
 import { scalarOfFile } from '../spec/node.js';
 import type { TaskSpec } from '../spec/pipeline.js';
 import { SpecString } from '../spec/spec-string.js';
+import { wildcardOf } from '../templates/placeholders.js';
 import { scriptDigest } from '../util/digest.js';
 import { scriptsInLock } from './definition.js';
 import { type Draft, withItem } from './drafts.js';
 import { pathTemplate } from './files.js';
 import { inDependencyOrder } from './graph.js';
-import type { Host } from './host.js';
+import type { Host, ScriptSearch } from './host.js';
 import { type Attachments, type Outline, type OutlineContext, outline, sqlWordsOf } from './outline.js';
 
+/**
+ * Where to look for the code that a path with parameters can name; nothing for a fixed path. The wildcards pin the code
+ * for every usual value. The path itself catches a value that leads elsewhere, which then makes the lock stale.
+ */
+function chosenByParams(path: PathTemplate): PathTemplate[] {
+  const wildcard = wildcardOf(path.text)?.replace(/\/$/, '');
+  if (wildcard === undefined) return [];
+  // A path such as `{{params.input}}` says nothing of its files, and would pin the whole project.
+  const isOpen = wildcard.startsWith('*') && !/\.\w+$/.test(wildcard);
+  return [path, ...(isOpen ? [] : [wildcard, `${wildcard}/**`]).map((text) => ({ ...path, text }))];
+}
+
+function commandSearch(declared: readonly PathTemplate[], argv: readonly PathTemplate[]): ScriptSearch {
+  const files = declared.filter(({ text }) => wildcardOf(text) === undefined);
+  const candidates = declared.flatMap(chosenByParams);
+  const [program] = argv;
+  // A program under bin/ may be a script of the project, or part of a virtualenv that differs between machines.
+  if (program && posix.basename(program.text) !== program.text && !posix.isAbsolute(program.text))
+    (program.text.split('/').includes('bin') ? candidates : files).push(program);
+  return { kind: 'command', files, candidates, argv };
+}
+
 async function attachmentsOf(draft: Draft, spec: TaskSpec, host: Host): Promise<Attachments> {
-  const { sql, template: path, run, files = [] } = spec;
+  const { sql, template: path, run = [], files = [] } = spec;
   if (sql)
     return {
       query:
@@ -24,17 +49,17 @@ async function attachmentsOf(draft: Draft, spec: TaskSpec, host: Host): Promise<
     };
   const template = path && (await host.readText(pathTemplate(path, draft)));
   if (spec.scripts) return { template, scripts: scriptsInLock(spec) };
-  if (template)
-    return {
-      template,
-      scripts: /\bparams\b/.test(path.text) ? [] : [[withItem(path.text, draft), scriptDigest(template.content)]],
-    };
-  const own = run?.slice(0, 1).filter(({ text }) => /^[^/].*\//.test(text) && !/(^|\/)bin\//.test(text)) ?? [];
-  const search = {
-    files: [...files, ...own].map((word) => pathTemplate(word, draft)),
-    argv: run?.map(({ text }) => withItem(text, draft)) ?? [],
-  };
-  return { scripts: search.files.length > 0 ? await host.scriptsIn(search) : [] };
+  if (template) {
+    const chosen = chosenByParams(pathTemplate(path, draft));
+    if (chosen.length === 0)
+      return { template, scripts: [[withItem(path.text, draft), scriptDigest(template.content)]] };
+    return { template, scripts: await host.scriptsIn({ kind: 'template', files: [], candidates: chosen, argv: [] }) };
+  }
+  const search = commandSearch(
+    files.map((word) => pathTemplate(word, draft)),
+    run.map((word) => pathTemplate(word, draft)),
+  );
+  return { scripts: search.files.length + search.candidates.length > 0 ? await host.scriptsIn(search) : [] };
 }
 
 /** In an order that puts each task after those it depends on. */

@@ -46,7 +46,7 @@ function firstLine(path: string): string {
 }
 
 /** The root of the interpreter's install or virtualenv that a program in its `bin` belongs to. */
-function installOf(path: string): string | undefined {
+export function installOf(path: string): string | undefined {
   const root = dirname(dirname(path));
   if (basename(dirname(path)) !== 'bin') return undefined;
   const holdsLibraries = namesIn(join(root, 'lib')).some((name) =>
