@@ -4,6 +4,7 @@ import { runUnrecorded } from '../loader/unrecorded.js';
 import type { Column } from '../plan/plan.js';
 import { type Outcome, outcomeOf, type PipelineOptions, reporting } from '../project/options.js';
 import { typeName } from '../sql/types.js';
+import { fillItem } from '../templates/placeholders.js';
 
 export interface TableSummary {
   readonly name: string;
@@ -38,11 +39,11 @@ export function validate(options: PipelineOptions = {}): Promise<ValidateReport>
         ),
       );
       const outputs = new Map<string, string[]>();
-      for (const { task, path } of plan.outputs)
-        outputs.set(task, [
-          ...(outputs.get(task) ?? []),
-          path.text.replace(/\{\{\s*item\s*\}\}/g, () => path.item ?? ''),
-        ]);
+      for (const output of plan.outputs) {
+        const label =
+          output.kind === 'file' ? fillItem(output.path.text, output.path.item) : `postgres:${output.table}`;
+        outputs.set(output.task, [...(outputs.get(output.task) ?? []), label]);
+      }
       const tasks = plan.tasks.map((task) => ({
         ...summarise(task),
         depends_on: task.dependsOn,

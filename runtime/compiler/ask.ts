@@ -1,4 +1,4 @@
-// An `ask` task: the request with all that grounds it, and the way from a plan for it to a compiled task.
+// An `ask` task: compiles a model's proposal as if a person had written it.
 
 import { collect, type Diagnostic, error, hasErrors } from '../diagnostics/diagnostic.js';
 import { listed } from '../diagnostics/wording.js';
@@ -17,7 +17,7 @@ import { readReply } from './reply.js';
 
 export const formOf = (spec: TaskSpec): Form => spec.as ?? 'ops';
 
-/** The task as if a person had written the plan. With no ops, it passes its first table through. */
+/** The task as if a person had written the proposal. With no ops, it passes its first table through. */
 function specWith({ spec, language }: Outline, reply: Reply, assert: TaskSpec['assert']): TaskSpec {
   const asked = spec.ask as SpecString;
   const run =
@@ -55,7 +55,7 @@ async function outlineWith(asked: Outline, reply: Reply, context: OutlineContext
       ),
     );
   }
-  // The user's assertions come first, and nothing in a plan can touch them.
+  // The user's assertions come first, and nothing in a proposal can touch them.
   const whole = await outline(
     draft,
     specWith(asked, reply, [...(spec.assert ?? []), ...(reply.assert ?? [])]),

@@ -65,7 +65,7 @@ export async function compileCommand(
   const template = (word: SpecString): PathTemplate => pathTemplate(word, draft);
   const inputs = (spec.from ?? []).map((word) => scope.tableNamed(word.text, word.place).name);
   const needs = needed
-    .map((task) => ({ task, outputs: context.outputsOf(task).filter(({ postgres }) => !postgres) }))
+    .map((task) => ({ task, outputs: context.outputsOf(task).filter((output) => output.kind === 'file') }))
     .filter(({ outputs }) => outputs.length > 0);
   const { env = [], secrets = [], files = [], creates = [] } = spec;
   const variableNames = [...env.map(({ key }) => key), ...secrets];

@@ -1,7 +1,7 @@
 // The second pass over a task: columns, types and SQL.
 
 import { collect, type Diagnostic, error, Failure, fail } from '../diagnostics/diagnostic.js';
-import type { Assertion, Body, Column, Example, SourceLocation, Task } from '../plan/plan.js';
+import type { Assertion, Body, Column, Example, SourceLocation, TableInfo, Task } from '../plan/plan.js';
 import type { AssertionSpec } from '../spec/pipeline.js';
 import { SqlError } from '../sql/connection.js';
 import { digestOf, sha256 } from '../util/digest.js';
@@ -13,7 +13,7 @@ import { Chain, type ValueFinder } from './ops/chain.js';
 import { OPS } from './ops/index.js';
 import { onlyPick, usesOf } from './outline.js';
 import { partitioned } from './partition.js';
-import { abandon, Scope, type TableInfo, type TaskContext } from './scope.js';
+import { abandon, Scope, type TaskContext } from './scope.js';
 import { inPlainWords } from './sql/binder.js';
 import { tokenize } from './sql/tokens.js';
 import { compileTemplate } from './template.js';
@@ -42,10 +42,10 @@ interface Compiled {
 }
 
 async function compileOps(context: TaskContext, start: TableInfo, finder: ValueFinder): Promise<Compiled> {
-  let sound = true;
+  let isValid = true;
   const chain: Chain = new Chain(context, start, {
     ...finder,
-    valuesOf: (query, place) => (sound && chain.lost.length === 0 ? finder.valuesOf(query, place) : abandon()),
+    valuesOf: (query, place) => (isValid && chain.lost.length === 0 ? finder.valuesOf(query, place) : abandon()),
   });
   for (const choice of context.outline.spec.ops ?? []) {
     const { name, args } = onlyPick(choice, 'op');
@@ -60,11 +60,11 @@ async function compileOps(context: TaskContext, start: TableInfo, finder: ValueF
       },
     );
     if (!done && !op.keepsColumns) abandon();
-    sound &&= done === true;
+    isValid &&= done === true;
   }
   return {
     made:
-      sound && chain.lost.length === 0
+      isValid && chain.lost.length === 0
         ? { body: chain.finish(), lineage: chain.lineage.finish(), values: chain.found }
         : undefined,
     columns: chain.columns,
@@ -97,8 +97,8 @@ async function compileBody(context: TaskContext, finder: ValueFinder): Promise<C
   const scope = new Scope(context, { name, columns: [] });
   if (spec.run || spec.template) return compileProgram(scope, context);
   if (query) {
-    const settled = await scope.query(query);
-    const { sql, columns, sorted, guarded } = settled;
+    const ordered = await scope.query(query);
+    const { sql, columns, sorted, guarded } = ordered;
     const body: Body = {
       kind: 'query',
       query: { sql, ...scope.needs },
@@ -108,7 +108,7 @@ async function compileBody(context: TaskContext, finder: ValueFinder): Promise<C
       uses: usesOf(context.outline),
       sorted,
     };
-    return { made: { body, lineage: queryLineage(guarded, settled, scope.catalog), values: [] }, columns, lost: [] };
+    return { made: { body, lineage: queryLineage(guarded, ordered, scope.catalog), values: [] }, columns, lost: [] };
   }
   const start = scope.tableNamed(spec.from?.[0]?.text ?? abandon());
   if (spec.ops?.length) return compileOps(context, start, finder);
@@ -151,13 +151,14 @@ async function compileAssertion(
 
 /** Comments, spacing and places do not count. */
 function bodyDigest(body: Body, columns: readonly Column[]): string {
+  // The `kind` of a file output is left out too, so that digests in released traces and caches still match.
+  const isIgnored = (key: string, value: unknown): boolean =>
+    key === 'place' || key === 'file' || (key === 'kind' && value === 'file');
   if (body.kind !== 'query')
-    return sha256(
-      JSON.stringify([body, columns], (key, value) => (key === 'place' || key === 'file' ? undefined : value)),
-    );
+    return sha256(JSON.stringify([body, columns], (key, value) => (isIgnored(key, value) ? undefined : value)));
   const queries = [body.query, ...body.preconditions.map(({ query }) => query)];
   return digestOf([
-    queries.map(({ sql, determinism: care }) => [tokenize(sql).map(({ text }) => text), care]),
+    queries.map(({ sql, determinism }) => [tokenize(sql).map(({ text }) => text), determinism]),
     columns,
   ]);
 }

@@ -1,20 +1,22 @@
 // Spec to plan. Every pass goes on past an error, so that one run reports all that can be told apart.
+
 import { collect, type Diagnostic, Failure, hasErrors } from '../diagnostics/diagnostic.js';
-import type { Output, Plan, SourceDeclaration } from '../plan/plan.js';
+import type { Output, Plan, SourceDeclaration, TableInfo } from '../plan/plan.js';
 import type { PipelineSpec } from '../spec/pipeline.js';
 import type { Connection } from '../sql/connection.js';
 import { typeName } from '../sql/types.js';
 import { defineParam, definePolicy, defineSource } from './definition.js';
 import { expandTasks, Namespace, uniquelyNamed } from './drafts.js';
-import { declareSource, outputsOf } from './files.js';
+import { declareSource } from './files.js';
 import type { Host, PipelineSettings, PlacedDefinition } from './host.js';
 import { type Compiling, need } from './needs.js';
 import { OPS } from './ops/index.js';
 import { outlineAll } from './outline-tasks.js';
+import { checkDatabaseOutputs, outputsOf } from './outputs.js';
 import { missingParam, type Params, resolveParams } from './params.js';
 import { type OrganisationPolicy, Permissions } from './policy.js';
 import type { Pending } from './question.js';
-import { abandon, type TableInfo } from './scope.js';
+import { abandon } from './scope.js';
 import { select } from './selection.js';
 import { Parses } from './sql/parse.js';
 import { compileAll } from './task-compiler.js';
@@ -39,13 +41,13 @@ export interface CompileRequest {
 }
 
 export interface Compilation {
-  /** With errors, it holds only the parts that are sound, and must not run. */
+  /** With errors, it holds only the valid parts, and must not run. */
   readonly plan: Plan;
   readonly setting: PipelineSettings;
   /** This and `definitions` cover the whole spec, whatever is selected. */
   readonly declared: { readonly sources: readonly SourceDeclaration[]; readonly outputs: readonly Output[] };
   readonly definitions: readonly PlacedDefinition[];
-  /** Left out of the plan, for want of an answer. */
+  /** Left out of the plan, as they have no accepted proposal yet. */
   readonly pending: readonly Pending[];
   readonly diagnostics: readonly Diagnostic[];
 }
@@ -121,7 +123,8 @@ async function* compileSpec(request: CompileRequest, diagnostics: Diagnostic[]):
     given,
   });
   if (!hasErrors(diagnostics) && tasks.length + pending.length < drafts.filter(isSelected).length)
-    throw new Error('a task was dropped without a word');
+    throw new Error('a task was dropped without a diagnostic');
+  diagnostics.push(...checkDatabaseOutputs(drafts, tasks));
   const plan: Plan = {
     name: spec.name ?? request.defaultName,
     params: params.declared.map(({ name, type, description }) => ({ name, type, description })),

@@ -1,7 +1,7 @@
 import { fail, mapAll } from '../diagnostics/diagnostic.js';
 import { listed, quoted, suggest } from '../diagnostics/wording.js';
 import { findNamed } from '../plan/names.js';
-import type { Column, Example, InlineRows, Variable } from '../plan/plan.js';
+import type { Column, Example, InlineRows, TableInfo, Variable } from '../plan/plan.js';
 import { type Node, placeOf, toJson } from '../spec/node.js';
 import type { ExampleSpec } from '../spec/pipeline.js';
 import type { Entry } from '../spec/shape.js';
@@ -11,7 +11,7 @@ import { emptyRelation, ident, literal } from '../sql/quote.js';
 import { parseInstant } from '../util/instant.js';
 import { withItem } from './drafts.js';
 import { acceptValue, type DeclaredParam } from './params.js';
-import { abandon, Scope, type TableInfo, type TaskContext } from './scope.js';
+import { abandon, Scope, type TaskContext } from './scope.js';
 import { fitTexts, fitWords } from './values.js';
 
 type Row = readonly Entry<Node>[];

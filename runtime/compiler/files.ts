@@ -1,18 +1,18 @@
 import { collect, type Diagnostic, Failure, fail } from '../diagnostics/diagnostic.js';
 import { quoted } from '../diagnostics/wording.js';
-import type { Output, PathTemplate, SourceDeclaration, SourceLocation } from '../plan/plan.js';
-import type { OutputSpec, SourceSpec } from '../spec/files.js';
+import type { PathTemplate, SourceDeclaration, SourceLocation, SourceOrigin } from '../plan/plan.js';
+import type { SourceSpec } from '../spec/files.js';
 import type { SpecString } from '../spec/spec-string.js';
 import { type Connection, SqlError } from '../sql/connection.js';
 import { literal } from '../sql/quote.js';
 import { variablesIn } from '../templates/placeholders.js';
 import { defineSource } from './definition.js';
-import { type Draft, withItem } from './drafts.js';
+import type { Draft } from './drafts.js';
 import type { Permissions } from './policy.js';
 import { isKeyword, type Token, tokenize } from './sql/tokens.js';
 import { resolveType } from './values.js';
 
-type Origin = Pick<SourceDeclaration, 'path' | 'options' | 'postgres'>;
+type Origin = SourceOrigin & Pick<SourceDeclaration, 'place' | 'options'>;
 
 export function pathTemplate(word: SpecString, draft?: Draft): PathTemplate {
   return { text: word.text, item: draft?.item?.value, place: word.place };
@@ -79,13 +79,10 @@ async function originOf(
     } = spec;
     const dateFormat = written === undefined ? undefined : await dateFormatOf(connection, written, path.place);
     const column = filename === 'true' ? 'filename' : filename === 'false' ? undefined : filename || undefined;
-    return { path: pathTemplate(path), options: { ...options, dateFormat, keepsEmptyRows, filename: column } };
+    const read = { ...options, dateFormat, keepsEmptyRows, filename: column };
+    return { kind: 'file', path: pathTemplate(path), place: path.place, options: read };
   }
-  const {
-    postgres: { env },
-    table,
-    query,
-  } = spec;
+  const { postgres, table, query } = spec;
   const word = table ?? query;
   if (!word || (table && query))
     return fail(
@@ -103,11 +100,8 @@ async function originOf(
     (token, at) => token.depth === 0 && isKeyword(token, 'order') && isKeyword(tokens[at + 1], 'by'),
   );
   const end = tokens.at(-1)?.text === ';' ? tokens.at(-1)?.start : undefined;
-  return {
-    path: { text: '', place: word.place },
-    options: {},
-    postgres: { env, table: table?.text, query: query?.text.slice(0, end), isOrdered },
-  };
+  const read = { env: postgres.env, table: table?.text, query: query?.text.slice(0, end), isOrdered };
+  return { kind: 'postgres', ...read, place: word.place, options: {} };
 }
 
 export async function declareSource(
@@ -121,10 +115,8 @@ export async function declareSource(
   const problems: Diagnostic[] = [];
   const origin = await collect(problems, () => originOf(connection, spec, place, permissions));
   const declared = [];
-  for (const {
-    key,
-    value: { type: word },
-  } of columns) {
+  for (const { key, value } of columns) {
+    const word = value.type;
     const type = word && (await collect(problems, () => resolveType(connection, word.text, word.place)));
     if (type) declared.push({ name: key.text, type, place: key.place });
   }
@@ -139,36 +131,4 @@ export async function declareSource(
       value.description ? { name: key.text, description: value.description } : [],
     ),
   };
-}
-
-function destinationOf(output: OutputSpec, draft: Draft): Pick<Output, 'path' | 'options' | 'postgres'> {
-  if ('path' in output) {
-    const { path, description: _, sheet, table, ...options } = output;
-    const parts = Object.entries({ sheet, table }).flatMap(([key, word]) =>
-      word ? [[key, withItem(word.text, draft)]] : [],
-    );
-    return { path: pathTemplate(path, draft), options: { ...options, ...Object.fromEntries(parts) } };
-  }
-  const {
-    postgres: { env },
-    mode = 'replace',
-    key = [],
-  } = output;
-  const table = withItem(output.table.text, draft);
-  return {
-    path: { text: `postgres:${table}`, place: output.table.place },
-    options: {},
-    postgres: { env, table, mode, key: key.map(({ text }) => text) },
-  };
-}
-
-export function outputsOf(draft: Draft): Output[] {
-  const { name: task, spec } = draft;
-  const content = spec?.template || ((spec?.run || spec?.as === 'script') && !spec.stdout) ? 'text' : 'table';
-  return [
-    ...(spec?.output ?? []).map((output): Output => ({ task, content, ...destinationOf(output, draft) })),
-    ...(spec?.creates ?? []).map(
-      (path): Output => ({ task, content: 'created', path: pathTemplate(path, draft), options: {} }),
-    ),
-  ];
 }

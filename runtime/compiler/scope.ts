@@ -30,8 +30,6 @@ import type { Sensitivity } from './sql/sensitivity.js';
 import { nameOf } from './sql/tokens.js';
 import { fitTexts, fitWords, resolveType } from './values.js';
 
-export type { TableInfo };
-
 export interface TaskContext {
   readonly outline: Outline;
   readonly names: Namespace;

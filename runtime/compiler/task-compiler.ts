@@ -3,7 +3,7 @@
 import { type Diagnostic, Failure, fail, hasErrors, warning } from '../diagnostics/diagnostic.js';
 import type { Fields } from '../plan/definition.js';
 import { findNamed } from '../plan/names.js';
-import type { Query, Source, SourceLocation, Task } from '../plan/plan.js';
+import type { Query, Source, SourceLocation, TableInfo, Task } from '../plan/plan.js';
 import { clockStatements } from '../sql/clock.js';
 import type { Connection } from '../sql/connection.js';
 import { setVariable } from '../sql/variables.js';
@@ -11,15 +11,16 @@ import { compilePlanFor, formOf } from './ask.js';
 import { compileTask, type TaskOutcome } from './compile-task.js';
 import { exampleData } from './definition.js';
 import { withItem } from './drafts.js';
-import { outputsOf } from './files.js';
+
 import { reachable } from './graph.js';
 import type { Host } from './host.js';
 import { type Compiling, need } from './needs.js';
 import { OPS } from './ops/index.js';
 import type { Outline, OutlineContext } from './outline.js';
+import { outputsOf } from './outputs.js';
 import type { Params } from './params.js';
 import type { CompiledPlan, Pending, Question, Upstream } from './question.js';
-import { abandon, type TableInfo } from './scope.js';
+import { abandon } from './scope.js';
 import { Binder } from './sql/binder.js';
 
 const LOCAL_SAMPLES = 3;

@@ -2,12 +2,12 @@
 
 import { type Diagnostic, error, Failure, fail } from '../diagnostics/diagnostic.js';
 import { quoted, suggest } from '../diagnostics/wording.js';
-import type { Flavour, SourceLocation, TemplateBody } from '../plan/plan.js';
+import type { Flavour, SourceLocation, TableInfo, TemplateBody } from '../plan/plan.js';
 import type { SourceText } from '../spec/source-text.js';
 import { flavourOf } from '../templates/flavour.js';
 import { hasPlaceholder, wildcardOf } from '../templates/placeholders.js';
 import { withItem } from './drafts.js';
-import type { Scope, TableInfo, TaskContext } from './scope.js';
+import type { Scope, TaskContext } from './scope.js';
 
 /** What a name stands for, as far as can be told without the data. */
 type Binding =

@@ -5,7 +5,7 @@ import type { Pending } from '../compiler/question.js';
 import { asWarning, collect, type Diagnostic, Failure, fail, hasErrors, warning } from '../diagnostics/diagnostic.js';
 import { listed } from '../diagnostics/wording.js';
 import { resolveTargets, type Target } from '../engine/outputs/targets.js';
-import { addressIn, checkKey, isForDatabase } from '../engine/sources/databases.js';
+import { addressIn } from '../engine/sources/databases.js';
 import { findDeclared, secretsOf } from '../engine/tasks/command-setting.js';
 import type { Stale } from '../lock/staleness.js';
 import type { Definition } from '../plan/definition.js';
@@ -146,11 +146,11 @@ export async function checkPaths(
     );
   if (!request.compared || request.toRun) {
     for (const source of plan.sources) await check(() => engine.sources.locate(source));
-    for (const output of declared.outputs.filter(isForDatabase)) {
+    for (const output of declared.outputs.filter((each) => each.kind === 'postgres')) {
       const task = plan.tasks.find(({ name }) => name === output.task);
-      if (task) await check(async () => checkKey(output, task.columns));
+
       if (task && request.toRun && engines.context.mode === 'apply')
-        await check(async () => addressIn(output.postgres.env, output.path.place, 'missing-secret'));
+        await check(async () => addressIn(output.env, output.place, 'missing-secret'));
     }
     for (const { body } of plan.tasks) {
       if (body.kind !== 'command') continue;

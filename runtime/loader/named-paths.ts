@@ -1,4 +1,5 @@
 // The paths that a spec names, read without compiling it, so that a spec with errors still tells which files matter.
+
 import { collect } from '../diagnostics/diagnostic.js';
 import { findNamed } from '../plan/names.js';
 import type { PathTemplate, Variable } from '../plan/plan.js';
@@ -6,6 +7,7 @@ import { type Node, placeOf, type Scalar } from '../spec/node.js';
 import { parseYaml } from '../spec/parse-yaml.js';
 import { pairsOf } from '../spec/shape.js';
 import type { SourceText } from '../spec/source-text.js';
+import { hasPlaceholder } from '../templates/placeholders.js';
 
 export interface NamedPath {
   readonly template: PathTemplate;
@@ -54,7 +56,7 @@ function pathsOfTask(name: string, task: Node): NamedPath[] {
   const items = scalarsOf(child(task, 'for_each')).map(({ text }) => text);
   const named = (role: string, scalars: readonly Scalar[]): NamedPath[] =>
     scalars.flatMap((scalar) =>
-      (items.length > 0 && scalar.text.includes('{{') ? items : [undefined]).map((item) => ({
+      (items.length > 0 && hasPlaceholder(scalar.text) ? items : [undefined]).map((item) => ({
         template: templateOf(scalar, item),
         role,
       })),

@@ -19,7 +19,10 @@ import type { LoadedPlan } from './load-plan.js';
 /** Long enough that a scheduled run's warning is read, and short enough that a file kept on purpose stops being named. */
 const WARN_FOR_MS = 7 * 24 * 60 * 60 * 1000;
 
-const declarationOf = ({ task, path, options }: Output): string => digestOf([task, path.text, path.item, options]);
+function declarationOf(output: Output): string {
+  if (output.kind === 'postgres') return digestOf([output.task, `postgres:${output.table}`, undefined, {}]);
+  return digestOf([output.task, output.path.text, output.path.item, output.options]);
+}
 
 const tableKey = (name: string): string =>
   name
@@ -42,7 +45,7 @@ function locationOf({ path, part, table }: Target, paths: Paths): Location {
 async function publishedNow({ plan, targets, services }: LoadedPlan): Promise<Published[]> {
   const { paths, variables } = services;
   const entry = async (output: Output, location: Location): Promise<Published> => {
-    const { used } = await fill(output.path, { variables, unset: [] });
+    const used = output.kind === 'file' ? (await fill(output.path, { variables, unset: [] })).used : [];
     return {
       ...location,
       task: output.task,
@@ -53,7 +56,7 @@ async function publishedNow({ plan, targets, services }: LoadedPlan): Promise<Pu
   return Promise.all([
     ...targets.map((target) => entry(target.output, locationOf(target, paths))),
     ...plan.outputs.flatMap((output) =>
-      output.postgres ? entry(output, { kind: 'postgres', path: output.postgres.table }) : [],
+      output.kind === 'postgres' ? entry(output, { kind: 'postgres', path: output.table }) : [],
     ),
   ]);
 }
@@ -69,9 +72,10 @@ async function outputsWith(
   );
   const outputs = new Map<string, Output>();
   for (const output of loaded.declared.outputs) {
-    const location: Location | undefined = output.postgres
-      ? { kind: 'postgres', path: output.postgres.table }
-      : await collect([], async () => locationOf(await targetOf(output, paths), paths));
+    const location: Location | undefined =
+      output.kind === 'postgres'
+        ? { kind: 'postgres', path: output.table }
+        : await collect([], async () => locationOf(await targetOf(output, paths), paths));
     if (location) outputs.set(keyOf(location, root), output);
   }
   return outputs;
@@ -107,9 +111,13 @@ async function keysInUse(project: Project, { declared, services }: LoadedPlan): 
   const keys = publishedByOthers(project).flatMap(({ root, outputs }) =>
     outputs.filter(({ orphanedAt }) => orphanedAt === undefined).map((output) => keyOf(output, root)),
   );
-  for (const { path: template, postgres, options } of declared.sources) {
-    if (postgres?.table) keys.push(keyOf({ kind: 'postgres', path: postgres.table }, project.root));
-    const path = await collect([], () => services.paths.render(template));
+  for (const source of declared.sources) {
+    const { options } = source;
+    if (source.kind === 'postgres') {
+      if (source.table) keys.push(keyOf({ kind: 'postgres', path: source.table }, project.root));
+      continue;
+    }
+    const path = await collect([], () => services.paths.render(source.path));
     if (path === undefined) continue;
     const part = options.table ?? options.sheet;
     keys.push(keyOf(part === undefined ? { kind: 'file', path } : { kind: 'table', path, part }, project.root));

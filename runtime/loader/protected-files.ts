@@ -10,6 +10,7 @@ import { isLock, lockBeside } from '../project/pipeline-files.js';
 import { publishedBy } from '../project/published-outputs.js';
 import { projectFiles } from '../project/settings.js';
 import { decodeSourceText, readSourceBytes, SourceText } from '../spec/source-text.js';
+import { wildcardOf } from '../templates/placeholders.js';
 import { configured } from '../util/environment.js';
 import { ignoreErrors } from '../util/owner.js';
 import { type NamedPaths, readNamedPaths } from './named-paths.js';
@@ -111,7 +112,7 @@ async function conflictWithPaths(
 ): Promise<Conflict | undefined> {
   const paths = new SpecPaths(root, destination);
   for (const { template, role } of named.paths) {
-    for (const variables of template.text.includes('params') ? named.valueSets : [[]])
+    for (const variables of wildcardOf(template.text) === undefined ? [[]] : named.valueSets)
       if (await paths.names(template, variables)) return { role, place: template.place };
   }
   // What follows is a guess, so it protects only what would be lost.

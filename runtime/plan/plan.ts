@@ -82,19 +82,22 @@ export interface PostgresOutput {
   readonly key: readonly string[];
 }
 
+export type SourceOrigin =
+  { readonly kind: 'file'; readonly path: PathTemplate } | ({ readonly kind: 'postgres' } & PostgresSource);
+
 /** What the spec says about a source, before any file is opened. */
-export interface SourceDeclaration {
+export type SourceDeclaration = SourceOrigin & {
   readonly name: string;
   readonly description?: string;
   /** The digest of its definition. */
   readonly meaning: string;
-  readonly path: PathTemplate;
+  /** Where its path, table or query is written. */
+  readonly place: SourceLocation;
   readonly options: ReadOptions;
-  /** With this, `path` has only a place. */
-  readonly postgres?: PostgresSource;
+
   readonly declared: readonly (Column & { readonly place: SourceLocation })[];
   readonly notes: readonly { readonly name: string; readonly description: string }[];
-}
+};
 
 export interface SourceColumns {
   readonly columns: readonly Column[];
@@ -104,7 +107,7 @@ export interface SourceColumns {
   readonly pinned: boolean;
 }
 
-export interface Source extends SourceDeclaration, SourceColumns {}
+export type Source = SourceDeclaration & SourceColumns;
 
 /** The values that each `one_hot` or `pivot` took from the data, by a key such as `pivot region`. */
 export type FoundValues = readonly (readonly [key: string, values: readonly string[]])[];
@@ -118,15 +121,22 @@ export interface WriteOptions {
   readonly table?: string;
 }
 
-export interface Output {
+export interface FileOutput {
+  readonly kind: 'file';
   readonly task: string;
   /** The task's table; its text, which is a template's or a command's standard output; or a file that it creates. */
   readonly content: 'table' | 'text' | 'created';
   readonly path: PathTemplate;
   readonly options: WriteOptions;
-  /** With this, `path` is only a label. */
-  readonly postgres?: PostgresOutput;
 }
+
+export interface DatabaseOutput extends PostgresOutput {
+  readonly kind: 'postgres';
+  readonly task: string;
+  readonly place: SourceLocation;
+}
+
+export type Output = FileOutput | DatabaseOutput;
 
 /** What a query needs so that its result is the same on any number of cores. */
 export interface DeterminismConstraints {
@@ -206,7 +216,7 @@ export interface CommandBody {
   /** Its standard output is a table or an output, and not just a log. */
   readonly keepsData: boolean;
   /** The tasks whose files it sees. */
-  readonly needs: readonly { readonly task: string; readonly outputs: readonly Output[] }[];
+  readonly needs: readonly { readonly task: string; readonly outputs: readonly FileOutput[] }[];
   readonly limits: Limits;
   readonly network: boolean;
   /** The model providers that it may call. Absent where there are none. */

@@ -13,6 +13,7 @@ import type { Result } from '../engine/tasks/work.js';
 import type { Emit } from '../events/events.js';
 import type { Engine } from '../loader/engines.js';
 import { listOf } from '../plan/definition.js';
+import { sameName } from '../plan/names.js';
 import type { Task } from '../plan/plan.js';
 import { readsOf, variablesNeeded } from '../plan/reads.js';
 import { ident } from '../sql/quote.js';
@@ -31,6 +32,9 @@ export interface Critique {
   /** The model's own checks that fail on today's data, which is no fault of the plan. */
   readonly findings: readonly Diagnostic[];
 }
+
+/** A request is prose, in which an apostrophe opens no string, so the SQL tokenizer does not serve. */
+const parametersIn = (request: string): string[] => request.match(/(?<=\$)[\p{L}\p{N}_]+/gu) ?? [];
 
 export class ProposalEvaluator {
   private constructor(
@@ -53,7 +57,7 @@ export class ProposalEvaluator {
     const { upstream, request, form } = question;
     requireValues(question, unset, [
       ...variablesNeeded(upstream.tasks),
-      ...unset.filter((name) => request.includes(`$${name}`)),
+      ...unset.filter((name) => parametersIn(request).some((each) => sameName(each, name))),
     ]);
     const inputs = await sources.inputs(upstream.sources);
     for (const input of inputs.values()) await input.load();

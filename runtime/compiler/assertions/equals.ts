@@ -1,10 +1,9 @@
 import { listed, quoted } from '../../diagnostics/wording.js';
 import { findNamed } from '../../plan/names.js';
-import type { Column } from '../../plan/plan.js';
+import type { Column, TableInfo } from '../../plan/plan.js';
 import * as s from '../../spec/shape.js';
 import { ident, literal, SELF } from '../../sql/quote.js';
 import { comparable, typeName } from '../../sql/types.js';
-import type { TableInfo } from '../scope.js';
 import { type Compiled, defineAssertion } from './assertion.js';
 
 function columnDifferences(own: readonly Column[], other: TableInfo): string[] {

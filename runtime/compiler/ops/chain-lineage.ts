@@ -1,11 +1,10 @@
 import type { Lineage, Trace } from '../../plan/lineage.js';
-import type { Column } from '../../plan/plan.js';
+import type { Column, TableInfo } from '../../plan/plan.js';
 import { required } from '../../util/required.js';
 import { named } from '../lineage/expressions.js';
 import { expressionLineage, INPUT_ORDER } from '../lineage/index.js';
 import type { Catalog } from '../lineage/queries.js';
 import { combine, type Relation, relationOf, type Traced, traceOf } from '../lineage/trace.js';
-import type { TableInfo } from '../scope.js';
 import type { Ingredient, Step } from './step.js';
 
 /** Builds a chain's lineage from the inputs that each step declares. */

@@ -3,14 +3,14 @@
 import { collect, fail } from '../../diagnostics/diagnostic.js';
 import { quoted } from '../../diagnostics/wording.js';
 import { findNamed, foldName } from '../../plan/names.js';
-import type { Column, Precondition, Query, QueryBody, SourceLocation } from '../../plan/plan.js';
+import type { Column, Precondition, Query, QueryBody, SourceLocation, TableInfo } from '../../plan/plan.js';
 import type { SpecString } from '../../spec/spec-string.js';
 import { convert, convertOrRaise, shown } from '../../sql/exact-cast.js';
 import { ident, literal, RESERVED_PREFIX } from '../../sql/quote.js';
 import { typeName } from '../../sql/types.js';
 import type { PinnedValues } from '../host.js';
 import { usesOf } from '../outline.js';
-import { type Expression, Scope, type TableInfo, type TaskContext } from '../scope.js';
+import { type Expression, Scope, type TaskContext } from '../scope.js';
 import { ChainLineage } from './chain-lineage.js';
 import { type Computed, type Ingredient, numbered, orderByRow, type Step } from './step.js';
 

@@ -1,13 +1,13 @@
 import { fail, mapAll } from '../../diagnostics/diagnostic.js';
 import { listed, quoted } from '../../diagnostics/wording.js';
 import { findNamed } from '../../plan/names.js';
+import type { TableInfo } from '../../plan/plan.js';
 import { type Column, NO_CONSTRAINTS, type Query } from '../../plan/plan.js';
 import * as s from '../../spec/shape.js';
 import { SpecString } from '../../spec/spec-string.js';
 import { shown } from '../../sql/exact-cast.js';
 import { ident, idents, literal } from '../../sql/quote.js';
 import { comparable, typeName } from '../../sql/types.js';
-import type { TableInfo } from '../scope.js';
 import type { Chain } from './chain.js';
 import { defineOp } from './op.js';
 import { type Computed, numbered, ROW } from './step.js';

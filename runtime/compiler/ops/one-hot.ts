@@ -18,7 +18,7 @@ export const oneHot = defineOp({
   }),
   async compile({ column: word, values: listed, keep }, chain): Promise<void> {
     const column = chain.column(word);
-    let values = await spreadValues(chain, column, listed, 'fine');
+    let values = await spreadValues(chain, column, listed, 'allowed');
     if (listed) {
       const all = `list_sort([${values.map(({ sql }) => sql).join(', ')}])`;
       const ranks = await chain.constants(values.map(({ sql }) => `list_position(${all}, ${sql})`));

@@ -2,11 +2,12 @@
 
 import { fail } from '../../diagnostics/diagnostic.js';
 import { counted, quoted } from '../../diagnostics/wording.js';
-import type { Column } from '../../plan/plan.js';
+import type { Column, Precondition } from '../../plan/plan.js';
 import { LIMITS } from '../../spec/limits.js';
 import type { SpecString } from '../../spec/spec-string.js';
 import { shown } from '../../sql/exact-cast.js';
 import { ident, literal } from '../../sql/quote.js';
+import { required } from '../../util/required.js';
 import { unlessDataIsAbsent } from '../host.js';
 import type { Chain } from './chain.js';
 
@@ -57,48 +58,36 @@ export async function spreadValues(
   chain: Chain,
   column: Column,
   listed: readonly SpecString[] | undefined,
-  nulls: 'fine' | 'left out',
+  nulls: 'allowed' | 'left out',
 ): Promise<SpreadValue[]> {
   const listedSql = await chain.values(listed ?? [], column);
   const values =
-    listed?.map(({ text }, index) => ({ text, sql: listedSql[index] ?? '' })) ?? (await foundValues(chain, column));
+    listed?.map(({ text }, index) => ({ text, sql: required(listedSql[index], 'a value') })) ??
+    (await foundValues(chain, column));
   const name = ident(column.name);
   const unknown =
     values.length > 0 ? `${name} NOT IN (${values.map(({ sql }) => sql).join(', ')})` : `${name} IS NOT NULL`;
-  const report = (where: string, verdict: string): ReturnType<Chain['over']> =>
-    chain.over(
-      (input) =>
-        `SELECT ${literal(`${quoted(column.name)} holds `)} || ${shown(`min(${name})`)} || ${literal(verdict)} FROM ${input} WHERE ${where} HAVING count(*) > 0`,
-    );
   const { place } = chain.op;
-  if (listed) {
-    const query = report(unknown, ', which values does not list');
-    chain.expect({
-      query,
-      severity: 'warning',
-      code: 'value-left-out',
+  const expectNone = (
+    where: string,
+    verdict: string,
+    problem: Pick<Precondition, 'severity' | 'code' | 'help'>,
+  ): void => {
+    const message = `${literal(`${quoted(column.name)} holds `)} || ${shown(`min(${name})`)} || ${literal(verdict)}`;
+    const query = chain.over((input) => `SELECT ${message} FROM ${input} WHERE ${where} HAVING count(*) > 0`);
+    chain.expect({ query, ...problem, place });
+  };
+  const leftOut = { severity: 'warning', code: 'value-left-out' } as const;
+  if (listed)
+    expectNone(unknown, ', which values does not list', {
+      ...leftOut,
       help: 'add it to values, or filter it out first',
-      place,
     });
-  } else {
-    const query = report(unknown, ', for which the plan has no column');
-    chain.expect({
-      query,
-      severity: 'error',
-      code: 'unpinned-value',
-      help: 'run `forge lock` to pin it, or filter it out first',
-      place,
-    });
+  else {
+    const help = 'run `forge lock` to pin it, or filter it out first';
+    expectNone(unknown, ', for which the plan has no column', { severity: 'error', code: 'unpinned-value', help });
   }
-  if (nulls === 'left out') {
-    const query = report(`${name} IS NULL`, ', which gets no column');
-    chain.expect({
-      query,
-      severity: 'warning',
-      code: 'value-left-out',
-      help: 'use fill_null or drop_nulls first',
-      place,
-    });
-  }
+  if (nulls === 'left out')
+    expectNone(`${name} IS NULL`, ', which gets no column', { ...leftOut, help: 'use fill_null or drop_nulls first' });
   return values;
 }

@@ -1,9 +1,8 @@
 import { quoted } from '../../diagnostics/wording.js';
 import { findNamed } from '../../plan/names.js';
-import type { Column } from '../../plan/plan.js';
+import type { Column, TableInfo } from '../../plan/plan.js';
 import * as s from '../../spec/shape.js';
 import { ident, RESERVED_PREFIX } from '../../sql/quote.js';
-import type { TableInfo } from '../scope.js';
 import { commonType } from './common-type.js';
 import { defineOp } from './op.js';
 import type { Ingredient } from './step.js';

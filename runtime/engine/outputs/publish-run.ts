@@ -6,7 +6,7 @@ import type { Paths } from '../../project/paths.js';
 import { checkSignal } from '../../util/promises.js';
 import type { Input } from '../input.js';
 import type { Uses } from '../services.js';
-import { type Delivery, isForDatabase } from '../sources/databases.js';
+import type { Delivery } from '../sources/databases.js';
 import type { AppendLog } from './append-log.js';
 import { publish } from './publish.js';
 import { type OutputServices, type Staged, stageBundle, stageDelivery } from './staging.js';
@@ -51,7 +51,7 @@ async function stageAll({ targets, results, staged }: PassedRun, services: Outpu
 export async function publishRun(run: PassedRun, services: OutputServices & Uses<'signal'>, emit: Emit): Promise<void> {
   const files = await stageAll(run, services);
   const deliveries: Delivery[] = [];
-  for (const output of run.outputs.filter(isForDatabase)) {
+  for (const output of run.outputs.filter((each) => each.kind === 'postgres')) {
     const result = run.results.get(output.task);
     if (result) deliveries.push(await stageDelivery(output, result, services));
   }
@@ -71,6 +71,6 @@ export async function publishRun(run: PassedRun, services: OutputServices & Uses
   for (const delivery of deliveries) {
     const { output, digest } = delivery;
     const status = databases?.alreadyAppended.has(delivery) ? 'unchanged' : 'written';
-    emit({ type: 'output-published', task: output.task, path: output.path.text, status, digest });
+    emit({ type: 'output-published', task: output.task, path: `postgres:${output.table}`, status, digest });
   }
 }

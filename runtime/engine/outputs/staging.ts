@@ -100,7 +100,7 @@ export async function stageDelivery(
   const file = services.workDirectory.temporaryPath();
   await services.executors.execute(
     'forCopy',
-    { table, place: output.path.place, into: file },
+    { table, place: output.place, into: file },
     { isLarge: table.rows > ONE_ROW_GROUP, reads: result.direct },
   );
   return { output, columns: table.columns, file, digest: (await services.digests.stamp(file)).digest };

@@ -3,13 +3,12 @@
 import { dirname } from 'node:path';
 import { collect, type Diagnostic, fail } from '../../diagnostics/diagnostic.js';
 import { formatOf } from '../../formats/format.js';
-import type { Format, Output, SourceDeclaration, WriteOptions } from '../../plan/plan.js';
+import type { FileOutput, Format, Output, PathTemplate, SourceDeclaration, WriteOptions } from '../../plan/plan.js';
 import { foldPath as fold, isBucketPath, isInside, kindOfPath, matcherOf, type Paths } from '../../project/paths.js';
 import type { Uses } from '../services.js';
-import { checkDatabaseOutputs } from '../sources/databases.js';
 
 export interface Target {
-  readonly output: Output;
+  readonly output: FileOutput;
   /** Real, so that a link is written through and not replaced. */
   readonly path: string;
   /** Relative to the pipeline, as written. */
@@ -21,7 +20,7 @@ export interface Target {
 }
 
 /** A test of whether a path is, or once written would be, one of the source's files. */
-async function claimOf({ path: template }: SourceDeclaration, paths: Paths): Promise<(path: string) => boolean> {
+async function claimOf(template: PathTemplate, paths: Paths): Promise<(path: string) => boolean> {
   const text = await paths.render(template);
   if (isBucketPath(text)) return () => false;
   const glob = paths.globOf(text, template.place);
@@ -38,7 +37,7 @@ const OPTIONS: Readonly<Partial<Record<Format, readonly string[]>>> = {
   duckdb: ['table'],
 };
 
-function partOf({ task, options: { sheet, table }, path }: Output, format: Format): string | undefined {
+function partOf({ task, options: { sheet, table }, path }: FileOutput, format: Format): string | undefined {
   if (format !== 'xlsx') return format === 'duckdb' ? (table ?? task).replace(/^main\.(?=[^.]+$)/i, '') : undefined;
   const name = sheet ?? task.replace(/[[\]:*?/\\']/g, '_').slice(0, 31);
   if (!/^(?!')[^[\]:*?/\\\p{Cc}]{1,31}(?<!')$/u.test(name))
@@ -51,7 +50,7 @@ function partOf({ task, options: { sheet, table }, path }: Output, format: Forma
   return name;
 }
 
-export async function targetOf(output: Output, paths: Paths): Promise<Target> {
+export async function targetOf(output: FileOutput, paths: Paths): Promise<Target> {
   const { place } = output.path;
   const text = await paths.render(output.path);
   if (isBucketPath(text))
@@ -96,15 +95,15 @@ export async function resolveTargets(
   diagnostics: Diagnostic[],
 ): Promise<Target[]> {
   const claims: { name: string; has: (path: string) => boolean }[] = [];
-  for (const source of outputs.length > 0 ? kept.sources.filter(({ postgres }) => !postgres) : []) {
-    const has = await collect([], () => claimOf(source, paths));
+  for (const source of outputs.length > 0 ? kept.sources.filter((each) => each.kind === 'file') : []) {
+    const has = await collect([], () => claimOf(source.path, paths));
     if (has) claims.push({ name: source.name, has });
   }
-  const files = new Map<string, Output>();
-  const folders = new Map<string, Output>();
+  const files = new Map<string, FileOutput>();
+  const folders = new Map<string, FileOutput>();
   const parts = new Map<string, Target[]>();
 
-  const resolve = async (output: Output): Promise<Target> => {
+  const resolve = async (output: FileOutput): Promise<Target> => {
     const { place } = output.path;
     const target = await targetOf(output, paths);
     const { path, mirrored: text } = target;
@@ -153,8 +152,8 @@ export async function resolveTargets(
   };
 
   const targets: Target[] = [];
-  checkDatabaseOutputs(outputs, diagnostics);
-  for (const output of outputs.filter(({ postgres }) => !postgres)) {
+
+  for (const output of outputs.filter((each) => each.kind === 'file')) {
     const problems: Diagnostic[] = [];
     const target = await collect(problems, () => resolve(output));
     if (target) targets.push(target);

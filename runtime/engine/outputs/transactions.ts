@@ -118,21 +118,16 @@ export class Transactions implements PendingCommit {
   }
 
   async #add(delivery: Delivery): Promise<void> {
-    const {
-      output: { postgres, path },
-      columns,
-      file,
-    } = delivery;
-    const { place } = path;
-    const transaction = await this.#transactionFor(postgres.env, place);
+    const { output, columns, file } = delivery;
+    const { place } = output;
+    const transaction = await this.#transactionFor(output.env, place);
     const { server } = transaction;
-    const unresolved = { output: postgres, columns, file, place, delivery };
+    const unresolved = { output, columns, file, place, delivery };
     const request = { ...unresolved, table: await writing(server, unresolved, () => resolveTable(server, unresolved)) };
     this.#requireNoConflict(transaction, request);
     transaction.requests.push(request);
     transaction.tables.push(request.table.name);
-    if (postgres.mode === 'append')
-      await writing(server, request, () => this.#checkEarlierAppends(transaction, request));
+    if (output.mode === 'append') await writing(server, request, () => this.#checkEarlierAppends(transaction, request));
   }
 
   async #transactionFor(env: string, place: SourceLocation): Promise<Transaction> {

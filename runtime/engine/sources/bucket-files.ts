@@ -14,7 +14,7 @@ const DOWNLOADS_AT_ONCE = 8;
 
 export async function locateObjects(
   url: string,
-  { path: { place }, options }: SourceDeclaration,
+  { place, options }: SourceDeclaration,
   { paths, signal }: Uses<'paths' | 'signal'>,
 ): Promise<LocatedFile[]> {
   const fixed = url.replace(/[*?[{].*/s, '');
@@ -52,7 +52,7 @@ export async function locateObjects(
 /** The same files, each with the path of its copy in the cache. */
 export async function downloadObjects(
   located: readonly LocatedFile[],
-  { path: { place } }: SourceDeclaration,
+  { place }: SourceDeclaration,
   { sourceCache: cache, signal, workDirectory }: Uses<'sourceCache' | 'signal' | 'workDirectory'>,
 ): Promise<LocatedFile[]> {
   const [bucket] = await Bucket.open(located[0]?.shown ?? '', 'source-invalid', signal, place);

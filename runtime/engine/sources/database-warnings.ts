@@ -5,20 +5,20 @@ import type { InputFile, Profile } from '../../formats/format.js';
 import { findNamed } from '../../plan/names.js';
 import type { Source } from '../../plan/plan.js';
 
-function filteredRows({ name, path }: Source, files: readonly InputFile[]): Diagnostic[] {
+function filteredRows({ name, place }: Source, files: readonly InputFile[]): Diagnostic[] {
   const tables = files.flatMap(({ dump }) => dump?.filtered ?? []);
   if (tables.length === 0) return [];
   return [
     warning(
       'source-filtered',
       `${name}: row security applies to ${listed(tables.map(quoted))}, so rows may be missing`,
-      path.place,
+      place,
       "to read every row, use a role with BYPASSRLS; a view reads as the view's owner",
     ),
   ];
 }
 
-function readAsText({ name, path, columns, declared }: Source, profiles: readonly Profile[]): Diagnostic[] {
+function readAsText({ name, place, columns, declared }: Source, profiles: readonly Profile[]): Diagnostic[] {
   const findings = profiles.flatMap((profile) => profile.findings);
   return findings.flatMap(({ name: column, type, whyText }) => {
     if (!findNamed(columns, column)?.type.startsWith('VARCHAR') || findNamed(declared, column)) return [];
@@ -26,7 +26,7 @@ function readAsText({ name, path, columns, declared }: Source, profiles: readonl
       warning(
         'source-retyped',
         `${name}: ${quoted(column)} ${reason}, so it is read, compared and sorted as text`,
-        path.place,
+        place,
         `${fix}, or declare its type, as in columns: { ${column}: text }`,
       );
     if (whyText) return warn(whyText, 'convert it in a query');
@@ -39,6 +39,6 @@ export function databaseWarnings(
   files: readonly InputFile[],
   profiles: readonly Profile[],
 ): Diagnostic[] {
-  if (!source.postgres) return [];
+  if (source.kind !== 'postgres') return [];
   return [...filteredRows(source, files), ...readAsText(source, profiles)];
 }

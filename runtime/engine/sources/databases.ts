@@ -1,21 +1,17 @@
-// PostgreSQL as the engine uses it: checks of outputs, and sources from one snapshot for each address.
+// PostgreSQL as the engine uses it: addresses, and sources read from one snapshot for each address.
 
-import { type Diagnostic, error, fail } from '../../diagnostics/diagnostic.js';
-import { quoted, suggest } from '../../diagnostics/wording.js';
+import { fail } from '../../diagnostics/diagnostic.js';
 import type { Server } from '../../executors/postgres/server.js';
 import type { Dump } from '../../formats/format.js';
-import { findNamed } from '../../plan/names.js';
-import type { Column, Output, PostgresOutput, PostgresSource, SourceLocation } from '../../plan/plan.js';
+import type { Column, DatabaseOutput, PostgresSource, SourceLocation } from '../../plan/plan.js';
 import { environment } from '../../util/environment.js';
 
 export interface Delivery {
-  readonly output: Output & { readonly postgres: PostgresOutput };
+  readonly output: DatabaseOutput;
   readonly columns: readonly Column[];
   readonly file: string;
   readonly digest: string;
 }
-
-export const isForDatabase = (output: Output): output is Delivery['output'] => output.postgres !== undefined;
 
 /** For a source, a missing address is absent data, which a lock can stand in for. */
 export function addressIn(
@@ -29,62 +25,6 @@ export function addressIn(
   return /^postgres(ql)?:\/\//.test(address)
     ? address
     : fail('invalid-value', `${variable} is not a PostgreSQL address`, place, help);
-}
-
-export function checkDatabaseOutputs(outputs: readonly Output[], diagnostics: Diagnostic[]): void {
-  const modes = new Map<string, string>();
-  for (const {
-    content,
-    postgres: { env, table, mode, key },
-    path: { place },
-  } of outputs.filter(isForDatabase)) {
-    const other = modes.get(`${env} ${table.toLowerCase()}`);
-    modes.set(`${env} ${table.toLowerCase()}`, mode);
-    if (content !== 'table')
-      diagnostics.push(
-        error(
-          'conflicting-keys',
-          'only a table can be written to a database',
-          place,
-          'give the task stdout and columns',
-        ),
-      );
-    if (table.includes('{{'))
-      diagnostics.push(error('invalid-value', "a table's name takes no parameter", place, 'write the name out'));
-    if ((mode === 'merge') !== key.length > 0)
-      diagnostics.push(
-        error(
-          mode === 'merge' ? 'missing-key' : 'conflicting-keys',
-          'key and mode: merge go together',
-          place,
-          'give both, or neither',
-        ),
-      );
-    if (other && [other, mode].includes('replace'))
-      diagnostics.push(
-        error(
-          'output-conflict',
-          `${table} is written twice, and replaced`,
-          place,
-          'union the two tasks, or append both',
-        ),
-      );
-  }
-}
-
-export function checkKey({ task, postgres, path }: Delivery['output'], columns: readonly Column[]): void {
-  const missing = postgres.key.find((name) => !findNamed(columns, name));
-  if (missing !== undefined)
-    fail(
-      'unknown-column',
-      `${task} has no column ${quoted(missing)} to merge on`,
-      path.place,
-      suggest(
-        missing,
-        columns.map(({ name }) => name),
-        'columns',
-      ),
-    );
 }
 
 export class Databases {

@@ -6,7 +6,7 @@ import type { Source } from '../../plan/plan.js';
 
 /** Compares a source's files with its pinned columns. */
 export function checkDrift(
-  { name, columns, sparse, options, path: { place } }: Source,
+  { name, columns, sparse, options, place }: Source,
   files: readonly InputFile[],
   profiles: readonly Profile[],
 ): Diagnostic[] {

@@ -39,14 +39,14 @@ export async function locateFiles(
   source: SourceDeclaration,
   services: Uses<'paths' | 'signal'>,
 ): Promise<LocatedFile[]> {
-  const { path: template, options, postgres } = source;
+  const { place, options } = source;
   const { paths } = services;
-  const { place } = template;
-  if (postgres) {
-    addressIn(postgres.env, place, 'source-missing');
+
+  if (source.kind === 'postgres') {
+    addressIn(source.env, place, 'source-missing');
     return [];
   }
-  const text = await paths.render(template);
+  const text = await paths.render(source.path);
   if (isBucketPath(text)) return (await import('./bucket-files.js')).locateObjects(text, source, services);
   const glob = paths.globOf(text, place);
   // Excel keeps a file such as ~$sales.xlsx beside a workbook that is open.
@@ -63,7 +63,7 @@ export async function locateFiles(
 /** The files as they are now. */
 export async function stampFiles(
   located: readonly LocatedFile[],
-  { path: { place } }: SourceDeclaration,
+  { place }: SourceDeclaration,
   { digests, signal, workDirectory }: Uses<'digests' | 'signal' | 'workDirectory'>,
 ): Promise<SourceFile[]> {
   const files: SourceFile[] = [];
@@ -85,14 +85,13 @@ export async function stampFiles(
 
 /** A database's rows are fetched by every command, as nothing else tells whether they have changed. */
 export async function fetchRows(
-  source: SourceDeclaration,
-  postgres: PostgresSource,
+  source: SourceDeclaration & PostgresSource,
   services: Uses<'databases' | 'digests' | 'signal' | 'workDirectory'>,
 ): Promise<SourceFile[]> {
   const path = services.workDirectory.temporaryPath();
-  const dump = await services.databases.dump(postgres, source.path.place, path);
+  const dump = await services.databases.dump(source, source.place, path);
   return stampFiles(
-    [{ path, shown: `postgres:${postgres.table ?? source.name}`, format: 'postgres', gzip: false, dump }],
+    [{ path, shown: `postgres:${source.table ?? source.name}`, format: 'postgres', gzip: false, dump }],
     source,
     services,
   );

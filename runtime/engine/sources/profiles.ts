@@ -43,7 +43,7 @@ export class SourceProfiles {
         ),
       ),
     );
-    return decideSpellings(profiles, { files, typed, place: source.path.place });
+    return decideSpellings(profiles, { files, typed, place: source.place });
   }
 
   /** The columns that the data has now. Each keeps its `former` type while its values still fit that. */
@@ -52,7 +52,7 @@ export class SourceProfiles {
     const profiles = await this.all({ typed: source.declared });
     const found = findingsByColumn(profiles).map((findings) => ({ name: findings[0]?.name ?? '', findings }));
     const {
-      path: { place },
+      place,
       options: { filename },
     } = source;
     if (filename !== undefined && findNamed(found, filename))
@@ -125,7 +125,7 @@ export class SourceProfiles {
   /** One warning, for the decisions that could be wrong, unless a run has given that very one before. */
   newDecisions(profiles: readonly Profile[]): Diagnostic[] {
     const {
-      source: { name, path },
+      source: { name, place },
       services: { taskCache },
     } = this;
     const decisions = this.explain(profiles, true);
@@ -145,7 +145,7 @@ export class SourceProfiles {
       warning(
         'source-decided',
         `${name}: ${shown.join('; ')}`,
-        path.place,
+        place,
         `\`forge show ${name}\` explains how it is read${fix}`,
       ),
     ];

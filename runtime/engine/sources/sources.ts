@@ -58,7 +58,7 @@ export class Sources {
       this.#files.get(source.name) ??
       this.locate(source).then(async (located) => {
         const { services } = this;
-        if (source.postgres) return fetchRows(source, source.postgres, services);
+        if (source.kind === 'postgres') return fetchRows(source, services);
         const local =
           located[0]?.etag === undefined
             ? located
@@ -198,7 +198,7 @@ export class Sources {
     let entry = cache.get<{ object: string; rows: number }>(key);
     if (!entry || !(await cache.isIntact(entry.object))) {
       const into = workDirectory.temporaryPath();
-      const job = { ...this.#rowsOf(file, profile, source), place: source.path.place, into };
+      const job = { ...this.#rowsOf(file, profile, source), place: source.place, into };
       const { rows } = await this.services.executors.execute('ingest', job, demandOf(file));
       entry = { object: await cache.adopt(into), rows };
       cache.put(key, entry);

@@ -3,7 +3,7 @@ import { lstatSync, readdirSync, readlinkSync, statSync } from 'node:fs';
 import { basename, isAbsolute, join } from 'node:path';
 import type { FileDigests, FileStamp } from '../../cache/file-digests.js';
 import { collect, fail, systemReason } from '../../diagnostics/diagnostic.js';
-import type { Output, PathTemplate, SourceLocation } from '../../plan/plan.js';
+import type { FileOutput, Output, PathTemplate, SourceLocation } from '../../plan/plan.js';
 import { isInside, kindOfPath, type Paths } from '../../project/paths.js';
 import { compareText, digestOf } from '../../util/digest.js';
 import { once } from '../../util/promises.js';
@@ -51,7 +51,7 @@ export class DeclaredFiles {
     this.#outputs = once(async () => {
       const found = await Promise.all(
         outputs
-          .filter(({ postgres }) => !postgres)
+          .filter((output) => output.kind === 'file')
           .map(({ path }) => collect([], async () => this.paths.confine(await this.paths.render(path), path.place))),
       );
       return found.flatMap((path) => path ?? []);
@@ -59,7 +59,7 @@ export class DeclaredFiles {
   }
 
   /** `provided` are the outputs that the task gets from this run. */
-  async find(template: PathTemplate, provided: readonly Output[] | 'any'): Promise<Declared[]> {
+  async find(template: PathTemplate, provided: readonly FileOutput[] | 'any'): Promise<Declared[]> {
     const text = await this.paths.render(template);
     const { place } = template;
     const plain = text.replace(/\/\*\*(\/\*)?$/, '');
