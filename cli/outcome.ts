@@ -20,7 +20,7 @@ export function finish(outcome: Outcome, json: boolean, text = ''): void {
   process.exitCode = outcome.exit_code;
 }
 
-/** Leaves as little time as can be between `last` and the end of the process, in which a kill would go unnoticed. */
+/** Runs `last` as late as possible, as a kill between it and the end of the process would go unnoticed. */
 export function atVeryEnd(last: (exitCode: number) => void): void {
   process.once('exit', (code) => {
     last(code);

@@ -17,7 +17,7 @@ import { styleFor } from '../render/style.js';
 const { 'as-of': _, ...machineFlags } = runFlags;
 
 export class Replay extends BaseCommand {
-  static override summary = "Tell a run's story, or run it again to confirm its results";
+  static override summary = 'Show what a run did, or run it again to verify its results';
   static override examples = ['forge replay last', 'forge replay 20240131T0930 --verify'];
   static override args = { run: runArg, spec: specArg };
   static override flags = {
@@ -41,7 +41,7 @@ export class Replay extends BaseCommand {
     const style = styleFor(process.stdout);
     const text = verify
       ? run && verification && renderVerification(run, verification, style)
-      : run && renderStory(run, prompts, style);
+      : run && renderStory(run, prompts ? 'full' : 'brief', style);
     finish(report, flags.json, text ?? '');
   }
 }

@@ -10,18 +10,8 @@ export function locationOf({ file, line, column }: Diagnostic): string {
 }
 
 export function renderDiagnostic(diagnostic: Diagnostic, style: Style): string {
-  const {
-    severity,
-    code,
-    message,
-    help,
-    line,
-    column = 1,
-    length = 1,
-    excerpt,
-    excerpt_column: first = 1,
-    sample,
-  } = diagnostic;
+  const { severity, code, message, help, sample } = diagnostic;
+  const { line, column = 1, length = 1, excerpt, excerpt_column: first = 1 } = diagnostic;
   const colour = severity === 'error' ? style.red : style.yellow;
   const location = inert(locationOf(diagnostic));
   // Only the trace that FORGE_DEBUG asks for runs over several lines.

@@ -27,15 +27,8 @@ export function totalsOf({ changes, rebuilds }: DiffReport): string {
   return `${counted(changes.length, 'change')}, ${breaking || 'none'} breaking. ${rebuilds.length > 0 ? counted(rebuilds.length, 'task') : 'No task'} to rebuild.`;
 }
 
-export function dataSummary({
-  added,
-  removed,
-  changed,
-  key,
-  rows_before,
-  rows_after,
-  changed_columns,
-}: DataChange): string {
+export function dataSummary(change: DataChange): string {
+  const { added, removed, changed, key, rows_before, rows_after, changed_columns } = change;
   const counts = Object.entries({ added, removed, changed }).flatMap(([what, count]) =>
     count > 0 ? `${counted(count, 'row')} ${what}` : [],
   );

@@ -1,4 +1,5 @@
 import type { ValidateReport } from '../../runtime/index.js';
+import { required } from '../../runtime/util/required.js';
 
 export interface GraphNode {
   readonly id: string;
@@ -22,7 +23,7 @@ export function graphOf({ sources, tasks }: ValidateReport): Graph {
     ...sources.map(({ name }) => [name, add(name, 'source')] as const),
     ...tasks.map(({ name }) => [name, add(name, 'task')] as const),
   ]);
-  const idOf = (name: string): string => ids.get(name) ?? '';
+  const idOf = (name: string): string => required(ids.get(name), `the node ${name}`);
   const edges = tasks.flatMap(({ name, depends_on, outputs }) => [
     ...depends_on.map((dependency) => ({ from: idOf(dependency), to: idOf(name) })),
     ...outputs.map((path) => ({ from: idOf(name), to: add(path, 'output') })),

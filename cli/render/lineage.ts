@@ -1,6 +1,6 @@
 import type { ShowReport } from '../../runtime/index.js';
 import { inert, type Style } from './style.js';
-import { pad, widthOf } from './width.js';
+import { pad, widest } from './width.js';
 
 type Lineage = NonNullable<ShowReport['lineage']>;
 
@@ -14,7 +14,7 @@ function names(references: Lineage['rows']['from']): string {
 
 export function renderLineage(name: string, { columns, rows, untraced }: Lineage, style: Style): string {
   const entries = [...columns, { ...rows, name: '(rows)' }];
-  const width = entries.reduce((most, entry) => Math.max(most, widthOf(inert(entry.name))), 0);
+  const width = widest(entries.map((entry) => inert(entry.name)));
   const lines = entries.map(({ name, from, sources }) => {
     const further =
       sources.length > 0 && names(sources) !== names(from)

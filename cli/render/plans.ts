@@ -1,6 +1,6 @@
 import { counted } from '../../runtime/diagnostics/wording.js';
 import type { AskReport, LockReport } from '../../runtime/index.js';
-import { inert, printable, type Style } from './style.js';
+import { inert, printable, printableLines, type Style } from './style.js';
 import { renderTable } from './table.js';
 
 export function renderNewPlan(
@@ -22,7 +22,7 @@ export function renderNewPlan(
 
 export function renderAnswer({ exit_code, text, rows, sample }: AskReport, style: Style): string {
   if (exit_code !== 0) return '';
-  if (text !== undefined) return text.split('\n').map(printable).join('\n');
+  if (text !== undefined) return printableLines(text);
   const more = (rows ?? 0) - sample.rows.length;
   return (
     renderTable(sample, style) + (more > 0 ? style.dim(`${counted(more, 'more row')}; --output writes all\n`) : '')

@@ -4,7 +4,9 @@ import { counted, elapsed } from '../../runtime/diagnostics/wording.js';
 import type { RunEvent } from '../../runtime/index.js';
 import { environment, isCi } from '../../runtime/util/environment.js';
 import { inert, markOf, printable, type Style, styleFor } from './style.js';
-import { clip, pad, widthOf } from './width.js';
+import { clip, pad, widest } from './width.js';
+
+type TaskFinished = RunEvent & { type: 'task-finished' };
 
 const FRAMES = '⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏';
 const FRAME_MS = 80;
@@ -70,11 +72,9 @@ export class Progress {
         this.#write(`Wrote ${inert(event.path)}\n`);
         break;
       case 'plan-ready':
-        [this.#total, this.#done] = [event.tasks.length, 0];
-        this.#nameWidth = Math.min(
-          NAME_WIDTH_AT_MOST,
-          event.tasks.reduce((most, { name }) => Math.max(most, widthOf(name)), 0),
-        );
+        this.#total = event.tasks.length;
+        this.#done = 0;
+        this.#nameWidth = Math.min(NAME_WIDTH_AT_MOST, widest(event.tasks.map(({ name }) => name)));
         break;
       case 'task-started':
         this.#running.set(event.task, Date.now());
@@ -113,7 +113,7 @@ export class Progress {
     return this.#style.bold(pad(inert(task), this.#nameWidth));
   }
 
-  /** Whole lines only, so that tasks side by side do not cut into one another. */
+  /** Prints whole lines only, so that the output of concurrent tasks is not mixed within a line. */
   #printOutput(task: string, stream: string, text: string): void {
     const key = `${stream} ${task}`;
     const lines = ((this.#openLines.get(key) ?? '') + text).split(/\r?\n|\r(?=[^\n])/);
@@ -121,15 +121,7 @@ export class Progress {
     this.#write(lines.map((line) => `  ${this.#name(task)} ${this.#style.dim('│')} ${printable(line)}\n`).join(''));
   }
 
-  #line({
-    attempts,
-    task,
-    status,
-    rows,
-    duration_ms,
-    reason,
-    would_run,
-  }: RunEvent & { type: 'task-finished' }): string {
+  #line({ attempts, task, status, rows, duration_ms, reason, would_run }: TaskFinished): string {
     const style = this.#style;
     const verdicts = this.#assertions.get(task) ?? [];
     const some = (wanted: string): number => verdicts.filter((verdict) => verdict === wanted).length;

@@ -2,7 +2,7 @@ import { counted, dollars, elapsed } from '../../runtime/diagnostics/wording.js'
 import type { RunsReport } from '../../runtime/index.js';
 import { inert, markOf, type Style } from './style.js';
 import { renderTable } from './table.js';
-import { clip, pad, widthOf } from './width.js';
+import { clip, pad, widest } from './width.js';
 
 type Run = RunsReport['runs'][number];
 type Spent = Pick<Run, 'calls' | 'input_tokens' | 'output_tokens' | 'cost' | 'unpriced_calls'>;
@@ -26,8 +26,8 @@ export const statusMark = (status: string, style: Style): string =>
 
 function lines(runs: readonly Run[], style: Style): string[] {
   const names = runs.map(({ command, pipeline, session }) => clip(inert(`${command} ${session ?? pipeline}`), 32));
-  const widest = (texts: readonly string[]): number => texts.reduce((most, text) => Math.max(most, widthOf(text)), 0);
-  const [nameWidth, statusWidth] = [widest(names), widest(runs.map(({ status }) => status))];
+  const nameWidth = widest(names);
+  const statusWidth = widest(runs.map(({ status }) => status));
   return runs.flatMap((run, index) => {
     const { planned: _, ...counts } = run.task_counts;
     const tasks = Object.entries(counts).flatMap(([status, count]) => (count > 0 ? `${count} ${status}` : []));

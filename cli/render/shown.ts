@@ -1,7 +1,7 @@
 import { counted } from '../../runtime/diagnostics/wording.js';
 import type { ShowReport } from '../../runtime/index.js';
 import { renderLineage } from './lineage.js';
-import { inert, printable, type Style } from './style.js';
+import { inert, printableLines, type Style } from './style.js';
 import { renderTable } from './table.js';
 
 const FILES_AT_MOST = 10;
@@ -11,11 +11,9 @@ export function renderShown(
   style: Style,
 ): string {
   if (prompt)
-    return prompt
-      .map(({ role, content }) => `${style.bold(`[${role}]`)}\n${content.split('\n').map(printable).join('\n')}\n`)
-      .join('\n');
+    return prompt.map(({ role, content }) => `${style.bold(`[${role}]`)}\n${printableLines(content)}\n`).join('\n');
   if (lineage) return renderLineage(name, lineage, style);
-  if (text !== undefined) return text.split('\n').map(printable).join('\n');
+  if (text !== undefined) return printableLines(text);
   const section = (title: string, lines: readonly string[]): string =>
     `\n${style.bold(title)}\n${lines.map((line) => `  ${inert(line.replaceAll('\t', '  '))}\n`).join('')}`;
   const more = (rows ?? 0) - sample.rows.length;

@@ -1,5 +1,6 @@
 import { counted, dollars, elapsed } from '../../runtime/diagnostics/wording.js';
 import type { Diagnostic, ReplayReport } from '../../runtime/index.js';
+import { required } from '../../runtime/util/required.js';
 import { renderDiagnostic } from './diagnostic.js';
 import { spending, statusMark } from './runs.js';
 import { inert, printable, type Style } from './style.js';
@@ -9,16 +10,18 @@ type Story = NonNullable<ReplayReport['run']>;
 type Task = Story['tasks'][number];
 type Call = Story['model_calls'][number];
 
+type PromptDetail = 'full' | 'brief';
+
 const FILES_AT_MOST = 5;
 
 const indented = (lines: readonly string[]): string[] => lines.map((line) => `  ${line}`);
 
-class Narrator {
+class StoryPrinter {
   readonly #calls: Map<number, Call>;
 
   constructor(
     story: Story,
-    private readonly showsPrompts: boolean,
+    private readonly prompts: PromptDetail,
     private readonly style: Style,
   ) {
     this.#calls = new Map(story.model_calls.map((call) => [call.seq, call]));
@@ -61,7 +64,7 @@ class Narrator {
         'call',
         `${model} (${provider}), ${input_tokens} + ${output_tokens} tokens, ${elapsed(latency_ms)}, ${dollars(cost)}`,
       ),
-      ...(this.showsPrompts ? messages : last).flatMap(({ role, content }) => this.block(role, content)),
+      ...(this.prompts === 'full' ? messages : last).flatMap(({ role, content }) => this.block(role, content)),
       ...this.block('reply', reply),
       ...(call.type === 'program-call' ? call.tool_calls : []).flatMap((tool) =>
         this.block('tool call', `${tool.name} ${tool.arguments}`),
@@ -70,18 +73,8 @@ class Narrator {
     ];
   }
 
-  attempt({
-    phase,
-    number,
-    candidate,
-    status,
-    duration_ms,
-    steps,
-    calls,
-    command,
-    diagnostics,
-    guidance,
-  }: Task['attempts'][number]): string[] {
+  attempt(attempt: Task['attempts'][number]): string[] {
+    const { phase, number, candidate, status, duration_ms, steps, calls, command, diagnostics, guidance } = attempt;
     const title =
       phase === 'running' ? `attempt ${number}` : number === 0 ? 'the pinned plan' : `attempt ${number} at a plan`;
     const stepsTaken = steps.map(
@@ -90,7 +83,7 @@ class Narrator {
     return [
       `${statusMark(status, this.style)} ${title}${candidate > 1 ? `, candidate ${candidate}` : ''}: ${status}, ${elapsed(duration_ms)}`,
       ...indented([
-        ...calls.flatMap((seq) => this.call(this.#calls.get(seq) as Call)),
+        ...calls.flatMap((seq) => this.call(required(this.#calls.get(seq), `the call ${seq}`))),
         ...(steps.length > 0 ? [stepsTaken.join('  ')] : []),
         ...this.block(
           'command',
@@ -104,34 +97,21 @@ class Narrator {
     ];
   }
 
-  task({
-    name,
-    kind,
-    status,
-    rows,
-    duration_ms,
-    reason,
-    plan,
-    files,
-    workers,
-    recalled = [],
-    attempts,
-    assertions,
-    diagnostics,
-  }: Task): string[] {
+  task(task: Task): string[] {
+    const { name, kind, status, rows, duration_ms, reason, recalled = [], attempts, assertions, diagnostics } = task;
     const facts = [
       status,
       ...(rows === null ? [] : [counted(rows, 'row')]),
       ...(status === 'skipped' ? [] : [elapsed(duration_ms)]),
     ];
     const isPlain = attempts.length === 1 && attempts[0]?.phase === 'running' && !attempts[0].command;
-    const ownCalls = kind === 'agent' ? [...this.#calls.values()].filter(({ task }) => task === name) : [];
+    const ownCalls = kind === 'agent' ? [...this.#calls.values()].filter((call) => call.task === name) : [];
     return [
       `${statusMark(status, this.style)} ${this.style.bold(inert(name))}  ${facts.join(', ')}${reason ? this.style.dim(` (${inert(reason)})`) : ''}`,
       ...indented([
-        ...this.block('plan', plan),
-        ...this.files('file', files),
-        ...this.block('worker', workers?.join(', ')),
+        ...this.block('plan', task.plan),
+        ...this.files('file', task.files),
+        ...this.block('worker', task.workers?.join(', ')),
         ...recalled.flatMap((entry) => this.block(`recalled ${entry.kind} ${entry.id}`, entry.text)),
         ...(isPlain ? [] : attempts.flatMap((attempt) => this.attempt(attempt))),
         ...ownCalls.flatMap((call) => this.call(call)),
@@ -144,29 +124,28 @@ class Narrator {
   }
 }
 
-export function renderStory(story: Story, showsPrompts: boolean, style: Style): string {
-  const narrator = new Narrator(story, showsPrompts, style);
+export function renderStory(story: Story, prompts: PromptDetail, style: Style): string {
+  const printer = new StoryPrinter(story, prompts, style);
   const { run_id, command, spec, session, status, exit_code, duration_ms, params, sources, tasks, handoffs, outputs } =
     story;
-  const ending =
-    exit_code !== null ? `exit ${exit_code}` : status === 'running' ? 'so far' : 'its process ended without a word';
+  const ending = exit_code !== null ? `exit ${exit_code}` : status === 'running' ? 'so far' : 'its process was killed';
   const head = [
     `${style.bold(`Run ${run_id}`)}: ${inert(`${command} ${session ?? spec}`)}`,
-    ...narrator.block('started', story.started_at),
-    ...narrator.block('as of', command === 'proxy' ? undefined : story.as_of),
-    ...narrator.block('sandbox', story.no_sandbox ? 'none' : undefined),
-    ...Object.entries(params).flatMap(([name, value]) => narrator.block('parameter', `${name} = ${value}`)),
-    ...sources.flatMap(({ name, files }) => narrator.files(`source ${name}`, files)),
+    ...printer.block('started', story.started_at),
+    ...printer.block('as of', command === 'proxy' ? undefined : story.as_of),
+    ...printer.block('sandbox', story.no_sandbox ? 'none' : undefined),
+    ...Object.entries(params).flatMap(([name, value]) => printer.block('parameter', `${name} = ${value}`)),
+    ...sources.flatMap(({ name, files }) => printer.files(`source ${name}`, files)),
     ...handoffs.flatMap(({ from, to, count }) =>
-      narrator.block('hand-off', `${from} → ${to}${count > 1 ? `, ${count} times` : ''}`),
+      printer.block('hand-off', `${from} → ${to}${count > 1 ? `, ${count} times` : ''}`),
     ),
   ];
   const tail = [
-    ...narrator.problems(story.diagnostics),
-    ...outputs.flatMap((output) => narrator.files(output.status === 'written' ? 'published' : 'unchanged', [output])),
+    ...printer.problems(story.diagnostics),
+    ...outputs.flatMap((output) => printer.files(output.status === 'written' ? 'published' : 'unchanged', [output])),
     `${statusMark(status, style)} ${[status, ending, elapsed(duration_ms), ...spending(story)].join(', ')}`,
   ];
-  return `${[head, ...tasks.map((task) => narrator.task(task)), tail].map((lines) => lines.join('\n')).join('\n\n')}\n`;
+  return `${[head, ...tasks.map((task) => printer.task(task)), tail].map((lines) => lines.join('\n')).join('\n\n')}\n`;
 }
 
 export function renderVerification(

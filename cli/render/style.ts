@@ -32,7 +32,7 @@ export function styleFor(stream: NodeJS.WriteStream): Style {
   return makeStyle(colours, (stream.isTTY && stream.columns) || Infinity);
 }
 
-/** Users' text on one line, with nothing that a terminal or a CI log would obey. */
+/** Escapes users' text to one line, with no control sequence that a terminal or a CI log would act on. */
 export function inert(text: string): string {
   const named: Readonly<Record<string, string>> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' };
   return text
@@ -42,6 +42,9 @@ export function inert(text: string): string {
     )
     .replaceAll('##[', '##\\[');
 }
+
+/** A program's output, keeping its line breaks. */
+export const printableLines = (text: string): string => text.split('\n').map(printable).join('\n');
 
 /** A line that a program printed, without its colours. */
 export function printable(line: string): string {

@@ -1,6 +1,6 @@
 import type { Rows } from '../../runtime/index.js';
 import { inert, type Style } from './style.js';
-import { clip, pad, widthOf } from './width.js';
+import { clip, pad, widest } from './width.js';
 
 const CELL_WIDTH_AT_MOST = 40;
 
@@ -10,10 +10,7 @@ export function renderTable({ columns, rows }: Rows, style: Style, indent = '', 
   const laidOut = columns.map((name, index) => {
     const values = rows.map((row) => row[index] ?? null);
     const heading = [name, ...(types ? [types[index] ?? ''] : [])].map(cell);
-    const width = [...heading, ...values.map((value) => cell(value ?? 'null'))].reduce(
-      (most, text) => Math.max(most, widthOf(text)),
-      0,
-    );
+    const width = widest([...heading, ...values.map((value) => cell(value ?? 'null'))]);
     const side =
       values.length > 0 && values.every((value) => value === null || /^-?[\d.]+(e[+-]\d+)?$/.test(value))
         ? 'start'

@@ -11,6 +11,9 @@ export function widthOf(text: string): number {
     : [...text].reduce((total, character) => total + widthOfCharacter(character), 0);
 }
 
+export const widest = (texts: readonly string[]): number =>
+  texts.reduce((most, text) => Math.max(most, widthOf(text)), 0);
+
 export function clip(text: string, width: number): string {
   if (widthOf(text) <= width) return text;
   let kept = '';

@@ -1,4 +1,4 @@
-// The one stream that the engine emits. The terminal, the trace and every report are made from it.
+// The events of a run. The terminal's output, the trace and every report are made from them.
 import type { Diagnostic } from '../diagnostics/diagnostic.js';
 
 export type TaskStatus = 'ran' | 'cached' | 'failed' | 'skipped';
@@ -33,7 +33,7 @@ export interface TaskResult {
   readonly would_run?: boolean;
   /** Identifies the result's rows. */
   readonly digest?: string;
-  /** Of the stored result's bytes, where it has its own. Unlike `digest`, it never rests on what made them. */
+  /** Of the stored result's bytes, where it has its own. Unlike `digest`, it depends on nothing else. */
   readonly content_digest?: string;
 }
 
@@ -172,7 +172,7 @@ export type EventBody =
       /** Present where the user ran commands without a sandbox. */
       readonly no_sandbox?: true;
     }
-  /** An input changed while it was read. All before this event is void. */
+  /** An input changed while it was read. The results before this event are discarded. */
   | { readonly type: 'run-restarted'; readonly reason: string }
   | {
       readonly type: 'plan-step';
@@ -278,7 +278,7 @@ export type EventBody =
       readonly hmac?: string;
     };
 
-interface Stamp {
+interface EventHeader {
   readonly run_id: string;
   /** Counts from 0 within the run. */
   readonly seq: number;
@@ -289,10 +289,10 @@ interface Stamp {
 }
 
 /** One line of a trace. */
-export type RunEvent = EventBody & Stamp;
+export type RunEvent = EventBody & EventHeader;
 
 export type EventOf<Type extends RunEvent['type']> = RunEvent & { readonly type: Type };
 
-export type CallEvent = (ModelCall | ProgramCall) & Stamp;
+export type CallEvent = (ModelCall | ProgramCall) & EventHeader;
 
 export type Emit = (event: EventBody) => void;

@@ -90,14 +90,7 @@ export async function sendAlerts(
     problem =
       name === 'TimeoutError' ? `it did not answer within ${elapsed(WAIT_MS_AT_MOST)}` : (cause?.code ?? message);
   }
-  return problem === undefined
-    ? []
-    : [
-        warning(
-          'delivery-failed',
-          `the webhook did not get an alert: ${problem}`,
-          undefined,
-          'check FORGE_ALERT_WEBHOOK',
-        ),
-      ];
+  if (problem === undefined) return [];
+  const message = `the webhook did not get an alert: ${problem}`;
+  return [warning('delivery-failed', message, undefined, 'check FORGE_ALERT_WEBHOOK')];
 }

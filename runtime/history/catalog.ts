@@ -11,11 +11,11 @@ import { Summariser } from './summary.js';
 import { runIds, tracePath } from './trace.js';
 
 const SEGMENT_RUNS = 500;
-/** A damaged or resumed trace is noticed at once among this many of the newest, and else when it is shown. */
+/** This many of the newest traces are checked for edits at each refresh. Older ones are checked when they are shown. */
 const WATCHED_RUNS = 100;
 
-/** A trace that is read as it grows. */
-class Follower {
+/** Indexes a trace as it grows. */
+class TraceIndexer {
   readonly #reader: TraceReader;
   readonly #summariser: Summariser;
   readonly #words = new Set<string>();
@@ -46,8 +46,8 @@ export class Catalog {
   #running: Segment[] = [];
   #ids: readonly string[] = [];
   #listedAt: number | undefined;
-  readonly #followers = new Map<string, Follower>();
-  readonly #places = new Map<string, Segment>();
+  readonly #indexers = new Map<string, TraceIndexer>();
+  readonly #segmentOfRun = new Map<string, Segment>();
 
   constructor(readonly layout: WorkDirectoryLayout) {}
 
@@ -56,30 +56,30 @@ export class Catalog {
   }
 
   refresh(): void {
-    // The folder's time stamp is coarse, so only an old one proves that nothing was added.
+    // The folder's time stamp is coarse, so only an old one shows that nothing was added.
     const changedAt = statSync(this.layout.runs, { throwIfNoEntry: false })?.ctimeMs ?? 0;
     const isListed = changedAt === this.#listedAt;
     if (!isListed) this.#ids = runIds(this.layout.runs);
     this.#listedAt = Date.now() - changedAt > 2100 ? changedAt : undefined;
     this.#stored ??= this.#load();
     const present = isListed ? undefined : new Set(this.#ids);
-    const gone = present ? [...this.#places.keys()].filter((id) => !present.has(id)) : [];
-    for (const id of this.#followers.keys()) if (present?.has(id) === false) this.#followers.delete(id);
+    const gone = present ? [...this.#segmentOfRun.keys()].filter((id) => !present.has(id)) : [];
+    for (const id of this.#indexers.keys()) if (present?.has(id) === false) this.#indexers.delete(id);
     const edited = this.#edited(this.#ids.slice(-WATCHED_RUNS));
-    const unknown = present ? this.#ids.filter((id) => !this.#places.has(id)) : [...this.#followers.keys()];
+    const unknown = present ? this.#ids.filter((id) => !this.#segmentOfRun.has(id)) : [...this.#indexers.keys()];
     this.#update(new Set([...gone, ...edited]), [...unknown, ...edited]);
   }
 
   /** Reads again those of these traces that have changed. Gives whether any had. */
   recheck(ids: readonly string[]): boolean {
     const edited = this.#edited(ids);
-    if (edited.length > 0) this.#update(new Set(edited), [...edited, ...this.#followers.keys()]);
+    if (edited.length > 0) this.#update(new Set(edited), [...edited, ...this.#indexers.keys()]);
     return edited.length > 0;
   }
 
   #edited(ids: readonly string[]): string[] {
     return ids.filter((id) => {
-      const segment = this.#places.get(id);
+      const segment = this.#segmentOfRun.get(id);
       return (
         segment &&
         segment.entry(segment.head.ids.indexOf(id)).identity !== currentIdentity(tracePath(this.layout.runs, id))
@@ -87,31 +87,32 @@ export class Catalog {
     });
   }
 
-  /** Two commands may have indexed the same runs at once. */
+  /** Drops a segment that repeats a run, as two commands may have indexed the same runs at once. */
   #load(): Segment[] {
     const { runIndex } = this.layout;
     return (ignoreErrors(() => readdirSync(runIndex)) ?? []).flatMap((name) => {
       const segment = Segment.read(runIndex, name);
-      if (segment?.head.ids.every((id) => !this.#places.has(id))) return this.#place(segment);
+      if (segment?.head.ids.every((id) => !this.#segmentOfRun.has(id))) return this.#register(segment);
       ignoreErrors(() => rmSync(join(runIndex, name)));
       return [];
     });
   }
 
-  #place(segment: Segment): Segment {
-    for (const id of segment.head.ids) this.#places.set(id, segment);
+  #register(segment: Segment): Segment {
+    for (const id of segment.head.ids) this.#segmentOfRun.set(id, segment);
     return segment;
   }
 
   #update(dropped: ReadonlySet<string>, toRead: readonly string[]): void {
-    const [ended, running]: [Indexed[], Indexed[]] = [[], []];
+    const ended: Indexed[] = [];
+    const running: Indexed[] = [];
     for (const id of toRead.toSorted()) {
-      const follower = this.#followers.get(id) ?? new Follower(this.layout.runs, id);
-      const run = follower.read();
+      const indexer = this.#indexers.get(id) ?? new TraceIndexer(this.layout.runs, id);
+      const run = indexer.read();
       const isRunning = run.summary.status === 'running';
       (isRunning ? running : ended).push(run);
-      if (isRunning) this.#followers.set(id, follower);
-      else this.#followers.delete(id);
+      if (isRunning) this.#indexers.set(id, indexer);
+      else this.#indexers.delete(id);
     }
     this.#running = running.length > 0 ? [Segment.of(running)] : [];
     if (ended.length > 0 || dropped.size > 0) this.#rewrite(dropped, ended);
@@ -125,11 +126,11 @@ export class Catalog {
     );
     const kept = outdated.flatMap(({ runs }) => runs).filter(({ summary }) => !dropped.has(summary.run_id));
     const runs = [...kept, ...added].sort((a, b) => (a.summary.run_id < b.summary.run_id ? -1 : 1));
-    for (const id of dropped) this.#places.delete(id);
+    for (const id of dropped) this.#segmentOfRun.delete(id);
     for (const { name } of outdated) ignoreErrors(() => rmSync(join(runIndex, name)));
     this.#stored = stored.filter((segment) => !outdated.includes(segment));
     for (let from = 0; from < runs.length; from += SEGMENT_RUNS) {
-      const segment = this.#place(Segment.of(runs.slice(from, from + SEGMENT_RUNS)));
+      const segment = this.#register(Segment.of(runs.slice(from, from + SEGMENT_RUNS)));
       segment.write(runIndex);
       this.#stored.push(segment);
     }

@@ -24,7 +24,7 @@ export class Chain {
     return `${json.slice(0, -1)},"hash":"${this.head}"}`;
   }
 
-  /** Goes on from the line's own hash, so that one edit is reported once. Nothing where the line has none. */
+  /** Whether the line's hash is right, if it has one. The chain continues from that hash, so one edit is reported once. */
   follows(line: string): boolean | undefined {
     const hash = HASH_AT_END.exec(line.slice(-HASH_LENGTH))?.[1];
     if (hash === undefined) return undefined;
@@ -34,7 +34,7 @@ export class Chain {
   }
 }
 
-/** Whether the run that made these events signed them with this key. Their chain must be sound. */
+/** Whether the run that made these events signed them with this key. The caller must have checked their chain. */
 export function isSignedWith(key: string, events: readonly RunEvent[]): boolean {
   const last = events.at(-1);
   if (last?.type !== 'run-finished') return false;

@@ -1,4 +1,4 @@
-// Compares the events of a run with those of its repetition.
+// Compares the events of a run with those of its replay.
 import { counted } from '../diagnostics/wording.js';
 import { ONE_ROW_GROUP } from '../engine/input.js';
 import type { EventBody } from '../events/events.js';
@@ -37,57 +37,46 @@ export function filesRead(
   );
 }
 
-/** Only of the sources and tasks that both runs came to. */
+/** The input files that differ, among the sources and tasks that both runs reached. */
 export function changedFiles(then: readonly EventBody[], now: readonly EventBody[]): ChangedInput[] {
-  const [old, current] = [filesRead(then), filesRead(now)];
-  const lacking = (files: typeof old, others: typeof old, change: 'added' | 'removed'): ChangedInput[] => {
+  const old = filesRead(then);
+  const current = filesRead(now);
+  const differing = (files: typeof old, others: typeof old, ifAbsent: 'added' | 'removed'): ChangedInput[] => {
     const readers = new Set(others.map(({ reader }) => reader));
     const digests = new Map(others.map(({ reader, path, digest }) => [`${reader}\0${path}`, digest]));
     return files.flatMap(({ reader, path, digest }): ChangedInput[] => {
       const other = digests.get(`${reader}\0${path}`);
       if (!readers.has(reader) || other === digest) return [];
-      return other === undefined
-        ? [{ reader, path, change }]
-        : change === 'added'
-          ? [{ reader, path, change: 'changed' }]
-          : [];
+      return [{ reader, path, change: other === undefined ? ifAbsent : 'changed' }];
     });
   };
-  return [...lacking(current, old, 'added'), ...lacking(old, current, 'removed')];
+  const removed = differing(old, current, 'removed').filter(({ change }) => change === 'removed');
+  return [...differing(current, old, 'added'), ...removed];
 }
 
-function byTask<T extends { readonly task?: string }>(items: readonly T[]): Map<string | undefined, T[]> {
-  const groups = new Map<string | undefined, T[]>();
-  for (const item of items) groups.set(item.task, [...(groups.get(item.task) ?? []), item]);
-  return groups;
-}
-
-function factsOf(events: readonly EventBody[]): (task: string) => {
+interface TaskEvents {
   end?: Of<'task-finished'>;
-  verdicts: Of<'assertion-checked'>[];
+  readonly verdicts: Of<'assertion-checked'>[];
   found?: Of<'files-found'>;
   error?: string;
-} {
-  const errors = all(events, 'diagnostic').flatMap(({ diagnostic }) =>
-    diagnostic.severity === 'error' ? diagnostic : [],
-  );
-  const [ends, verdicts, found, problems] = [
-    byTask(all(events, 'task-finished')),
-    byTask(all(events, 'assertion-checked')),
-    byTask(all(events, 'files-found')),
-    byTask(errors),
-  ];
-  return (task) => ({
-    end: ends.get(task)?.[0],
-    verdicts: verdicts.get(task) ?? [],
-    found: found.get(task)?.[0],
-    error: problems.get(task)?.[0]?.message,
-  });
 }
 
-type Facts = ReturnType<ReturnType<typeof factsOf>>;
+function groupByTask(events: readonly EventBody[]): (task: string) => TaskEvents {
+  const tasks = new Map<string, TaskEvents>();
+  const of = (task: string): TaskEvents => {
+    const group = tasks.get(task) ?? { verdicts: [] };
+    tasks.set(task, group);
+    return group;
+  };
+  for (const event of all(events, 'task-finished')) of(event.task).end ??= event;
+  for (const event of all(events, 'assertion-checked')) of(event.task).verdicts.push(event);
+  for (const event of all(events, 'files-found')) of(event.task).found ??= event;
+  for (const { task, severity, message } of all(events, 'diagnostic').map(({ diagnostic }) => diagnostic))
+    if (task !== undefined && severity === 'error') of(task).error ??= message;
+  return of;
+}
 
-function compareTask(then: Facts, now: Facts, isSameDuckDb: boolean): Finding {
+function compareTask(then: TaskEvents, now: TaskEvents, isSameDuckDb: boolean): Finding {
   const different = (detail: string): Finding => ({
     status: 'different',
     detail: then.found?.program === now.found?.program ? detail : `${detail}; its program has changed on this machine`,
@@ -122,12 +111,14 @@ export function compareResults(
   now: readonly EventBody[],
   isSameDuckDb: boolean,
 ): Comparison[] {
-  const [old, current] = [factsOf(then), factsOf(now)];
+  const old = groupByTask(then);
+  const current = groupByTask(now);
   const reached = all(then, 'task-finished').filter(({ status }) => status !== 'skipped');
   const tasks = new Map(reached.map(({ task }) => [task, compareTask(old(task), current(task), isSameDuckDb)]));
   const digests = new Map(all(now, 'output-published').map(({ path, digest }) => [path, digest]));
   const outputs = all(then, 'output-published').map(({ task, path, digest }): Comparison => {
-    const [again, { status = 'unconfirmed' } = {}] = [digests.get(path), tasks.get(task)];
+    const again = digests.get(path);
+    const status = tasks.get(task)?.status ?? 'unconfirmed';
     if (again === digest) return { kind: 'output', name: path, status: 'same' };
     if (again === undefined || /\.(parquet|pq)$/i.test(path))
       return { kind: 'output', name: path, status, detail: `by the rows of ${task}` };

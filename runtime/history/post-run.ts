@@ -7,29 +7,24 @@ import { settingsFile, settingsOrNone } from '../project/settings.js';
 import { workDirectoryLayout } from '../project/work-directory.js';
 import { configured } from '../util/environment.js';
 import type { RunStory } from './story.js';
-import type { SpanPart } from './telemetry/settings.js';
-import { wantedSignals } from './telemetry/settings.js';
+import { type SpanPart, wantedSignals } from './telemetry/settings.js';
 
-/** Gives warnings. `events` is called only if something needs them. */
+/** Returns warnings. `events` is called only if something needs them. */
 export async function afterRun(
   project: Project,
   runId: string,
   events: () => readonly RunEvent[],
   spans: SpanPart = 'all',
 ): Promise<Diagnostic[]> {
-  const [signals, webhook] = [wantedSignals(), configured('alertWebhook')];
+  const signals = wantedSignals();
+  const webhook = configured('alertWebhook');
   if (signals.length === 0 && !webhook && !settingsFile(project)) return [];
   const warnings: Diagnostic[] = [];
   const { alerts: rules = {}, traces } = await settingsOrNone(project, warnings);
   const layout = workDirectoryLayout(project.stateDir);
   let story: RunStory | undefined;
   if (signals.length > 0 || webhook)
-    story = (await import('./story.js')).storyOf({
-      runId,
-      events: events(),
-      isRunning: false,
-      damage: undefined,
-    });
+    story = (await import('./story.js')).storyOf({ runId, events: events(), isRunning: false });
   const steps: (() => Promise<Diagnostic[]>)[] = [
     async () =>
       story && signals.length > 0 ? (await import('./telemetry/export.js')).exportTelemetry(signals, story, spans) : [],
@@ -43,6 +38,6 @@ export async function afterRun(
       return [];
     },
   ];
-  const said = await Promise.all(steps.map((step) => step().catch(diagnosticsOf)));
-  return [...warnings, ...said.flat().map((each) => asWarning(each))];
+  const problems = await Promise.all(steps.map((step) => step().catch(diagnosticsOf)));
+  return [...warnings, ...problems.flat().map((each) => asWarning(each))];
 }

@@ -1,10 +1,11 @@
-// The calls of one session, recorded as a run.
+// The calls of one proxy session, recorded as a run.
 
 import type { Diagnostic } from '../diagnostics/diagnostic.js';
 import type { EventBody, RunEvent } from '../events/events.js';
 import type { Project } from '../project/options.js';
 import { workDirectoryLayout } from '../project/work-directory.js';
 import { ownedName } from '../util/owner.js';
+import { required } from '../util/required.js';
 import { VERSION } from '../util/version.js';
 import { afterRun } from './post-run.js';
 import { readTrace } from './read-trace.js';
@@ -84,12 +85,8 @@ export class SessionRun {
     clearTimeout(this.#timer);
     this.#timer = undefined;
     if (this.#unsent.length === 0) return;
-    const story = storyOf({
-      runId: this.runId,
-      events: [this.#started as RunEvent, ...this.#unsent.splice(0)],
-      isRunning: true,
-      damage: undefined,
-    });
+    const events = [required(this.#started, 'the first event'), ...this.#unsent.splice(0)];
+    const story = storyOf({ runId: this.runId, events, isRunning: true });
     const sent = import('./telemetry/export.js').then(({ exportTelemetry }) =>
       exportTelemetry(['TRACES'], story, 'only calls'),
     );

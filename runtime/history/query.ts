@@ -106,9 +106,10 @@ export function queryRuns(catalog: Catalog, query: RunQuery): RunPage {
   if (!Number.isInteger(limit) || limit < 0)
     fail('usage', `the limit ${limit} is not a number of runs`, undefined, 'give a whole number');
   const matching = matcher(query);
-  const look = (): { runs: RunSummary[]; totals: Totals } => {
-    const [runs, parts]: [RunSummary[], Totals[]] = [[], []];
-    // Newest first, so that older segments can be passed over once the page is full.
+  const scan = (): { runs: RunSummary[]; totals: Totals } => {
+    const runs: RunSummary[] = [];
+    const parts: Totals[] = [];
+    // Newest first, so that older segments can be skipped once the page is full.
     for (const segment of catalog.segments.toSorted((a, b) => (a.name < b.name ? 1 : -1))) {
       const found = matching(segment);
       if (found.length === segment.head.ids.length) parts.push(segment.head.sum);
@@ -121,8 +122,8 @@ export function queryRuns(catalog: Catalog, query: RunQuery): RunPage {
     return { runs, totals: sumTotals(parts) };
   };
   catalog.refresh();
-  const first = look();
-  const { runs, totals } = catalog.recheck(first.runs.map(({ run_id }) => run_id)) ? look() : first;
+  const first = scan();
+  const { runs, totals } = catalog.recheck(first.runs.map(({ run_id }) => run_id)) ? scan() : first;
   const page = runs.slice(0, limit);
   const terms = termsOf(query.search ?? '');
   const damaged = catalog.segments.flatMap(({ head }) => head.damaged).slice(-WARNINGS_AT_MOST);

@@ -9,12 +9,12 @@ import { tracePath } from './trace.js';
 import { validateEvent } from './validators.js';
 
 const CHUNK_BYTES = 4 * 1024 * 1024;
-/** A run on another machine is known only by its trace. */
+/** A run on another machine counts as running until its trace has not changed for this long. */
 const SILENT_MS_AT_MOST = 3_600_000;
 
 export class TraceReader {
   readonly path: string;
-  /** The first thing found wrong. The events that can be read are given all the same. */
+  /** The first damage found. The events that can be read are still returned. */
   damage: string | undefined;
   /** Traces written before events had hashes have none. */
   isChained: boolean | undefined;
@@ -32,7 +32,7 @@ export class TraceReader {
     this.path = tracePath(folder, runId);
   }
 
-  /** Whether more may come. */
+  /** Whether more events may be appended. */
   get isRunning(): boolean {
     if (this.#isFinished) return false;
     const silentMs = Date.now() - this.#modifiedMs;
@@ -52,7 +52,7 @@ export class TraceReader {
         const bytes = buffer.subarray(0, readSync(descriptor, buffer, 0, buffer.length, this.#offset));
         if (!bytes.includes(10)) {
           if (bytes.length === length) length *= 2;
-          else if (this.#lines === 0 && bytes[0] !== 123) return void this.#fault('is no trace');
+          else if (this.#lines === 0 && bytes[0] !== 123) return void this.#noteDamage('is no trace');
           else return;
         }
         for (let from = 0, end = bytes.indexOf(10); end >= 0; from = end + 1, end = bytes.indexOf(10, from)) {
@@ -62,13 +62,13 @@ export class TraceReader {
         }
       }
     } catch (thrown) {
-      this.#fault(`cannot be read: ${systemReason(thrown)}`);
+      this.#noteDamage(`cannot be read: ${systemReason(thrown)}`);
     } finally {
       if (descriptor !== undefined) closeSync(descriptor);
     }
   }
 
-  #fault(damage: string): undefined {
+  #noteDamage(damage: string): undefined {
     this.damage ??= damage;
   }
 
@@ -78,12 +78,12 @@ export class TraceReader {
     const follows = this.#chain.follows(line);
     this.isChained ??= follows !== undefined;
     if (number === 1 && event?.type === 'run-started' && event.format > 1)
-      return this.#fault(`has format ${Number(event.format)}, and needs a newer forge`);
+      return this.#noteDamage(`has format ${Number(event.format)}, and needs a newer forge`);
     if (!event || !validateEvent(event) || Number.isNaN(Date.parse(event.time)))
-      return this.#fault(`has no event on line ${number}`);
+      return this.#noteDamage(`has no event on line ${number}`);
     if (follows === false || this.isChained !== (follows !== undefined) || event.seq !== number - 1)
-      this.#fault(`was edited on or just before line ${number}`);
-    if (event.run_id !== this.runId) this.#fault('holds the events of another run');
+      this.#noteDamage(`was edited on or just before line ${number}`);
+    if (event.run_id !== this.runId) this.#noteDamage('holds the events of another run');
     if (event.type === 'run-started') this.#owner = event.owner;
     if (event.type === 'run-finished') this.#isFinished = true;
     return event;
@@ -95,14 +95,14 @@ export interface WholeTrace {
   readonly events: readonly RunEvent[];
   readonly isRunning: boolean;
   readonly isChained: boolean;
-  readonly damage: string | undefined;
+  readonly damage?: string;
 }
 
 export function readTrace(folder: string, runId: string): WholeTrace {
   const reader = new TraceReader(folder, runId);
   const events = [...reader.more()];
   const { isRunning, isChained = false, damage } = reader;
-  // It may have ended just before its process was found gone.
+  // The run may have written its last events just before its process was found to have ended.
   if (!isRunning) events.push(...reader.more());
   return { runId, events, isRunning, isChained, damage };
 }

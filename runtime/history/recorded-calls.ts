@@ -1,4 +1,4 @@
-import type { ProgramCall, RunEvent } from '../events/events.js';
+import type { EventOf, ProgramCall, RunEvent } from '../events/events.js';
 import type { WorkDirectoryLayout } from '../project/work-directory.js';
 import { Catalog } from './catalog.js';
 import { queryRuns } from './query.js';
@@ -9,10 +9,10 @@ const EARLIER_RUNS_AT_MOST = 1000;
 const callsOf = (events: readonly RunEvent[], task: string): (RunEvent & ProgramCall)[] =>
   events.filter((event) => event.type === 'program-call').filter((call) => call.task === task);
 
-const endOf = (events: readonly RunEvent[], task: string): (RunEvent & { type: 'task-finished' }) | undefined =>
+const endOf = (events: readonly RunEvent[], task: string): EventOf<'task-finished'> | undefined =>
   events.filter((event) => event.type === 'task-finished').findLast((end) => end.task === task);
 
-/** The calls behind a task's result. A cached one made them in an earlier run. Nothing where their replies were not kept. */
+/** The model calls behind a task's result, if their replies were kept. A cached task made them in an earlier run. */
 export function recordedCalls(
   layout: WorkDirectoryLayout,
   events: readonly RunEvent[],
@@ -22,12 +22,8 @@ export function recordedCalls(
   const replayable = (calls: ProgramCall[]): ProgramCall[] | undefined =>
     calls.every(({ response }) => response) ? calls : undefined;
   if (status !== 'cached') return replayable(callsOf(events, task));
-  for (const run of queryRuns(new Catalog(layout), {
-    task,
-    search: digest,
-    cursor: run_id,
-    limit: EARLIER_RUNS_AT_MOST,
-  }).runs) {
+  const query = { task, search: digest, cursor: run_id, limit: EARLIER_RUNS_AT_MOST };
+  for (const run of queryRuns(new Catalog(layout), query).runs) {
     const earlier =
       run.task_counts.ran > 0 && run.damage === undefined ? readTrace(layout.runs, run.run_id).events : [];
     const end = endOf(earlier, task);

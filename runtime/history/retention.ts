@@ -13,12 +13,12 @@ export interface Retention {
 
 function isRunning({ runs }: WorkDirectoryLayout, runId: string): boolean {
   const reader = new TraceReader(runs, runId);
-  // Its first event names its process, which has mostly ended.
+  // The first event names the run's process. If that has ended, the rest need not be read.
   for (const _ of reader.more()) if (!reader.isRunning) return false;
   return reader.isRunning;
 }
 
-/** A run that is still going keeps its trace. Gives those that went. */
+/** Deletes the traces of the runs that have ended, and returns their ids. */
 export function deleteRuns(layout: WorkDirectoryLayout, ids: readonly string[]): string[] {
   const ended = ids.filter((id) => !isRunning(layout, id));
   for (const id of ended) rmSync(tracePath(layout.runs, id), { force: true });

@@ -2,7 +2,7 @@
 import type { RunEvent } from '../events/events.js';
 
 const EXCERPT_CHARACTERS = 160;
-/** forge's own words and bookkeeping, and the spec, all of which would match every run alike. */
+/** Keys of events that hold forge's own bookkeeping, which would match every run alike. */
 const UNSEARCHED = new Set([
   'type',
   'time',

@@ -1,4 +1,4 @@
-// The index of some hundreds of runs, in one file. It is made from the traces, and made again when in doubt.
+// The index of some hundreds of runs, in one file. It is rebuilt from the traces if it is damaged.
 import { mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
@@ -9,10 +9,10 @@ import { sumTotals, type Totals } from './totals.js';
 
 export interface Indexed {
   readonly summary: RunSummary;
-  /** Of its trace, when that was read. */
+  /** The file identity of the trace when it was read. */
   readonly identity: string | undefined;
   readonly totals: Totals;
-  /** Each once, with spaces between. */
+  /** The trace's distinct words, separated by spaces. */
   readonly words: string;
 }
 
@@ -23,14 +23,14 @@ interface Head {
   readonly damaged: readonly RunSummary[];
 }
 
-/** Adding up takes a missing figure for 0, and most are. */
+/** Leaves zeros out of the file: most figures are 0, and sums treat a missing one as 0. */
 const withoutZeros = (_key: string, value: unknown): unknown => (value === 0 ? undefined : value);
 
 /** A head, and then three blocks with a line for each run: its summary, its totals and its words. A line is parsed only if needed. */
 export class Segment {
   readonly head: Head;
   readonly #parsed: unknown[] = [];
-  #found: number[] | undefined;
+  #offsets: number[] | undefined;
 
   private constructor(
     readonly name: string,
@@ -61,7 +61,7 @@ export class Segment {
     return bytes && name.endsWith(`.${crc32(bytes)}`) ? new Segment(name, bytes) : undefined;
   }
 
-  /** Where it cannot be kept, the next command only takes longer. */
+  /** A failure to write is ignored, as the next command can rebuild the segment. */
   write(folder: string): void {
     ignoreErrors(() => {
       mkdirSync(folder, { recursive: true });
@@ -75,7 +75,7 @@ export class Segment {
     return this.#json(position);
   }
 
-  /** Only for adding up. */
+  /** A run's totals with their zeros missing, so fit only for sums. */
   totals(position: number): Totals {
     return this.#json(this.head.ids.length + position);
   }
@@ -87,12 +87,10 @@ export class Segment {
 
   /** The positions of the runs whose words hold the term. */
   having(term: string): Set<number> {
-    const [found, wanted, starts, first] = [
-      new Set<number>(),
-      Buffer.from(term),
-      this.#starts,
-      2 * this.head.ids.length,
-    ];
+    const found = new Set<number>();
+    const wanted = Buffer.from(term);
+    const starts = this.#starts;
+    const first = 2 * this.head.ids.length;
     for (let line = first, at = this.bytes.indexOf(wanted, starts[line]); at >= 0; ) {
       while ((starts[line + 1] as number) <= at) line++;
       found.add(line - first);
@@ -101,12 +99,12 @@ export class Segment {
     return found;
   }
 
-  /** Of each line after the head. */
+  /** The byte offset of each line after the head. */
   get #starts(): readonly number[] {
-    if (this.#found) return this.#found;
-    this.#found = [];
-    for (let end = this.bytes.indexOf(10); end >= 0; end = this.bytes.indexOf(10, end + 1)) this.#found.push(end + 1);
-    return this.#found;
+    if (this.#offsets) return this.#offsets;
+    this.#offsets = [];
+    for (let end = this.bytes.indexOf(10); end >= 0; end = this.bytes.indexOf(10, end + 1)) this.#offsets.push(end + 1);
+    return this.#offsets;
   }
 
   #line(index: number): string {

@@ -1,20 +1,21 @@
-// One run, task by task and attempt by attempt. The terminal, the dashboard, bundles and spans all tell it from this.
+// Folds a run's events into its tasks and their attempts, for the terminal, the dashboard, bundles and spans.
+// The `…Story` names are published in the OpenAPI description.
 
 import type { Diagnostic, Rows } from '../diagnostics/diagnostic.js';
 import type {
   AssertionResult,
   CallEvent,
+  EventOf,
   FileDigest,
   OutputResult,
   PlanStep,
   Recalled,
+  RunCommand,
   RunEvent,
   TaskStatus,
 } from '../events/events.js';
 import type { WholeTrace } from './read-trace.js';
 import { isCall, type RunSummary, Summariser } from './summary.js';
-
-type EventOf<Type> = RunEvent & { readonly type: Type };
 
 export interface AttemptStory {
   /** A model's attempt at a plan, or the engine's at a result. */
@@ -73,18 +74,17 @@ export interface RunStory extends RunSummary {
   readonly diagnostics: readonly Diagnostic[];
 }
 
-export const before = (time: string, ms: number): string => new Date(Date.parse(time) - ms).toJSON() ?? time;
+export const timeBefore = (time: string, ms: number): string => new Date(Date.parse(time) - ms).toJSON() ?? time;
 
-class Teller {
+class StoryBuilder {
   readonly tasks = new Map<string, TaskStory>();
   readonly sources = new Map<string, readonly FileDigest[]>();
   readonly handoffs = new Map<string, { from: string; to: string; count: number }>();
   readonly outputs: OutputResult[] = [];
   readonly diagnostics: Diagnostic[] = [];
-  /** When the task's last event came. */
-  readonly #seen = new Map<string, string>();
+  readonly #lastEventAt = new Map<string, string>();
 
-  constructor(private readonly isSession: boolean) {}
+  constructor(private readonly command: RunCommand | undefined) {}
 
   task(name: string): TaskStory {
     const empty = { depends_on: [], files: [], attempts: [], assertions: [], diagnostics: [] };
@@ -101,16 +101,16 @@ class Teller {
     else if (event.type === 'source-found') this.sources.set(event.source, event.files);
     else if (event.type === 'memory-recalled') this.task(event.task).recalled = event.entries;
     else if (event.type === 'run-restarted') this.#restart();
-    else if (event.type === 'diagnostic') this.#note(event.diagnostic);
+    else if (event.type === 'diagnostic') this.#addDiagnostic(event.diagnostic);
     else if (event.type === 'output-published') {
       const { task, path, status, digest } = event;
       this.outputs.push({ task, path, status, digest });
     } else if ('task' in event && typeof event.task === 'string') {
       const task = this.task(event.task);
-      if (event.type === 'model-call' || event.type === 'plan-step') this.#plan(task, event);
-      else if (event.type === 'program-call') this.#call(task, event);
-      else this.#run(task, event);
-      this.#seen.set(task.name, event.time);
+      if (event.type === 'model-call' || event.type === 'plan-step') this.#addPlanningEvent(task, event);
+      else if (event.type === 'program-call') this.#addProgramCall(task, event);
+      else this.#addRunningEvent(task, event);
+      this.#lastEventAt.set(task.name, event.time);
     }
   }
 
@@ -122,7 +122,7 @@ class Teller {
     }
   }
 
-  #note(diagnostic: Diagnostic): void {
+  #addDiagnostic(diagnostic: Diagnostic): void {
     const task = diagnostic.task === undefined ? undefined : this.tasks.get(diagnostic.task);
     (task ?? this).diagnostics.push(diagnostic);
     if (task?.status === 'running' && diagnostic.severity === 'error') task.status = 'failed';
@@ -133,7 +133,7 @@ class Teller {
     if (assertion) assertion.sample = diagnostic.sample;
   }
 
-  #open(task: TaskStory, phase: AttemptStory['phase'], number: number, started_at: string): AttemptStory {
+  #startAttempt(task: TaskStory, phase: AttemptStory['phase'], number: number, started_at: string): AttemptStory {
     const empty = { steps: [], calls: [], diagnostics: [] };
     const attempt: AttemptStory = {
       phase,
@@ -150,16 +150,18 @@ class Teller {
     return attempt;
   }
 
-  #plan(task: TaskStory, event: EventOf<'model-call' | 'plan-step'>): void {
+  #addPlanningEvent(task: TaskStory, event: EventOf<'model-call' | 'plan-step'>): void {
     const last = task.attempts.at(-1);
     if (event.type === 'plan-step' && (event.step === 'pin' || event.step === 'retry')) {
       if (event.step === 'pin') task.status = 'planned';
       return;
     }
     const start =
-      event.type === 'model-call' ? before(event.time, event.latency_ms) : (this.#seen.get(task.name) ?? event.time);
+      event.type === 'model-call'
+        ? timeBefore(event.time, event.latency_ms)
+        : (this.#lastEventAt.get(task.name) ?? event.time);
     const number = last?.phase === 'planning' ? last.number + 1 : 1;
-    const attempt = last?.status === 'unfinished' ? last : this.#open(task, 'planning', number, start);
+    const attempt = last?.status === 'unfinished' ? last : this.#startAttempt(task, 'planning', number, start);
     attempt.duration_ms = Date.parse(event.time) - Date.parse(attempt.started_at);
     task.duration_ms = Date.parse(event.time) - Date.parse(task.started_at ?? start);
     if (event.type === 'model-call') {
@@ -175,29 +177,22 @@ class Teller {
     else if (event.step === 'critique') [attempt.status, task.status] = ['passed', 'planned'];
   }
 
-  #call(task: TaskStory, event: EventOf<'program-call'>): void {
+  #addProgramCall(task: TaskStory, event: EventOf<'program-call'>): void {
     task.attempts.at(-1)?.calls.push(event.seq);
-    const { handoff_from: given, handoff_to: taken, agent = task.name } = event.labels;
-    const pairs =
-      given !== undefined && taken !== undefined
-        ? [[given, taken]]
-        : [
-            [given, agent],
-            [agent, taken],
-          ];
-    for (const [from, to] of pairs) {
-      if (from === undefined || to === undefined || from === to) continue;
+    // A call that names only one end of a hand-off is itself the other.
+    const { agent = task.name, handoff_from: from = agent, handoff_to: to = agent } = event.labels;
+    if (from !== to) {
       const key = JSON.stringify([from, to]);
       this.handoffs.set(key, { from, to, count: (this.handoffs.get(key)?.count ?? 0) + 1 });
     }
-    if (!this.isSession) return;
-    const start = before(event.time, event.latency_ms);
+    if (this.command !== 'proxy') return;
+    const start = timeBefore(event.time, event.latency_ms);
     if (task.started_at === undefined || start < task.started_at) task.started_at = start;
     const duration_ms = Date.parse(event.time) - Date.parse(task.started_at);
     Object.assign(task, { kind: 'agent', status: event.error === undefined ? 'ran' : 'failed', duration_ms });
   }
 
-  #run(task: TaskStory, event: RunEvent): void {
+  #addRunningEvent(task: TaskStory, event: RunEvent): void {
     const last = task.attempts.at(-1);
     const open = last?.phase === 'running' && last.status === 'unfinished' ? last : undefined;
     if (open) open.duration_ms = Math.max(0, Date.parse(event.time) - Date.parse(open.started_at));
@@ -205,13 +200,13 @@ class Teller {
     else if (event.type === 'task-placed') task.workers = [...new Set([...(task.workers ?? []), event.worker])];
     else if (event.type === 'task-started') {
       task.reason = event.reason;
-      this.#open(task, 'running', 1, event.time);
+      this.#startAttempt(task, 'running', 1, event.time);
     } else if (event.type === 'command-finished' && open) {
       const { argv, sandbox, exit_code, stdout, stderr } = event;
       open.command = { argv, sandbox, exit_code, stdout, stderr };
     } else if (event.type === 'attempt-failed' && open) {
       Object.assign(open, { status: 'failed', diagnostics: [...event.diagnostics] });
-      this.#open(task, 'running', event.attempt + 1, before(event.time, -event.retry_in_ms));
+      this.#startAttempt(task, 'running', event.attempt + 1, timeBefore(event.time, -event.retry_in_ms));
     } else if (event.type === 'assertion-checked') {
       const { kind, name, label, status, failing_rows, message } = event;
       task.assertions.push({ kind, name, label, status, failing_rows, message });
@@ -220,7 +215,7 @@ class Teller {
       if (open && status === 'skipped') task.attempts.pop();
       else if (open) open.status = status === 'failed' ? 'failed' : 'passed';
       const isPlanned = task.attempts[0]?.phase === 'planning';
-      const started_at = (isPlanned && task.started_at) || before(event.time, event.duration_ms);
+      const started_at = (isPlanned && task.started_at) || timeBefore(event.time, event.duration_ms);
       const duration_ms = Date.parse(event.time) - Date.parse(started_at);
       Object.assign(task, { status, rows, digest, reason, started_at, duration_ms });
     }
@@ -229,12 +224,13 @@ class Teller {
 
 export function storyOf({ runId, events, isRunning, damage }: Omit<WholeTrace, 'isChained'>): RunStory {
   const started = events.find((event) => event.type === 'run-started');
-  const [summariser, teller] = [new Summariser(runId), new Teller(started?.command === 'proxy')];
+  const summariser = new Summariser(runId);
+  const builder = new StoryBuilder(started?.command);
   for (const event of events) {
     summariser.add(event);
-    teller.add(event);
+    builder.add(event);
   }
-  const tasks = [...teller.tasks.values()];
+  const tasks = [...builder.tasks.values()];
   for (const task of isRunning ? [] : tasks) {
     if (task.status === 'running') task.status = 'interrupted';
     else if (task.status === 'waiting') task.status = 'skipped';
@@ -246,20 +242,20 @@ export function storyOf({ runId, events, isRunning, damage }: Omit<WholeTrace, '
     as_of: started?.as_of ?? '',
     no_sandbox: started?.no_sandbox ?? false,
     params: events.findLast((event) => event.type === 'plan-ready')?.params ?? {},
-    sources: [...teller.sources].map(([name, files]) => ({ name, files })),
+    sources: [...builder.sources].map(([name, files]) => ({ name, files })),
     tasks,
     model_calls: events.filter(isCall),
-    handoffs: [...teller.handoffs.values()],
-    outputs: teller.outputs,
-    diagnostics: teller.diagnostics,
+    handoffs: [...builder.handoffs.values()],
+    outputs: builder.outputs,
+    diagnostics: builder.diagnostics,
   };
 }
 
 const WHOLE_CALLS_AT_MOST = 20;
 const LISTED_CALLS_AT_MOST = 500;
 
-/** A story of bounded size, however many calls the run made. */
-export function briefly(story: RunStory, whole = WHOLE_CALLS_AT_MOST): RunStory {
+/** Bounds a story's size: with more than `whole` calls, it keeps only the last ones, without their texts. */
+export function abridged(story: RunStory, whole = WHOLE_CALLS_AT_MOST): RunStory {
   if (story.model_calls.length <= whole) return story;
   const model_calls = story.model_calls.slice(-LISTED_CALLS_AT_MOST).map((call) => ({
     ...call,

@@ -1,7 +1,7 @@
 // What lists and totals need of a run, folded from its events one at a time.
 
 import { parse } from 'node:path';
-import type { CallEvent, RunCommand, RunEvent, RunStatus, TaskStatus } from '../events/events.js';
+import type { CallEvent, EventOf, RunCommand, RunEvent, RunStatus, TaskStatus } from '../events/events.js';
 import { Tally, type Totals, type Usage } from './totals.js';
 import { timeOfId } from './trace.js';
 
@@ -32,16 +32,16 @@ export class Summariser {
   /** Whether the last call of each agent of a session failed. */
   readonly #agentsFailing = new Map<string, boolean>();
   #counts = { planned: 0, ran: 0, cached: 0, failed: 0, skipped: 0 };
-  #started: (RunEvent & { type: 'run-started' }) | undefined;
-  #finished: (RunEvent & { type: 'run-finished' }) | undefined;
+  #started: EventOf<'run-started'> | undefined;
+  #finished: EventOf<'run-finished'> | undefined;
   #pipeline: string | undefined;
   #error: string | undefined;
-  #last: string | undefined;
+  #lastEventAt: string | undefined;
 
   constructor(private readonly runId: string) {}
 
   add(event: RunEvent): void {
-    this.#last = event.time;
+    this.#lastEventAt = event.time;
     if (event.type === 'run-started') this.#started = event;
     else if (event.type === 'run-finished') this.#finished = event;
     else if (event.type === 'run-restarted') this.#error = undefined;
@@ -54,9 +54,9 @@ export class Summariser {
       const { task, status, duration_ms } = event;
       const rows = status === 'cached' ? 0 : (event.rows ?? 0);
       this.#counts[status]++;
-      this.#tally.toDay(timeOfId(this.runId), { rows });
+      this.#tally.addToDay(timeOfId(this.runId), { rows });
       if (status !== 'skipped')
-        this.#tasks.toTask('', task, { runs: 1, failed: Number(status === 'failed'), duration_ms, rows });
+        this.#tasks.addToTask('', task, { runs: 1, failed: Number(status === 'failed'), duration_ms, rows });
     } else if (isCall(event)) this.#addCall(event);
   }
 
@@ -72,10 +72,10 @@ export class Summariser {
       unpriced_calls: Number(cost == null && input_tokens + output_tokens > 0),
     };
     const key = `${provider}\0${model}`;
-    this.#tally.toDay(time, usage);
+    this.#tally.addToDay(time, usage);
     // A command's calls lie within its task's own time.
-    this.#tasks.toTask('', task, { ...usage, duration_ms: isAgent || call.type === 'model-call' ? latency_ms : 0 });
-    this.#tally.toModel(provider, model, {
+    this.#tasks.addToTask('', task, { ...usage, duration_ms: isAgent || call.type === 'model-call' ? latency_ms : 0 });
+    this.#tally.addToModel(provider, model, {
       ...usage,
       runs: Number(!this.#models.has(key)),
       failed: Number(error !== undefined),
@@ -97,7 +97,7 @@ export class Summariser {
       started_at,
       ...usage,
       duration_ms:
-        this.#finished?.duration_ms ?? Math.max(0, Date.parse(this.#last ?? '') - Date.parse(started_at) || 0),
+        this.#finished?.duration_ms ?? Math.max(0, Date.parse(this.#lastEventAt ?? '') - Date.parse(started_at) || 0),
       task_counts: { ...this.#counts },
       error: this.#error,
       session,
@@ -105,11 +105,15 @@ export class Summariser {
     };
     const tally = new Tally();
     tally.add(this.#tally.totals);
-    tally.toDay(started_at, { runs: 1, failed: Number(summary.status === 'failed'), duration_ms: summary.duration_ms });
+    tally.addToDay(started_at, {
+      runs: 1,
+      failed: Number(summary.status === 'failed'),
+      duration_ms: summary.duration_ms,
+    });
     // A run names its pipeline only once it has a plan, which may be after its calls.
-    for (const each of this.#tasks.totals.by_task) tally.toTask(summary.pipeline, each.task, each);
+    for (const each of this.#tasks.totals.by_task) tally.addToTask(summary.pipeline, each.task, each);
     for (const [agent, isFailing] of this.#agentsFailing)
-      tally.toTask(summary.pipeline, agent, { runs: 1, failed: Number(isFailing) });
+      tally.addToTask(summary.pipeline, agent, { runs: 1, failed: Number(isFailing) });
     return { summary, totals: tally.totals };
   }
 }

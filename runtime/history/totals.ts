@@ -1,4 +1,4 @@
-// Sums over runs. Those of one run and those of many have the same form, so they add up in any grouping.
+// Sums over runs. The totals of one run and of many have the same form, so they add up in any grouping.
 import { roundCost } from '../util/cost.js';
 import { compareText } from '../util/digest.js';
 
@@ -25,7 +25,7 @@ export interface Totals extends Usage {
   readonly by_day: readonly (Usage & { readonly day: string })[];
 }
 
-const NOTHING: Usage = {
+const ZERO: Usage = {
   runs: 0,
   failed: 0,
   duration_ms: 0,
@@ -36,7 +36,7 @@ const NOTHING: Usage = {
   cost: 0,
   unpriced_calls: 0,
 };
-const FIELDS = Object.keys(NOTHING) as (keyof Usage)[];
+const FIELDS = Object.keys(ZERO) as (keyof Usage)[];
 type Sum = { -readonly [K in keyof Usage]: number };
 
 function addTo(sum: Sum, usage: Partial<Usage>): void {
@@ -50,7 +50,7 @@ class Groups<Label extends object> {
   add(key: string, label: Label, usage: Partial<Usage>): void {
     let sum = this.#sums.get(key);
     if (!sum) {
-      sum = Object.assign(label, NOTHING);
+      sum = Object.assign(label, ZERO);
       this.#sums.set(key, sum);
     }
     addTo(sum, usage);
@@ -62,30 +62,30 @@ class Groups<Label extends object> {
 }
 
 export class Tally {
-  readonly whole: Sum = { ...NOTHING };
+  readonly whole: Sum = { ...ZERO };
   readonly #tasks = new Groups<{ pipeline: string; task: string }>();
   readonly #models = new Groups<{ provider: string; model: string }>();
   readonly #days = new Groups<{ day: string }>();
 
-  toTask(pipeline: string, task: string, usage: Partial<Usage>): void {
+  addToTask(pipeline: string, task: string, usage: Partial<Usage>): void {
     this.#tasks.add(`${pipeline}\0${task}`, { pipeline, task }, usage);
   }
 
-  toModel(provider: string, model: string, usage: Partial<Usage>): void {
+  addToModel(provider: string, model: string, usage: Partial<Usage>): void {
     this.#models.add(`${model}\0${provider}`, { provider, model }, usage);
   }
 
-  /** The days add up to the whole. */
-  toDay(time: string, usage: Partial<Usage>): void {
+  /** Also adds to the overall sum, which is the sum of the days. */
+  addToDay(time: string, usage: Partial<Usage>): void {
     const day = time.slice(0, 10);
     this.#days.add(day, { day }, usage);
     addTo(this.whole, usage);
   }
 
   add({ by_task, by_model, by_day }: Totals): void {
-    for (const usage of by_task) this.toTask(usage.pipeline, usage.task, usage);
-    for (const usage of by_model) this.toModel(usage.provider, usage.model, usage);
-    for (const usage of by_day) this.toDay(usage.day, usage);
+    for (const usage of by_task) this.addToTask(usage.pipeline, usage.task, usage);
+    for (const usage of by_model) this.addToModel(usage.provider, usage.model, usage);
+    for (const usage of by_day) this.addToDay(usage.day, usage);
   }
 
   get totals(): Totals {

@@ -36,7 +36,7 @@ export function runIds(folder: string): string[] {
     .sort();
 }
 
-/** Appends each event as it happens, so that a killed run keeps its story. It never fails the run. */
+/** Appends each event as it happens, so that a killed run keeps its trace. A write error never fails the run. */
 export class Trace {
   readonly #chain = new Chain();
   readonly #key = auditKey();
@@ -47,7 +47,7 @@ export class Trace {
 
   constructor(folder: string, runId: string) {
     this.#path = tracePath(folder, runId);
-    this.#attempt(() => {
+    this.#catchProblem(() => {
       mkdirSync(folder, { recursive: true });
       this.#descriptor = openSync(this.#path, 'ax');
     });
@@ -55,19 +55,19 @@ export class Trace {
 
   append(event: RunEvent): void {
     if (this.problem) return;
-    this.#attempt(() => {
+    this.#catchProblem(() => {
       this.#descriptor ??= openSync(this.#path, constants.O_WRONLY | constants.O_APPEND);
       writeFileSync(this.#descriptor, `${this.#chain.link(event, this.#key)}\n`);
     });
   }
 
-  /** It is opened again if more is appended. */
+  /** The file is opened again if more is appended. */
   close(): void {
     if (this.#descriptor !== undefined) closeSync(this.#descriptor);
     this.#descriptor = undefined;
   }
 
-  #attempt(work: () => void): void {
+  #catchProblem(work: () => void): void {
     try {
       work();
     } catch (thrown) {

@@ -1,4 +1,4 @@
-// What a run may spend on models. The most that a call could use is set aside first, so that calls side by side cannot overshoot.
+// What a run may spend on models. The most that a call could use is reserved first, so concurrent calls cannot overshoot.
 import { fail } from '../diagnostics/diagnostic.js';
 import { counted, dollars } from '../diagnostics/wording.js';
 import type { Budget } from '../plan/plan.js';
@@ -11,7 +11,7 @@ export interface TokenCounts {
   readonly cache_write_tokens?: number;
 }
 
-export interface Payee {
+export interface BilledModel {
   readonly provider: string;
   readonly model: string;
   /** It runs on the user's own hardware. */
@@ -19,20 +19,20 @@ export interface Payee {
 }
 
 /** In US dollars. Null where the price is not known. */
-export type Pricing = (payee: Payee, tokens: TokenCounts) => number | null;
+export type Pricing = (billed: BilledModel, tokens: TokenCounts) => number | null;
 
 export interface Reservation {
   /** The length that the reply may have. */
   readonly replyTokens: number;
-  /** Gives back what was not used, and gives the cost. */
+  /** Releases what was not used, and returns the cost. */
   settle(used: TokenCounts): number | null;
 }
 
-/** Of a model that an Ollama server offers. */
+/** Whether an Ollama server runs the model itself, and does not pass it to Ollama's cloud. */
 export const isSelfHosted = (url: string, model: string): boolean =>
   !/[:-]cloud$/.test(model) && !/(^|\.)ollama\.com$/.test(new URL(url).hostname);
 
-/** Generous for English and JSON, which take about four bytes a token. */
+/** Overestimates for English and JSON, which take about four bytes a token. */
 export function estimateTokens(messages: readonly { readonly content: string }[]): number {
   return messages.reduce((total, { content }) => total + Math.ceil(Buffer.byteLength(content) / 3) + 4, 0);
 }
@@ -40,7 +40,7 @@ export function estimateTokens(messages: readonly { readonly content: string }[]
 const PRICE_HELP = 'give it one under prices in forge.settings.yaml, which may be 0';
 
 export class ModelBudget {
-  /** A call was refused for want of tokens or money. */
+  /** A call was refused for lack of tokens or money. */
   isUsedUp = false;
   #tokens = 0;
   #cost = 0;
@@ -55,14 +55,15 @@ export class ModelBudget {
   }
 
   /** The reply is cut to what the budget leaves, but to no less than `atLeast`. */
-  reserve(payee: Payee, prompt: number, reply: number, atLeast = reply): Reservation {
+  reserve(billed: BilledModel, prompt: number, reply: number, atLeast = reply): Reservation {
     const { tokens = Infinity, cost = Infinity } = this.limits;
-    const costOf = (output_tokens: number): number | null => this.price(payee, { input_tokens: prompt, output_tokens });
+    const costOf = (output_tokens: number): number | null =>
+      this.price(billed, { input_tokens: prompt, output_tokens });
     const least = Math.min(reply, atLeast);
     if (cost < Infinity && costOf(least) === null)
       fail(
         'budget-exceeded',
-        `the price of ${payee.model} is not known, so budget.cost cannot be kept`,
+        `the price of ${billed.model} is not known, so budget.cost cannot be kept`,
         undefined,
         PRICE_HELP,
       );
@@ -85,7 +86,7 @@ export class ModelBudget {
     return {
       replyTokens,
       settle: (used) => {
-        const paid = this.price(payee, used);
+        const paid = this.price(billed, used);
         this.#tokens += used.input_tokens + used.output_tokens - prompt - replyTokens;
         this.#cost += (paid ?? 0) - held;
         return paid;

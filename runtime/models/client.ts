@@ -1,13 +1,12 @@
-// The planner's one way to a model. Every call is paid for in advance, and becomes an event.
+// The planner's client for a model. Every call is reserved from the budget first, and becomes an event.
 
 import { diagnosticsOf, Failure } from '../diagnostics/diagnostic.js';
 import { Secrets } from '../diagnostics/secrets.js';
-import type { Emit } from '../events/events.js';
+import type { Emit, ModelCall } from '../events/events.js';
 import type { ModelSettings } from '../plan/plan.js';
 import { environment } from '../util/environment.js';
 import { once } from '../util/promises.js';
-import type { ModelBudget } from './budget.js';
-import { estimateTokens } from './budget.js';
+import { estimateTokens, type ModelBudget } from './budget.js';
 import type { ModelReply, ModelRequest, Provider } from './providers/model.js';
 import { callServer } from './retries.js';
 
@@ -15,7 +14,7 @@ const DEFAULT_TIMEOUT_MS = 600_000;
 const IDENTIFY_MS_AT_MOST = 30_000;
 /** A call that leaves less than this for the reply is not worth making. */
 const REPLY_TOKENS_AT_LEAST = 128;
-/** After these, no model has read the prompt. */
+/** Errors that mean that no model has read the prompt. */
 const UNBILLED = ['model-unreachable', 'model-missing', 'model-busy', 'prompt-too-large'];
 const CREDENTIALS = [
   'OLLAMA_API_KEY',
@@ -27,7 +26,9 @@ const CREDENTIALS = [
   'AWS_BEARER_TOKEN_BEDROCK',
 ];
 
-export interface ClientSettings {
+type CallOutcome = Pick<ModelCall, 'reply' | 'input_tokens' | 'output_tokens' | 'cut_off' | 'error'>;
+
+interface ClientSettings {
   readonly model: ModelSettings;
   readonly budget: ModelBudget;
   readonly secrets: Secrets;
@@ -36,7 +37,7 @@ export interface ClientSettings {
 }
 
 export class ModelClient {
-  readonly identity = once(() => this.#guarded((signal) => this.provider.identify(signal), IDENTIFY_MS_AT_MOST));
+  readonly identity = once(() => this.#callServer((signal) => this.provider.identify(signal), IDENTIFY_MS_AT_MOST));
 
   constructor(
     readonly provider: Provider,
@@ -44,26 +45,15 @@ export class ModelClient {
   ) {}
 
   async call(task: string, wanted: Omit<ModelRequest, 'signal'>): Promise<ModelReply> {
-    const { emit, secrets } = this.settings;
+    const { emit, secrets, budget } = this.settings;
     const identity = await this.identity();
     const messages = wanted.messages.map(({ role, content }) => ({ role, content: secrets.mask(content) }));
     const prompt = estimateTokens(messages);
     const { provider, name: model } = this.provider;
-    const payee = { provider, model, isFree: identity.isFree ?? false };
-    const { replyTokens: maxTokens, settle } = this.settings.budget.reserve(
-      payee,
-      prompt,
-      wanted.maxTokens,
-      REPLY_TOKENS_AT_LEAST,
-    );
+    const billed = { provider, model, isFree: identity.isFree ?? false };
+    const { replyTokens: maxTokens, settle } = budget.reserve(billed, prompt, wanted.maxTokens, REPLY_TOKENS_AT_LEAST);
     const start = performance.now();
-    const record = (outcome: {
-      reply: string;
-      input_tokens: number;
-      output_tokens: number;
-      cut_off?: string;
-      error?: string;
-    }): void => {
+    const record = (outcome: CallOutcome): void => {
       emit({
         type: 'model-call',
         task,
@@ -78,7 +68,7 @@ export class ModelClient {
       });
     };
     try {
-      const reply = await this.#guarded((signal) =>
+      const reply = await this.#callServer((signal) =>
         this.provider.complete({ ...wanted, messages, maxTokens, signal }, identity),
       );
       record({
@@ -95,8 +85,8 @@ export class ModelClient {
     }
   }
 
-  /** A server may quote the key that it refuses. */
-  async #guarded<T>(call: (signal: AbortSignal) => Promise<T>, most = Infinity): Promise<T> {
+  /** Masks credentials in errors, as a server may quote the key that it refuses. */
+  async #callServer<T>(call: (signal: AbortSignal) => Promise<T>, most = Infinity): Promise<T> {
     try {
       return await callServer(
         this.provider,

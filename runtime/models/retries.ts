@@ -1,4 +1,4 @@
-// Calls a model server: waits out a busy one, stops calling one that stays so, and puts each failure into words.
+// Calls a model server: retries while it is busy, breaks the circuit if it stays busy, and turns failures into diagnostics.
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
@@ -22,7 +22,7 @@ const WAIT_MS_AT_MOST = 60_000;
 const isBusy = (thrown: unknown): thrown is HttpFailure =>
   thrown instanceof HttpFailure && [429, 502, 503, 529].includes(thrown.status);
 
-/** By address, so that a program that locks many pipelines spares a struggling server too. */
+/** One breaker for each address, shared by all the pipelines that a program locks. */
 const breakers = new Map<string, CircuitBreakerPolicy>();
 
 function breakerFor({ address }: Provider): CircuitBreakerPolicy {
@@ -43,12 +43,12 @@ function waitAfter({ retryAfter }: HttpFailure, tries: number): number {
   return Math.min(WAIT_MS_AT_MOST, Number.isNaN(asked) ? FIRST_WAIT_MS * 2 ** (tries - 1) : Math.max(0, asked));
 }
 
-function explain(thrown: unknown, { provider, name, address, mends }: Provider): never {
+function explain(thrown: unknown, { provider, name, address, fixes }: Provider): never {
   if (thrown instanceof Failure || thrown instanceof Aborted) throw thrown;
   const server = `the ${provider} server at ${address}`;
-  const said = shortened((thrown instanceof Error ? thrown.message : String(thrown)).trim().replace(/\s+/g, ' '), 300);
+  const text = shortened((thrown instanceof Error ? thrown.message : String(thrown)).trim().replace(/\s+/g, ' '), 300);
   if (thrown instanceof Unreachable)
-    fail('model-unreachable', `cannot reach ${server}: ${said}`, undefined, mends.unreachable);
+    fail('model-unreachable', `cannot reach ${server}: ${text}`, undefined, fixes.unreachable);
   if (isBrokenCircuitError(thrown))
     fail(
       'model-busy',
@@ -57,22 +57,22 @@ function explain(thrown: unknown, { provider, name, address, mends }: Provider):
       'try again later',
     );
   if (isBusy(thrown))
-    fail('model-busy', `${server} stays busy: HTTP ${thrown.status}, ${said}`, undefined, 'try again later');
-  if (/context (length|window|size)|too long|too many (input )?tokens/i.test(said))
+    fail('model-busy', `${server} stays busy: HTTP ${thrown.status}, ${text}`, undefined, 'try again later');
+  if (/context (length|window|size)|too long|too many (input )?tokens/i.test(text))
     fail(
       'prompt-too-large',
-      `the prompt does not fit the context of ${name}: ${said}`,
+      `the prompt does not fit the context of ${name}: ${text}`,
       undefined,
       'raise model.context, or give the task fewer columns',
     );
   if (!(thrown instanceof HttpFailure))
-    return fail('model-failed', `${name} failed while replying: ${said}`, undefined, `see the log of ${server}`);
-  if (thrown.status === 404) fail('model-missing', `${server} has no model ${name}: ${said}`, undefined, mends.missing);
+    return fail('model-failed', `${name} failed while replying: ${text}`, undefined, `see the log of ${server}`);
+  if (thrown.status === 404) fail('model-missing', `${server} has no model ${name}: ${text}`, undefined, fixes.missing);
   return fail(
     'model-failed',
-    `${server} refused the request: HTTP ${thrown.status}, ${said}`,
+    `${server} refused the request: HTTP ${thrown.status}, ${text}`,
     undefined,
-    [401, 403].includes(thrown.status) ? mends.refused : undefined,
+    [401, 403].includes(thrown.status) ? fixes.refused : undefined,
   );
 }
 

@@ -10,7 +10,7 @@ import { Catalog } from '../history/catalog.js';
 import { queryRuns, type RunQuery } from '../history/query.js';
 import { damageWarning, TraceReader } from '../history/read-trace.js';
 import { resolveRun, traceOf } from '../history/resolve-run.js';
-import { briefly, storyOf } from '../history/story.js';
+import { abridged, storyOf } from '../history/story.js';
 import type { Project } from '../project/options.js';
 import { workDirectoryLayout } from '../project/work-directory.js';
 import { VERSION } from '../util/version.js';
@@ -60,14 +60,12 @@ export function apiRoutes(project: Project): App {
     c.json(queryRuns(catalog, { ...queryOf(c.req.query()), limit: 0 }).totals satisfies MetricsReply),
   );
   api.get('/runs/:id', (c) =>
-    c.json(briefly(storyOf(traceOf(project, c.req.param('id')))) satisfies RunReply as object),
+    c.json(abridged(storyOf(traceOf(project, c.req.param('id')))) satisfies RunReply as object),
   );
   api.get('/runs/:id/events', (c) => {
     const reader = new TraceReader(runs, resolveRun(project, c.req.param('id')));
-    const [from, limit] = [
-      wholeNumber('cursor', c.req.query('cursor') ?? '0'),
-      limitOf(c.req.query('limit'), PAGE.most),
-    ];
+    const from = wholeNumber('cursor', c.req.query('cursor') ?? '0');
+    const limit = limitOf(c.req.query('limit'), PAGE.most);
     const events: RunEvent[] = [];
     for (const event of reader.more()) if (event.seq >= from && events.push(event) > limit) break;
     const next = events.splice(limit)[0]?.seq.toString() ?? null;

@@ -1,12 +1,12 @@
-// The dashboard's files and the API, behind the gate.
+// The dashboard's files and the API, behind the checks of origin and token.
 
 import { readFileSync } from 'node:fs';
 import { Hono } from 'hono';
 import { bodyLimit } from 'hono/body-limit';
 import { diagnosticsOf } from '../diagnostics/diagnostic.js';
 import { locateExisting } from '../project/options.js';
+import { type AccessControl, TOKEN_COOKIE } from './access-control.js';
 import { type App, apiRoutes } from './api.js';
-import { type Gate, TOKEN_COOKIE } from './gate.js';
 import type { Library, ServeOptions } from './options.js';
 import type { ErrorReply } from './replies.js';
 
@@ -28,16 +28,16 @@ const HEADERS = {
 
 const errorReply = (code: string, message: string, help?: string): ErrorReply => ({ error: { code, message, help } });
 
-export function createApp(gate: Gate, options: ServeOptions, library: Library): App {
+export function createApp(access: AccessControl, options: ServeOptions, library: Library): App {
   const project = locateExisting(options);
   const app: App = new Hono();
   app.use(async (c, next) => {
     const { incoming, outgoing } = c.env;
     for (const [name, value] of Object.entries(HEADERS)) outgoing.setHeader(name, value);
-    const foreign = gate.refuseSite(incoming);
-    if (foreign) return c.json(errorReply('forbidden', foreign.message), foreign.status);
+    const forbidden = access.checkOrigin(incoming);
+    if (forbidden) return c.json(errorReply('forbidden', forbidden.message), forbidden.status);
     const { origin } = incoming.headers;
-    if (origin !== undefined && gate.allowsOrigin(origin))
+    if (origin !== undefined && access.allowsOrigin(origin))
       outgoing.setHeader('access-control-allow-origin', origin).setHeader('vary', 'origin');
     if (c.req.method === 'OPTIONS')
       return c.body(null, 204, {
@@ -45,14 +45,14 @@ export function createApp(gate: Gate, options: ServeOptions, library: Library): 
         'access-control-allow-methods': 'GET, POST',
       });
     // The token leaves the address at once, so that it stays out of the browser's history.
-    if (c.req.path === '/' && gate.isToken(c.req.query('token')))
+    if (c.req.path === '/' && access.isToken(c.req.query('token')))
       return c.body(null, 303, {
         location: './',
-        'set-cookie': `${TOKEN_COOKIE}=${gate.cookie}; HttpOnly; SameSite=Lax; Path=/`,
+        'set-cookie': `${TOKEN_COOKIE}=${access.cookie}; HttpOnly; SameSite=Lax; Path=/`,
       });
-    const stranger = gate.refuseStranger(incoming);
-    return stranger
-      ? c.json(errorReply('unauthorized', stranger.message), stranger.status, { 'www-authenticate': 'Bearer' })
+    const unauthorized = access.checkToken(incoming);
+    return unauthorized
+      ? c.json(errorReply('unauthorized', unauthorized.message), unauthorized.status, { 'www-authenticate': 'Bearer' })
       : next();
   });
   for (const [path, [name, type]] of Object.entries(FILES)) {

@@ -12,7 +12,7 @@ export interface HealthReply {
 
 export interface RunsReply extends RunPage {}
 
-/** Of a run with many calls it holds the last, and those without their texts. Each is whole among the events. */
+/** For a run with many calls, it holds only the last ones, without their texts. The events hold each in full. */
 export interface RunReply extends RunStory {}
 
 export interface EventsReply {

@@ -4,8 +4,8 @@ import { type AddressInfo, isIPv6 } from 'node:net';
 import { getRequestListener } from '@hono/node-server';
 import { fail } from '../diagnostics/diagnostic.js';
 import { environment } from '../util/environment.js';
+import { AccessControl } from './access-control.js';
 import { createApp } from './app.js';
-import { Gate } from './gate.js';
 import type { Library, ServeOptions } from './options.js';
 
 const REASONS: Readonly<Record<string, string>> = {
@@ -22,12 +22,14 @@ export async function startServer(
   const { port = 4680, host = '127.0.0.1', token = environment().FORGE_SERVE_TOKEN, allowOrigins = [] } = options;
   if (!Number.isInteger(port) || port < 0 || port > 65_535)
     fail('usage', `--port ${port} is not a port`, undefined, 'give a number from 0 to 65535');
-  const gate = new Gate(host, token, allowOrigins);
-  const app = createApp(gate, options, library);
+  const access = new AccessControl(host, token, allowOrigins);
+  const app = createApp(access, options, library);
   const isProxy = options.upstream !== undefined && options.upstream.length > 0;
   if (options.limits !== undefined && !isProxy)
     fail('usage', '--limits is for the model proxy', undefined, 'add --upstream URL');
-  const proxy = isProxy ? await (await import('./standalone-proxy.js')).StandaloneProxy.open(options, gate) : undefined;
+  const proxy = isProxy
+    ? await (await import('./standalone-proxy.js')).StandaloneProxy.open(options, access)
+    : undefined;
   const listener = getRequestListener(app.fetch, { overrideGlobalObjects: false });
   const server = createServer((request, response) => proxy?.handle(request, response) || listener(request, response));
   await once(server.listen(port, host), 'listening').catch(({ code = '', message }: NodeJS.ErrnoException) =>

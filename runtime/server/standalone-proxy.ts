@@ -23,13 +23,14 @@ import type { ProxyLimits } from '../spec/settings.js';
 import { decodeSourceText } from '../spec/source-text.js';
 import { configured } from '../util/environment.js';
 import { today } from '../util/instant.js';
-import type { Gate } from './gate.js';
+import { required } from '../util/required.js';
+import type { AccessControl } from './access-control.js';
 import type { ServeOptions } from './options.js';
 
 const DEFAULT_IDLE_MS = 300_000;
 const REMEMBERED_WARNINGS = 10_000;
 
-interface Open {
+interface OpenSession {
   readonly run: SessionRun;
   readonly timer: NodeJS.Timeout;
   calls: number;
@@ -65,7 +66,7 @@ function upstreamsOf(given: readonly string[]): Map<ModelProvider, Upstream> {
 }
 
 export class StandaloneProxy {
-  readonly #sessions = new Map<string, Open>();
+  readonly #sessions = new Map<string, OpenSession>();
   readonly #pending = new Set<Promise<unknown>>();
   readonly #warned = new Set<string>();
 
@@ -74,19 +75,17 @@ export class StandaloneProxy {
     private readonly upstreams: ReadonlyMap<ModelProvider, Upstream>,
     private readonly limits: ProxyLimits,
     private readonly limiter: Limiter,
-    private readonly gate: Gate,
+    private readonly access: AccessControl,
     private readonly warn: (diagnostic: Diagnostic) => void,
   ) {}
 
-  static async open(options: ServeOptions, gate: Gate): Promise<StandaloneProxy> {
+  static async open(options: ServeOptions, access: AccessControl): Promise<StandaloneProxy> {
     const upstreams = upstreamsOf([options.upstream ?? []].flat());
     const project = locateProject(options);
     const file =
       options.limits === undefined ? undefined : readUserFile(userFile(options.limits, options.cwd), 'check --limits');
-    const [own, settings] = [
-      file ? readLimits(decodeSourceText(file.bytes, file.shown)) : {},
-      await loadSettings(project),
-    ];
+    const own = file ? readLimits(decodeSourceText(file.bytes, file.shown)) : {};
+    const settings = await loadSettings(project);
     const state = new WorkDirectory(project.stateDir);
     state.close();
     const limits = { record: settings.record, ...own };
@@ -95,35 +94,38 @@ export class StandaloneProxy {
       pricing(new Map([...(settings.prices ?? []), ...(own.prices ?? [])])),
       new Spending(state.layout.spending),
     );
-    return new StandaloneProxy(project, upstreams, limits, limiter, gate, options.onWarning ?? (() => {}));
+    return new StandaloneProxy(project, upstreams, limits, limiter, access, options.onWarning ?? (() => {}));
   }
 
-  /** Gives whether the request was one for the proxy. */
+  /** Returns whether the request was for the proxy. */
   handle(request: IncomingMessage, response: ServerResponse): boolean {
     const route = routeOf(request);
     if (!route) return false;
     const upstream = this.upstreams.get(route.provider);
-    const barred = this.gate.refuseSite(request) ?? this.gate.refuseStranger(request);
-    if (barred || !upstream) {
+    const denied = this.access.checkOrigin(request) ?? this.access.checkToken(request);
+    if (denied || !upstream) {
       refuse(response, route.provider, {
         code: 'invalid_request',
-        ...(barred ?? { status: 404, message: `no --upstream is for ${route.provider}` }),
+        ...(denied ?? { status: 404, message: `no --upstream is for ${route.provider}` }),
       });
       return true;
     }
     const { origin, authorization } = request.headers;
     if (origin !== undefined) response.setHeader('access-control-allow-origin', origin);
-    if (this.gate.isToken(authorization?.replace(/^Bearer +/i, ''))) delete request.headers.authorization;
+    if (this.access.isToken(authorization?.replace(/^Bearer +/i, ''))) delete request.headers.authorization;
 
     const labels = labelsOf(request);
     const caller = { ...labels, session: labels.session ?? `unlabelled ${today()}` };
     const open = route.protocol && this.#enter(caller.session, labels.app ?? 'proxy');
     const { record, max_body: bodyBytes, max_reply_tokens: replyTokens } = this.limits;
     const call = proxyCall(request, response, route, {
-      ...{ upstream, bodyBytes, replyTokens, keepsTexts: record !== 'metadata' },
-      admit: (claim) =>
-        this.limiter.admit(claim, caller, open?.run.problem, (what, message) =>
-          this.#beyond((open as Open).run, what, message),
+      upstream,
+      bodyBytes,
+      replyTokens,
+      keepsTexts: record !== 'metadata',
+      admit: (estimate) =>
+        this.limiter.admit(estimate, caller, open?.run.problem, (what, message) =>
+          this.#warnOverBudget(required(open, 'the session').run, what, message),
         ),
       record: (recorded) => open?.run.emit({ ...recorded, task: labels.agent ?? 'agent' }),
     });
@@ -144,8 +146,8 @@ export class StandaloneProxy {
     this.#pending.add(tracked);
   }
 
-  #enter(session: string, name: string): Open {
-    const open: Open = this.#sessions.get(session) ?? {
+  #enter(session: string, name: string): OpenSession {
+    const open: OpenSession = this.#sessions.get(session) ?? {
       run: new SessionRun(this.project, session, name, this.warn),
       timer: setTimeout(
         () => open.calls === 0 && this.#end(session, open),
@@ -158,29 +160,29 @@ export class StandaloneProxy {
     return open;
   }
 
-  #leave(session: string, open: Open): void {
+  #leave(session: string, open: OpenSession): void {
     open.calls--;
     open.timer.refresh();
     if (!open.run.problem || open.calls > 0) return;
     const message = `calls are not being recorded: ${systemReason(open.run.problem)}`;
-    if (this.#isNews(message)) this.warn(warning('write-failed', message, undefined, 'check the state folder'));
+    if (this.#isFirstWarning(message)) this.warn(warning('write-failed', message, undefined, 'check the state folder'));
     // The next call tries a new trace.
     this.#end(session, open);
   }
 
-  #end(session: string, { run, timer }: Open): void {
+  #end(session: string, { run, timer }: OpenSession): void {
     clearTimeout(timer);
     this.#sessions.delete(session);
     this.#track(run.end());
   }
 
-  #isNews(what: string): boolean {
+  #isFirstWarning(what: string): boolean {
     if (this.#warned.size > REMEMBERED_WARNINGS) this.#warned.clear();
     return this.#warned.size < this.#warned.add(what).size;
   }
 
-  #beyond(run: SessionRun, what: string, message: string): void {
-    if (!this.#isNews(what)) return;
+  #warnOverBudget(run: SessionRun, what: string, message: string): void {
+    if (!this.#isFirstWarning(what)) return;
     const diagnostic = warning('budget-exceeded', message);
     run.emit({ type: 'diagnostic', diagnostic });
     this.warn(diagnostic);

@@ -3,7 +3,7 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { similarities } from '../../runtime/planner/memory/embeddings.js';
-import { DEFAULT_TOKENS, tokensOf, within } from '../../runtime/planner/memory/memory.js';
+import { DEFAULT_TOKENS, fitToTokens, tokensOf } from '../../runtime/planner/memory/memory.js';
 import { rank } from '../../runtime/planner/memory/rank.js';
 import { Folder } from './measure.js';
 
@@ -65,7 +65,7 @@ export const MEMORY_CASES = {
         ),
       );
     const rows = (work, vectors) => {
-      const recalled = (query) => within(rank(facts, query, vectors.get(query)), DEFAULT_TOKENS);
+      const recalled = (query) => fitToTokens(rank(facts, query, vectors.get(query)), DEFAULT_TOKENS);
       return [
         row(work, queries, recalled),
         row(

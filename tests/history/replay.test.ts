@@ -8,7 +8,7 @@ import { needsSandbox } from '../support/system.js';
 
 const verified = (project, run = 'last') => replay({ cwd: project.dir, run, verify: true });
 
-test('the story tells each attempt at a plan, why it failed, and what the model was told', async () => {
+test('replay shows each proposal, why it failed, and what the model was told', async () => {
   const project = oneTask({ from: 'sales', ask: 'one row a region', assert: { unique: 'region' } });
   const model = scriptedModel([
     { ops: [{ select: ['regoin'] }] },

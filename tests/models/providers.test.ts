@@ -100,7 +100,7 @@ test('an error in the middle of a stream is reported', async () => {
   expect((await failure(asking(), server.env)).message).toContain('out of memory');
 });
 
-test('doctor prints the command that mends a missing model, and a missing server', async () => {
+test('doctor prints the command that fixes a missing model, and a missing server', async () => {
   const server = await modelServer([], 'ollama', { name: 'another' });
   const said = async () => (await asking().start('doctor', server.env).done).out;
   expect(await said()).toContain(`ollama pull ${MODEL}`);

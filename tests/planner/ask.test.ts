@@ -175,7 +175,7 @@ test('checks that fail on the data are pinned, and then stop the run', async () 
   expect(project.has('o.json')).toBe(false);
 });
 
-test('a script is proved in the sandbox, and runs from the lock', async (context) => {
+test('a script is verified in the sandbox, and runs from the lock', async (context) => {
   needsSandbox(context);
   const task = {
     from: 'sales',

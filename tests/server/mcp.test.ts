@@ -92,7 +92,7 @@ test.each(['stdio', 'http'])(
   },
 );
 
-test('/mcp is behind the gate', async () => {
+test('/mcp checks the token and the origin', async () => {
   const { url } = await serving(new Project(), ['--token', 'sesame']);
   const statuses = [{}, { authorization: 'Bearer sesame', origin: 'https://other.example' }].map(
     async (headers) => (await request(`${url}/mcp`, headers, 'POST')).status,

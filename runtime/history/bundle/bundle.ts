@@ -1,6 +1,6 @@
-// An audit bundle: a run's story and its events, under a seal over every byte of the file.
+// An audit bundle: a run's details and its events, under a seal over every byte of the file.
 import { timingSafeEqual } from 'node:crypto';
-import type { RunEvent } from '../../events/events.js';
+import type { EventOf, RunEvent } from '../../events/events.js';
 import { sha256 } from '../../util/digest.js';
 import { ignoreErrors } from '../../util/owner.js';
 import { Chain, hmac, isSignedWith } from '../chain.js';
@@ -19,10 +19,10 @@ export interface Bundle {
   /** Whether the run itself signed its events, with the key that seals the bundle. */
   readonly signed_by_run: boolean;
   /** The spec, the lock and the files that they name. */
-  readonly request: (RunEvent & { type: 'plan-recorded' })['files'];
+  readonly request: EventOf<'plan-recorded'>['files'];
   readonly run: RunStory;
   readonly events: readonly RunEvent[];
-  /** It is the last thing in the file. */
+  /** The seal is the last thing in the file. */
   readonly seal: { readonly algorithm: 'sha256' | 'hmac-sha256'; readonly value: string };
 }
 
@@ -46,7 +46,7 @@ function findSeal(bytes: Buffer): { isKeyed: boolean; at: number } | undefined {
   return found && { isKeyed: found[1] !== 'sha256', at: found.index + found[0].length - 1 - BLANK.length };
 }
 
-/** The file with its seal made anew. */
+/** Returns the file with its seal recomputed. */
 export function sealed(content: Buffer, key: string | undefined): Buffer {
   const bytes = Buffer.from(content);
   const at = findSeal(bytes)?.at ?? 0;
@@ -55,9 +55,9 @@ export function sealed(content: Buffer, key: string | undefined): Buffer {
   return bytes;
 }
 
-export type Checked = { readonly bundle: Bundle } | { readonly problem: string; readonly help?: string };
+type BundleCheck = { readonly bundle: Bundle } | { readonly problem: string; readonly help?: string };
 
-export function checkBundle(bytes: Buffer, key: string | undefined): Checked {
+export function checkBundle(bytes: Buffer, key: string | undefined): BundleCheck {
   const seal = findSeal(bytes);
   if (!seal) return { problem: 'has no seal: it is no audit bundle, or it was edited or cut short' };
   if (seal.isKeyed && key === undefined)

@@ -21,18 +21,17 @@ import { environment } from '../../util/environment.js';
 import { VERSION } from '../../util/version.js';
 import type { RunStory } from '../story.js';
 import { recordMetrics } from './metrics.js';
-import type { SpanPart } from './settings.js';
-import { otlpSetting, type Signal } from './settings.js';
+import { otlpSetting, type Signal, type SpanPart } from './settings.js';
 import { recordSpans, SpanIds } from './spans.js';
 
 const DEFAULT_WAIT_MS = 2000;
 const BATCH_SPANS = 1024;
 
-interface Sending {
+interface ExportRequest {
   readonly story: RunStory;
   readonly part: SpanPart;
   readonly resource: Resource;
-  readonly isJson: boolean;
+  readonly protocol: 'http/json' | 'http/protobuf';
   readonly options: { readonly timeoutMillis: number; readonly keepAlive: false };
   readonly deadline: AbortSignal;
 }
@@ -45,7 +44,7 @@ function exported(start: (done: (result: ExportResult) => void) => void, deadlin
   });
 }
 
-async function sendSpans({ story, part, resource, isJson, options, deadline }: Sending): Promise<void> {
+async function sendSpans({ story, part, resource, protocol, options, deadline }: ExportRequest): Promise<void> {
   const spans: ReadableSpan[] = [];
   const keep = (span: ReadableSpan): void => {
     if (part === 'all' || (span.kind === SpanKind.CLIENT) === (part === 'only calls')) spans.push(span);
@@ -58,25 +57,21 @@ async function sendSpans({ story, part, resource, isJson, options, deadline }: S
     VERSION,
   );
   const carrier = { traceparent: environment().TRACEPARENT, tracestate: environment().TRACESTATE };
-  recordSpans(
-    tracer,
-    idGenerator,
-    new W3CTraceContextPropagator().extract(ROOT_CONTEXT, carrier, defaultTextMapGetter),
-    story,
-  );
-  const exporter = new (isJson ? JsonTraces : ProtobufTraces)(options);
+  const parent = new W3CTraceContextPropagator().extract(ROOT_CONTEXT, carrier, defaultTextMapGetter);
+  recordSpans(tracer, idGenerator, parent, story);
+  const exporter = new (protocol === 'http/json' ? JsonTraces : ProtobufTraces)(options);
   for (let from = 0; from < spans.length; from += BATCH_SPANS)
     await exported((done) => exporter.export(spans.slice(from, from + BATCH_SPANS), done), deadline);
 }
 
-class OnDemand extends MetricReader {
+class OnDemandReader extends MetricReader {
   protected override async onShutdown(): Promise<void> {}
   protected override async onForceFlush(): Promise<void> {}
 }
 
-async function sendMetrics({ story, resource, isJson, options, deadline }: Sending): Promise<void> {
-  const exporter = new (isJson ? JsonMetrics : ProtobufMetrics)(options);
-  const reader = new OnDemand({
+async function sendMetrics({ story, resource, protocol, options, deadline }: ExportRequest): Promise<void> {
+  const exporter = new (protocol === 'http/json' ? JsonMetrics : ProtobufMetrics)(options);
+  const reader = new OnDemandReader({
     aggregationTemporalitySelector: (type) => exporter.selectAggregationTemporality(type),
   });
   recordMetrics(new MeterProvider({ resource, readers: [reader] }).getMeter('forge', VERSION), story);
@@ -84,11 +79,14 @@ async function sendMetrics({ story, resource, isJson, options, deadline }: Sendi
   await exported((done) => exporter.export(resourceMetrics, done), deadline);
 }
 
+const SENDERS: Record<Signal, (request: ExportRequest) => Promise<void>> = { TRACES: sendSpans, METRICS: sendMetrics };
+
+/** Returns why the signal was not delivered, if it was not. */
 async function send(signal: Signal, story: RunStory, part: SpanPart): Promise<string | undefined> {
   const protocol = otlpSetting(signal, 'PROTOCOL') ?? 'http/protobuf';
   if (protocol !== 'http/protobuf' && protocol !== 'http/json')
     return `forge speaks http/protobuf and http/json, not ${protocol}`;
-  // The exporter would fall back to its default address without a word.
+  // The exporter would silently fall back to its default address.
   if (!/^https?:\/\/./.test(otlpSetting(signal, 'ENDPOINT') ?? 'http://default'))
     return 'its address must start with http:// or https://';
   const asked = Math.floor(Number(otlpSetting(signal, 'TIMEOUT')));
@@ -98,15 +96,8 @@ async function send(signal: Signal, story: RunStory, part: SpanPart): Promise<st
     .merge(detectResources({ detectors: [envDetector] }));
   const deadline = AbortSignal.timeout(timeoutMillis);
   try {
-    const sending: Sending = {
-      story,
-      part,
-      resource,
-      isJson: protocol === 'http/json',
-      options: { timeoutMillis, keepAlive: false },
-      deadline,
-    };
-    await (signal === 'TRACES' ? sendSpans : sendMetrics)(sending);
+    const options = { timeoutMillis, keepAlive: false } as const;
+    await SENDERS[signal]({ story, part, resource, protocol, options, deadline });
     return undefined;
   } catch (thrown) {
     const { code, message } = (thrown ?? {}) as { code?: string | number; message?: string };
@@ -121,14 +112,7 @@ export async function exportTelemetry(
   part: SpanPart,
 ): Promise<Diagnostic[]> {
   const problem = (await Promise.all(signals.map((signal) => send(signal, story, part)))).find(Boolean);
-  return problem === undefined
-    ? []
-    : [
-        warning(
-          'delivery-failed',
-          `the OpenTelemetry collector did not get this run: ${problem}`,
-          undefined,
-          'check the OTEL_EXPORTER_OTLP variables',
-        ),
-      ];
+  if (problem === undefined) return [];
+  const message = `the OpenTelemetry collector did not get this run: ${problem}`;
+  return [warning('delivery-failed', message, undefined, 'check the OTEL_EXPORTER_OTLP variables')];
 }

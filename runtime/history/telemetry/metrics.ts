@@ -7,7 +7,7 @@ const MODELS_AT_MOST = 20;
 const SECONDS = { explicitBucketBoundaries: [0.01, 0.04, 0.16, 0.64, 2.56, 10.24, 40.96, 163.84, 655.36, 2621.44] };
 const TOKENS = { explicitBucketBoundaries: [1, 4, 16, 64, 256, 1024, 4096, 16384, 65536, 262144, 1048576] };
 
-/** Programs behind the proxy may name any model. */
+/** The models that have a label of their own. Their number is bounded, as programs behind the proxy may name any. */
 const labelled = new Set<string>();
 
 export function recordMetrics(meter: Meter, story: RunStory): void {

@@ -1,9 +1,9 @@
-// A run's story as spans. They carry names, counts and times, and never a prompt or a row.
+// A run as OpenTelemetry spans. They carry names, counts and times, and never a prompt or a row.
 
 import { type Attributes, type Context, SpanKind, SpanStatusCode, type Tracer, trace } from '@opentelemetry/api';
 import type { CallEvent } from '../../events/events.js';
 import { sha256 } from '../../util/digest.js';
-import { before, type RunStory } from '../story.js';
+import { type RunStory, timeBefore } from '../story.js';
 
 const PROVIDER_NAMES: Readonly<Record<string, string>> = { bedrock: 'aws.bedrock' };
 
@@ -64,10 +64,10 @@ export function recordSpans(tracer: Tracer, ids: SpanIds, outer: Context, story:
   ): Context => {
     const startTime = new Date(period.started_at);
     ids.next = `${trace.getSpanContext(parent)?.spanId} ${name} ${story.command === 'proxy' ? attributes['forge.seq'] : count++}`;
-    const made = tracer.startSpan(name, { startTime, attributes, kind }, parent);
-    if (error !== undefined) made.setStatus({ code: SpanStatusCode.ERROR }).setAttribute('error.type', error);
-    made.end(new Date(startTime.getTime() + period.duration_ms));
-    return trace.setSpan(parent, made);
+    const created = tracer.startSpan(name, { startTime, attributes, kind }, parent);
+    if (error !== undefined) created.setStatus({ code: SpanStatusCode.ERROR }).setAttribute('error.type', error);
+    created.end(new Date(startTime.getTime() + period.duration_ms));
+    return trace.setSpan(parent, created);
   };
   const codeOf = (diagnostics: RunStory['diagnostics']): string =>
     diagnostics.find(({ severity }) => severity === 'error')?.code ?? '_OTHER';
@@ -91,22 +91,13 @@ export function recordSpans(tracer: Tracer, ids: SpanIds, outer: Context, story:
       : codeOf([...story.diagnostics, ...tasks.flatMap(({ diagnostics }) => diagnostics)]),
   );
   const parents = new Map<string | number, Context>();
-  for (const {
-    name,
-    kind,
-    status,
-    rows,
-    started_at = story.started_at,
-    duration_ms,
-    attempts,
-    assertions,
-    diagnostics,
-  } of tasks) {
+  for (const taskStory of tasks) {
+    const { name, kind, status, rows, duration_ms, attempts, assertions, diagnostics } = taskStory;
     const failed = assertions.filter((each) => each.status === 'failed').length;
     const task = span(
       run,
       `task ${name}`,
-      { started_at, duration_ms },
+      { started_at: taskStory.started_at ?? story.started_at, duration_ms },
       {
         'forge.task': name,
         'forge.task.kind': kind,
@@ -127,12 +118,12 @@ export function recordSpans(tracer: Tracer, ids: SpanIds, outer: Context, story:
         'process.exit.code': command?.exit_code,
       };
       const error = attempt.status === 'failed' ? codeOf([...attempt.diagnostics, ...diagnostics]) : undefined;
-      const made = span(task, `attempt ${number}`, attempt, attributes, error);
-      for (const seq of attempt.calls) parents.set(seq, made);
+      const created = span(task, `attempt ${number}`, attempt, attributes, error);
+      for (const seq of attempt.calls) parents.set(seq, created);
     }
   }
   for (const call of story.model_calls) {
-    const period = { started_at: before(call.time, call.latency_ms), duration_ms: call.latency_ms };
+    const period = { started_at: timeBefore(call.time, call.latency_ms), duration_ms: call.latency_ms };
     const parent = parents.get(call.seq) ?? parents.get(call.task) ?? run;
     const error = call.error && (call.type === 'program-call' && call.status >= 400 ? String(call.status) : '_OTHER');
     span(parent, `${operationOf(call)} ${call.model}`, period, callAttributes(call), error, SpanKind.CLIENT);

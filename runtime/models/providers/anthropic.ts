@@ -6,6 +6,7 @@ import {
   asOneObject,
   clientOptions,
   cloudProvider,
+  cutOffBy,
   REPLY_TOOL,
   splitSystem,
   translate,
@@ -24,10 +25,7 @@ export function anthropic(settings: ModelSettings): Provider {
       : ({} as NodeJS.ProcessEnv);
     if (!key && !token && address.url === STANDARD_ADDRESSES.anthropic) throw new HttpFailure(401, 'there is no key');
     const credentials = { apiKey: key || (token ? null : 'none'), authToken: token || null };
-    return new Client({
-      ...clientOptions(address, signal),
-      ...credentials,
-    });
+    return new Client({ ...clientOptions(address, signal), ...credentials });
   };
   return {
     ...common,
@@ -39,17 +37,19 @@ export function anthropic(settings: ModelSettings): Provider {
     async complete({ messages, schema, maxTokens, signal }): Promise<ModelReply> {
       const api = await client(signal);
       const { system, turns } = splitSystem(messages);
-      const steering = {
+      const constraints = {
         tools: [{ ...REPLY_TOOL, input_schema: asOneObject(schema) }],
         tool_choice: { type: 'tool', name: REPLY_TOOL.name } as const,
       };
-      const {
-        content,
-        stop_reason: reason,
-        usage,
-      } = await withFallback((plain) =>
+      const { content, stop_reason, usage } = await withFallback((mode) =>
         api.messages
-          .create({ model: common.name, system, messages: turns, max_tokens: maxTokens, ...(plain ? {} : steering) })
+          .create({
+            model: common.name,
+            system,
+            messages: turns,
+            max_tokens: maxTokens,
+            ...(mode === 'plain' ? {} : constraints),
+          })
           .catch(translate),
       );
       const call = content.find((block) => block.type === 'tool_use');
@@ -58,7 +58,7 @@ export function anthropic(settings: ModelSettings): Provider {
         : content.map((block) => (block.type === 'text' ? block.text : '')).join('');
       return {
         text,
-        cutOff: reason === 'end_turn' || reason === 'tool_use' ? undefined : (reason ?? 'unknown'),
+        cutOff: cutOffBy(stop_reason),
         inputTokens: usage?.input_tokens,
         outputTokens: usage?.output_tokens,
       };

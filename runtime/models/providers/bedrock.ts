@@ -5,7 +5,15 @@ import { fail } from '../../diagnostics/diagnostic.js';
 import type { ModelSettings } from '../../plan/plan.js';
 import { environment } from '../../util/environment.js';
 import { addressOf } from './address.js';
-import { asOneObject, cloudProvider, REPLY_TOOL, splitSystem, withFallback } from './cloud.js';
+import {
+  asOneObject,
+  cloudProvider,
+  cutOffBy,
+  REPLY_TOOL,
+  type RequestMode,
+  splitSystem,
+  withFallback,
+} from './cloud.js';
 import { HttpFailure, type Identity, type ModelReply, type Provider, Unreachable } from './model.js';
 import { optionalClient } from './transport.js';
 
@@ -53,25 +61,23 @@ export function bedrock(settings: ModelSettings): Provider {
         tools: [{ toolSpec: { ...REPLY_TOOL, inputSchema: { json: asOneObject(schema) } } }],
         toolChoice: { tool: { name: REPLY_TOOL.name } },
       } as ConverseCommandInput['toolConfig'];
-      const input = (plain: boolean): ConverseCommandInput => ({
+      const input = (mode: RequestMode): ConverseCommandInput => ({
         modelId: common.name,
         system: [{ text: system }],
         messages: turns.map(({ role, content }) => ({ role, content: [{ text: content }] })),
-        ...(plain ? { inferenceConfig: { maxTokens } } : { inferenceConfig: { maxTokens, temperature }, toolConfig }),
+        ...(mode === 'plain'
+          ? { inferenceConfig: { maxTokens } }
+          : { inferenceConfig: { maxTokens, temperature }, toolConfig }),
       });
-      const {
-        output,
-        stopReason: reason,
-        usage,
-      } = await withFallback((plain) =>
-        client.send(new ConverseCommand(input(plain)), { abortSignal: signal }).catch(translate),
+      const { output, stopReason, usage } = await withFallback((mode) =>
+        client.send(new ConverseCommand(input(mode)), { abortSignal: signal }).catch(translate),
       ).finally(() => client.destroy());
       const content = output?.message?.content ?? [];
       const call = content.find((block) => block.toolUse)?.toolUse;
       const text = call ? JSON.stringify(call.input) : content.map((block) => block.text ?? '').join('');
       return {
         text,
-        cutOff: reason === 'end_turn' || reason === 'tool_use' ? undefined : (reason ?? 'unknown'),
+        cutOff: cutOffBy(stopReason),
         inputTokens: usage?.inputTokens,
         outputTokens: usage?.outputTokens,
       };

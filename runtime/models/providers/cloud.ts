@@ -24,7 +24,7 @@ export function cloudProvider(
     name,
     address: url,
     presumed: { isLocal: isLoopback, context: settings.context ?? DEFAULT_CONTEXT },
-    mends: {
+    fixes: {
       unreachable: 'check the address and the network',
       missing: 'check model.name',
       refused: `${credentials}; an address that only the spec names is sent no credential`,
@@ -60,25 +60,31 @@ export function translate(thrown: unknown): never {
   throw status === undefined ? thrown : new HttpFailure(status, message, headers?.get('retry-after'));
 }
 
-/** Not every model takes a schema, a tool or a temperature. The prompt says all that is needed, and replies are validated anyway. */
-export async function withFallback<T>(call: (plain: boolean) => Promise<T>): Promise<T> {
+/** Anthropic and Bedrock name their stop reasons alike. */
+export const cutOffBy = (reason: string | null | undefined): string | undefined =>
+  reason === 'end_turn' || reason === 'tool_use' ? undefined : (reason ?? 'unknown');
+
+export type RequestMode = 'constrained' | 'plain';
+
+/** Retries as a plain request, as not every model takes a schema, a tool or a temperature. Replies are validated anyway. */
+export async function withFallback<T>(call: (mode: RequestMode) => Promise<T>): Promise<T> {
   try {
-    return await call(false);
+    return await call('constrained');
   } catch (thrown) {
     if (
       thrown instanceof HttpFailure &&
       thrown.status === 400 &&
       /schema|response_format|tool|temperature|seed/i.test(thrown.message)
     )
-      return call(true);
+      return call('plain');
     throw thrown;
   }
 }
 
 /** For the OpenAI and Anthropic clients. forge does the retrying and the timing itself. */
 export function clientOptions(
-  { url, isTrusted }: Address,
+  address: Address,
   signal: AbortSignal,
 ): { baseURL: string; maxRetries: number; timeout: number; fetch: typeof fetch } {
-  return { baseURL: url, maxRetries: 0, timeout: 2 ** 31 - 1, fetch: fetchFor(signal, isTrusted) };
+  return { baseURL: address.url, maxRetries: 0, timeout: 2 ** 31 - 1, fetch: fetchFor(address, signal) };
 }

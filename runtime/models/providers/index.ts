@@ -11,13 +11,13 @@ function custom(option: ModelOption): Provider {
   const model: CustomModel =
     typeof option === 'function' ? { name: option.name || 'unnamed', complete: option } : option;
   const presumed = { isLocal: model.local ?? false, isFree: model.local, context: model.context ?? 32_768 };
-  const mend = 'check the function given as model';
+  const fix = 'check the function given as model';
   return {
     provider: model.provider ?? 'function',
     name: model.name,
     address: 'this process',
     presumed,
-    mends: { unreachable: mend, missing: mend, refused: mend },
+    fixes: { unreachable: fix, missing: fix, refused: fix },
     identify: async () => presumed,
     async complete(request): Promise<ModelReply> {
       const reply = await model.complete(request);

@@ -21,7 +21,7 @@ export interface ModelReply {
   readonly outputTokens?: number;
 }
 
-/** Any model, through the library. */
+/** A model that a user of the library supplies. */
 export interface CustomModel {
   /** What the lock says wrote the plans. */
   readonly name: string;
@@ -47,13 +47,13 @@ export interface Provider {
   readonly name: string;
   /** Where it is, without any credential. */
   readonly address: string;
-  /** As far as can be told without asking the server. */
+  /** The model's identity, as far as it is known without asking the server. */
   readonly presumed: Identity;
   /** Asks the server whether it has the model. */
   identify(signal: AbortSignal): Promise<Identity>;
   complete(request: ModelRequest, identity: Identity): Promise<ModelReply>;
   /** What to do about each kind of failure. */
-  readonly mends: { readonly unreachable: string; readonly missing: string; readonly refused: string };
+  readonly fixes: { readonly unreachable: string; readonly missing: string; readonly refused: string };
 }
 
 /** A server's refusal, whichever client reported it. */

@@ -9,10 +9,10 @@ import { fetchFor } from './transport.js';
 const DEFAULT_CONTEXT = 8192;
 
 export function ollamaClient(settings: ModelSettings, signal: AbortSignal): Ollama {
-  const { url, isTrusted } = serverOf('ollama', settings);
+  const address = serverOf('ollama', settings);
   const key = environment().OLLAMA_API_KEY;
-  const send = fetchFor(signal, isTrusted);
-  // Left to itself, the client prints on standard output when an error is not JSON.
+  const send = fetchFor(address, signal);
+  // Errors are thrown here, as the client would print on standard output when an error is not JSON.
   const checked: typeof fetch = async (input, init) => {
     const response = await send(input, init);
     if (response.ok) return response;
@@ -23,7 +23,11 @@ export function ollamaClient(settings: ModelSettings, signal: AbortSignal): Olla
       response.headers.get('retry-after'),
     );
   };
-  return new Ollama({ host: url, fetch: checked, headers: key ? { Authorization: `Bearer ${key}` } : undefined });
+  return new Ollama({
+    host: address.url,
+    fetch: checked,
+    headers: key ? { Authorization: `Bearer ${key}` } : undefined,
+  });
 }
 
 export function ollama(settings: ModelSettings): Provider {
@@ -37,7 +41,7 @@ export function ollama(settings: ModelSettings): Provider {
     name,
     address: url,
     presumed,
-    mends: {
+    fixes: {
       unreachable: 'start it with `ollama serve`, or set OLLAMA_HOST',
       missing: `run \`ollama pull ${name}\``,
       refused: 'set OLLAMA_API_KEY, with the address in OLLAMA_HOST',
@@ -64,7 +68,7 @@ export function ollama(settings: ModelSettings): Provider {
     },
 
     async complete({ messages, schema, temperature, seed, maxTokens, signal }, { context }): Promise<ModelReply> {
-      // Without `truncate` and `shift`, which the client's types lack, a long prompt is cut in silence.
+      // Without `truncate` and `shift`, which the client's types lack, a long prompt is silently truncated.
       const request = {
         model: name,
         messages: [...messages],

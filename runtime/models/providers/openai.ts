@@ -15,10 +15,7 @@ export function openai(settings: ModelSettings): Provider {
     const { default: Client } = await optionalClient('openai', () => import('openai'));
     const key = address.isTrusted ? environment().OPENAI_API_KEY : undefined;
     if (!key && address.url === STANDARD_ADDRESSES.openai) throw new HttpFailure(401, 'there is no key');
-    return new Client({
-      ...clientOptions(address, signal),
-      apiKey: key || 'none',
-    });
+    return new Client({ ...clientOptions(address, signal), apiKey: key || 'none' });
   };
   return {
     ...common,
@@ -31,14 +28,14 @@ export function openai(settings: ModelSettings): Provider {
       // OpenAI's newer models refuse the old name of the limit, and most other servers know only that.
       const limit =
         address.url === STANDARD_ADDRESSES.openai ? { max_completion_tokens: maxTokens } : { max_tokens: maxTokens };
-      const steering = {
+      const constraints = {
         temperature,
         seed,
         response_format: { type: 'json_schema', json_schema: { name: 'reply', schema: asOneObject(schema) } },
       } as const;
-      const { choices, usage } = await withFallback((plain) =>
+      const { choices, usage } = await withFallback((mode) =>
         chat.completions
-          .create({ model: common.name, messages: [...messages], ...limit, ...(plain ? {} : steering) })
+          .create({ model: common.name, messages: [...messages], ...limit, ...(mode === 'plain' ? {} : constraints) })
           .catch(translate),
       );
       const { message, finish_reason: reason = 'unknown' } = choices?.[0] ?? {};

@@ -1,14 +1,15 @@
 import { Agent, fetch as undiciFetch } from 'undici';
 import { optionalPackage } from '../../diagnostics/optional.js';
+import type { Address } from './address.js';
 import { Unreachable } from './model.js';
 
 /** A model may think for longer than the five minutes after which Node's own fetch gives up. */
-const patient = new Agent({ headersTimeout: 0, bodyTimeout: 0 });
+const noTimeouts = new Agent({ headersTimeout: 0, bodyTimeout: 0 });
 
 /** What the clients may send to an address that gets no credential. They read more of the environment than their key. */
 const PLAIN_HEADERS = /^(accept|content-type|user-agent|anthropic-version)$/;
 
-export function fetchFor(signal: AbortSignal, isTrusted: boolean): typeof fetch {
+export function fetchFor({ isTrusted }: Address, signal: AbortSignal): typeof fetch {
   return async (input, init) => {
     const headers = [...new Headers(init?.headers)].filter(([name]) => isTrusted || PLAIN_HEADERS.test(name));
     try {
@@ -18,7 +19,7 @@ export function fetchFor(signal: AbortSignal, isTrusted: boolean): typeof fetch 
         body: init?.body as string | undefined,
         headers,
         signal,
-        dispatcher: patient,
+        dispatcher: noTimeouts,
         redirect: 'error',
       } as const;
       return (await undiciFetch(String(input), options)) as unknown as Response;

@@ -1,7 +1,5 @@
 import type { CallMessage, ToolCall } from '../../events/events.js';
 import {
-  type Answered,
-  type Asked,
   asJsonText,
   at,
   contentText,
@@ -9,6 +7,8 @@ import {
   errorIn,
   lastOf,
   listAt,
+  type ParsedReply,
+  type ParsedRequest,
   type Protocol,
   systemMessage,
   textAt,
@@ -47,14 +47,14 @@ function messagesOf(message: unknown): CallMessage[] {
 }
 
 export const anthropicMessages: Protocol = {
-  readRequest: (body): Asked => ({
+  readRequest: (body): ParsedRequest => ({
     messages: [...systemMessage(at(body, 'system')), ...listAt(body, 'messages').flatMap(messagesOf)],
     tools: toolsIn(body),
     stream: at(body, 'stream') === true,
     replyLimit: countAt(body, 'max_tokens'),
   }),
 
-  readReply(parts): Answered {
+  readReply(parts): ParsedReply {
     const blocks = new Map<unknown, { block: unknown; added: string }>(
       listAt(parts[0], 'content').map((block, index) => [index, { block, added: '' }]),
     );

@@ -12,20 +12,20 @@ const HOP_BY_HOP =
   /^(connection|keep-alive|proxy-.*|te|trailer|transfer-encoding|upgrade|host|expect|cookie|set-cookie|x-forge-.*)$/;
 export const CREDENTIAL = /^(authorization|x-api-key|api-key|openai-organization|openai-project)$/;
 
-export interface Exchanged {
-  /** 0 where the caller left first. */
+export interface RelayedReply {
+  /** 0 if the caller disconnected before the reply. */
   readonly status: number;
   readonly contentType: string;
   readonly text: string;
-  /** Who broke it off. */
+  /** Who closed the connection early. */
   readonly cutBy?: 'caller' | 'upstream';
 }
 
-export function passable(headers: IncomingHttpHeaders): OutgoingHttpHeaders {
+export function forwardedHeaders(headers: IncomingHttpHeaders): OutgoingHttpHeaders {
   return Object.fromEntries(Object.entries(headers).filter(([name]) => !HOP_BY_HOP.test(name)));
 }
 
-/** Nothing where it is too large. The rest is then read and dropped, so that the caller gets to hear why. */
+/** Gives `undefined` for a body over `most` bytes. The rest is read and dropped, so that the caller receives the error. */
 export function readBody(request: IncomingMessage, most: number): Promise<Buffer | undefined> {
   return new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];
@@ -40,7 +40,7 @@ export function readBody(request: IncomingMessage, most: number): Promise<Buffer
   });
 }
 
-export function refuse(response: ServerResponse, provider: ModelProvider, refusal: Refusal): Exchanged {
+export function refuse(response: ServerResponse, provider: ModelProvider, refusal: Refusal): RelayedReply {
   const { status, code, retryAfterSeconds } = refusal;
   const text = JSON.stringify(errorBody(provider, refusal));
   if (retryAfterSeconds !== undefined) response.setHeader('retry-after', retryAfterSeconds);
@@ -57,20 +57,20 @@ function decoded(bytes: Buffer, encoding = 'identity'): string {
   ).toString();
 }
 
-/** `hidden` must not reach the caller, and a server may quote the key that it refuses. */
+/** Passes a reply to the caller. `hidden` is masked in errors, as a server may quote the key that it refuses. */
 export function relay(
   reply: IncomingMessage,
   response: ServerResponse,
-  gone: AbortSignal,
+  callerLeft: AbortSignal,
   hidden?: Secrets,
-): Promise<Exchanged> {
+): Promise<RelayedReply> {
   const { statusCode: status = 502, headers } = reply;
   const contentType = headers['content-type'] ?? '';
   const masks = status >= 400 ? hidden : undefined;
   const chunks: Buffer[] = [];
   let kept = 0;
   if (!masks) {
-    response.writeHead(status, passable(headers));
+    response.writeHead(status, forwardedHeaders(headers));
     if (!headers['content-length']) response.flushHeaders();
     reply.pipe(response);
   }
@@ -82,7 +82,7 @@ export function relay(
     reply.on('error', () => {});
     reply.on('close', () => {
       const text = decoded(Buffer.concat(chunks), headers['content-encoding']);
-      const cutBy = reply.complete ? undefined : gone.aborted ? 'caller' : 'upstream';
+      const cutBy = reply.complete ? undefined : callerLeft.aborted ? 'caller' : 'upstream';
       if (masks)
         response
           .writeHead(status, {

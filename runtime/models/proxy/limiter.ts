@@ -8,7 +8,7 @@ import { today } from '../../util/instant.js';
 import { ignoreErrors } from '../../util/owner.js';
 import type { Pricing } from '../budget.js';
 import { type Rate, Rates } from './rates.js';
-import type { Admission, Claim } from './recorder.js';
+import type { Admission, UsageEstimate } from './recorder.js';
 import type { Refusal } from './routes.js';
 import type { Scope, Spender, Spending } from './spending.js';
 
@@ -16,8 +16,8 @@ export interface Caller extends CallLabels {
   readonly session: string;
 }
 
-/** `what` is the same for each call that is beyond one budget. */
-export type OnBeyond = (what: string, message: string) => void;
+/** `what` identifies the budget, so that it is warned of only once. */
+export type OnOverBudget = (what: string, message: string) => void;
 
 const overBudget = (message: string): Refusal => ({ status: 429, code: 'budget_exceeded', message });
 
@@ -31,11 +31,11 @@ export class Limiter {
   ) {}
 
   /** `traceProblem` is why the call could not be recorded, if it could not. */
-  admit(claim: Claim, caller: Caller, traceProblem: unknown, onBeyond: OnBeyond): Admission {
+  admit(estimate: UsageEstimate, caller: Caller, traceProblem: unknown, onOverBudget: OnOverBudget): Admission {
     const rates = this.#ratesOf(caller);
     const full = this.#rates.exceeded(rates);
     if (full) {
-      const message = `the rate limit ${full.rate[0]} is ${full.rate[1]} a minute; try again in ${full.waitSeconds} s`;
+      const message = `the rate limit ${full.label} is ${full.perMinute} a minute; try again in ${full.waitSeconds} s`;
       return { status: 429, code: 'rate_limit_exceeded', message, retryAfterSeconds: full.waitSeconds };
     }
     const spender = { day: today(), session: caller.session, agent: caller.agent };
@@ -46,7 +46,7 @@ export class Limiter {
     let admission: Admission;
     try {
       if (traceProblem && budgets.length > 0) throw traceProblem;
-      admission = this.#reserve(claim, spender, budgets, onBeyond);
+      admission = this.#reserve(estimate, spender, budgets, onOverBudget);
     } catch (thrown) {
       return overBudget(`spending cannot be recorded (${systemReason(thrown)}), so no call under a budget is made`);
     }
@@ -56,24 +56,27 @@ export class Limiter {
 
   #ratesOf(caller: Caller): Rate[] {
     return (['global', 'session', 'agent', 'user'] as const).flatMap((scope): Rate[] => {
-      const [most, name] = [this.limits.rate?.[scope], scope === 'global' ? '' : caller[scope]];
-      return most === undefined || name === undefined
+      const perMinute = this.limits.rate?.[scope];
+      const name = scope === 'global' ? '' : caller[scope];
+      return perMinute === undefined || name === undefined
         ? []
-        : [[name ? `of the ${scope} ${JSON.stringify(name)}` : 'for all calls', most]];
+        : [{ label: name ? `of the ${scope} ${JSON.stringify(name)}` : 'for all calls', perMinute }];
     });
   }
 
   #reserve(
-    { payee, prompt, reply, atLeast }: Claim,
+    { billed, prompt, reply, atLeast }: UsageEstimate,
     spender: Spender,
     budgets: readonly (readonly [Scope, number])[],
-    onBeyond: OnBeyond,
+    onOverBudget: OnOverBudget,
   ): Admission {
     const { spending } = this;
-    const costOf = (output_tokens: number): number | null => this.price(payee, { input_tokens: prompt, output_tokens });
-    const [most, least] = [costOf(reply), costOf(atLeast) ?? 0];
+    const costOf = (output_tokens: number): number | null =>
+      this.price(billed, { input_tokens: prompt, output_tokens });
+    const most = costOf(reply);
+    const least = costOf(atLeast) ?? 0;
     const held = budgets.length > 0 ? (most ?? 0) : 0;
-    // It is written before the sums are read, so that of two proxies at least one sees the other's.
+    // The reservation is written before the sums are read, so that of two proxies at least one sees the other's.
     if (budgets.length > 0) spending.add(spender, held);
     const before = (scope: Scope): number => spending.spent(spender, scope) - held;
     const [scope, limit] =
@@ -86,10 +89,10 @@ export class Limiter {
           : `the budget of the ${scope} ${quoted(spender[scope] ?? '')}`;
       warning =
         most === null
-          ? `the price of ${payee.model} is not known, so ${what} cannot be kept; give it one under prices`
+          ? `the price of ${billed.model} is not known, so ${what} cannot be kept; give it one under prices`
           : `${what} is ${dollars(limit)}: ${dollars(Math.max(0, before(scope)))} is spent or set aside, and this call may cost ${dollars(least)}`;
       const { action = 'block' } = this.limits.budgets ?? {};
-      if (action !== 'block') onBeyond(`${spender.day} ${most === null ? payee.model : what}`, warning);
+      if (action !== 'block') onOverBudget(`${spender.day} ${most === null ? billed.model : what}`, warning);
       if (action !== 'warn') {
         spending.add(spender, -held);
         return overBudget(warning);
@@ -98,7 +101,7 @@ export class Limiter {
     return {
       warning,
       settle: (used) => {
-        const cost = this.price(payee, used);
+        const cost = this.price(billed, used);
         if ((cost ?? 0) !== held) ignoreErrors(() => spending.add(spender, (cost ?? 0) - held));
         return cost;
       },

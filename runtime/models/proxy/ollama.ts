@@ -1,6 +1,4 @@
 import {
-  type Answered,
-  type Asked,
   at,
   chatMessage,
   countAt,
@@ -8,6 +6,8 @@ import {
   functionCall,
   lastOf,
   listAt,
+  type ParsedReply,
+  type ParsedRequest,
   type Protocol,
   systemMessage,
   textAt,
@@ -16,7 +16,7 @@ import {
 
 /** For both chat and generate. */
 export const ollamaChat: Protocol = {
-  readRequest(body): Asked {
+  readRequest(body): ParsedRequest {
     const prompt = textAt(body, 'prompt');
     const turns = prompt === undefined ? listAt(body, 'messages') : [{ content: prompt, images: at(body, 'images') }];
     return {
@@ -27,7 +27,7 @@ export const ollamaChat: Protocol = {
     };
   },
 
-  readReply(parts): Answered {
+  readReply(parts): ParsedReply {
     const last = parts.at(-1);
     return {
       reply: parts.map((part) => textAt(part, 'message', 'content') ?? textAt(part, 'response') ?? '').join(''),

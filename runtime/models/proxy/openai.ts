@@ -1,7 +1,5 @@
 import type { CallMessage, ToolCall } from '../../events/events.js';
 import {
-  type Answered,
-  type Asked,
   asJsonText,
   at,
   chatMessage,
@@ -11,6 +9,8 @@ import {
   functionCall,
   lastOf,
   listAt,
+  type ParsedReply,
+  type ParsedRequest,
   type Protocol,
   systemMessage,
   textAt,
@@ -18,7 +18,7 @@ import {
 } from './protocol.js';
 
 export const openAiChat: Protocol = {
-  readRequest: (body): Asked => ({
+  readRequest: (body): ParsedRequest => ({
     messages: listAt(body, 'messages').map(chatMessage),
     tools: toolsIn(body),
     stream: at(body, 'stream') === true,
@@ -26,7 +26,7 @@ export const openAiChat: Protocol = {
     choices: countAt(body, 'n'),
   }),
 
-  readReply(parts): Answered {
+  readReply(parts): ParsedReply {
     const choices = parts.flatMap((part) => listAt(part, 'choices'));
     const texts = new Map<unknown, string>();
     const calls = new Map<string, ToolCall>();
@@ -76,7 +76,7 @@ function itemMessage(item: unknown): CallMessage {
 }
 
 export const openAiResponses: Protocol = {
-  readRequest(body): Asked {
+  readRequest(body): ParsedRequest {
     const text = textAt(body, 'input');
     return {
       messages: [
@@ -89,18 +89,18 @@ export const openAiResponses: Protocol = {
     };
   },
 
-  readReply(parts): Answered {
+  readReply(parts): ParsedReply {
     const ofType = (type: string): unknown[] => parts.filter((part) => at(part, 'type') === type);
     const response = lastOf(parts, (part) => at(part, 'response') ?? (at(part, 'output') ? part : undefined));
     const status = textAt(response, 'status');
     const listed = listAt(response, 'output');
     const items = listed.length > 0 ? listed : ofType('response.output_item.done').map((part) => at(part, 'item'));
-    const said = items
+    const text = items
       .flatMap((item) => (at(item, 'type') === 'message' ? contentText(at(item, 'content')) : []))
       .join('\n');
     return {
       reply:
-        said ||
+        text ||
         ofType('response.output_text.delta')
           .map((part) => textAt(part, 'delta') ?? '')
           .join(''),

@@ -2,22 +2,22 @@
 import type { CallMessage, ProgramCall, ToolCall } from '../../events/events.js';
 import type { TokenCounts } from '../budget.js';
 
-export interface Asked extends Pick<ProgramCall, 'messages' | 'tools' | 'stream'> {
+export interface ParsedRequest extends Pick<ProgramCall, 'messages' | 'tools' | 'stream'> {
   /** The most tokens of each reply, where the request names a limit. */
   readonly replyLimit?: number;
   readonly choices?: number;
 }
 
-export interface Answered extends Pick<ProgramCall, 'reply' | 'tool_calls' | 'stop_reason' | 'error'> {
+export interface ParsedReply extends Pick<ProgramCall, 'reply' | 'tool_calls' | 'stop_reason' | 'error'> {
   readonly usage: Partial<TokenCounts>;
   /** Its last part has come. */
   readonly isWhole: boolean;
 }
 
 export interface Protocol {
-  readRequest(body: unknown): Asked;
+  readRequest(body: unknown): ParsedRequest;
   /** A reply that is not streamed has one part. */
-  readReply(parts: readonly unknown[]): Answered;
+  readReply(parts: readonly unknown[]): ParsedReply;
 }
 
 export function at(value: unknown, ...keys: readonly (string | number)[]): unknown {
@@ -93,7 +93,7 @@ export function chatMessage(message: unknown): CallMessage {
   };
 }
 
-export function toolsIn(body: unknown): Asked['tools'] {
+export function toolsIn(body: unknown): ParsedRequest['tools'] {
   return [...listAt(body, 'tools'), ...listAt(body, 'functions')].map((entry) => {
     const tool = at(entry, 'function') ?? entry;
     const name = textAt(tool, 'name') ?? textAt(tool, 'type') ?? '';

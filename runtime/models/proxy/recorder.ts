@@ -1,4 +1,4 @@
-// One call through the proxy: admitted, passed on, paid for and recorded, however it ends.
+// One call through the proxy: admitted, forwarded, charged and recorded, however it ends.
 import { randomBytes } from 'node:crypto';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Secrets } from '../../diagnostics/secrets.js';
@@ -6,9 +6,9 @@ import { shortened, sized } from '../../diagnostics/wording.js';
 import type { CallLabels, ProgramCall } from '../../events/events.js';
 import { sha256 } from '../../util/digest.js';
 import { ignoreErrors } from '../../util/owner.js';
-import { estimateTokens, isSelfHosted, type Payee, type Reservation, type TokenCounts } from '../budget.js';
-import { CREDENTIAL, type Exchanged, partsOf, passable, readBody, refuse, relay } from './exchange.js';
-import { type Answered, type Asked, ATTACHMENT, at, textAt } from './protocol.js';
+import { type BilledModel, estimateTokens, isSelfHosted, type Reservation, type TokenCounts } from '../budget.js';
+import { CREDENTIAL, forwardedHeaders, partsOf, type RelayedReply, readBody, refuse, relay } from './exchange.js';
+import { ATTACHMENT, at, type ParsedReply, type ParsedRequest, textAt } from './protocol.js';
 import type { Refusal, Route } from './routes.js';
 import type { Upstream } from './upstream.js';
 
@@ -29,8 +29,8 @@ const LABEL_HEADERS: Readonly<Record<keyof CallLabels, string>> = {
   handoff_to: 'handoff-to',
 };
 
-export interface Claim {
-  readonly payee: Payee;
+export interface UsageEstimate {
+  readonly billed: BilledModel;
   readonly prompt: number;
   readonly reply: number;
   readonly atLeast: number;
@@ -38,9 +38,9 @@ export interface Claim {
 
 export type Admission = Refusal | (Pick<Reservation, 'settle'> & { readonly warning?: string });
 
-export type Recorded = Omit<ProgramCall, 'task'>;
+export type RecordedCall = Omit<ProgramCall, 'task'>;
 
-/** Whose budgets and record a call comes under. */
+/** The upstream, budget and trace that a call belongs to. */
 export interface Account {
   readonly upstream: Upstream;
   /** Headers that replace the caller's own key. */
@@ -50,8 +50,8 @@ export interface Account {
   readonly keepsReplies?: boolean;
   readonly bodyBytes?: number;
   readonly replyTokens?: number;
-  admit(claim: Claim): Admission;
-  record(call: Recorded): void;
+  admit(estimate: UsageEstimate): Admission;
+  record(call: RecordedCall): void;
 }
 
 export function labelsOf({ headers }: IncomingMessage): CallLabels {
@@ -65,7 +65,7 @@ export function labelsOf({ headers }: IncomingMessage): CallLabels {
 
 export const requestDigest = ({ path }: Route, body: Buffer): string => sha256(`${path} ${sha256(body)}`);
 
-function promptTokens({ messages, tools }: Asked): number {
+function promptTokens({ messages, tools }: ParsedRequest): number {
   const attachments = messages.reduce((count, { content }) => count + content.split(ATTACHMENT).length - 1, 0);
   const extras = [...tools, ...messages.flatMap(({ tool_calls = [] }) => tool_calls)].map((each) => ({
     content: JSON.stringify(each),
@@ -87,10 +87,12 @@ async function forward(
   route: Route,
   body: Buffer,
   { upstream, credentials }: Account,
-): Promise<Exchanged | Refusal> {
-  const gone = new AbortController();
-  response.on('close', () => response.writableFinished || gone.abort());
-  const own = Object.entries(passable(request.headers)).filter(([name]) => !(credentials && CREDENTIAL.test(name)));
+): Promise<RelayedReply | Refusal> {
+  const callerLeft = new AbortController();
+  response.on('close', () => response.writableFinished || callerLeft.abort());
+  const own = Object.entries(forwardedHeaders(request.headers)).filter(
+    ([name]) => !(credentials && CREDENTIAL.test(name)),
+  );
   const headers = {
     ...Object.fromEntries(own),
     ...credentials,
@@ -98,11 +100,11 @@ async function forward(
     'content-length': body.length,
   };
   try {
-    const reply = await upstream.send(route, request.method, headers, body, gone.signal);
+    const reply = await upstream.send(route, request.method, headers, body, callerLeft.signal);
     const { statusCode = 0 } = reply;
     if (statusCode < 300 || statusCode >= 400)
-      return await relay(reply, response, gone.signal, credentials && credentialsIn(credentials));
-    // The caller would follow it, past the proxy and with its key.
+      return await relay(reply, response, callerLeft.signal, credentials && credentialsIn(credentials));
+    // The caller would follow a redirect, bypassing the proxy and sending its key.
     reply.destroy();
     return {
       status: 502,
@@ -110,32 +112,32 @@ async function forward(
       message: `the upstream answered with a redirect (HTTP ${statusCode}), which is not followed`,
     };
   } catch (thrown) {
-    if (gone.signal.aborted) return { status: 0, contentType: '', text: '', cutBy: 'caller' };
+    if (callerLeft.signal.aborted) return { status: 0, contentType: '', text: '', cutBy: 'caller' };
     return { status: 502, code: 'upstream_failed', message: (thrown as Error).message };
   }
 }
 
 function outcomeOf(
-  { status, text, cutBy }: Exchanged,
-  { error, isWhole }: Answered,
-  isStream: boolean,
+  { status, text, cutBy }: RelayedReply,
+  { error, isWhole }: ParsedReply,
+  { stream }: ParsedRequest,
 ): Pick<ProgramCall, 'outcome' | 'error'> {
   if (status >= 400) return { outcome: 'failed', error: `HTTP ${status}: ${shortened(error ?? text, 500)}` };
   if (error !== undefined) return { outcome: 'failed', error };
-  if (isWhole || (!cutBy && !isStream)) return { outcome: 'completed' };
+  if (isWhole || (!cutBy && !stream)) return { outcome: 'completed' };
   return cutBy === 'caller'
     ? { outcome: 'abandoned', error: 'the caller left before the reply was whole' }
     : { outcome: 'failed', error: 'the reply ended before it was whole' };
 }
 
 function tokensUsed(
-  { status }: Exchanged,
-  { usage, reply, tool_calls }: Answered,
+  { status }: RelayedReply,
+  { usage, reply, tool_calls }: ParsedReply,
   prompt: number,
 ): TokenCounts & { estimated?: boolean } {
   if (status >= 400) return { input_tokens: 0, output_tokens: 0 };
-  const said = reply + tool_calls.map((call) => call.name + call.arguments).join('');
-  const { input_tokens = prompt, output_tokens = said ? estimateTokens([{ content: said }]) : 0 } = usage;
+  const text = reply + tool_calls.map((call) => call.name + call.arguments).join('');
+  const { input_tokens = prompt, output_tokens = text ? estimateTokens([{ content: text }]) : 0 } = usage;
   return {
     ...usage,
     input_tokens,
@@ -144,7 +146,7 @@ function tokensUsed(
   };
 }
 
-function withoutTexts(call: Recorded): Recorded {
+function withoutTexts(call: RecordedCall): RecordedCall {
   const isOwnError = call.outcome === 'refused' || call.outcome === 'abandoned';
   return {
     ...call,
@@ -159,13 +161,12 @@ function withoutTexts(call: Recorded): Recorded {
   };
 }
 
-function faultIn(body: Buffer | undefined, json: unknown, most: number): Refusal | undefined {
-  if (!body)
-    return {
-      status: 413,
-      code: 'request_too_large',
-      message: `the request is larger than the limit of ${most} bytes (${sized(most)})`,
-    };
+function tooLarge(most: number): Refusal {
+  const message = `the request is larger than the limit of ${most} bytes (${sized(most)})`;
+  return { status: 413, code: 'request_too_large', message };
+}
+
+function invalidRequest(json: unknown): Refusal | undefined {
   if (!textAt(json, 'model'))
     return { status: 400, code: 'invalid_request', message: 'the request must be a JSON object that names its model' };
   return at(json, 'background') === true
@@ -183,37 +184,35 @@ export async function proxyCall(
   const { upstream, bodyBytes = DEFAULT_BODY_BYTES, replyTokens = DEFAULT_REPLY_TOKENS } = account;
   const { provider, protocol } = route;
   const body = await readBody(request, bodyBytes);
-  const answer = (result: Exchanged | Refusal): Exchanged =>
+  const answer = (result: RelayedReply | Refusal): RelayedReply =>
     'code' in result ? refuse(response, provider, result) : result;
-  if (!protocol)
-    return void answer(
-      body ? await forward(request, response, route, body, account) : (faultIn(body, {}, bodyBytes) as Refusal),
-    );
+  const send = async (): Promise<RelayedReply> =>
+    answer(body ? await forward(request, response, route, body, account) : tooLarge(bodyBytes));
+  if (!protocol) return void (await send());
 
   const json = ignoreErrors(() => JSON.parse(String(body)));
   const asked = protocol.readRequest(json);
   const model = textAt(json, 'model')?.slice(0, LABEL_LENGTH_AT_MOST) ?? '';
   const prompt = promptTokens(asked);
-  const [reply, choices] = [asked.replyLimit ?? replyTokens, asked.choices || 1];
-  const payee = { provider, model, isFree: provider === 'ollama' && isSelfHosted(upstream.address, model) };
-  const claim = {
-    payee,
+  const reply = asked.replyLimit ?? replyTokens;
+  const choices = asked.choices || 1;
+  const billed = { provider, model, isFree: provider === 'ollama' && isSelfHosted(upstream.address, model) };
+  const estimate = {
+    billed,
     prompt,
     reply: reply * choices,
     atLeast: (asked.replyLimit ?? Math.min(reply, REPLY_TOKENS_AT_LEAST)) * choices,
   };
-  const admission = faultIn(body, json, bodyBytes) ?? account.admit(claim);
+  const admission = body ? (invalidRequest(json) ?? account.admit(estimate)) : tooLarge(bodyBytes);
   const action_id = randomBytes(8).toString('hex');
   response.setHeader('x-forge-action-id', action_id);
   if ('warning' in admission && admission.warning)
     response.setHeader('x-forge-budget-warning', admission.warning.replace(/[^ -~]/g, '?'));
 
-  const exchanged = answer(
-    'code' in admission ? admission : await forward(request, response, route, body as Buffer, account),
-  );
-  const answered = protocol.readReply(partsOf(exchanged.text));
-  const { cache_write_tokens, ...tokens } = tokensUsed(exchanged, answered, prompt);
-  const call: Recorded = {
+  const relayed = 'code' in admission ? answer(admission) : await send();
+  const answered = protocol.readReply(partsOf(relayed.text));
+  const { cache_write_tokens, ...tokens } = tokensUsed(relayed, answered, prompt);
+  const call: RecordedCall = {
     type: 'program-call',
     action_id,
     provider,
@@ -223,10 +222,8 @@ export async function proxyCall(
     messages: asked.messages,
     tools: asked.tools,
     stream: asked.stream,
-    status: exchanged.status,
-    ...('code' in admission
-      ? { outcome: 'refused', error: admission.message }
-      : outcomeOf(exchanged, answered, asked.stream)),
+    status: relayed.status,
+    ...('code' in admission ? { outcome: 'refused', error: admission.message } : outcomeOf(relayed, answered, asked)),
     reply: answered.reply,
     tool_calls: answered.tool_calls,
     stop_reason: answered.stop_reason,
@@ -236,7 +233,7 @@ export async function proxyCall(
     ...(account.keepsReplies &&
       body && {
         request_digest: requestDigest(route, body),
-        response: { content_type: exchanged.contentType, body: exchanged.text },
+        response: { content_type: relayed.contentType, body: relayed.text },
       }),
   };
   account.record(

@@ -66,8 +66,8 @@ const OPENAI_TYPES: Partial<Record<Refusal['code'], string>> = {
 };
 
 /** In the provider's own shape, so that its client raises the error that the program expects. */
-export function errorBody(provider: ModelProvider, { status, code, message: said }: Refusal): object {
-  const message = `forge: ${said}`;
+export function errorBody(provider: ModelProvider, { status, code, message: text }: Refusal): object {
+  const message = `forge: ${text}`;
   if (provider === 'ollama') return { error: message };
   return provider === 'anthropic'
     ? { type: 'error', error: { type: ANTHROPIC_TYPES[status] ?? 'invalid_request_error', message } }

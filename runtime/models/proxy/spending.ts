@@ -1,4 +1,4 @@
-// What the proxy has spent or set aside, in a file for each day. It is apart from the traces, so that deleting those frees no budget.
+// What the proxy has spent or reserved, in a file for each day. It is kept apart from the traces, so that deleting those frees no budget.
 
 import {
   closeSync,
@@ -47,7 +47,7 @@ export class Spending {
   /** `dollars` is negative for what is given back. Throws where it cannot be recorded. */
   add({ day, session, agent }: Spender, dollars: number): void {
     if (this.#loadedOn !== today()) this.#load();
-    // The first line end closes a line that a kill has torn.
+    // The leading newline ends any partial line that a killed process left.
     this.#catchUp(day, `\n${JSON.stringify({ session, agent, dollars })}\n`);
   }
 

@@ -6,10 +6,11 @@ import type { Gateway, GatewayRequest } from '../../engine/tasks/gateway.js';
 import type { ProgramCall } from '../../events/events.js';
 import type { ModelProvider } from '../../plan/providers.js';
 import { environment } from '../../util/environment.js';
+import { required } from '../../util/required.js';
 import type { ModelBudget } from '../budget.js';
 import { serverOf } from '../providers/address.js';
 import { readBody, refuse } from './exchange.js';
-import { type Admission, type Claim, DEFAULT_BODY_BYTES, proxyCall, requestDigest } from './recorder.js';
+import { type Admission, DEFAULT_BODY_BYTES, proxyCall, requestDigest, type UsageEstimate } from './recorder.js';
 import { type Route, routeOf } from './routes.js';
 import { Upstream } from './upstream.js';
 
@@ -33,7 +34,7 @@ function credentialsFor(provider: ModelProvider, { headers: sent }: IncomingMess
       'openai-organization': OPENAI_ORG_ID,
       'openai-project': OPENAI_PROJECT_ID,
     },
-    // Its clients differ in where they put the key.
+    // Anthropic's clients differ in where they put the key.
     anthropic: sent.authorization
       ? { authorization: bearer(ANTHROPIC_API_KEY || ANTHROPIC_AUTH_TOKEN) }
       : { 'x-api-key': ANTHROPIC_API_KEY?.trim(), authorization: bearer(ANTHROPIC_AUTH_TOKEN) },
@@ -79,10 +80,10 @@ function gateway({ providers, pass }: GatewayRequest, handle: Handler, finish: (
 export function meteredGateway(wanted: GatewayRequest, { budget, keepsTexts, problem, record }: Metering): Gateway {
   const upstreams = new Map(wanted.providers.map((provider) => [provider, new Upstream(serverOf(provider, {}).url)]));
   let refusal: Diagnostic | undefined;
-  const admit = ({ payee, prompt, reply, atLeast }: Claim): Admission => {
+  const admit = ({ billed, prompt, reply, atLeast }: UsageEstimate): Admission => {
     try {
       const unrecorded = budget.isLimited && problem();
-      if (!unrecorded) return budget.reserve(payee, prompt, reply, atLeast);
+      if (!unrecorded) return budget.reserve(billed, prompt, reply, atLeast);
       refusal ??= error(
         'write-failed',
         `spending cannot be recorded (${systemReason(unrecorded)}), so no call under a budget is made`,
@@ -106,7 +107,7 @@ export function meteredGateway(wanted: GatewayRequest, { budget, keepsTexts, pro
       proxyCall(request, response, route, {
         ...account,
         credentials: credentialsFor(route.provider, request),
-        upstream: upstreams.get(route.provider) as Upstream,
+        upstream: required(upstreams.get(route.provider), 'the upstream'),
       }),
     () => {
       for (const upstream of upstreams.values()) upstream.close();
@@ -115,7 +116,7 @@ export function meteredGateway(wanted: GatewayRequest, { budget, keepsTexts, pro
   );
 }
 
-/** Answers from `calls`, and takes from it each that it uses. A request made more often than then gets its last reply again. */
+/** Answers from the recorded `calls`, removing each that it uses. The last reply to a request is kept for any repeats. */
 export function replayingGateway(wanted: GatewayRequest, calls: ProgramCall[]): Gateway {
   let isUnknown = false;
   const answer: Handler = async (request, response, route) => {

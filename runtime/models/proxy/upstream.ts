@@ -36,13 +36,7 @@ export class Upstream {
     body: Buffer,
     signal: AbortSignal,
   ): Promise<IncomingMessage> {
-    const options = {
-      method,
-      path: this.#pathOf(route),
-      headers,
-      agent: this.#agent,
-      signal,
-    };
+    const options = { method, path: this.#pathOf(route), headers, agent: this.#agent, signal };
     const request = (): Promise<IncomingMessage> =>
       new Promise((resolve, reject) => {
         const outgoing = (this.#isSecure ? https : http).request(this.#url, options, resolve).on('error', reject);

@@ -6,7 +6,7 @@ import { callServer } from '../../models/retries.js';
 import { replaceFile } from '../../project/replace-file.js';
 import { sha256 } from '../../util/digest.js';
 import { ignoreErrors } from '../../util/owner.js';
-import type { Wanted } from './rank.js';
+import type { MemoryQuery } from './rank.js';
 
 const TIMEOUT_MS = 60_000;
 const BATCH = 64;
@@ -38,7 +38,7 @@ function cosine(a: readonly number[], b: readonly number[]): number {
 /** How much nearer to the request each entry is than an unrelated text would be. Below 0, it is no nearer. */
 export async function similarities(
   name: string,
-  wanted: Wanted,
+  wanted: MemoryQuery,
   entries: readonly string[],
   path: string,
   signal: AbortSignal,

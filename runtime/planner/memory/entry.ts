@@ -17,15 +17,15 @@ export interface Lesson extends Omit<Fact, 'kind'> {
 export type Entry = Fact | Lesson;
 
 /** A lesson's date moves on whenever it is recalled. */
-export const LESSON_DAYS_AT_MOST = 120;
+const LESSON_DAYS_AT_MOST = 120;
 
 export const ageInDays = ({ updated }: Entry): number =>
   Math.max(0, (Date.now() - Date.parse(updated)) / 86_400_000 || 0);
 
-export const hasFaded = (entry: Entry): boolean => entry.kind === 'lesson' && ageInDays(entry) > LESSON_DAYS_AT_MOST;
+export const hasExpired = (entry: Entry): boolean => entry.kind === 'lesson' && ageInDays(entry) > LESSON_DAYS_AT_MOST;
 
-/** Equal for duplicates. Signs count, as `x > 0` is not `x < 0`. */
-export const gistOf = (text: string): string =>
+/** The form in which duplicates are equal. Symbols are kept, as `x > 0` is not `x < 0`. */
+export const normalizedText = (text: string): string =>
   text
     .normalize('NFKC')
     .toLowerCase()

@@ -6,12 +6,12 @@ import { replaceFile } from '../../project/replace-file.js';
 import { sha256 } from '../../util/digest.js';
 import { evidentEncoding } from '../../util/encoding.js';
 import { ignoreErrors } from '../../util/owner.js';
-import { type Entry, gistOf } from './entry.js';
+import { type Entry, normalizedText } from './entry.js';
 
 const FORMAT = 1;
 const UTF8 = new TextDecoder('utf-8', { fatal: true });
 
-export const idFor = (text: string): string => sha256(gistOf(text)).slice(0, 8);
+export const idFor = (text: string): string => sha256(normalizedText(text)).slice(0, 8);
 
 /** A line written by hand needs only its text. */
 function entryOf(value: Partial<Record<string, unknown>> | undefined, kind: Entry['kind']): Entry | undefined {

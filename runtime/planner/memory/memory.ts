@@ -8,9 +8,9 @@ import { estimateTokens } from '../../models/budget.js';
 import { acquireProjectLock } from '../../project/project-lock.js';
 import { WorkDirectory } from '../../project/work-directory.js';
 import { today } from '../../util/instant.js';
-import { type Entry, type Fact, gistOf, hasFaded, type Lesson } from './entry.js';
+import { type Entry, type Fact, hasExpired, type Lesson, normalizedText } from './entry.js';
 import { idFor, MemoryFile } from './memory-file.js';
-import { findableText, rank, type Scored, type Wanted } from './rank.js';
+import { type MemoryQuery, rank, type Scored, searchText } from './rank.js';
 
 const TEXT_LENGTH_AT_MOST = 2000;
 const RECALLED_AT_MOST = 8;
@@ -18,7 +18,7 @@ const LESSONS_AT_MOST = 2;
 const KEPT_LESSONS_AT_MOST = 500;
 export const DEFAULT_TOKENS = 600;
 
-export interface MemoryPlace {
+interface MemoryOptions {
   readonly facts: { readonly path: string; readonly shown: string };
   readonly stateDir: string;
   /** The name of an Ollama model. */
@@ -30,8 +30,8 @@ type Files = Readonly<Record<Entry['kind'], MemoryFile>>;
 
 export const tokensOf = ({ text }: Pick<Entry, 'text'>): number => estimateTokens([{ content: text }]);
 
-/** The best that fit the allowance. */
-export function within(ranked: readonly Scored[], tokens: number): Scored[] {
+/** The best entries that fit in this many tokens. */
+export function fitToTokens(ranked: readonly Scored[], tokens: number): Scored[] {
   const chosen: Scored[] = [];
   let left = tokens;
   for (const entry of ranked) {
@@ -58,25 +58,25 @@ function checked(text: string): string {
 export class Memory {
   readonly warnings: Diagnostic[] = [];
 
-  constructor(private readonly place: MemoryPlace) {}
+  constructor(private readonly options: MemoryOptions) {}
 
   list(): Entry[] {
     const { fact, lesson } = this.#open();
     return [
-      ...new Map([...fact.entries, ...lesson.entries].map((entry) => [gistOf(entry.text), entry])).values(),
-    ].filter((entry) => !hasFaded(entry));
+      ...new Map([...fact.entries, ...lesson.entries].map((entry) => [normalizedText(entry.text), entry])).values(),
+    ].filter((entry) => !hasExpired(entry));
   }
 
-  /** Without its embedding model, it goes by keywords and warns. */
-  async search(wanted: Wanted, isAllowed: (entry: Entry) => boolean = () => true): Promise<Scored[]> {
-    const { embedding, signal = new AbortController().signal } = this.place;
+  /** If the embedding model fails, this warns and ranks by keywords alone. */
+  async search(wanted: MemoryQuery, isAllowed: (entry: Entry) => boolean = () => true): Promise<Scored[]> {
+    const { embedding, signal = new AbortController().signal } = this.options;
     const entries = this.list().filter(isAllowed);
     if (!embedding || entries.length === 0) return rank(entries, wanted);
     const { similarities } = await import('./embeddings.js');
-    new WorkDirectory(this.place.stateDir).close();
+    new WorkDirectory(this.options.stateDir).close();
     const problems: Diagnostic[] = [];
     const near = await collect(problems, () =>
-      similarities(embedding, wanted, entries.map(findableText), this.#vectors, signal),
+      similarities(embedding, wanted, entries.map(searchText), this.#vectors, signal),
     );
     this.warnings.push(...problems.map((each) => asWarning(each, 'memory is searched by keywords alone')));
     return rank(entries, wanted, near);
@@ -85,13 +85,13 @@ export class Memory {
   add(given: string): Promise<{ entry: Fact; merged: boolean }> {
     const text = checked(given);
     return this.#edit(({ fact }) => {
-      const twin = fact.entries.find((entry) => gistOf(entry.text) === gistOf(text));
+      const duplicate = fact.entries.find((entry) => normalizedText(entry.text) === normalizedText(text));
       // A fact keeps its id when it is revised, so that of its first wording may be taken.
-      let id = twin?.id ?? idFor(text);
-      while (!twin && fact.entries.some((entry) => entry.id === id)) id = idFor(`${id} ${text}`);
-      const entry: Fact = { id, kind: 'fact', text: twin?.text ?? text, updated: today() };
+      let id = duplicate?.id ?? idFor(text);
+      while (!duplicate && fact.entries.some((entry) => entry.id === id)) id = idFor(`${id} ${text}`);
+      const entry: Fact = { id, kind: 'fact', text: duplicate?.text ?? text, updated: today() };
       fact.put(entry);
-      return { entry, merged: twin !== undefined };
+      return { entry, merged: duplicate !== undefined };
     });
   }
 
@@ -100,8 +100,9 @@ export class Memory {
     const entry: Fact = { id, kind: 'fact', text: checked(given), updated: today() };
     return this.#edit((files) => {
       if (this.#find(files, id).kind === 'lesson') files.lesson.remove(id);
-      for (const twin of files.fact.entries)
-        if (twin.id !== id && gistOf(twin.text) === gistOf(entry.text)) files.fact.remove(twin.id);
+      for (const duplicate of files.fact.entries)
+        if (duplicate.id !== id && normalizedText(duplicate.text) === normalizedText(entry.text))
+          files.fact.remove(duplicate.id);
       files.fact.put(entry);
       return entry;
     });
@@ -110,8 +111,8 @@ export class Memory {
   forget(id: string): Promise<Entry> {
     return this.#edit((files) => {
       const entry = this.#find(files, id);
-      for (const twin of files[entry.kind].entries)
-        if (gistOf(twin.text) === gistOf(entry.text)) files[entry.kind].remove(twin.id);
+      for (const duplicate of files[entry.kind].entries)
+        if (normalizedText(duplicate.text) === normalizedText(entry.text)) files[entry.kind].remove(duplicate.id);
       rmSync(this.#vectors, { force: true });
       return entry;
     });
@@ -123,12 +124,12 @@ export class Memory {
       for (const lesson of lessons) file.put({ ...lesson, updated: today() });
       const oldestFirst = file.entries.sort((a, b) => Date.parse(a.updated) - Date.parse(b.updated));
       for (const [at, entry] of oldestFirst.entries())
-        if (hasFaded(entry) || at < oldestFirst.length - KEPT_LESSONS_AT_MOST) file.remove(entry.id);
+        if (hasExpired(entry) || at < oldestFirst.length - KEPT_LESSONS_AT_MOST) file.remove(entry.id);
     });
   }
 
   get #vectors(): string {
-    return join(this.place.stateDir, 'memory-vectors-v1.json');
+    return join(this.options.stateDir, 'memory-vectors-v1.json');
   }
 
   #find({ fact, lesson }: Files, id: string): Entry {
@@ -137,9 +138,9 @@ export class Memory {
   }
 
   #open(): Files {
-    const path = join(this.place.stateDir, 'lessons-v1.jsonl');
+    const path = join(this.options.stateDir, 'lessons-v1.jsonl');
     const files = {
-      fact: new MemoryFile(this.place.facts, 'fact'),
+      fact: new MemoryFile(this.options.facts, 'fact'),
       lesson: new MemoryFile({ path, shown: path }, 'lesson'),
     };
     const isNew = ({ file, line }: Diagnostic): boolean =>
@@ -148,14 +149,14 @@ export class Memory {
     return files;
   }
 
-  /** One writer at a time, each on what the last one left. */
+  /** Edits the files under a lock, so that concurrent writers lose nothing. */
   async #edit<T>(change: (files: Files) => T): Promise<T> {
-    const state = new WorkDirectory(this.place.stateDir);
+    const state = new WorkDirectory(this.options.stateDir);
     state.close();
     const release = await acquireProjectLock(
       { ...state.layout, claims: join(state.layout.root, 'memory-claims-v1') },
       () => {},
-      this.place.signal,
+      this.options.signal,
     );
     try {
       const files = this.#open();

@@ -3,16 +3,16 @@ import MiniSearch from 'minisearch';
 import { stemmer } from 'stemmer';
 import { ageInDays, type Entry } from './entry.js';
 
-/** A share of the best keyword score. */
+/** An entry is relevant from this share of the best keyword score. */
 const KEYWORD_FLOOR = 0.2;
-/** Beside vectors, whose best has the weight 1. */
+/** The weight of keywords when there are embeddings too, whose best match has the weight 1. */
 const KEYWORD_WEIGHT = 0.25;
 /** The names of tables and columns say less than the request. */
 const CONTEXT_WEIGHT = 0.3;
 const RECENCY_WEIGHT = 0.02;
 const HALF_LIFE_DAYS = 30;
 
-const FILLER = new Set(
+const STOP_WORDS = new Set(
   `a about all also an and any are as at be been but by can did do does each every for from get give had has have how i if in into is it its list
   many me much my no not of on one or our out per s should show so than that the their them then there these they this those to us was we were what when
   where which while who whose will with would you your table column row rows number total count`.split(/\s+/),
@@ -35,14 +35,14 @@ function tokenize(text: string): string[] {
   return [
     ...pairs,
     ...words
-      .filter((word) => word && !FILLER.has(word))
+      .filter((word) => word && !STOP_WORDS.has(word))
       .map((word) => stemmer(word.normalize('NFD').replace(/[\u0300-\u036F]/g, ''))),
   ];
 }
 
-export const findableText = (entry: Entry): string => (entry.kind === 'lesson' ? entry.about : entry.text);
+export const searchText = (entry: Entry): string => (entry.kind === 'lesson' ? entry.about : entry.text);
 
-export interface Wanted {
+export interface MemoryQuery {
   readonly request: string;
   /** The names of its tables and columns. */
   readonly context?: string;
@@ -50,9 +50,9 @@ export interface Wanted {
 
 export type Scored = Entry & { readonly score: number };
 
-function keywordScores(entries: readonly Entry[], { request, context = '' }: Wanted): Map<number, number> {
+function keywordScores(entries: readonly Entry[], { request, context = '' }: MemoryQuery): Map<number, number> {
   const index = new MiniSearch({ fields: ['text'], tokenize, processTerm: (term) => term });
-  index.addAll(entries.map((entry, id) => ({ id, text: findableText(entry) })));
+  index.addAll(entries.map((entry, id) => ({ id, text: searchText(entry) })));
   const weights = new Map([
     ...tokenize(context).map((term) => [term, CONTEXT_WEIGHT] as const),
     ...tokenize(request).map((term) => [term, 1] as const),
@@ -71,16 +71,14 @@ function keywordScores(entries: readonly Entry[], { request, context = '' }: Wan
 }
 
 /** Best first. `similarities` are above 0 for entries near the request in meaning, where there is an embedding model. */
-export function rank(entries: readonly Entry[], wanted: Wanted, similarities: readonly number[] = []): Scored[] {
+export function rank(entries: readonly Entry[], wanted: MemoryQuery, similarities: readonly number[] = []): Scored[] {
   const keywords = keywordScores(entries, wanted);
   const best = [...keywords.values()].reduce((most, score) => Math.max(most, score), 0) || 1;
   const nearest = similarities.reduce((most, each) => Math.max(most, each), 0);
   const scored = entries.flatMap((entry, id) => {
     const recency = 0.5 ** (ageInDays(entry) / HALF_LIFE_DAYS);
-    const [byWords, byMeaning] = [
-      (keywords.get(id) ?? 0) / best,
-      nearest && Math.max(0, similarities[id] ?? 0) / nearest,
-    ];
+    const byWords = (keywords.get(id) ?? 0) / best;
+    const byMeaning = nearest && Math.max(0, similarities[id] ?? 0) / nearest;
     if (byWords < KEYWORD_FLOOR && byMeaning <= 0) return [];
     const score =
       (byWords * (nearest > 0 ? KEYWORD_WEIGHT : 1) + byMeaning) * (entry.kind === 'lesson' ? recency : 1) +

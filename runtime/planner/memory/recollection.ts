@@ -7,7 +7,7 @@ import { shortened } from '../../diagnostics/wording.js';
 import { asJson, type Fields } from '../../plan/definition.js';
 import type { Fault } from '../feedback.js';
 import type { Entry } from './entry.js';
-import { DEFAULT_TOKENS, type Memory, within } from './memory.js';
+import { DEFAULT_TOKENS, fitToTokens, type Memory } from './memory.js';
 import { idFor } from './memory-file.js';
 import type { Scored } from './rank.js';
 
@@ -33,12 +33,12 @@ export class Recollection {
   /** `samples` is the rows that this model may see. */
   async recall(question: Question, samples: number): Promise<Scored[]> {
     const isAllowed = (entry: Entry): boolean => entry.kind === 'fact' || entry.samples <= samples;
-    const ranked = await this.#gently(() =>
+    const ranked = await this.#warnOnFailure(() =>
       this.memory.search({ request: question.request, context: namesIn(question) }, isAllowed),
     );
-    const recalled = within(ranked ?? [], this.tokens);
+    const recalled = fitToTokens(ranked ?? [], this.tokens);
     const lessons = recalled.flatMap(({ score: _, ...entry }) => (entry.kind === 'lesson' ? entry : []));
-    if (this.learns && lessons.length > 0) await this.#gently(() => this.memory.renew(lessons));
+    if (this.learns && lessons.length > 0) await this.#warnOnFailure(() => this.memory.renew(lessons));
     return recalled;
   }
 
@@ -55,10 +55,10 @@ export class Recollection {
       about,
       samples: question.inputs.length > 0 || question.form === 'script' ? samples : 0,
     } as const;
-    await this.#gently(() => this.memory.renew([this.secrets.maskAll(lesson)]));
+    await this.#warnOnFailure(() => this.memory.renew([this.secrets.maskAll(lesson)]));
   }
 
-  async #gently<T>(work: () => Promise<T>): Promise<T | undefined> {
+  async #warnOnFailure<T>(work: () => Promise<T>): Promise<T | undefined> {
     const problems: Diagnostic[] = [];
     const result = await collect(problems, work);
     this.memory.warnings.push(...problems.map((each) => asWarning(each)));

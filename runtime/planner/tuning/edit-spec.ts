@@ -13,17 +13,19 @@ type ParsedPair = Pair<ParsedNode, ParsedNode | null>;
 
 const OPTIONS = { merge: true, keepSourceTokens: false };
 
-function spell(value: unknown, asJson: boolean): string {
-  if (asJson) return JSON.stringify(value);
-  if (Array.isArray(value)) return `[${value.map((item) => spell(item, false)).join(', ')}]`;
+function spell(value: unknown, style: 'json' | 'yaml'): string {
+  if (style === 'json') return JSON.stringify(value);
+  if (Array.isArray(value)) return `[${value.map((item) => spell(item, style)).join(', ')}]`;
   if (typeof value === 'object' && value !== null)
     return `{ ${Object.entries(value)
-      .map(([key, child]) => `${key}: ${spell(child, false)}`)
+      .map(([key, child]) => `${key}: ${spell(child, style)}`)
       .join(', ')} }`;
   return typeof value === 'string' && /^(?!(true|false|null)$)([a-z][\w./-]*|\d+(ms|[smhd]))$/.test(value)
     ? value
     : JSON.stringify(value);
 }
+
+const styleOf = (text: string, { key }: ParsedPair): 'json' | 'yaml' => (text[key.range[0]] === '"' ? 'json' : 'yaml');
 
 const lineStart = (text: string, at: number): number => text.lastIndexOf('\n', at - 1) + 1;
 
@@ -42,8 +44,8 @@ function lineEnd(text: string, at: number): number {
 
 function inserted(text: string, map: YAMLMap.Parsed, key: string, value: unknown): string {
   const [first, last] = [map.items[0], map.items.at(-1)] as [ParsedPair, ParsedPair];
-  const asJson = text[first.key.range[0]] === '"';
-  const entry = `${spell(key, asJson)}: ${spell(value, asJson)}`;
+  const style = styleOf(text, first);
+  const entry = `${spell(key, style)}: ${spell(value, style)}`;
   const at = map.flow ? pairEnd(text, last) : lineEnd(text, pairEnd(text, last));
   const indent = ' '.repeat(
     text.slice(lineStart(text, first.key.range[0]), first.key.range[0]).replace('\uFEFF', '').length,
@@ -74,17 +76,13 @@ function spliced(text: string, map: unknown, { path: [key = '', ...rest], value 
     );
   if (rest.length > 0) return spliced(text, pair.value, { path: rest, value });
   if (value === undefined) return removed(text, parsed, pair);
-  return (
-    text.slice(0, pair.value?.range[0]) +
-    spell(value, text[pair.key.range[0]] === '"') +
-    text.slice(pairEnd(text, pair))
-  );
+  return text.slice(0, pair.value?.range[0]) + spell(value, styleOf(text, pair)) + text.slice(pairEnd(text, pair));
 }
 
-export const dataOf = (text: string): Record<string, unknown> =>
+const dataOf = (text: string): Record<string, unknown> =>
   JSON.parse(JSON.stringify(parseDocument(text, OPTIONS).toJS()));
 
-/** Nothing where that one change cannot be made alone, as under an anchor that others share. */
+/** Gives `undefined` if the edit would change more than its key, as under a shared anchor. */
 export function editSpec(text: string, edit: Edit): string | undefined {
   return ignoreErrors(() => {
     const edited = spliced(text, parseDocument(text, OPTIONS).contents, edit);
@@ -95,7 +93,7 @@ export function editSpec(text: string, edit: Edit): string | undefined {
       parent = parent[key] as Record<string, unknown>;
     }
     parent[edit.path.at(-1) ?? ''] = edit.value;
-    const isSound = parseDocument(edited, OPTIONS).errors.length === 0;
-    return isSound && isDeepStrictEqual(dataOf(edited), JSON.parse(JSON.stringify(expected))) ? edited : undefined;
+    const isValid = parseDocument(edited, OPTIONS).errors.length === 0;
+    return isValid && isDeepStrictEqual(dataOf(edited), JSON.parse(JSON.stringify(expected))) ? edited : undefined;
   });
 }

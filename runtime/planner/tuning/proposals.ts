@@ -1,4 +1,4 @@
-// Changes worth a trial, from a pipeline and the stories of its past runs.
+// Changes worth a trial, from a pipeline and its past runs.
 import { DEFAULT_PLAN_RETRIES } from '../../compiler/task-compiler.js';
 import type { RunStory, TaskStory } from '../../history/story.js';
 import { type Definition, fieldOf, listOf } from '../../plan/definition.js';
@@ -42,7 +42,7 @@ function modelProposal(given: string, { model }: PipelineSpec): Proposal[] {
   return [{ kind: 'model', description: `model ${given}`, reason: 'it was named', edits, affects: 'planning' }];
 }
 
-/** Only words that come from the spec and the plan, as guidance is committed and is shown to any model. */
+/** Guidance uses no words from the data, as it is committed and is shown to any model. */
 function guidanceFrom({ steps, diagnostics }: TaskStory['attempts'][number], task: string): string[] {
   return diagnostics.flatMap(({ code, message, help, severity }) => {
     if (severity !== 'error') return [];
@@ -99,7 +99,7 @@ function forTask(name: string, spec: TaskSpec, past: readonly TaskStory[]): Prop
 }
 
 /** A task that checks something, publishes something or may act on the world is used. */
-function isIdle({ output, creates, assert, examples, network, cache, as }: TaskSpec): boolean {
+function isUnused({ output, creates, assert, examples, network, cache, as }: TaskSpec): boolean {
   return (
     !output?.length &&
     !creates?.length &&
@@ -119,9 +119,9 @@ export function propose({ spec, definitions, needed, stories }: Observed, models
         ({ kind, name, fields }) => kind === 'task' && listOf(fieldOf(fields.made_by, 'task') ?? name).includes(group),
       )
       .map(({ name }) => name);
-  const idle = tasks.filter(({ name, spec }) => isIdle(spec) && !madeBy(name).some((each) => needed.has(each)));
+  const unused = tasks.filter(({ name, spec }) => isUnused(spec) && !madeBy(name).some((each) => needed.has(each)));
   // Where nothing is published or checked, the last tasks are all that there is.
-  const removals = tasks.every(({ spec }) => isIdle(spec)) ? [] : idle;
+  const removals = tasks.every(({ spec }) => isUnused(spec)) ? [] : unused;
   return [
     ...removals.map(
       ({ name }): Proposal => ({

@@ -1,10 +1,10 @@
-// Whether a candidate is better. Nothing that passes less often is, however cheap.
+// Whether a candidate is better. One that passes less often never is, however cheap.
 import { roundCost } from '../../util/cost.js';
 import type { Proposal } from './proposals.js';
 
 export interface Trial {
   readonly passed: boolean;
-  /** Tells whether one of several faults is mended. */
+  /** Shows progress where one of several failing tasks is fixed. */
   readonly tasks_passed: number;
   readonly attempts: number;
   readonly tokens: number;
@@ -57,7 +57,8 @@ export function judge({ kind }: Proposal, now: Measures, best: Measures): { acce
   if (kind === 'retries' || kind === 'timeout') return { accepted: false, verdict: 'passes no more often' };
   if (now.cost === null && best.cost !== null) return { accepted: false, verdict: 'has no known price' };
   for (const [name, share, amount, less, more] of COSTS) {
-    const [own, other] = [now[name], best[name]];
+    const own = now[name];
+    const other = best[name];
     if (own !== null && other !== null && Math.abs(own - other) > Math.max(amount, share * other))
       return { accepted: own < other, verdict: `passes as often, and ${own < other ? less : more}` };
   }

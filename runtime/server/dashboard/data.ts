@@ -1,4 +1,4 @@
-// What the pages read: the address, the API, and word of new events.
+// What the pages read: the address, the API, and the stream of new events.
 import { useEffect, useRef, useState } from 'preact/hooks';
 import type { ErrorReply } from '../replies.js';
 

@@ -33,13 +33,13 @@ type Merge = (text: string, argv: readonly string[], shown: string) => string;
 const isMapping = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 
-const leave = (shown: string, why: string): never =>
-  fail('write-failed', `${shown} ${why}, so it is left as it is`, undefined, 'mend it, and run this again');
+const refuseFile = (shown: string, why: string): never =>
+  fail('write-failed', `${shown} ${why}, so it is left as it is`, undefined, 'fix it, and run this again');
 
-/** Another program is called forge too. */
+/** Refuses to replace the entry of another program that is also called forge. */
 function requireOwn(entry: unknown, shown: string): void {
   if (entry !== undefined && !/forge.*"mcp"/.test(JSON.stringify(entry)))
-    leave(shown, `has another server named ${NAME}`);
+    refuseFile(shown, `has another server named ${NAME}`);
 }
 
 function inJson(key: string, entry: (argv: readonly string[]) => object): Merge {
@@ -48,9 +48,9 @@ function inJson(key: string, entry: (argv: readonly string[]) => object): Merge 
     const text = rest.trim() === '' ? '{}\n' : rest;
     const errors: ParseError[] = [];
     const data: unknown = parse(text, errors, { allowTrailingComma: true });
-    if (errors[0]) leave(shown, `is not valid JSON on line ${text.slice(0, errors[0].offset).split('\n').length}`);
+    if (errors[0]) refuseFile(shown, `is not valid JSON on line ${text.slice(0, errors[0].offset).split('\n').length}`);
     const section = isMapping(data) && (data[key] ?? {});
-    if (!isMapping(section)) return leave(shown, `does not hold an object of servers under ${key}`);
+    if (!isMapping(section)) return refuseFile(shown, `does not hold an object of servers under ${key}`);
     // The second version of OpenCode keeps them one level down.
     const inner =
       key === 'mcp' && isMapping(section.servers) && !('type' in section.servers) ? section.servers : undefined;
@@ -79,12 +79,12 @@ function inJson(key: string, entry: (argv: readonly string[]) => object): Merge 
 const inToml: Merge = (text, [command, ...args], shown) => {
   const read = (toml: string): Record<string, unknown> | undefined =>
     ignoreErrors(() => parseToml(toml.replace(/^\uFEFF/, '')));
-  const { mcp_servers: servers } = read(text) ?? leave(shown, 'is not valid TOML');
+  const { mcp_servers: servers } = read(text) ?? refuseFile(shown, 'is not valid TOML');
   const present = isMapping(servers) ? servers[NAME] : undefined;
   requireOwn(present, shown);
   if (present !== undefined) return text;
   const added = `${text}${text && (text.endsWith('\n') ? '\n' : '\n\n')}${printToml({ mcp_servers: { [NAME]: { command, args } } }).trim()}\n`;
-  return read(added) ? added : leave(shown, 'lists its servers in a form that cannot be added to');
+  return read(added) ? added : refuseFile(shown, 'lists its servers in a form that cannot be added to');
 };
 
 const stdio = ([command, ...args]: readonly string[]): object => ({ type: 'stdio', command, args });
@@ -126,10 +126,10 @@ export function install(options: InstallMcpOptions): Promise<InstallMcpReport> {
       const shown = names.find((name) => existsSync(join(root, name))) ?? names.at(-1) ?? '';
       await collect(diagnostics, () => {
         const path = realPath(join(root, shown));
-        if (!isInside(root, path)) leave(shown, 'leads out of the project');
+        if (!isInside(root, path)) refuseFile(shown, 'leads out of the project');
         const decode = (): string =>
           new TextDecoder('utf-8', { fatal: true, ignoreBOM: true }).decode(readFileSync(path));
-        const text = existsSync(path) ? (ignoreErrors(decode) ?? leave(shown, 'cannot be read as UTF-8')) : '';
+        const text = existsSync(path) ? (ignoreErrors(decode) ?? refuseFile(shown, 'cannot be read as UTF-8')) : '';
         const merged = merge(text, argv, shown);
         ignoreErrors(() => mkdirSync(dirname(path), { recursive: true }));
         if (merged !== text) replaceFile({ path, shown }, merged);

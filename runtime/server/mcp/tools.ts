@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { Failure, fail } from '../../diagnostics/diagnostic.js';
 import { CHOICES } from '../../history/query.js';
 import { listRuns } from '../../history/runs.js';
-import { briefly } from '../../history/story.js';
+import { abridged } from '../../history/story.js';
 import { locateProject, type PipelineOptions } from '../../project/options.js';
 import { replayRun } from '../../review/replay.js';
 import type { Library } from '../options.js';
@@ -98,11 +98,11 @@ export const TOOLS: Readonly<Record<string, Tool>> = {
     (input, { options }) => listRuns({ ...options, ...input }),
   ),
   get_run: tool(
-    "Gives a run's story: each task's plan, attempts, verdicts and failing rows. explain_call gives a call's texts.",
+    "Gives a run's details: each task's plan, attempts, verdicts and failing rows. explain_call gives a call's texts.",
     { run },
     async (input, { options }) => {
       const report = await replayRun({ ...options, ...input });
-      return { ...report, run: report.run && briefly(report.run, 0) };
+      return { ...report, run: report.run && abridged(report.run, 0) };
     },
   ),
   explain_call: tool(

@@ -1,4 +1,4 @@
-// Who may ask. A page on another site can reach a loopback port through the browser, under a name of its own if need be.
+// Checks a request's token, Host and Origin. A page on another site can reach a loopback port, even by DNS rebinding.
 import { timingSafeEqual } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import { isIP } from 'node:net';
@@ -28,7 +28,7 @@ function originOf(text: string): URL {
       );
 }
 
-export class Gate {
+export class AccessControl {
   readonly #origins: readonly URL[];
 
   constructor(
@@ -57,12 +57,12 @@ export class Gate {
     );
   }
 
-  /** What a browser keeps. Cookies go to every port of a host, so it is not the token, and opens only what reads. */
+  /** The browser's cookie. Cookies go to every port of a host, so it differs from the token and allows only GET. */
   get cookie(): string {
     return sha256(`cookie ${this.token}`);
   }
 
-  refuseSite({ headers: { host = '', origin } }: IncomingMessage): Refusal | undefined {
+  checkOrigin({ headers: { host = '', origin } }: IncomingMessage): Refusal | undefined {
     if (!this.#knowsHost(host.toLowerCase().replace(/:\d*$/, '')))
       return { status: 403, message: 'this server is not known by that name; --allow-origin adds one' };
     if (origin !== undefined && origin !== `http://${host}` && !this.allowsOrigin(origin))
@@ -71,7 +71,7 @@ export class Gate {
   }
 
   /** A model's client needs `Authorization` for its own key, so the token has a header of its own too. */
-  refuseStranger({ headers, method }: IncomingMessage): Refusal | undefined {
+  checkToken({ headers, method }: IncomingMessage): Refusal | undefined {
     if (!this.token) return undefined;
     const offered = [headers['x-forge-token']?.toString(), /^Bearer +(.*)$/i.exec(headers.authorization ?? '')?.[1]];
     const cookie = new RegExp(`(?:^|; *)${TOKEN_COOKIE}=(\\w{64})`).exec(headers.cookie ?? '')?.[1];
