@@ -11,8 +11,8 @@ import { SpecString } from '../spec/spec-string.js';
 import { replyDigest } from './definition.js';
 import { withItem } from './drafts.js';
 import type { Compiling } from './needs.js';
-import { type Outline, type OutlineContext, outline, sqlWordsOf } from './outline.js';
-import type { CompiledPlan, Reply } from './question.js';
+import { type Outline, type OutlineContext, outline, sqlStringsOf } from './outline.js';
+import type { CompiledProposal, Reply } from './question.js';
 import { readReply } from './reply.js';
 
 export const formOf = (spec: TaskSpec): Form => spec.as ?? 'ops';
@@ -42,8 +42,8 @@ async function outlineWith(asked: Outline, reply: Reply, context: OutlineContext
   const { draft, spec, scripts } = asked;
   const attachments = { query: reply.sql, script: reply.script, scripts };
   const alone = { ...specWith(asked, reply, reply.assert), needs: undefined };
-  await context.parses.add([...(reply.sql ? [reply.sql] : []), ...sqlWordsOf(alone)]);
-  const allowed = (spec.from ?? []).flatMap((word) => context.names.find(withItem(word.text, draft)) ?? []);
+  await context.parses.add([...(reply.sql ? [reply.sql] : []), ...sqlStringsOf(alone)]);
+  const allowed = (spec.from ?? []).flatMap((field) => context.names.find(withItem(field.text, draft)) ?? []);
   for (const [name, place] of (await outline(draft, alone, attachments, context)).edges) {
     if (allowed.includes(name)) continue;
     context.diagnostics.push(
@@ -66,12 +66,12 @@ async function outlineWith(asked: Outline, reply: Reply, context: OutlineContext
 }
 
 /** `compile` is the second pass, which reports into the list that it is given. */
-export async function* compilePlanFor(
+export async function* compileProposal(
   asked: Outline,
   plan: Fields,
   context: OutlineContext,
-  compile: (outline: Outline, diagnostics: Diagnostic[]) => Compiling<Pick<CompiledPlan, 'task' | 'sawData'>>,
-): Compiling<CompiledPlan> {
+  compile: (outline: Outline, diagnostics: Diagnostic[]) => Compiling<Pick<CompiledProposal, 'task' | 'sawData'>>,
+): Compiling<CompiledProposal> {
   const diagnostics: Diagnostic[] = [];
   const source = new SourceText(`<plan of ${asked.name}>`, printYaml(plan));
   const reply = await collect(diagnostics, () => readReply(source, formOf(asked.spec)));

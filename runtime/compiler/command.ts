@@ -62,8 +62,8 @@ export async function compileCommand(
 ): Promise<{ body: CommandBody; columns: Column[] }> {
   const { spec, draft, needed, script } = context.outline;
   const [program, ...args] = spec.run as [SpecString, ...SpecString[]];
-  const template = (word: SpecString): PathTemplate => pathTemplate(word, draft);
-  const inputs = (spec.from ?? []).map((word) => scope.tableNamed(word.text, word.place).name);
+  const template = (field: SpecString): PathTemplate => pathTemplate(field, draft);
+  const inputs = (spec.from ?? []).map((field) => scope.tableNamed(field.text, field.place).name);
   const needs = needed
     .map((task) => ({ task, outputs: context.outputsOf(task).filter((output) => output.kind === 'file') }))
     .filter(({ outputs }) => outputs.length > 0);
@@ -85,11 +85,11 @@ export async function compileCommand(
   }
   const used = new Set<string>();
   const params = context.variables.filter((variable) => variable !== draft.item);
-  for (const word of [...args, ...env.map(({ value }) => value), ...files, ...creates]) {
-    if (word.text.includes('\0'))
-      problems.push(error('invalid-value', 'a program cannot be given a NUL character', word.place, 'remove it'));
+  for (const field of [...args, ...env.map(({ value }) => value), ...files, ...creates]) {
+    if (field.text.includes('\0'))
+      problems.push(error('invalid-value', 'a program cannot be given a NUL character', field.place, 'remove it'));
     const filled = await collect(problems, () =>
-      fill(template(word), { variables: params, unset: [], inputs: inputs.map((name) => [name, name]) }),
+      fill(template(field), { variables: params, unset: [], inputs: inputs.map((name) => [name, name]) }),
     );
     for (const name of filled?.used ?? []) used.add(name);
   }

@@ -14,7 +14,7 @@ import { OPS } from './ops/index.js';
 import { onlyPick, usesOf } from './outline.js';
 import { partitioned } from './partition.js';
 import { abandon, Scope, type TaskContext } from './scope.js';
-import { inPlainWords } from './sql/binder.js';
+import { withForgeTypeNames } from './sql/binder.js';
 import { tokenize } from './sql/tokens.js';
 import { compileTemplate } from './template.js';
 
@@ -28,7 +28,12 @@ function attempt<T>(
     work().catch((thrown: unknown) => {
       if (!(thrown instanceof SqlError)) throw thrown;
       throw new Failure([
-        error('type-mismatch', inPlainWords(thrown.summary), place(), 'check the types of the columns named here'),
+        error(
+          'type-mismatch',
+          withForgeTypeNames(thrown.summary),
+          place(),
+          'check the types of the columns named here',
+        ),
       ]);
     }),
   );
@@ -175,7 +180,7 @@ export async function compileTask(context: ExampleContext, finder: ValueFinder):
   const { name, draft, spec, edges } = context.outline;
   const compiled = await attempt(
     diagnostics,
-    () => draft.word.place,
+    () => draft.key.place,
     () => compileBody(context, finder),
   );
   if (!compiled) return { task: undefined, table: undefined };
@@ -193,7 +198,7 @@ export async function compileTask(context: ExampleContext, finder: ValueFinder):
   const table = lost.length === 0 ? result : undefined;
   if (!made || !assertions.every((each) => each !== undefined) || !examples.every((each) => each !== undefined))
     return { task: undefined, table };
-  const { group, item, word } = draft;
+  const { group, item, key } = draft;
   const task: Task = {
     name,
     group,
@@ -209,7 +214,7 @@ export async function compileTask(context: ExampleContext, finder: ValueFinder):
     timeoutMs: spec.timeout,
     retries: spec.retries,
     backoffMs: spec.backoff,
-    place: word.place,
+    place: key.place,
   };
   return { task: await collect(diagnostics, () => partitioned(task, context)), table };
 }

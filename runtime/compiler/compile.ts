@@ -56,7 +56,7 @@ async function paramsOf(
   { spec, connection, params: values, needsValues }: CompileRequest,
   diagnostics: Diagnostic[],
 ): Promise<Params> {
-  const named = (spec.params ?? []).map((param) => ({ name: param.name.text, word: param.name, param }));
+  const named = (spec.params ?? []).map((param) => ({ name: param.name.text, key: param.name, param }));
   const usable = uniquelyNamed(named, diagnostics).map(({ param }) => param);
   const params = (await resolveParams(connection, usable, values, diagnostics)) ?? abandon();
   if (needsValues)
@@ -82,7 +82,7 @@ async function* compileSpec(request: CompileRequest, diagnostics: Diagnostic[]):
   };
   const host = request.host(setting);
 
-  const allSources = (spec.sources ?? []).map(({ name, spec }) => ({ name: name.text, word: name, spec }));
+  const allSources = (spec.sources ?? []).map(({ name, spec }) => ({ name: name.text, key: name, spec }));
   const allDrafts = expandTasks(spec.tasks);
   const usable = new Set<unknown>(uniquelyNamed([...allSources, ...allDrafts], diagnostics));
   const sourceSpecs = allSources.filter((source) => usable.has(source));
@@ -96,17 +96,17 @@ async function* compileSpec(request: CompileRequest, diagnostics: Diagnostic[]):
   const shared = { names, parses: new Parses(connection), permissions, diagnostics };
   const outlines = await outlineAll(drafts, host, { ...shared, params: params.declared });
   const declarations: SourceDeclaration[] = [];
-  for (const { name, word, spec } of sourceSpecs) {
+  for (const { name, key, spec } of sourceSpecs) {
     const declaration =
-      spec && (await collect(diagnostics, () => declareSource(connection, name, word.place, spec, permissions)));
+      spec && (await collect(diagnostics, () => declareSource(connection, name, key.place, spec, permissions)));
     if (declaration) declarations.push(declaration);
   }
 
   const definitions: PlacedDefinition[] = [
     ...definePolicy(policy),
     ...params.declared.map(({ name, type, place }) => ({ ...defineParam(name, typeName(type)), place })),
-    ...sourceSpecs.flatMap(({ name, word, spec }) => (spec ? { ...defineSource(name, spec), place: word.place } : [])),
-    ...outlines.map(({ definition, draft }) => ({ ...definition, place: draft.word.place })),
+    ...sourceSpecs.flatMap(({ name, key, spec }) => (spec ? { ...defineSource(name, spec), place: key.place } : [])),
+    ...outlines.map(({ definition, draft }) => ({ ...definition, place: draft.key.place })),
   ];
   const selected = request.select && select(request.select, names, outlines);
   const isSelected = ({ name }: { name: string }): boolean => selected?.has(name) ?? true;

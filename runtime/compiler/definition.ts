@@ -18,8 +18,8 @@ import { canonicalTokens, layOut } from './sql/canonical.js';
 /** The same definition is made twice: once to be read, and once to be digested. */
 type Form = 'readable' | 'digestible';
 
-function stringData(word: SpecString, form: Form, draft: Draft | undefined): Data {
-  const { role, text, scalar } = word;
+function stringData(field: SpecString, form: Form, draft: Draft | undefined): Data {
+  const { role, text, scalar } = field;
   if (role === 'type' && form === 'readable') return layOut(text, 'one-line').replace(/(?<=\(\d+,) (?=\d+\))/g, '');
   if (role === 'query' || role === 'expression' || role === 'type') {
     if (form === 'digestible') return canonicalTokens(text).map((token) => token.text);

@@ -13,7 +13,8 @@ import { apparentType } from './values.js';
 
 export interface Draft {
   readonly name: string;
-  readonly word: SpecString;
+  /** Its name as the spec has it. */
+  readonly key: SpecString;
   /** Absent where the task's own keys are wrong. */
   readonly spec: TaskSpec | undefined;
   readonly group?: string;
@@ -28,28 +29,28 @@ export const partitionOf = (spec: TaskSpec | undefined): SpecString | undefined 
 
 export function expandTasks(tasks: readonly Named<TaskSpec>[]): Draft[] {
   let count = 0;
-  return tasks.flatMap(({ name: word, spec, made }): Draft[] => {
+  return tasks.flatMap(({ name: key, spec, made }): Draft[] => {
     const items = Array.isArray(spec?.for_each) ? spec.for_each : undefined;
     count += items?.length ?? 1;
     if (count > LIMITS.tasks) {
       fail(
         'limit-exceeded',
         `the pipeline has more than ${counted(LIMITS.tasks, 'task')}`,
-        word.place,
+        key.place,
         'split it, or group rows in one task',
       );
     }
-    if (partitionOf(spec)) return [{ name: word.text, word, spec, item: EACH_FILE }];
-    if (!items) return [{ name: word.text, word, spec, ...made }];
+    if (partitionOf(spec)) return [{ name: key.text, key, spec, item: EACH_FILE }];
+    if (!items) return [{ name: key.text, key, spec, ...made }];
     const apparent = apparentType(items);
     // As a double, the item 3.10 would be 3.1.
     const type =
       apparent === 'DOUBLE' && items.some((item) => String(item.scalar.value) !== item.text) ? 'VARCHAR' : apparent;
     return items.map(({ text }) => ({
-      name: `${word.text}_${text}`,
-      word,
+      name: `${key.text}_${text}`,
+      key,
       spec,
-      group: word.text,
+      group: key.text,
       item: { name: 'item', type, value: text },
     }));
   });
@@ -61,20 +62,20 @@ export function withItem(text: string, { item }: Draft): string {
 }
 
 /** Reports names that are unusable or taken, and returns the first holder of each. */
-export function uniquelyNamed<T extends { readonly name: string; readonly word: SpecString }>(
+export function uniquelyNamed<T extends { readonly name: string; readonly key: SpecString }>(
   items: readonly T[],
   diagnostics: Diagnostic[],
 ): T[] {
   const holders = new Map<string, T>();
   for (const item of items) {
-    const { name, word } = item;
+    const { name, key } = item;
     const holder = holders.get(foldName(name));
     if (holder) {
-      const help = `it is first on line ${holder.word.place.line}; sources and tasks share names, and case does not tell them apart`;
-      diagnostics.push(error('duplicate-name', `the name ${quoted(name)} is taken`, word.place, help));
+      const help = `it is first on line ${holder.key.place.line}; sources and tasks share names, and case does not tell them apart`;
+      diagnostics.push(error('duplicate-name', `the name ${quoted(name)} is taken`, key.place, help));
     } else if (name.trim() === '' || /\p{Cc}/u.test(name) || foldName(name).startsWith(RESERVED_PREFIX)) {
       const help = `a name is not blank, has no control characters and does not start with ${RESERVED_PREFIX}`;
-      diagnostics.push(error('invalid-value', `${quoted(name)} cannot be a name`, word.place, help));
+      diagnostics.push(error('invalid-value', `${quoted(name)} cannot be a name`, key.place, help));
     } else holders.set(foldName(name), item);
   }
   return [...holders.values()];

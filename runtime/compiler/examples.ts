@@ -12,7 +12,7 @@ import { parseInstant } from '../util/instant.js';
 import { withItem } from './drafts.js';
 import { acceptValue, type DeclaredParam } from './params.js';
 import { abandon, Scope, type TaskContext } from './scope.js';
-import { fitTexts, fitWords } from './values.js';
+import { fitTexts, fitValues } from './values.js';
 
 type Row = readonly Entry<Node>[];
 
@@ -36,9 +36,9 @@ function byColumn(rows: readonly Row[], table: TableInfo, scope: Scope): Map<Col
     rows.flatMap((row, index) => row.map((entry) => ({ ...entry, index }))),
     ({ key, value, index }) => {
       const column = scope.column(key, table);
-      const words = cells.get(column) ?? rows.map(() => undefined);
-      words[index] = cellOf(value);
-      cells.set(column, words);
+      const fields = cells.get(column) ?? rows.map(() => undefined);
+      fields[index] = cellOf(value);
+      cells.set(column, fields);
     },
   );
   return cells;
@@ -79,7 +79,7 @@ async function givenRows(
   const filled = [];
   for (const column of table.columns) {
     const owner = `${table.name}.${column.name}`;
-    const texts = await cellTexts(cells.get(column), (present) => fitWords(connection, present, column.type, owner));
+    const texts = await cellTexts(cells.get(column), (present) => fitValues(connection, present, column.type, owner));
     filled.push({ column, texts });
   }
   return inline(rows.length, filled);

@@ -14,8 +14,8 @@ import { resolveType } from './values.js';
 
 type Origin = SourceOrigin & Pick<SourceDeclaration, 'place' | 'options'>;
 
-export function pathTemplate(word: SpecString, draft?: Draft): PathTemplate {
-  return { text: word.text, item: draft?.item?.value, place: word.place };
+export function pathTemplate(field: SpecString, draft?: Draft): PathTemplate {
+  return { text: field.text, item: draft?.item?.value, place: field.place };
 }
 
 /** Turns a spreadsheet's date format, such as DD/MM/YYYY, into one for `strptime`. */
@@ -83,10 +83,10 @@ async function originOf(
     return { kind: 'file', path: pathTemplate(path), place: path.place, options: read };
   }
   const { postgres, table, query } = spec;
-  const word = table ?? query;
-  if (!word || (table && query))
+  const field = table ?? query;
+  if (!field || (table && query))
     return fail(
-      word ? 'conflicting-keys' : 'missing-key',
+      field ? 'conflicting-keys' : 'missing-key',
       'a PostgreSQL source has either a table or a query',
       place,
       'give one of the two',
@@ -95,13 +95,13 @@ async function originOf(
   if (refusals.length > 0) throw new Failure(refusals);
   const tokens = tokenize(query?.text ?? '');
   if (tokens.some(isParameter))
-    fail('sql-forbidden', "a source's query cannot take parameters", word.place, 'filter in a task');
+    fail('sql-forbidden', "a source's query cannot take parameters", field.place, 'filter in a task');
   const isOrdered = tokens.some(
     (token, at) => token.depth === 0 && isKeyword(token, 'order') && isKeyword(tokens[at + 1], 'by'),
   );
   const end = tokens.at(-1)?.text === ';' ? tokens.at(-1)?.start : undefined;
   const read = { env: postgres.env, table: table?.text, query: query?.text.slice(0, end), isOrdered };
-  return { kind: 'postgres', ...read, place: word.place, options: {} };
+  return { kind: 'postgres', ...read, place: field.place, options: {} };
 }
 
 export async function declareSource(
@@ -116,8 +116,8 @@ export async function declareSource(
   const origin = await collect(problems, () => originOf(connection, spec, place, permissions));
   const declared = [];
   for (const { key, value } of columns) {
-    const word = value.type;
-    const type = word && (await collect(problems, () => resolveType(connection, word.text, word.place)));
+    const field = value.type;
+    const type = field && (await collect(problems, () => resolveType(connection, field.text, field.place)));
     if (type) declared.push({ name: key.text, type, place: key.place });
   }
   if (!origin || problems.length > 0) throw new Failure(problems);

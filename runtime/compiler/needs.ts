@@ -3,7 +3,7 @@
 import type { Diagnostic } from '../diagnostics/diagnostic.js';
 import type { Fields } from '../plan/definition.js';
 import type { Query, Source, SourceDeclaration, SourceLocation, Task, Variable } from '../plan/plan.js';
-import type { CompiledPlan, Question, Upstream } from './question.js';
+import type { CompiledProposal, Question, Upstream } from './question.js';
 
 export interface Needs {
   /** A source that cannot be described is left out, with its errors. */
@@ -23,7 +23,10 @@ export interface Needs {
   };
   /** The task that a proposal for an `ask` task compiles to, or nothing where there is none. */
   proposal: {
-    need: { readonly question: Omit<Question, 'compile'>; readonly compile: (plan: Fields) => Compiling<CompiledPlan> };
+    need: {
+      readonly question: Omit<Question, 'compile'>;
+      readonly compile: (plan: Fields) => Compiling<CompiledProposal>;
+    };
     met: Task | undefined;
   };
 }

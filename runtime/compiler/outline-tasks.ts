@@ -13,7 +13,7 @@ import { type Draft, withItem } from './drafts.js';
 import { pathTemplate } from './files.js';
 import { inDependencyOrder } from './graph.js';
 import type { Host, ScriptSearch } from './host.js';
-import { type Attachments, type Outline, type OutlineContext, outline, sqlWordsOf } from './outline.js';
+import { type Attachments, type Outline, type OutlineContext, outline, sqlStringsOf } from './outline.js';
 
 /**
  * Where to look for the code that a path with parameters can name; nothing for a fixed path. The wildcards pin the code
@@ -56,8 +56,8 @@ async function attachmentsOf(draft: Draft, spec: TaskSpec, host: Host): Promise<
     return { template, scripts: await host.scriptsIn({ kind: 'template', files: [], candidates: chosen, argv: [] }) };
   }
   const search = commandSearch(
-    files.map((word) => pathTemplate(word, draft)),
-    run.map((word) => pathTemplate(word, draft)),
+    files.map((field) => pathTemplate(field, draft)),
+    run.map((field) => pathTemplate(field, draft)),
   );
   return { scripts: search.files.length + search.candidates.length > 0 ? await host.scriptsIn(search) : [] };
 }
@@ -72,7 +72,7 @@ export async function outlineAll(drafts: readonly Draft[], host: Host, context: 
     if (spec && attachments) read.push({ draft, spec, attachments });
   }
   await parses.add(
-    read.flatMap(({ spec, attachments: { query } }) => [...(query ? [query] : []), ...sqlWordsOf(spec)]),
+    read.flatMap(({ spec, attachments: { query } }) => [...(query ? [query] : []), ...sqlStringsOf(spec)]),
   );
   const outlines: Outline[] = [];
   for (const { draft, spec, attachments } of read) {

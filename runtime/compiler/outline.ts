@@ -53,11 +53,11 @@ function stringsOf(choices: readonly Choice<unknown>[] | undefined): SpecString[
   return specStringsIn(choices?.map((choice) => choice.picked.map(({ args }) => args)));
 }
 
-function isSql(word: SpecString): boolean {
-  return word.role === 'expression' || word.role === 'query';
+function isSql(field: SpecString): boolean {
+  return field.role === 'expression' || field.role === 'query';
 }
 
-export function sqlWordsOf(spec: TaskSpec): SpecString[] {
+export function sqlStringsOf(spec: TaskSpec): SpecString[] {
   return [...stringsOf(spec.ops), ...stringsOf(spec.assert)].filter(isSql);
 }
 
@@ -80,16 +80,16 @@ export function usesOf({ spec, query, guarded }: Outline): QueryBody['uses'] {
   const ops = (spec.ops ?? []).flatMap(({ picked }) => picked.map(({ name }) => name.text));
   return {
     ops: [...new Set(ops)],
-    sql: query !== undefined || stringsOf(spec.ops).some((word) => hasSubquery(guarded.get(word))),
+    sql: query !== undefined || stringsOf(spec.ops).some((field) => hasSubquery(guarded.get(field))),
   };
 }
 
 function policyErrors({ spec, query, guarded, language }: Outline, permissions: Permissions): Diagnostic[] {
   const ops = (spec.ops ?? []).flatMap((op) => op.picked).flatMap(({ name }) => permissions.refuseOp(name));
-  const sql = [...guarded].flatMap(([word, each]) => {
-    if (word.role === 'query')
-      return permissions.refuseSql(word === query ? 'a sql task' : 'a sql assertion', word.place);
-    return hasSubquery(each) ? permissions.refuseSql('a subquery', word.place) : [];
+  const sql = [...guarded].flatMap(([field, each]) => {
+    if (field.role === 'query')
+      return permissions.refuseSql(field === query ? 'a sql task' : 'a sql assertion', field.place);
+    return hasSubquery(each) ? permissions.refuseSql('a subquery', field.place) : [];
   });
   if (spec.ask && spec.as === 'sql') sql.push(...permissions.refuseSql('a sql task', spec.ask.place));
   const program = spec.run?.[0] ?? (spec.ask && language ? { text: language, place: spec.ask.place } : undefined);
@@ -120,18 +120,19 @@ export async function outline(
   const edges = new Map<string, SourceLocation>();
   const guarded = new Map<SpecString, GuardedSql>();
 
-  const tablesIn = (word: SpecString): readonly { name: string; place: SourceLocation }[] => {
-    const text = withItem(word.text, draft);
-    if (word.role === 'table') return [{ name: text, place: word.place }];
-    if (word.role === 'reference') return [{ name: names.splitReference(text, word.place).table, place: word.place }];
-    if (!isSql(word)) return [];
-    const sql = guard(context.parses.get(word), variables);
-    guarded.set(word, sql);
+  const tablesIn = (field: SpecString): readonly { name: string; place: SourceLocation }[] => {
+    const text = withItem(field.text, draft);
+    if (field.role === 'table') return [{ name: text, place: field.place }];
+    if (field.role === 'reference')
+      return [{ name: names.splitReference(text, field.place).table, place: field.place }];
+    if (!isSql(field)) return [];
+    const sql = guard(context.parses.get(field), variables);
+    guarded.set(field, sql);
     return sql.tables;
   };
-  const depend = async (words: readonly SpecString[], ownNames: readonly string[]): Promise<void> => {
-    for (const word of words) {
-      for (const { name, place } of (await collect(diagnostics, () => tablesIn(word))) ?? []) {
+  const depend = async (fields: readonly SpecString[], ownNames: readonly string[]): Promise<void> => {
+    for (const field of fields) {
+      for (const { name, place } of (await collect(diagnostics, () => tablesIn(field))) ?? []) {
         if (ownNames.some((own) => sameName(own, name))) continue;
         const found = await collect(diagnostics, () => names.resolve(name, place));
         if (found !== undefined && !edges.has(found)) edges.set(found, place);
@@ -141,11 +142,12 @@ export async function outline(
   await depend([...(spec.from ?? []), ...(query ? [query] : []), ...stringsOf(spec.ops)], []);
   await depend(stringsOf(spec.assert), selfNames);
   const needed = new Set<string>();
-  for (const word of spec.needs ?? []) {
-    for (const name of (await collect(diagnostics, () => names.resolveMany(withItem(word.text, draft), word.place))) ??
-      []) {
+  for (const field of spec.needs ?? []) {
+    for (const name of (await collect(diagnostics, () =>
+      names.resolveMany(withItem(field.text, draft), field.place),
+    )) ?? []) {
       needed.add(name);
-      if (!edges.has(name)) edges.set(name, word.place);
+      if (!edges.has(name)) edges.set(name, field.place);
     }
   }
 
@@ -172,7 +174,7 @@ export async function outline(
       error(
         'duplicate-name',
         '$item is both a parameter and the for_each item',
-        draft.word.place,
+        draft.key.place,
         'rename the parameter',
       ),
     );

@@ -26,8 +26,8 @@ function outputOf(output: OutputSpec, draft: Draft): Output {
     return { kind: 'postgres', task, place: table.place, ...destination };
   }
   const { path, description: _, sheet, table, ...rest } = output;
-  const parts = Object.entries({ sheet, table }).flatMap(([key, word]) =>
-    word ? [[key, withItem(word.text, draft)]] : [],
+  const parts = Object.entries({ sheet, table }).flatMap(([key, field]) =>
+    field ? [[key, withItem(field.text, draft)]] : [],
   );
   const options = { ...rest, ...Object.fromEntries(parts) };
   return { kind: 'file', task, content: contentOf(draft), path: pathTemplate(path, draft), options };

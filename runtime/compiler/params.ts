@@ -7,7 +7,7 @@ import type { Named, ParamSpec } from '../spec/pipeline.js';
 import type { SpecString } from '../spec/spec-string.js';
 import type { Connection } from '../sql/connection.js';
 import { familyOf, isNumeric, typeName } from '../sql/types.js';
-import { apparentType, exampleOf, fitTexts, fitWords, resolveType } from './values.js';
+import { apparentType, exampleOf, fitTexts, fitValues, resolveType } from './values.js';
 
 export interface DeclaredParam extends Param {
   /** Absent where the parameter is required. */
@@ -61,7 +61,7 @@ async function declare(connection: Connection, name: SpecString, spec: ParamSpec
   const type = spec.type
     ? await resolveType(connection, spec.type.text, spec.type.place)
     : apparentType(spec.enum ?? (given ? [given] : []));
-  const choices = spec.enum && (await fitWords(connection, spec.enum, type, `parameter ${name.text}`));
+  const choices = spec.enum && (await fitValues(connection, spec.enum, type, `parameter ${name.text}`));
   const param: DeclaredParam = { name: name.text, type, description: spec.description, choices, place: name.place };
   if (!spec.default) return param;
   return {

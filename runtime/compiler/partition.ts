@@ -12,12 +12,12 @@ import { opaqueLineage } from './lineage/index.js';
 import type { TaskContext } from './scope.js';
 
 export function partitioned(task: Task, { outline: { spec }, names, known }: TaskContext): Task {
-  const word = partitionOf(spec);
-  if (!word) return task;
+  const field = partitionOf(spec);
+  if (!field) return task;
   const { name, body, columns, assertions } = task;
-  const source = names.resolve(word.text, word.place);
+  const source = names.resolve(field.text, field.place);
   const { tables } = readsOf(body);
-  const refuse = (message: string, help: string, place = word.place): never =>
+  const refuse = (message: string, help: string, place = field.place): never =>
     fail('conflicting-keys', message, place, help);
   if (!names.isSource(source)) refuse(`${source} is a task, and has no files`, 'name a source');
   if (!tables.includes(source)) refuse(`${name} does not read ${quoted(source)}`, 'name the source that it reads');

@@ -11,7 +11,7 @@ export interface OrganisationPolicy {
 }
 
 export function policyOf(spec: PolicySpec | undefined): Policy {
-  const texts = (words: readonly SpecString[] | undefined): string[] | undefined => words?.map((word) => word.text);
+  const texts = (fields: readonly SpecString[] | undefined): string[] | undefined => fields?.map((field) => field.text);
   return {
     ops: texts(spec?.ops),
     sql: spec?.sql ?? true,
@@ -41,21 +41,21 @@ export class Permissions {
       owner: `the organisation's policy (${organisation.file})`,
     };
     this.#layers = [...(outer ? [outer] : []), { policy: this.declared, owner: "the pipeline's policy" }];
-    for (const word of [...(own?.ops ?? []), ...(organisation?.spec.ops ?? [])]) {
-      if (allOps.includes(word.text)) continue;
+    for (const field of [...(own?.ops ?? []), ...(organisation?.spec.ops ?? [])]) {
+      if (allOps.includes(field.text)) continue;
       diagnostics.push(
-        error('invalid-value', `there is no op ${quoted(word.text)}`, word.place, suggest(word.text, allOps, 'ops')),
+        error('invalid-value', `there is no op ${quoted(field.text)}`, field.place, suggest(field.text, allOps, 'ops')),
       );
     }
     if (!outer) return;
     const { ops, commands } = outer.policy;
     const beyond = [
-      ...(own?.ops ?? []).filter((word) => ops && !ops.includes(word.text)),
-      ...(own?.commands ?? []).filter((word) => !commands.includes(word.text)),
+      ...(own?.ops ?? []).filter((field) => ops && !ops.includes(field.text)),
+      ...(own?.commands ?? []).filter((field) => !commands.includes(field.text)),
     ];
-    for (const word of beyond) {
+    for (const field of beyond) {
       const help = "a pipeline can only narrow the organisation's policy; remove it";
-      diagnostics.push(warning('policy-narrowed', `${outer.owner} does not allow ${word.text}`, word.place, help));
+      diagnostics.push(warning('policy-narrowed', `${outer.owner} does not allow ${field.text}`, field.place, help));
     }
   }
 

@@ -1,4 +1,4 @@
-// What the compiler hands its caller for an `ask` task. It neither knows nor cares where the plan comes from.
+// What the compiler hands its caller for an `ask` task. It does not know where the proposal comes from.
 
 import type { Diagnostic } from '../diagnostics/diagnostic.js';
 import type { Definition, Fields } from '../plan/definition.js';
@@ -12,9 +12,9 @@ export interface Upstream {
   readonly tasks: readonly Task[];
 }
 
-export interface CompiledPlan {
+export interface CompiledProposal {
   readonly task: Task | undefined;
-  /** Of the plan. */
+  /** The digest of the proposal. */
   readonly digest: string;
   readonly diagnostics: readonly Diagnostic[];
   /** Values of the data became names of columns, so the diagnostics may hold some. */
@@ -41,7 +41,7 @@ export interface Question {
   readonly item?: Variable;
   readonly ops: readonly string[];
   readonly allowsSql: boolean;
-  /** The most rows that the policies let a model see: one on this machine, and any other. */
+  /** The most rows that the policies let a model see, by whether it runs on this machine. */
   readonly samples: { readonly local: number; readonly remote: number };
   readonly examples: readonly {
     readonly given: object;
@@ -53,11 +53,11 @@ export interface Question {
   readonly upstream: Upstream;
   readonly place: SourceLocation;
   /** Whether the rest of the spec has compiled so far. */
-  readonly specIsSound: boolean;
-  compile(plan: Fields): Promise<CompiledPlan>;
+  readonly specIsValid: boolean;
+  compile(plan: Fields): Promise<CompiledProposal>;
 }
 
-/** An `ask` task without a plan that compiles, or a task that depends on one. */
+/** An `ask` task without a proposal that compiles, or a task that depends on one. */
 export interface Pending {
   readonly name: string;
   readonly dependsOn: readonly string[];

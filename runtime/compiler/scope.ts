@@ -28,7 +28,7 @@ import { analyse, combineConstraints, type OrderedQuery, withDeterministicOrder 
 import { finerClock, type GuardedSql } from './sql/guard.js';
 import type { Sensitivity } from './sql/sensitivity.js';
 import { nameOf } from './sql/tokens.js';
-import { fitTexts, fitWords, resolveType } from './values.js';
+import { fitTexts, fitValues, resolveType } from './values.js';
 
 export interface TaskContext {
   readonly outline: Outline;
@@ -123,36 +123,36 @@ export class Scope {
     return fail('unknown-column', `${table.name} has no column ${quoted(name)}`, place, help);
   }
 
-  column(word: SpecString, table?: TableInfo): Column {
-    return this.columnNamed(word.text, word.place, table);
+  column(arg: SpecString, table?: TableInfo): Column {
+    return this.columnNamed(arg.text, arg.place, table);
   }
 
   /** Each column once. */
-  columnList(words: readonly SpecString[]): Column[] {
-    const columns = mapAll(words, (word) => this.column(word));
-    const repeat = words[columns.findIndex((column, index) => columns.indexOf(column) < index)];
+  columnList(args: readonly SpecString[]): Column[] {
+    const columns = mapAll(args, (arg) => this.column(arg));
+    const repeat = args[columns.findIndex((column, index) => columns.indexOf(column) < index)];
     if (repeat)
       fail('duplicate-column', `the column ${quoted(repeat.text)} is listed twice`, repeat.place, 'remove one');
     return columns;
   }
 
   /** The name for a column that is being made. */
-  newName(word: SpecString): string {
-    const { text } = word;
+  newName(arg: SpecString): string {
+    const { text } = arg;
     if (text === '' || text.includes('\0') || foldName(text).startsWith(RESERVED_PREFIX)) {
-      fail('invalid-value', `${quoted(text)} cannot name a column`, word.place, 'choose another name');
+      fail('invalid-value', `${quoted(text)} cannot name a column`, arg.place, 'choose another name');
     }
     return text;
   }
 
-  numericColumn(word: SpecString): Column {
-    const column = this.column(word);
+  numericColumn(arg: SpecString): Column {
+    const column = this.column(arg);
     if (isNumeric(column.type)) return column;
     const help = 'cast it first, or declare its type under its source';
     return fail(
       'type-mismatch',
       `${quoted(column.name)} is ${typeName(column.type)}, and a number is needed`,
-      word.place,
+      arg.place,
       help,
     );
   }
@@ -185,15 +185,15 @@ export class Scope {
     return table;
   }
 
-  async reference(word: SpecString): Promise<{ table: TableInfo; column: Column }> {
+  async reference(arg: SpecString): Promise<{ table: TableInfo; column: Column }> {
     const { names, outline } = this.context;
-    const parts = names.splitReference(withItem(word.text, outline.draft), word.place);
+    const parts = names.splitReference(withItem(arg.text, outline.draft), arg.place);
     const table = await this.table(parts.table);
-    return { table, column: this.columnNamed(parts.column, word.place, table) };
+    return { table, column: this.columnNamed(parts.column, arg.place, table) };
   }
 
-  type(word: SpecString): Promise<string> {
-    return resolveType(this.context.binder.connection, word.text, word.place);
+  type(arg: SpecString): Promise<string> {
+    return resolveType(this.context.binder.connection, arg.text, arg.place);
   }
 
   /** The columns of generated SQL. */
@@ -212,18 +212,18 @@ export class Scope {
   }
 
   /** SQL for values that the column must be able to hold. `$name` is that parameter. */
-  async values(words: readonly SpecString[], column: Column): Promise<string[]> {
-    const written = words.filter((word) => !this.variableIn(word));
-    const fitted = await fitWords(
+  async values(args: readonly SpecString[], column: Column): Promise<string[]> {
+    const written = args.filter((arg) => !this.variableIn(arg));
+    const fitted = await fitValues(
       this.context.binder.connection,
       written,
       column.type,
       `the column ${quoted(column.name)}`,
     );
-    const texts = new Map(written.map((word, index) => [word, literal(required(fitted[index], 'a value'))]));
-    return words.map((word) => {
-      const text = texts.get(word);
-      if (text === undefined) return this.#useVariable(word, column);
+    const texts = new Map(written.map((arg, index) => [arg, literal(required(fitted[index], 'a value'))]));
+    return args.map((arg) => {
+      const text = texts.get(arg);
+      if (text === undefined) return this.#useVariable(arg, column);
       return column.type === 'VARCHAR' ? text : `CAST(${text} AS ${column.type})`;
     });
   }
@@ -234,29 +234,29 @@ export class Scope {
   }
 
   /** SQL for values that the column is only compared with, so that 0.5 can bound an integer. */
-  async bounds(words: readonly SpecString[], column: Column): Promise<string[]> {
-    const isNumber = (word: SpecString): boolean => isNumeric(column.type) && NUMBER.test(word.text);
+  async bounds(args: readonly SpecString[], column: Column): Promise<string[]> {
+    const isNumber = (arg: SpecString): boolean => isNumeric(column.type) && NUMBER.test(arg.text);
     const others = await this.values(
-      words.filter((word) => !isNumber(word)),
+      args.filter((arg) => !isNumber(arg)),
       column,
     );
-    return words.map((word) => (isNumber(word) ? word.text : required(others.shift(), 'a bound')));
+    return args.map((arg) => (isNumber(arg) ? arg.text : required(others.shift(), 'a bound')));
   }
 
   /** `statement` puts the expression, and the current rows under their name, into the query that it will stand in. */
   async expression(
-    word: SpecString,
+    arg: SpecString,
     statement = (sql: string, from: string): string => `SELECT ${sql} FROM ${from}`,
   ): Promise<Expression> {
     await this.context.binder.declare(PROBE, this.columns);
     const wrap = (sql: string): string => statement(`(${sql})`, `${PROBE} AS ${ident(this.subject)}`);
-    const { guarded, bound } = await this.#bind(word, wrap);
+    const { guarded, bound } = await this.#bind(arg, wrap);
     const expected = await this.#widthOf(wrap, guarded);
     if (expected !== undefined && bound.columns.length !== expected) {
       fail(
         'sql-invalid',
         'the expression gives several columns',
-        word.place,
+        arg.place,
         'write one entry for each, or use a sql task',
       );
     }
@@ -268,25 +268,25 @@ export class Scope {
   }
 
   /** An expression that is true or false of each row. */
-  async condition(word: SpecString): Promise<Expression> {
-    const expression = await this.expression(word);
-    if (expression.type !== 'BOOLEAN' && word.scalar.value !== null) {
+  async condition(arg: SpecString): Promise<Expression> {
+    const expression = await this.expression(arg);
+    if (expression.type !== 'BOOLEAN' && arg.scalar.value !== null) {
       const message = `a condition is needed, and this is ${typeName(expression.type)}`;
-      fail('type-mismatch', message, word.place, 'compare it with something, as in amount > 0');
+      fail('type-mismatch', message, arg.place, 'compare it with something, as in amount > 0');
     }
     const { multipliesRows, joins, order } = expression.sensitivity;
     if (multipliesRows && !joins && order === 'kept')
       fail(
         'sql-invalid',
         'unnest cannot stand in a condition',
-        word.place,
+        arg.place,
         'unnest in a derive first, or use list_contains',
       );
-    return rowWise(expression, word);
+    return rowWise(expression, arg);
   }
 
-  async query(word: SpecString): Promise<OrderedQuery & { readonly guarded: GuardedSql }> {
-    const { guarded, bound } = await this.#bind(word, (sql) => sql);
+  async query(arg: SpecString): Promise<OrderedQuery & { readonly guarded: GuardedSql }> {
+    const { guarded, bound } = await this.#bind(arg, (sql) => sql);
     const ordered = await withDeterministicOrder(this.context.binder, guarded, bound);
     this.require(ordered.determinism);
     this.origins.push(...ordered.inner.origins());
@@ -299,10 +299,10 @@ export class Scope {
     return mayExpand ? (await this.describe(wrap('NULL'))).length : undefined;
   }
 
-  async #bind(word: SpecString, statement: (sql: string) => string): Promise<{ guarded: GuardedSql; bound: Bound }> {
-    const guarded = this.context.outline.guarded.get(word) ?? abandon();
+  async #bind(arg: SpecString, statement: (sql: string) => string): Promise<{ guarded: GuardedSql; bound: Bound }> {
+    const guarded = this.context.outline.guarded.get(arg) ?? abandon();
     if (guarded.bound.tokens.some((token) => this.lost.some((lost) => sameName(lost, nameOf(token))))) abandon();
-    const tables: TableInfo[] = word.role === 'query' ? [] : [{ name: this.subject, columns: this.columns }];
+    const tables: TableInfo[] = arg.role === 'query' ? [] : [{ name: this.subject, columns: this.columns }];
     for (const { name } of guarded.tables) tables.push(await this.table(name));
     for (const name of guarded.variables) this.#variables.add(name);
     this.readClock(guarded.clock);
@@ -320,11 +320,11 @@ export class Scope {
     return text.startsWith('$') ? findNamed(this.context.variables, text.slice(1)) : undefined;
   }
 
-  #useVariable(word: SpecString, column: Column): string {
-    const { name, type } = this.variableIn(word) ?? abandon();
+  #useVariable(arg: SpecString, column: Column): string {
+    const { name, type } = this.variableIn(arg) ?? abandon();
     if (!comparable(type, column.type)) {
-      const message = `${word.text} is ${typeName(type)}, and ${quoted(column.name)} is ${typeName(column.type)}`;
-      fail('type-mismatch', message, word.place, "change the parameter's type");
+      const message = `${arg.text} is ${typeName(type)}, and ${quoted(column.name)} is ${typeName(column.type)}`;
+      fail('type-mismatch', message, arg.place, "change the parameter's type");
     }
     this.#variables.add(name);
     return variable(name);
@@ -332,8 +332,8 @@ export class Scope {
 }
 
 /** Refuses an aggregate where a value for each row is needed. */
-export function rowWise(expression: Expression, word: SpecString): Expression {
+export function rowWise(expression: Expression, arg: SpecString): Expression {
   if (!expression.sensitivity.singleRow) return expression;
   const help = 'add OVER () to compute it across all rows, or use group_by';
-  return fail('sql-invalid', 'an aggregate cannot stand here', word.place, help);
+  return fail('sql-invalid', 'an aggregate cannot stand here', arg.place, help);
 }

@@ -7,7 +7,7 @@ import type { Query, Source, SourceLocation, TableInfo, Task } from '../plan/pla
 import { clockStatements } from '../sql/clock.js';
 import type { Connection } from '../sql/connection.js';
 import { setVariable } from '../sql/variables.js';
-import { compilePlanFor, formOf } from './ask.js';
+import { compileProposal, formOf } from './ask.js';
 import { compileTask, type TaskOutcome } from './compile-task.js';
 import { exampleData } from './definition.js';
 import { withItem } from './drafts.js';
@@ -19,7 +19,7 @@ import { OPS } from './ops/index.js';
 import type { Outline, OutlineContext } from './outline.js';
 import { outputsOf } from './outputs.js';
 import type { Params } from './params.js';
-import type { CompiledPlan, Pending, Question, Upstream } from './question.js';
+import type { CompiledProposal, Pending, Question, Upstream } from './question.js';
 import { abandon } from './scope.js';
 import { Binder } from './sql/binder.js';
 
@@ -147,11 +147,11 @@ class TaskCompiler {
     const { name, spec, draft } = outline;
     if (formOf(spec) !== 'checks' && !spec.assert?.length && !spec.examples?.length) {
       const message = `${name} has no assertions and no examples, so nothing can tell a right plan from a wrong one`;
-      diagnostics.push(warning('plan-unchecked', message, draft.word.place, 'add assert or examples'));
+      diagnostics.push(warning('plan-unchecked', message, draft.key.place, 'add assert or examples'));
     }
     const context = { ...this.compiling, params: params.declared };
-    const compile = (plan: Fields): Compiling<CompiledPlan> =>
-      compilePlanFor(outline, plan, context, (planned, into) => this.#compile(planned, into));
+    const compile = (plan: Fields): Compiling<CompiledProposal> =>
+      compileProposal(outline, plan, context, (planned, into) => this.#compile(planned, into));
     try {
       const task = yield* need('proposal', { question: this.#question(outline), compile });
       return { task, table: task && { name, columns: task.columns } };
@@ -166,10 +166,10 @@ class TaskCompiler {
     const { names, params, permissions, sources, diagnostics } = this.compiling;
     const { name, spec, draft, definition, language, edges } = outline;
     if ([...edges.keys()].some((dependency) => !this.#known.has(dependency))) abandon();
-    const inputs = (spec.from ?? []).map((word) => {
-      const table = this.#known.get(names.find(withItem(word.text, draft)) ?? '') ?? abandon();
+    const inputs = (spec.from ?? []).map((field) => {
+      const table = this.#known.get(names.find(withItem(field.text, draft)) ?? '') ?? abandon();
       if (table.columns.length === 0)
-        fail('unknown-table', `${table.name} makes no table`, word.place, 'to wait for it, list it under needs');
+        fail('unknown-table', `${table.name} makes no table`, field.place, 'to wait for it, list it under needs');
       const source = findNamed(sources, table.name);
       const columns = table.columns.map((column) => ({
         ...column,
@@ -182,7 +182,7 @@ class TaskCompiler {
       };
     });
     return {
-      ...{ name, definition, language, inputs, item: draft.item, place: draft.word.place, params: params.declared },
+      ...{ name, definition, language, inputs, item: draft.item, place: draft.key.place, params: params.declared },
       request: String(definition.fields.ask),
       form: formOf(spec),
       ops: [...OPS.keys()].filter((op) => permissions.allowsOp(op)),
@@ -193,7 +193,7 @@ class TaskCompiler {
       guidance: spec.guidance ?? [],
       candidates: spec.candidates ?? 1,
       upstream: this.#upstreamOf(edges.keys()),
-      specIsSound: !hasErrors(diagnostics),
+      specIsValid: !hasErrors(diagnostics),
     };
   }
 }

@@ -7,7 +7,7 @@ import type { Draft } from './drafts.js';
 
 const BODY_KEYS = ['ops', 'sql', 'run', 'template', 'ask'] as const;
 
-export function checkKeys({ word: { place }, name }: Draft, spec: TaskSpec): void {
+export function checkKeys({ key: { place }, name }: Draft, spec: TaskSpec): void {
   const [body, second] = BODY_KEYS.filter((key) => spec[key]);
   if (second)
     fail('conflicting-keys', `task ${name} has both ${body} and ${second}`, place, 'keep one, or make two tasks');

@@ -141,7 +141,7 @@ export async function compileTemplate(
     import('../templates/parse.js'),
     import('../templates/helpers.js'),
   ]);
-  const tables: TableInfo[] = (spec.from ?? []).map((word) => scope.tableNamed(word.text, word.place));
+  const tables: TableInfo[] = (spec.from ?? []).map((field) => scope.tableNamed(field.text, field.place));
   const params = variables.filter((variable) => variable !== draft.item);
   const rows = tables.map(({ name, columns }): [string, Binding] => [
     name,

@@ -49,14 +49,14 @@ export async function resolveType(connection: Connection, text: string, place?: 
 }
 
 /** The type that all these values look like. Only spellings that print back the same count. */
-export function apparentType(words: readonly SpecString[]): string {
+export function apparentType(fields: readonly SpecString[]): string {
   const typeOf = ({ scalar: { value, text } }: SpecString): string => {
     if (typeof value === 'boolean') return 'BOOLEAN';
     if (typeof value === 'number' && String(value) === text && Number.isSafeInteger(value)) return 'BIGINT';
     if (typeof value === 'number' && /^-?(0|[1-9]\d*)\.\d+$/.test(text) && text.length <= 16) return 'DOUBLE';
     return /^\d{4}-\d\d-\d\d$/.test(text) && new Date(text).toJSON()?.startsWith(text) ? 'DATE' : 'VARCHAR';
   };
-  const [only = 'VARCHAR', ...others] = new Set(words.map(typeOf));
+  const [only = 'VARCHAR', ...others] = new Set(fields.map(typeOf));
   return others.length === 0 ? only : 'VARCHAR';
 }
 
@@ -76,26 +76,26 @@ export async function fitTexts(
 }
 
 /** Like `fitTexts`, but fails at each value that does not fit. `owner` names the column or parameter. */
-export async function fitWords(
+export async function fitValues(
   connection: Connection,
-  words: readonly SpecString[],
+  fields: readonly SpecString[],
   type: string,
   owner: string,
 ): Promise<string[]> {
   const fitted = await fitTexts(
     connection,
-    words.map((word) => word.text),
+    fields.map((field) => field.text),
     type,
   );
-  const unfit = words.filter((_, index) => fitted[index] === undefined);
+  const unfit = fields.filter((_, index) => fitted[index] === undefined);
   if (unfit.length === 0) return fitted as string[];
   const help = `write ${exampleOf(type)}, or change the type`;
   throw new Failure(
-    unfit.map((word) =>
+    unfit.map((field) =>
       error(
         'type-mismatch',
-        `${quoted(word.text)} does not fit ${owner}, which is ${typeName(type)}`,
-        word.place,
+        `${quoted(field.text)} does not fit ${owner}, which is ${typeName(type)}`,
+        field.place,
         help,
       ),
     ),

@@ -4,7 +4,7 @@ import type { Question } from '../compiler/question.js';
 import { collect, type Diagnostic, Failure, fail, type Rows, warning } from '../diagnostics/diagnostic.js';
 import { counted, quoted, suggest } from '../diagnostics/wording.js';
 import type { Emit } from '../events/events.js';
-import { inLockOrder, keyOf, type Lock, lockOf, sealOf } from '../lock/lock.js';
+import { entryDigest, inLockOrder, keyOf, type Lock, lockOf } from '../lock/lock.js';
 import { requireKnownFormat } from '../lock/read.js';
 import { salvage } from '../lock/salvage.js';
 import { printLock } from '../lock/write.js';
@@ -82,13 +82,13 @@ function formerEntries(file: ReadFile | undefined, diagnostics: Diagnostic[]): L
 }
 
 function changesBetween(before: Lock, after: Lock): Relocked['changes'] {
-  const seals = new Set(before.map(sealOf));
+  const seals = new Set(before.map(entryDigest));
   const [old, now] = [before, after].map(
     (lock) => new Map(lock.map(({ definition }) => [keyOf(definition), definition])),
   ) as [Map<string, Definition>, Map<string, Definition>];
   return [
     ...after
-      .filter((entry) => !seals.has(sealOf(entry)))
+      .filter((entry) => !seals.has(entryDigest(entry)))
       .map(({ definition: { name, kind } }) => ({
         name,
         kind,

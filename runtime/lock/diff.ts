@@ -9,7 +9,7 @@ import { required } from '../util/required.js';
 import { type Alert, assertionAlerts, policyAlerts } from './alerts.js';
 import { type Detail, entryDetails } from './details.js';
 import { type Delta, inheritedDelta, isBreaking, merge, NO_DELTA, sourceDelta, taskDelta } from './impact.js';
-import { KINDS, keyOf, type Lock, type LockEntry, sealOf } from './lock.js';
+import { entryDigest, KINDS, keyOf, type Lock, type LockEntry } from './lock.js';
 
 export interface Change {
   /** The name of the task, source or parameter, or `policy`. */
@@ -62,9 +62,11 @@ export function suspects(before: Lock, after: Lock, tasks: readonly TracedTask[]
       .filter((entry) => isTable(entry) && differs(entry, ({ columns }) => columns))
       .map(({ definition }) => definition.name),
   );
-  const retyped = (name: string): boolean => now.has(`param ${name}`) && differs(now.get(`param ${name}`), sealOf);
+  const retyped = (name: string): boolean => now.has(`param ${name}`) && differs(now.get(`param ${name}`), entryDigest);
   const isSuspect = ({ name, reads, variables }: TracedTask): boolean =>
-    differs(now.get(taskKey(name)), sealOf) || reads.some((table) => reshaped.has(table)) || variables.some(retyped);
+    differs(now.get(taskKey(name)), entryDigest) ||
+    reads.some((table) => reshaped.has(table)) ||
+    variables.some(retyped);
   return tasks.filter((task) => old.has(taskKey(task.name)) && isSuspect(task)).map(({ name }) => name);
 }
 
@@ -182,7 +184,7 @@ class Comparison {
   ): Change | undefined {
     const entry = required(after ?? before, 'the changed entry');
     const { kind, name } = entry.definition;
-    if (before && after && sealOf(before) === sealOf(after)) return undefined;
+    if (before && after && entryDigest(before) === entryDigest(after)) return undefined;
     const change = kind === 'policy' || (before && after) ? 'changed' : after ? 'added' : 'removed';
     const common = { task: name, kind, change, details: entryDetails(before, after) } as const;
     const formerReaders = (uses: (task: TracedTask) => boolean): string[] =>

@@ -24,7 +24,13 @@ export function keyOf({ kind, name }: Pick<Definition, 'kind' | 'name'>): string
 }
 
 /** An entry's digest, which detects an edit by hand. It is not a signature: only review protects a lock. */
-export function sealOf({ definition: { kind, name, digest }, columns, sparse, values, answer }: LockEntry): string {
+export function entryDigest({
+  definition: { kind, name, digest },
+  columns,
+  sparse,
+  values,
+  answer,
+}: LockEntry): string {
   const answered = answer ? [answer.model, answer.digest] : [];
   const typed = columns.map((column) => [column.name, column.type]);
   return digestOf([LOCK_FORMAT, kind, name, digest, typed, sparse, values, ...answered]).slice(0, 32);

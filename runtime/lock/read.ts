@@ -24,7 +24,7 @@ import type { SourceText } from '../spec/source-text.js';
 import type { SpecString } from '../spec/spec-string.js';
 import { validateLock } from '../spec/validators.js';
 import { required } from '../util/required.js';
-import { LOCK_FORMAT, type Lock, type LockEntry, sealOf } from './lock.js';
+import { entryDigest, LOCK_FORMAT, type Lock, type LockEntry } from './lock.js';
 import { type LockFile, lockShape } from './shape.js';
 
 export const CONFLICT_MARK = /^(<{7}|={7}|>{7}|\|{7})( |$)/m;
@@ -103,7 +103,7 @@ export function readEntries(source: SourceText): ReadLock & { readonly edited: r
       values: values.map(({ key, value }) => [key.text, value]),
       answer: model && answer && { model, plan: defineReply(answer), digest: replyDigest(answer) },
     };
-    if (sealOf(entry) === digest.text) lock.push(entry);
+    if (entryDigest(entry) === digest.text) lock.push(entry);
     else {
       const message = `the entry for ${definition.name} in ${source.file} was edited by hand or badly merged: its digest does not match`;
       edited.push(error('lock-damaged', message, digest.place, REWRITE));
@@ -115,7 +115,7 @@ export function readEntries(source: SourceText): ReadLock & { readonly edited: r
   for (const { key, value } of sources) verify(defineSource(key.text, value.plan), value);
   const taskSpecs = tasks.map((entry) => {
     const task = taskOf(entry);
-    const draft = { name: task.name.text, word: task.name, spec: task.spec, ...task.made };
+    const draft = { name: task.name.text, key: task.name, spec: task.spec, ...task.made };
     verify(defineTask(draft, task.spec, entry.value.plan.sql, scriptsInLock(task.spec)), entry.value);
     return task;
   });

@@ -1,6 +1,6 @@
 import type { Data, Kind } from '../plan/definition.js';
 import { printYaml } from '../spec/print-yaml.js';
-import { KINDS, LOCK_FORMAT, type Lock, type LockEntry, sealOf } from './lock.js';
+import { entryDigest, KINDS, LOCK_FORMAT, type Lock, type LockEntry } from './lock.js';
 
 const SECTIONS: Readonly<Record<Kind, string>> = {
   policy: 'policy',
@@ -19,7 +19,7 @@ function print(entry: LockEntry): string {
     values: values.length > 0 ? { pairs: values } : undefined,
     columns: columns.length > 0 ? { pairs: columns.map(({ name, type }) => [name, type]) } : undefined,
     sparse: sparse.length > 0 ? sparse : undefined,
-    digest: sealOf(entry),
+    digest: entryDigest(entry),
   };
   return printYaml({ pairs: [[definition.name, body]] });
 }

@@ -56,7 +56,7 @@ export class Answers implements Planner {
 
   async answer(asked: Asked): Promise<Task | undefined> {
     const { question, pinned, isCurrent, engine, setting } = asked;
-    if (!question.specIsSound) return undefined;
+    if (!question.specIsValid) return undefined;
     let bench: ProposalEvaluator;
     try {
       bench = await ProposalEvaluator.prepare(question, engine, setting.unset, (event) =>

@@ -69,7 +69,7 @@ async function withQuestion<T>(
 ): Promise<T> {
   let result: T | undefined;
   const answer = async (asked: Asked): Promise<undefined> => {
-    if (asked.question.specIsSound) result = await use(asked);
+    if (asked.question.specIsValid) result = await use(asked);
   };
   const request = { toRun: true };
   const compiled = await withSortedDiagnostics(() =>

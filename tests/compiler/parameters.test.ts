@@ -119,3 +119,22 @@ test('the tasks of a for_each share one report of a mistake', async () => {
     { code: 'output-conflict', help: 'put {{item}} in the path' },
   ]);
 });
+
+test('a dollar sign makes a bin a parameter only where one has that name', async () => {
+  const bucketize = (bins) => {
+    const ops = [{ bucketize: { column: 'region', into: 'b', bins, labels: ['x', 'y', 'z'] } }];
+    return oneTask({ from: 'sales', ops }, undefined, { params: { edge: { default: 'z' } } });
+  };
+  expect(await bucketize(['$9', '$1']).refused()).toMatchObject([{ message: 'bins must ascend' }]);
+  expect((await validate({ cwd: bucketize(['$edge', 'a']).dir })).diagnostics).toEqual([]);
+});
+
+test.each([
+  ["select '{{ params.day }}' as day", ["a source's query cannot take parameters"]],
+  ['select {{ params.day }} as day', ["a source's query cannot take parameters"]],
+  ["select '{{1,2},{3,4}}' as grid -- not {{params.day}}", []],
+])("parameters are found in the tokens of a source's query: %s", async (query, messages) => {
+  const project = new Project().spec({ sources: { s: { postgres: { env: 'UNSET_DB' }, query } }, tasks: {} });
+  const { diagnostics } = await validate({ cwd: project.dir });
+  expect(diagnostics.filter(({ code }) => code === 'sql-forbidden').map(({ message }) => message)).toEqual(messages);
+});

@@ -213,3 +213,10 @@ test('show --prompt prints what the model would be sent, with no model', async (
     expect.stringMatching(/amount integer.*\$least.*smallest large sale.*the large sales/),
   ]);
 });
+
+test('a request needs a value only for the parameters that it names in full', async () => {
+  const params = { since: { type: 'date' }, since_day: { default: 1 } };
+  const asking = (ask) => oneTask({ ...TASK, ask }, undefined, { params });
+  expect((await locked(asking('the large sales after $since_day'), [GOOD])).codes).toEqual([]);
+  expect((await locked(asking("the shop's large sales after $since."), [GOOD], 2)).codes).toContain('missing-param');
+});

@@ -36,7 +36,7 @@ export function namesOf(columns: readonly { readonly name: string }[]): string {
 }
 
 /** SQL shortened to one line, for a label. */
-export function gist(sql: string): string {
+export function sqlLabel(sql: string): string {
   const line = sql.trim().replace(/\s+/g, ' ');
   return line.length > 60 ? `${line.slice(0, 59)}…` : line;
 }

@@ -1,6 +1,6 @@
 import * as s from '../../spec/shape.js';
 import { ident, RESERVED_PREFIX, SELF } from '../../sql/quote.js';
-import { type Compiled, defineAssertion, gist } from './assertion.js';
+import { type Compiled, defineAssertion, sqlLabel } from './assertion.js';
 
 const HOLDS = `${RESERVED_PREFIX}_holds`;
 
@@ -10,9 +10,9 @@ export const each = defineAssertion({
   details: 'A row that makes it null passes. It may hold window functions and subqueries.',
   example: 'amount >= discount',
   shape: s.expression,
-  async compile(word, scope): Promise<Compiled> {
-    const { sql, sensitivity, guarded } = await scope.condition(word);
-    const subject = gist(word.text);
+  async compile(arg, scope): Promise<Compiled> {
+    const { sql, sensitivity, guarded } = await scope.condition(arg);
+    const subject = sqlLabel(arg.text);
     const isQualified = guarded.bound.tokens.some((token) => token.text === '.');
     if (sensitivity.order === 'kept' && !isQualified)
       return { subject, check: { form: 'rows', failing: `NOT ${sql}` } };

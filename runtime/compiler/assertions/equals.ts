@@ -26,8 +26,8 @@ export const equals = defineAssertion({
   details: 'Columns match by name. Row order does not count, duplicates do, and nulls equal nulls.',
   example: 'expected',
   shape: s.table,
-  async compile(word, scope): Promise<Compiled> {
-    const other = await scope.table(word.text);
+  async compile(arg, scope): Promise<Compiled> {
+    const other = await scope.table(arg.text);
     const differences = columnDifferences(scope.columns, other);
     if (differences.length > 0)
       return { subject: other.name, check: { form: 'static', problem: listed(differences, 5) } };

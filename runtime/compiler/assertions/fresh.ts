@@ -20,11 +20,11 @@ export const fresh = defineAssertion({
   }),
   implies: (a, b) =>
     sameColumn(a, b) && parseDuration(String(fieldOf(a, 'within'))) <= parseDuration(String(fieldOf(b, 'within'))),
-  async compile({ column: word, within }, scope): Promise<Compiled> {
-    const { name, type } = scope.column(word);
+  async compile({ column: arg, within }, scope): Promise<Compiled> {
+    const { name, type } = scope.column(arg);
     if (familyOf(type) !== 'temporal') {
       const message = `${quoted(name)} is ${typeName(type)}, and a date or timestamp is needed`;
-      fail('type-mismatch', message, word.place, 'cast it first, or declare its type under its source');
+      fail('type-mismatch', message, arg.place, 'cast it first, or declare its type under its source');
     }
     scope.readClock('instant');
     const newest = `max(${ident(name)})`;

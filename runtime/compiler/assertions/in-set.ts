@@ -14,8 +14,8 @@ export const inSet = defineAssertion({
     values: s.required(s.list(s.nullableLiteral, 1), 'The values allowed.'),
   }),
   implies: (a, b) => sameColumn(a, b) && isSubset(fieldOf(a, 'values'), fieldOf(b, 'values')),
-  async compile({ column: word, values }, scope): Promise<Compiled> {
-    const column = scope.column(word);
+  async compile({ column: arg, values }, scope): Promise<Compiled> {
+    const column = scope.column(arg);
     // One null in the list would make NOT IN true of nothing.
     const allowed = await scope.bounds(
       values.filter((value) => value.scalar.value !== null),

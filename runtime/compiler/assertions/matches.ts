@@ -13,8 +13,8 @@ export const matches = defineAssertion({
     column: s.required(s.column, 'The column to check.'),
     pattern: s.required(s.text, 'The regular expression.'),
   }),
-  async compile({ column: word, pattern }, scope): Promise<Compiled> {
-    const column = scope.column(word);
+  async compile({ column: arg, pattern }, scope): Promise<Compiled> {
+    const column = scope.column(arg);
     const test = (text: string): string => `regexp_matches(${text}, ${literal(pattern.text)})`;
     try {
       await scope.constants([test("''")]);

@@ -13,8 +13,8 @@ export const nullRate = defineAssertion({
     max: s.required(s.number(0, 1), 'The highest share allowed, from 0 to 1.'),
   }),
   implies: (a, b) => sameColumn(a, b) && isWithin(a, b),
-  async compile({ column: word, max }, scope): Promise<Compiled> {
-    const { name } = scope.column(word);
+  async compile({ column: arg, max }, scope): Promise<Compiled> {
+    const { name } = scope.column(arg);
     const count = `(count(*) - count(${ident(name)}))`;
     const problem = `CASE WHEN count(*) > 0 AND ${count} / count(*) > CAST('${max}' AS DOUBLE)
       THEN ${count} || ' of ' || count(*) || ' rows are null, a share of ' || round(${count} / count(*), 4) END`;

@@ -28,13 +28,13 @@ export const range = defineAssertion({
     max: s.optional(s.literal, 'The highest value allowed, or `$parameter`.'),
   }),
   implies: (a, b) => sameColumn(a, b) && isWithin(a, b),
-  async compile({ column: word, min, max }, scope, key): Promise<Compiled> {
+  async compile({ column: arg, min, max }, scope, key): Promise<Compiled> {
     const limits = [min, max].flatMap((limit) => limit ?? []);
     if (limits.length === 0) fail('missing-key', 'range has neither min nor max', key.place, 'give one, or both');
     // Against text, 9 would be more than 10.
     const column = limits.every((limit) => typeof limit.scalar.value === 'number')
-      ? scope.numericColumn(word)
-      : scope.column(word);
+      ? scope.numericColumn(arg)
+      : scope.column(arg);
     const bounds = await scope.bounds(limits, column);
     const subject = [column.name, min && `from ${min.text}`, max && `to ${max.text}`].filter(Boolean).join(' ');
     return { subject, check: { form: 'rows', failing: outside(column, min && bounds[0], max && bounds.at(-1)) } };

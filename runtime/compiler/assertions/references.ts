@@ -14,8 +14,8 @@ export const references = defineAssertion({
     column: s.required(s.column, 'The column to check.'),
     to: s.required(s.reference, 'Where its values must be, as `table.column`.'),
   }),
-  async compile({ column: word, to }, scope): Promise<Compiled> {
-    const column = scope.column(word);
+  async compile({ column: arg, to }, scope): Promise<Compiled> {
+    const column = scope.column(arg);
     const target = await scope.reference(to);
     if (!comparable(column.type, target.column.type)) {
       const message = `${quoted(column.name)} is ${typeName(column.type)}, but ${to.text} is ${typeName(target.column.type)}`;

@@ -1,5 +1,5 @@
 import * as s from '../../spec/shape.js';
-import { type Compiled, defineAssertion, gist } from './assertion.js';
+import { type Compiled, defineAssertion, sqlLabel } from './assertion.js';
 
 export const sql = defineAssertion({
   name: 'sql',
@@ -7,7 +7,7 @@ export const sql = defineAssertion({
   details: "It reads the task's result by the task's name, or as `this`, and any other source or task by its name.",
   example: 'select region from this group by region having sum(amount) < 0',
   shape: s.query,
-  async compile(word, scope): Promise<Compiled> {
-    return { subject: gist(word.text), check: { form: 'query', sql: (await scope.query(word)).sql } };
+  async compile(arg, scope): Promise<Compiled> {
+    return { subject: sqlLabel(arg.text), check: { form: 'query', sql: (await scope.query(arg)).sql } };
   },
 });

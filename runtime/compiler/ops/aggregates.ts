@@ -19,12 +19,12 @@ export function orderByKeys(keys: readonly Column[], ordered: boolean): string {
 /** Checks an aggregate for groups of `keys`. It may name the `earlier` items of the same SELECT. */
 export async function aggregate(
   chain: Chain,
-  word: SpecString,
+  arg: SpecString,
   keys: readonly Column[],
   earlier: readonly string[] = [],
 ): Promise<Expression> {
   const expression = await chain.expression(
-    word,
+    arg,
     (sql, from) => `SELECT ${[...earlier, sql].join(', ')} FROM ${from} ${groupBy(keys)}`,
   );
   // An earlier step may have made a column that is one value for a whole batch.

@@ -15,7 +15,7 @@ export const bucketize = defineOp({
     bins: s.required(s.list(s.literal, 1), 'The edges between ranges, ascending.'),
     labels: s.required(s.list(s.plainText, 1), 'One for each range: one more than there are bins.'),
   }),
-  async compile({ column: word, into, bins, labels }, chain): Promise<void> {
+  async compile({ column: arg, into, bins, labels }, chain): Promise<void> {
     if (labels.length !== bins.length + 1) {
       const message = `${counted(bins.length, 'bin')} make ${bins.length + 1} ranges, but there are ${counted(labels.length, 'label')}`;
       fail(
@@ -26,7 +26,7 @@ export const bucketize = defineOp({
       );
     }
     const isNumber = bins.every((bin) => typeof bin.scalar.value === 'number');
-    const column = isNumber ? chain.numericColumn(word) : chain.column(word);
+    const column = isNumber ? chain.numericColumn(arg) : chain.column(arg);
     const edges = await chain.bounds(bins, column);
     const ascending = await chain.constants(edges.slice(1).map((edge, index) => `${edges[index]} < ${edge}`));
     // A parameter's value is not known yet, so only pairs of constants are compared.

@@ -5,7 +5,7 @@ import { named } from '../lineage/expressions.js';
 import { expressionLineage, INPUT_ORDER } from '../lineage/index.js';
 import type { Catalog } from '../lineage/queries.js';
 import { combine, type Relation, relationOf, type Traced, traceOf } from '../lineage/trace.js';
-import type { Ingredient, Step } from './step.js';
+import type { LineageInput, Step } from './step.js';
 
 /** Builds a chain's lineage from the inputs that each step declares. */
 export class ChainLineage {
@@ -47,19 +47,13 @@ export class ChainLineage {
     };
   }
 
-  #trace(ingredient: Ingredient, made: readonly Traced[]): Trace | string {
-    if (typeof ingredient === 'string') return ingredient;
-    if ('table' in ingredient) return traceOf(ingredient);
-    if ('name' in ingredient) return combine(...named(this.#current.columns, ingredient.name));
-    const { trace, untraced } = expressionLineage(
-      ingredient.guarded,
-      this.start.name,
-      this.#current,
-      made,
-      this.catalog,
-    );
+  #trace(input: LineageInput, made: readonly Traced[]): Trace | string {
+    if (typeof input === 'string') return input;
+    if ('table' in input) return traceOf(input);
+    if ('name' in input) return combine(...named(this.#current.columns, input.name));
+    const { trace, untraced } = expressionLineage(input.guarded, this.start.name, this.#current, made, this.catalog);
     this.#untraced ??= untraced;
-    this.#picksByOrder ||= ingredient.sensitivity.picksByOrder;
+    this.#picksByOrder ||= input.sensitivity.picksByOrder;
     return trace;
   }
 }

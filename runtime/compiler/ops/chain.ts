@@ -12,7 +12,7 @@ import type { PinnedValues } from '../host.js';
 import { usesOf } from '../outline.js';
 import { type Expression, Scope, type TaskContext } from '../scope.js';
 import { ChainLineage } from './chain-lineage.js';
-import { type Computed, type Ingredient, numbered, orderByRow, type Step } from './step.js';
+import { type Computed, type LineageInput, numbered, orderByRow, type Step } from './step.js';
 
 export interface Assignment extends Computed {
   readonly sql: string;
@@ -22,7 +22,7 @@ export interface AssignOptions {
   /** `restores`: the SQL holds a window or a subquery. `reads`: its values also depend on the order of rows. */
   readonly order?: 'keeps' | 'restores' | 'reads';
   readonly drop?: readonly Column[];
-  readonly rows?: readonly Ingredient[];
+  readonly rows?: readonly LineageInput[];
   readonly picksByOrder?: boolean;
 }
 
@@ -67,7 +67,7 @@ export class Chain extends Scope {
   }
 
   /** Adds a step that keeps some rows as they are. */
-  addFilter(condition: string, rows: readonly Ingredient[]): Promise<void> {
+  addFilter(condition: string, rows: readonly LineageInput[]): Promise<void> {
     return this.add(
       { sql: (input) => `SELECT * FROM ${input} AS ${ident(this.subject)} WHERE ${condition}`, order: 'keeps', rows },
       this.columns,

@@ -20,7 +20,7 @@ export const fillNull = defineOp({
     value: s.optional(s.literal, "A value of the column's type, or `$parameter`."),
     strategy: s.optional(s.oneOf('mean', 'median', 'mode', 'forward', 'backward'), 'How to find the value instead.'),
   }),
-  async compile({ column: word, value, strategy }, chain): Promise<void> {
+  async compile({ column: arg, value, strategy }, chain): Promise<void> {
     if ((value === undefined) === (strategy === undefined)) {
       fail(
         value ? 'conflicting-keys' : 'missing-key',
@@ -30,7 +30,7 @@ export const fillNull = defineOp({
       );
     }
     const averages = strategy === 'mean' || strategy === 'median';
-    const column = averages ? chain.numericColumn(word) : chain.column(word);
+    const column = averages ? chain.numericColumn(arg) : chain.column(arg);
     const { name } = column;
     const sql = ident(name);
     const from = [column, `fill ${strategy}`];
@@ -46,7 +46,7 @@ export const fillNull = defineOp({
     chain.require({ oneThread: !exact });
     const order = exact ? 'restores' : 'reads';
     if (averages) {
-      const double = chain.exactly(column, 'DOUBLE', word.place);
+      const double = chain.exactly(column, 'DOUBLE', arg.place);
       // The median of decimals would be cut to their scale.
       const filling = strategy === 'mean' ? `avg(${sql})` : `median(CAST(${sql} AS DOUBLE))`;
       return chain.assign([{ name, sql: `coalesce(${double}, ${filling} OVER ())`, from }], { order });

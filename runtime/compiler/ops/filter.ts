@@ -13,8 +13,8 @@ export const filter = defineOp({
   example: "status = 'paid' and amount > 0",
   shape: s.expression,
   keepsColumns: true,
-  async compile(word, chain): Promise<void> {
-    const condition = await chain.condition(word);
+  async compile(arg, chain): Promise<void> {
+    const condition = await chain.condition(arg);
     const order = orderOf(condition);
     if (order === 'keeps') return chain.addFilter(condition.sql, [condition]);
     const { columns, subject } = chain;

@@ -15,7 +15,7 @@ import { type Computed, numbered, ROW } from './step.js';
 interface Key {
   readonly left: Column;
   readonly right: Column;
-  readonly word: SpecString;
+  readonly arg: SpecString;
 }
 
 const shape = s.record({
@@ -45,7 +45,7 @@ function keysOf(on: s.Infer<typeof shape>['on'], chain: Chain, table: TableInfo)
       const message = `the key ${quoted(left.name)} is ${typeName(left.type)}, but ${table.name}.${right.name} is ${typeName(right.type)}`;
       fail('type-mismatch', message, key.place, 'cast one side, or declare the type under its source');
     }
-    return { left, right, word: key };
+    return { left, right, arg: key };
   });
 }
 
@@ -103,7 +103,7 @@ export const join = defineOp({
     const sides = keys.map((key, index) => {
       const side = (alias: string, column: Column): string => {
         const sql = `${alias}.${ident(column.name)}`;
-        return common[index]?.type === 'DOUBLE' ? chain.exactly(column, 'DOUBLE', key.word.place, sql) : sql;
+        return common[index]?.type === 'DOUBLE' ? chain.exactly(column, 'DOUBLE', key.arg.place, sql) : sql;
       };
       return { ...key, sql: [side('l', key.left), side('r', key.right)] };
     });

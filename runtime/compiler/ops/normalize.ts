@@ -13,8 +13,8 @@ export const normalize = defineOp({
     method: s.required(s.oneOf('minmax', 'zscore'), 'How to rescale it.'),
     into: s.optional(s.column, 'The column for the result. Default: it replaces `column`.'),
   }),
-  compile({ column: word, method, into }, chain): Promise<void> {
-    const column = chain.numericColumn(word);
+  compile({ column: arg, method, into }, chain): Promise<void> {
+    const column = chain.numericColumn(arg);
     const name = ident(column.name);
     // Subtracting first, in a wide type, keeps apart integers that a double would merge.
     const wide = familyOf(column.type) === 'integer' ? `CAST(${name} AS HUGEINT)` : `CAST(${name} AS DOUBLE)`;

@@ -16,8 +16,8 @@ export const oneHot = defineOp({
     values: s.optional(s.list(s.literal, 1), 'The values that get a column. Default: all in the data.'),
     keep: s.optional(s.boolean, 'Whether the original column stays. Default: false.', false),
   }),
-  async compile({ column: word, values: listed, keep }, chain): Promise<void> {
-    const column = chain.column(word);
+  async compile({ column: arg, values: listed, keep }, chain): Promise<void> {
+    const column = chain.column(arg);
     let values = await spreadValues(chain, column, listed, 'allowed');
     if (listed) {
       const all = `list_sort([${values.map(({ sql }) => sql).join(', ')}])`;
@@ -32,10 +32,10 @@ export const oneHot = defineOp({
     }));
     const names = [...without(chain.columns, drop), ...flags].map(({ name }) => name);
     if (names.length === 0)
-      fail('invalid-value', 'the data has no values, so no column would be left', word.place, 'list them under values');
+      fail('invalid-value', 'the data has no values, so no column would be left', arg.place, 'list them under values');
     chain.requireDistinct(
       names,
-      word.place,
+      arg.place,
       'rename the other column, or bring values that differ only in case together with lower()',
     );
     return chain.assign(flags, { drop });

@@ -26,10 +26,10 @@ export const pivot = defineOp({
     ),
     values: s.optional(s.list(s.literal, 1), 'The values that get a column, in order. Default: all in the data.'),
   }),
-  async compile({ by = [], on: word, compute, values: listed }, chain): Promise<void> {
-    const grouping = chain.columnList([...by, word]);
+  async compile({ by = [], on: arg, compute, values: listed }, chain): Promise<void> {
+    const grouping = chain.columnList([...by, arg]);
     const keys = grouping.slice(0, -1);
-    const on = chain.column(word);
+    const on = chain.column(arg);
     const cells: { suffix: string; expression: Expression }[] = [];
     for (const { key, value } of compute instanceof SpecString ? [{ key: undefined, value: compute }] : compute) {
       // A cell that has no rows has no keys either.
@@ -47,15 +47,10 @@ export const pivot = defineOp({
     );
     const names = [...keys, ...spread].map(({ name }) => name);
     if (names.length === 0)
-      fail(
-        'invalid-value',
-        'the data has no values, so there would be no column',
-        word.place,
-        'list them under values',
-      );
+      fail('invalid-value', 'the data has no values, so there would be no column', arg.place, 'list them under values');
     chain.requireDistinct(
       names,
-      word.place,
+      arg.place,
       'rename the key, or bring values that differ only in case together with lower()',
     );
     const inner = [

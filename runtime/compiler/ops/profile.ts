@@ -36,8 +36,8 @@ export const profile = defineOp({
     columns: s.optional(s.list(s.column, 1), 'The columns to describe. Default: all.'),
     outliers: s.optional(s.oneOf('iqr', 'zscore'), 'What counts as an outlier. Default: `iqr`.', 'iqr'),
   }),
-  compile({ columns: words, outliers = 'iqr' }, chain): Promise<void> {
-    const columns = words ? chain.columnList(words) : chain.columns;
+  compile({ columns: args, outliers = 'iqr' }, chain): Promise<void> {
+    const columns = args ? chain.columnList(args) : chain.columns;
     const fields = FIELDS.map(ident).join(', ');
     const rows = columns.map((column, position) => profileOf(column, position, outliers)).join('\nUNION ALL ');
     const sql = (input: string): string =>

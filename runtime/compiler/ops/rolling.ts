@@ -24,8 +24,8 @@ export const rolling = defineOp({
       'With fewer values than this in the window, the result is null. Default: `window`.',
     ),
   }),
-  compile({ column: word, window, agg, into, by = [], min_periods: least = window }, chain): Promise<void> {
-    const column = agg === 'min' || agg === 'max' ? chain.column(word) : chain.numericColumn(word);
+  compile({ column: arg, window, agg, into, by = [], min_periods: least = window }, chain): Promise<void> {
+    const column = agg === 'min' || agg === 'max' ? chain.column(arg) : chain.numericColumn(arg);
     const groups = chain.columnList(by);
     if (least > window)
       fail('invalid-value', `min_periods is ${least}, more than the window of ${window}`, chain.op.place, 'lower it');

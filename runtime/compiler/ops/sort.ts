@@ -12,13 +12,13 @@ export const sort = defineOp({
   example: '[region, amount desc]',
   shape: s.list(s.sortKey, 1),
   keepsColumns: true,
-  compile(words, chain): Promise<void> {
+  compile(args, chain): Promise<void> {
     const { columns } = chain;
-    const keys = mapAll(words, (word) => {
-      const [, name = word.text, direction = 'asc'] = findNamed(columns, word.text)
+    const keys = mapAll(args, (arg) => {
+      const [, name = arg.text, direction = 'asc'] = findNamed(columns, arg.text)
         ? []
-        : (/^(.*\S)\s+(asc|desc)$/is.exec(word.text) ?? []);
-      return { column: chain.columnNamed(name, word.placeAt(0, name.length)), direction: direction.toUpperCase() };
+        : (/^(.*\S)\s+(asc|desc)$/is.exec(arg.text) ?? []);
+      return { column: chain.columnNamed(name, arg.placeAt(0, name.length)), direction: direction.toUpperCase() };
     });
     const order = keys.map(({ column, direction }) => `${ident(column.name)} ${direction} NULLS LAST`).join(', ');
     const sql = (input: string, ordered: boolean): string =>

@@ -4,11 +4,11 @@ import { RESERVED_PREFIX } from '../../sql/quote.js';
 import type { Expression } from '../scope.js';
 
 /** An input of a value, for lineage. Text stands for the constants and choices that go into it. */
-export type Ingredient = Column | Expression | Reference | string;
+export type LineageInput = Column | Expression | Reference | string;
 
 export interface Computed {
   readonly name: string;
-  readonly from: readonly Ingredient[];
+  readonly from: readonly LineageInput[];
 }
 
 /**
@@ -22,7 +22,7 @@ export interface Step {
   /** Lineage: the columns that it makes or changes. Any other comes through under its own name. */
   readonly computes?: readonly Computed[];
   /** Lineage: what decides which rows come out, and in what order. */
-  readonly rows?: readonly Ingredient[];
+  readonly rows?: readonly LineageInput[];
   /** Lineage: it chooses values or rows by their position. */
   readonly picksByOrder?: boolean;
 }

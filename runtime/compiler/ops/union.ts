@@ -5,7 +5,7 @@ import * as s from '../../spec/shape.js';
 import { ident, RESERVED_PREFIX } from '../../sql/quote.js';
 import { commonType } from './common-type.js';
 import { defineOp } from './op.js';
-import type { Ingredient } from './step.js';
+import type { LineageInput } from './step.js';
 
 const SIDE = `${RESERVED_PREFIX}_side`;
 
@@ -40,7 +40,7 @@ export const union = defineOp({
         .map((from, index) => `${selects[index]} ${from} AS ${SIDE}`)
         .join(' UNION ALL ');
     const computes = columns.map(({ name }) => {
-      const foreign = others.map((table): Ingredient => {
+      const foreign = others.map((table): LineageInput => {
         const column = findNamed(table.columns, name);
         return column ? { table: table.name, column: column.name } : 'null';
       });

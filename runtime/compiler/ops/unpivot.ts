@@ -14,10 +14,10 @@ export const unpivot = defineOp({
     name: s.optional(s.column, 'The column for their names. Default: `name`.'),
     value: s.optional(s.column, 'The column for their values. Default: `value`.'),
   }),
-  async compile({ columns: words, name: nameWord, value: valueWord }, chain): Promise<void> {
-    const columns = chain.columnList(words);
-    const name = nameWord ? chain.newName(nameWord) : 'name';
-    const value = valueWord ? chain.newName(valueWord) : 'value';
+  async compile({ columns: args, name: nameArg, value: valueArg }, chain): Promise<void> {
+    const columns = chain.columnList(args);
+    const name = nameArg ? chain.newName(nameArg) : 'name';
+    const value = valueArg ? chain.newName(valueArg) : 'value';
     const { place } = chain.op;
     chain.requireDistinct(
       [...without(chain.columns, columns).map((column) => column.name), name, value],

@@ -56,7 +56,7 @@ function explainMissingColumn(name: string, problem: SqlError, sql: UserSql, con
     ]),
   ].filter((each) => each && !sameName(each, name));
   let help = suggest(name, known, 'columns');
-  const meantAsText = token?.kind === 'quoted' || (sql.tokens.length === 1 && sql.word.scalar.style !== 'plain');
+  const meantAsText = token?.kind === 'quoted' || (sql.tokens.length === 1 && sql.field.scalar.style !== 'plain');
   if (context.variables.some((each) => sameName(each.name, name))) help = `did you mean $${name}?`;
   else if (meantAsText && !closest(name, known))
     help = `text goes in single quotes, as in "'${name}'" in YAML; ${help}`;
@@ -70,7 +70,7 @@ function explainMissingColumn(name: string, problem: SqlError, sql: UserSql, con
 }
 
 /** DuckDB's message with forge's names for types. */
-export function inPlainWords(message: string): string {
+export function withForgeTypeNames(message: string): string {
   return message.replace(
     /\b(VARCHAR|BIGINT|HUGEINT|DOUBLE|BOOLEAN|DATE|TIMESTAMP(?: WITH TIME ZONE)?)\b|\bSTRING_LITERAL\b|\bINTEGER(?:_LITERAL)?\b/g,
     (match, type) => (type ? typeName(type) : match === 'STRING_LITERAL' ? 'text' : 'int32'),
@@ -93,12 +93,17 @@ function explain(problem: SqlError, sql: UserSql): Diagnostic {
     const call = /'(.*)'/.exec(problem.summary)?.[1] ?? name;
     const forms =
       candidates.length <= 3
-        ? `it takes ${inPlainWords(candidates.map((form) => form.replace(/ -> .*/, '')).join(' or '))}; `
+        ? `it takes ${withForgeTypeNames(candidates.map((form) => form.replace(/ -> .*/, '')).join(' or '))}; `
         : '';
-    return error('type-mismatch', `${inPlainWords(`${call}`)} is not defined for these types`, place, forms + castHelp);
+    return error(
+      'type-mismatch',
+      `${withForgeTypeNames(`${call}`)} is not defined for these types`,
+      place,
+      forms + castHelp,
+    );
   }
   if (/^Cannot (compare|mix|create a list)/.test(problem.message) || kind === 'Conversion') {
-    return error('type-mismatch', inPlainWords(problem.summary), place, castHelp);
+    return error('type-mismatch', withForgeTypeNames(problem.summary), place, castHelp);
   }
   if (problem.message.includes('must appear in the GROUP BY')) {
     return error('sql-invalid', problem.summary, place, 'group by it, or put it inside an aggregate such as min()');

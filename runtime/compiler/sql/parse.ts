@@ -15,21 +15,21 @@ export interface ParsedSql {
 
 const EXPRESSION_OPENING = 'SELECT (';
 
-function openingOf({ word }: UserSql): string {
-  return word.role === 'query' ? '' : EXPRESSION_OPENING;
+function openingOf({ field }: UserSql): string {
+  return field.role === 'query' ? '' : EXPRESSION_OPENING;
 }
 
 function statementOf(written: UserSql): string {
-  return written.word.role === 'query' ? written.sql : `${EXPRESSION_OPENING}${written.sql})`;
+  return written.field.role === 'query' ? written.sql : `${EXPRESSION_OPENING}${written.sql})`;
 }
 
 /** Mistakes that the wrapping of an expression would hide, or that DuckDB explains badly. */
 function checkTokens(written: UserSql): Diagnostic | undefined {
-  const { tokens, word } = written;
+  const { tokens, field } = written;
   if (tokens.length === 0)
-    return error('sql-syntax', `the ${word.role} is empty`, word.place, 'write one, or remove the key');
-  if (word.text.includes('\0'))
-    return error('sql-syntax', 'the SQL holds a NUL character', word.place, 'write it as chr(0)');
+    return error('sql-syntax', `the ${field.role} is empty`, field.place, 'write one, or remove the key');
+  if (field.text.includes('\0'))
+    return error('sql-syntax', 'the SQL holds a NUL character', field.place, 'write it as chr(0)');
   const at = (token: Token, code: 'sql-syntax' | 'sql-forbidden', message: string, help: string): Diagnostic =>
     error(code, message, written.placeOf(token), help);
   const open: Token[] = [];
@@ -43,11 +43,11 @@ function checkTokens(written: UserSql): Diagnostic | undefined {
       return at(
         token,
         'sql-forbidden',
-        `only one ${word.role} is allowed here`,
+        `only one ${field.role} is allowed here`,
         'remove the semicolon, and make a task of each query',
       );
     }
-    if (token.text === ',' && token.depth === 0 && word.role === 'expression') {
+    if (token.text === ',' && token.depth === 0 && field.role === 'expression') {
       return at(
         token,
         'sql-syntax',
@@ -86,7 +86,7 @@ function explain(written: UserSql, parse: Parse & { error: true }): Diagnostic {
   const pastEnd = offset >= written.sql.length || parse.error_message.includes('end of input');
   const token = written.tokenAt(pastEnd ? written.sql.length : offset);
   const message = pastEnd
-    ? `the ${written.word.role} stops short`
+    ? `the ${written.field.role} stops short`
     : (parse.error_message.split('\n')[0] ?? '').slice(0, 200);
   const help = pastEnd
     ? 'something is missing after this'
@@ -100,22 +100,22 @@ export class Parses {
 
   constructor(private readonly connection: Connection) {}
 
-  async add(words: Iterable<SpecString>): Promise<void> {
+  async add(fields: Iterable<SpecString>): Promise<void> {
     const pending: UserSql[] = [];
-    for (const word of new Set(words)) {
-      if (this.#results.has(word)) continue;
-      const written = UserSql.of(word);
+    for (const field of new Set(fields)) {
+      if (this.#results.has(field)) continue;
+      const written = UserSql.of(field);
       const mistake = checkTokens(written);
-      if (mistake) this.#results.set(word, mistake);
+      if (mistake) this.#results.set(field, mistake);
       else pending.push(written);
     }
     const parses = await parseAll(this.connection, pending.map(statementOf));
     for (const [index, written] of pending.entries())
-      this.#results.set(written.word, this.#read(written, required(parses[index], 'a syntax tree')));
+      this.#results.set(written.field, this.#read(written, required(parses[index], 'a syntax tree')));
   }
 
-  get(word: SpecString): ParsedSql {
-    const result = required(this.#results.get(word), `the syntax tree of ${word.text}`);
+  get(field: SpecString): ParsedSql {
+    const result = required(this.#results.get(field), `the syntax tree of ${field.text}`);
     if ('code' in result) throw new Failure([result]);
     return result;
   }
@@ -124,7 +124,7 @@ export class Parses {
     if (parse.error) return explain(written, parse);
     const [only, second] = parse.statements ?? [];
     if (!only || second)
-      return error('sql-forbidden', 'only one query is allowed here', written.word.place, 'make a task of each query');
+      return error('sql-forbidden', 'only one query is allowed here', written.field.place, 'make a task of each query');
     const statement = statementOf(written);
     const tokenOf = ({ query_location: byte }: Tree): Token | undefined =>
       byte === undefined || byte > statement.length * 4

@@ -10,14 +10,14 @@ export class UserSql {
   readonly #starts: number[] = [];
 
   private constructor(
-    readonly word: SpecString,
+    readonly field: SpecString,
     readonly tokens: readonly Token[],
     private readonly replaced: ReadonlyMap<Token, string>,
   ) {
     let sql = '';
     let end = tokens[0]?.start ?? 0;
     for (const token of tokens) {
-      sql += word.text.slice(end, token.start);
+      sql += field.text.slice(end, token.start);
       this.#starts.push(sql.length);
       sql += replaced.get(token) ?? token.text;
       end = token.start + token.text.length;
@@ -25,11 +25,11 @@ export class UserSql {
     this.sql = sql;
   }
 
-  static of(word: SpecString): UserSql {
-    const tokens = tokenize(word.text);
-    const counts = (token: Token): boolean => word.role !== 'query' || token.text !== ';';
+  static of(field: SpecString): UserSql {
+    const tokens = tokenize(field.text);
+    const counts = (token: Token): boolean => field.role !== 'query' || token.text !== ';';
     return new UserSql(
-      word,
+      field,
       tokens.slice(Math.max(0, tokens.findIndex(counts)), tokens.findLastIndex(counts) + 1),
       new Map(),
     );
@@ -41,7 +41,7 @@ export class UserSql {
       const text = replacement(token);
       if (text !== undefined) replaced.set(token, text);
     }
-    return new UserSql(this.word, this.tokens, replaced);
+    return new UserSql(this.field, this.tokens, replaced);
   }
 
   /** What stands for a token in `sql`. */
@@ -56,8 +56,8 @@ export class UserSql {
 
   placeOf(token: Token | undefined): SourceLocation {
     return token
-      ? this.word.placeAt(token.start, token.text.length)
-      : this.word.placeAt(this.tokens[0]?.start ?? 0, this.word.text.length);
+      ? this.field.placeAt(token.start, token.text.length)
+      : this.field.placeAt(this.tokens[0]?.start ?? 0, this.field.text.length);
   }
 
   /** One origin for each line that holds a token. */
@@ -67,7 +67,7 @@ export class UserSql {
     for (const line of this.sql.split('\n')) {
       const text = line.trim();
       const first = this.tokenAt(start + line.indexOf(text));
-      if (text && first) origins.push({ text, place: this.word.placeAt(first.start, text.length) });
+      if (text && first) origins.push({ text, place: this.field.placeAt(first.start, text.length) });
       start += line.length + 1;
     }
     return origins;
