@@ -1,14 +1,15 @@
 import { distance } from 'fastest-levenshtein';
 
 const LISTED_AT_MOST = 12;
+const QUOTED_AT_MOST = 120;
 
 /** Use this to shorten text that is not masked yet. The ellipsis tells masking that a secret may have been cut. */
 export function shortened(text: string, most: number): string {
   return text.length > most ? `${text.slice(0, most).replace(/[\uD800-\uDBFF]$/, '')}…` : text;
 }
 
-export function quoted(text: string, most = 120): string {
-  return JSON.stringify(shortened(text, most));
+export function quoted(text: string): string {
+  return JSON.stringify(shortened(text, QUOTED_AT_MOST));
 }
 
 export function counted(count: number, noun: string): string {

@@ -1,6 +1,6 @@
 // Finds the header among the first rows of a text file or a sheet, and names the columns.
 
-import { counted, listed, quoted } from '../diagnostics/wording.js';
+import { counted, listed, quoted, shortened } from '../diagnostics/wording.js';
 import { foldName } from '../plan/names.js';
 import type { Finding, Note } from './format.js';
 
@@ -92,7 +92,7 @@ export function noteSkipped(rows: readonly Row[], unit: string, notes: Note[]): 
   const title = rows.find((row) => !isEmptyRow(row))?.fields.find((field) => !isBlank(field));
   if (title)
     notes.push({
-      text: `skipped ${counted(rows.length, unit)} above the table, starting with ${quoted(title, 40)}`,
+      text: `skipped ${counted(rows.length, unit)} above the table, starting with ${quoted(shortened(title, 40))}`,
       option: 'skip',
     });
 }

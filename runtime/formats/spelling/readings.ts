@@ -1,6 +1,6 @@
 // Tries each spelling on every value of the columns that are not plain.
 
-import { quoted } from '../../diagnostics/wording.js';
+import { quoted, shortened } from '../../diagnostics/wording.js';
 import type { ReadOptions } from '../../plan/plan.js';
 import { type Connection, firstRow } from '../../sql/connection.js';
 import { familyOf, isNumeric } from '../../sql/types.js';
@@ -37,7 +37,7 @@ export function whyText(
     odd.length > 0 &&
     (odd.every(hasUnit) || (odd.length * 3 <= values.length && !odd.some((value) => /^[+0]\d/.test(value))));
   return isMostlyPlain
-    ? { text: `${quoted(name)} is text, as it holds ${quoted(odd[0] as string, 40)}`, option: 'nulls' }
+    ? { text: `${quoted(name)} is text, as it holds ${quoted(shortened(odd[0] as string, 40))}`, option: 'nulls' }
     : undefined;
 }
 
