@@ -1,5 +1,6 @@
 // Every file that is made from the source. A test fails when a committed one is out of date.
 
+import { readdirSync } from 'node:fs';
 import { createGenerator } from 'ts-json-schema-generator';
 import { ASSERTIONS } from '../runtime/compiler/assertions/index.js';
 import { OPS } from '../runtime/compiler/ops/index.js';
@@ -11,6 +12,7 @@ import { pipelineShape } from '../runtime/spec/pipeline.js';
 import { policyFileShape } from '../runtime/spec/policy.js';
 import { limitsShape, settingsShape } from '../runtime/spec/settings.js';
 import { publish } from '../runtime/spec/shape.js';
+import { layerRules } from './layers.js';
 import { openApi } from './openapi.js';
 import { codesPage, keysPage, termsPage } from './reference-pages.js';
 
@@ -64,6 +66,7 @@ export async function generatedFiles(): Promise<Record<string, string>> {
       schemaOfType('runtime/remote/job.ts', 'RemoteJob', 'A job for a forge worker of the same version'),
     ),
     'runtime/compiler/sql/functions.generated.json': json(await functionCatalog()),
+    '.tools/layers.generated.json': layerRules(readdirSync('runtime').filter((name) => !name.endsWith('.ts'))),
     'docs/ops.md': termsPage(
       'Ops',
       "A task's `ops` are applied in turn to its `from` table. Expressions are DuckDB SQL over the current columns. Unless\nits entry says otherwise, an op keeps the order of its rows.",

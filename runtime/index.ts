@@ -1,9 +1,9 @@
 // The public library. Whatever is exported here keeps working in every later release.
 export { type ApplyOptions, apply } from './api/apply.js';
 export { ask } from './api/ask.js';
+export { checkDestination, type DestinationOptions, type DestinationReport } from './api/check-destination.js';
 export { type CleanOptions, type CleanReport, clean } from './api/clean.js';
 export { deleteRuns } from './api/delete-runs.js';
-export { checkDestination, type DestinationOptions, type DestinationReport } from './api/destination.js';
 export { diff } from './api/diff.js';
 export { type DoctorReport, doctor } from './api/doctor.js';
 export { exportRun } from './api/export-run.js';

@@ -35,6 +35,8 @@ export interface ApplyOptions extends RecordedOptions, SharingOptions {
   readonly verbose?: boolean;
   /** With `lock`: the model to ask, in place of the spec's. */
   readonly model?: ModelOption;
+  /** @internal Collects the files that the run looks at. */
+  readonly watched?: WatchList;
   /** @internal Until `acknowledge` is called with 0, a run that appended counts as unfinished. */
   readonly deferAcknowledgement?: (acknowledge: (exitCode: number) => void) => void;
 }
@@ -111,15 +113,11 @@ async function openEngines(context: CommandContext, options: ApplyOptions, recor
 }
 
 /** Runs a pipeline, and publishes its outputs if every task and assertion passes. */
-export function apply(options: ApplyOptions = {}): Promise<RunReport> {
-  return applyWatching(options, undefined);
-}
-
-export async function applyWatching(options: ApplyOptions, watched: WatchList | undefined): Promise<RunReport> {
+export async function apply(options: ApplyOptions = {}): Promise<RunReport> {
   const recording = new Recording('apply', options);
   let acknowledge: ((exitCode: number) => void) | undefined;
   const report = await recording.run(
-    () => new CommandContext(options, { mode: options.dryRun ? 'preview' : 'apply', watched }),
+    () => new CommandContext(options, { mode: options.dryRun ? 'preview' : 'apply', watched: options.watched }),
     async (context) => {
       const engines = await openEngines(context, options, recording);
       const appends = new AppendLog(context.workDirectory.layout);

@@ -1,10 +1,10 @@
-import { existsSync, lstatSync, readdirSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, rmSync } from 'node:fs';
 import { recoverPublish } from '../engine/outputs/recovery.js';
 import { runIds, tracePath } from '../history/trace.js';
 import { locateProject, type Outcome, outcomeOf, type ProjectOptions, reporting } from '../project/options.js';
 import { acquireProjectLock } from '../project/project-lock.js';
 import { workDirectoryLayout } from '../project/work-directory.js';
+import { bytesUnder } from '../util/folder-size.js';
 
 export interface CleanOptions extends ProjectOptions {
   /** Removes the traces of past runs too. */
@@ -15,13 +15,6 @@ export interface CleanOptions extends ProjectOptions {
 
 export interface CleanReport extends Outcome {
   readonly freed_bytes: number;
-}
-
-export function bytesUnder(path: string): number {
-  const stats = lstatSync(path, { throwIfNoEntry: false });
-  return stats?.isDirectory()
-    ? readdirSync(path).reduce((total, name) => total + bytesUnder(join(path, name)), 0)
-    : (stats?.size ?? 0);
 }
 
 /** Empties the cache. Outputs stay, and so does anything in the state folder that forge did not put there. */

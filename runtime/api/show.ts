@@ -10,7 +10,7 @@ import { runUnrecorded } from '../loader/unrecorded.js';
 import { findNamed } from '../plan/names.js';
 import { type Outcome, outcomeOf, type PipelineOptions, reporting } from '../project/options.js';
 import { type LineageReport, lineageOf } from '../review/lineage.js';
-import { summarise, type TableSummary } from './validate.js';
+import { summarise, type TableSummary } from '../review/table-summary.js';
 
 export interface ShowOptions extends PipelineOptions {
   /** A task or a source. */

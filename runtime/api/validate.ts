@@ -1,16 +1,9 @@
 import { warning } from '../diagnostics/diagnostic.js';
 import { driftWarnings, loadPlan } from '../loader/load-plan.js';
 import { runUnrecorded } from '../loader/unrecorded.js';
-import type { Column } from '../plan/plan.js';
 import { type Outcome, outcomeOf, type PipelineOptions, reporting } from '../project/options.js';
-import { typeName } from '../sql/types.js';
+import { summarise, type TableSummary } from '../review/table-summary.js';
 import { fillItem } from '../templates/placeholders.js';
-
-export interface TableSummary {
-  readonly name: string;
-  /** Types are spelt as in a spec. */
-  readonly columns: readonly Column[];
-}
 
 export interface ValidateReport extends Outcome {
   readonly sources: readonly TableSummary[];
@@ -18,10 +11,6 @@ export interface ValidateReport extends Outcome {
     readonly depends_on: readonly string[];
     readonly outputs: readonly string[];
   })[];
-}
-
-export function summarise({ name, columns }: TableSummary): TableSummary {
-  return { name, columns: columns.map((column) => ({ name: column.name, type: typeName(column.type) })) };
 }
 
 /** Compiles a pipeline, and reports every error in it. Required parameters need no value. */

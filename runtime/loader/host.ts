@@ -1,9 +1,11 @@
 // Gives the compiler the project's code, and notes which files the plan depends on.
+
+import { dirname, resolve } from 'node:path';
 import type { Host, ScriptSearch, Scripts } from '../compiler/host.js';
-import type { Diagnostic } from '../diagnostics/diagnostic.js';
+import { type Diagnostic, fail } from '../diagnostics/diagnostic.js';
 import type { Uses } from '../engine/services.js';
-import type { PathTemplate } from '../plan/plan.js';
-import type { PipelineFiles } from '../project/pipeline-files.js';
+import type { PathTemplate, SourceLocation } from '../plan/plan.js';
+import type { PipelineFiles, ReadFile } from '../project/pipeline-files.js';
 import { decodeSourceText, readSourceBytes, type SourceText } from '../spec/source-text.js';
 import { sha256 } from '../util/digest.js';
 import type { PinnedData } from './pinned-data.js';
@@ -32,26 +34,33 @@ export function projectHost(
 ): Host {
   const { paths, declaredFiles } = services;
   const texts = new Map<string, SourceText>();
+  const readCode = (written: string, path: string, place: SourceLocation): Pick<ReadFile, 'bytes' | 'shown'> => {
+    const { revision, file } = files;
+    const shown = paths.shown(path);
+    if (!revision)
+      return { shown, bytes: readSourceBytes(path, shown, place, "paths are relative to the pipeline's folder") };
+    // A trace recorded where each link led, and git follows its own.
+    const stored = revision.read(revision.kind === 'git' ? resolve(dirname(file.path), written) : path);
+    const help = revision.kind === 'git' ? 'compare with a ref that has the whole pipeline' : undefined;
+    return stored ?? fail('unreadable-file', `${revision.name} has no file ${written}`, place, help);
+  };
   return {
     review,
     expectOutputs: (outputs) => declaredFiles.exclude(outputs),
     pinnedValues: (task, key, upstream) => pins.values(task, key, upstream),
     async readText(template): Promise<SourceText> {
-      const path = paths.input(await paths.render(template), template.place);
+      const written = await paths.render(template);
+      const path = paths.input(written, template.place);
       const known = texts.get(path);
       if (known) return known;
-      const shown = paths.shown(path);
-      const file = files.readFile?.(path) ?? {
-        shown,
-        bytes: readSourceBytes(path, shown, template.place, "paths are relative to the pipeline's folder"),
-      };
+      const file = readCode(written, path, template.place);
       dependencies.texts.push({ template, path, digest: sha256(file.bytes) });
       const text = decodeSourceText(file.bytes, file.shown);
       texts.set(path, text);
       return text;
     },
     async scriptsIn(search): Promise<Scripts> {
-      const scripts = await findScripts(search, services, files);
+      const scripts = await findScripts(search, services, files.revision);
       dependencies.scripts.push([search, scripts]);
       return scripts;
     },

@@ -43,13 +43,12 @@ export function identify(file: ReadFile | undefined): unknown {
 async function stillHolds(
   { compilation: { plan, declared }, dependencies }: CompileResult,
   { services, sources }: Engine,
-  subject: PipelineFiles,
 ): Promise<boolean> {
   const { paths, asOf } = services;
   if (dependencies.ranCommand || (dependencies.asOf !== undefined && dependencies.asOf !== asOf)) return false;
   services.declaredFiles.exclude(declared.outputs);
   for (const [search, found] of dependencies.scripts)
-    if (digestOf(await findScripts(search, services, subject)) !== digestOf(found)) return false;
+    if (digestOf(await findScripts(search, services, undefined)) !== digestOf(found)) return false;
   for (const { template, path, digest } of dependencies.texts) {
     const now = paths.input(await paths.render(template), template.place);
     if (now !== path || (await services.digests.digestOf(path)) !== digest) return false;
@@ -81,12 +80,12 @@ async function recallOrCompile(
     Object.entries(engines.context.configuration.params),
     select,
   ]);
-  const storable = !subject.readFile;
+  const storable = !subject.revision;
   const stored = storable ? engines.context.workDirectory.read<CompileResult & { question: string }>(slot) : undefined;
   if (stored?.question === question) {
     const engine = engines.open(subject, stored.compilation.setting, stored.dependencies.organisationPaths);
     // Whatever went wrong here, the compiler reports it in its place.
-    if (await collect([], () => stillHolds(stored, engine, subject))) return { ...stored, engine };
+    if (await collect([], () => stillHolds(stored, engine))) return { ...stored, engine };
   }
   const { compilePlan } = await import('./compile-plan.js');
   const { engine, ...compiled } = await compilePlan(engines, subject, request);

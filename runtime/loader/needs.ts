@@ -12,6 +12,7 @@ import { LIMITS } from '../spec/limits.js';
 import type { Engine, Engines } from './engines.js';
 import type { CompileDependencies } from './host.js';
 import type { PinnedData } from './pinned-data.js';
+import { isOnDisk } from './scripts.js';
 
 /** A question, with what the lock has to say to it. */
 export interface Asked {
@@ -62,7 +63,19 @@ export class ProjectNeeds implements NeedHandlers {
     const { variables, asOf } = services;
     const needed = [...query.variables, ...variablesNeeded(upstream.tasks)];
     const lacking = this.setting.unset.find((name) => needed.includes(name));
-    dependencies.ranCommand ||= upstream.tasks.some(({ body }) => body.kind === 'command');
+    const runsCommand = upstream.tasks.some(({ body }) => body.kind === 'command');
+    dependencies.ranCommand ||= runsCommand;
+    const scripts = runsCommand
+      ? dependencies.scripts.flatMap(([{ kind }, found]) => (kind === 'command' ? found : []))
+      : [];
+    const [other] = scripts.find((script) => !isOnDisk(script, services.paths)) ?? [];
+    if (other !== undefined)
+      fail(
+        'source-missing',
+        `the values for these columns may depend on a version of ${other} that is not on disk`,
+        place,
+        'compare with a ref that has a lock',
+      );
     if (lacking !== undefined)
       fail(
         'missing-param',

@@ -27,8 +27,8 @@ export function realPath(path: string, links = 0): string {
 }
 
 export function isInside(folder: string, path: string): boolean {
-  const way = relative(folder, path);
-  return way !== '..' && !way.startsWith(`..${sep}`) && !isAbsolute(way);
+  const steps = relative(folder, path);
+  return steps !== '..' && !steps.startsWith(`..${sep}`) && !isAbsolute(steps);
 }
 
 export function kindOfPath(path: string): 'file' | 'folder' | 'other' | undefined {
@@ -101,14 +101,14 @@ export class Paths {
     return [this.rules.root, ...this.#extra];
   }
 
-  /** A path as a command finds it in its mirror of the project, where there are no links. */
+  /** The path that a command sees in the sandbox's copy of the project, where there are no links. */
   mirrored(path: string): string {
     return this.portable(resolve(this.rules.root, path));
   }
 
-  /** Whose policy does not allow these objects, if either does not. */
+  /** Names the policy that forbids this bucket address, if one does. */
   refusalOfBucket(url: string): string | undefined {
-    // A server may resolve these.
+    // A server may resolve `.` and `..`, which would lead out of the allowed prefix.
     const isPlain = !/\/\.\.?(\/|$)/.test(url);
     const allows = (paths: readonly string[]): boolean =>
       isPlain &&
@@ -175,7 +175,7 @@ export class Paths {
     return this.confine(path, place);
   }
 
-  /** Nothing where the text names one file, even if its name holds `[` or `*`. */
+  /** Splits a glob into its folder and its pattern. An existing file is no glob, even if its name holds `[` or `*`. */
   globOf(text: string, place: SourceLocation): Glob | undefined {
     if (!/[*?[{]/.test(text) || kindOfPath(resolve(this.rules.root, text)) === 'file') return undefined;
     const segments = text.split('/');

@@ -1,4 +1,4 @@
-// What a command works on: a spec with the lock beside it, or a lock alone.
+// The files that a command works on: a spec with the lock beside it, or a lock alone.
 
 import { dirname, join, parse } from 'node:path';
 import { LIMITS } from '../spec/limits.js';
@@ -12,14 +12,26 @@ export interface ReadFile extends UserFile {
   readonly bytes: Buffer;
 }
 
+interface StoredFiles {
+  /** The ref, or the run's id. */
+  readonly name: string;
+  read(path: string): ReadFile | undefined;
+}
+
+/** A trace holds SQL files and templates, and only the digests of scripts. */
+export type Revision =
+  | (StoredFiles & { readonly kind: 'trace' })
+  /** `list` gives the files below a folder, relative to it, or one empty name for a file. */
+  | (StoredFiles & { readonly kind: 'git'; list(path: string): string[] | undefined });
+
 export interface PipelineFiles {
-  /** Absent where the plans come from the lock alone. */
+  /** Absent where only a lock was named. */
   readonly spec?: ReadFile;
   readonly lock?: ReadFile;
   /** The file that was named. Paths in it are relative to its folder. */
   readonly file: ReadFile;
-  /** Reads the files that the spec names, where they are not those on disk. */
-  readonly readFile?: (path: string) => ReadFile | undefined;
+  /** Where the code that the spec names comes from, if not from disk. Data always comes from disk. */
+  readonly revision?: Revision;
 }
 
 export function lockBeside({ path, shown }: UserFile): UserFile {

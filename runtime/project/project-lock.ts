@@ -1,4 +1,5 @@
-// One run at a time changes a project. Each writes a claim, and goes ahead only if it then sees no other that is alive.
+// The project lock lets one run at a time change a project. Each run writes a claim file, and holds the lock if it then
+// sees no other live claim.
 import { mkdirSync, readdirSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -9,8 +10,8 @@ const HEARTBEAT_MS = 2000;
 /** A process on another machine, or in another container, can be known only by its heartbeat. */
 const SILENT_MS_AT_MOST = 60_000;
 
-/** Removes what dead runs left in a folder, and gives the rest. */
-function living(folder: string, silentMs: number): string[] {
+/** Lists the entries of live runs in a folder, and removes those of dead runs. */
+function liveEntries(folder: string, silentMs: number): string[] {
   return readdirSync(folder).filter((name) => {
     const path = join(folder, name);
     if (isAlive(name) ?? Date.now() - (statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0) < silentMs) return true;
@@ -27,12 +28,12 @@ export function tryProjectLock({ claims, scratch }: WorkDirectoryLayout): Releas
   const path = join(claims, name);
   for (const folder of [claims, scratch]) mkdirSync(folder, { recursive: true });
   writeFileSync(path, '');
-  const rival = living(claims, SILENT_MS_AT_MOST).find((other) => other !== name);
-  if (rival !== undefined) {
+  const holder = liveEntries(claims, SILENT_MS_AT_MOST).find((other) => other !== name);
+  if (holder !== undefined) {
     rmSync(path);
-    return Number.parseInt(rival, 10);
+    return Number.parseInt(holder, 10);
   }
-  living(scratch, 24 * 3_600_000);
+  liveEntries(scratch, 24 * 3_600_000);
   const heartbeat = setInterval(
     () => ignoreErrors(() => utimesSync(path, new Date(), new Date())),
     HEARTBEAT_MS,
@@ -52,7 +53,7 @@ export async function acquireProjectLock(
     const claimed = tryProjectLock(layout);
     if (typeof claimed !== 'number') return claimed;
     if (tries === 0) onWait(claimed);
-    // Two that claim at once both step back, and the chance in the wait parts them.
+    // Two runs that claim at once both step back. Random jitter breaks the tie.
     await sleep(20 + Math.random() * 150, undefined, { signal }).catch(() => signal?.throwIfAborted());
   }
 }

@@ -4,7 +4,7 @@ import { fail, systemReason } from '../diagnostics/diagnostic.js';
 import { ignoreErrors } from '../util/owner.js';
 import { uniqueName } from './work-directory.js';
 
-/** The file is left either as it was or whole, with the mode that it had. */
+/** Replaces a file atomically, and keeps its permissions. */
 export function replaceFile(
   { path, shown }: { readonly path: string; readonly shown: string },
   content: Buffer | string,

@@ -1,4 +1,4 @@
-// A project's settings for its ledger. Most projects have none, and load nothing for them.
+// Reads forge.settings.yaml. Most projects have none, so its parser is loaded on demand.
 
 import { dirname, join } from 'node:path';
 import { asWarning, collect, type Diagnostic } from '../diagnostics/diagnostic.js';
@@ -37,7 +37,7 @@ export async function loadSettings(project: Project): Promise<Settings> {
   return (await import('../spec/read-settings.js')).readSettings(decodeSourceText(bytes, file.shown));
 }
 
-/** For a run, which mistakes in them must not fail. */
+/** Errors in the settings become warnings, as they must not fail a run. */
 export async function settingsOrNone(project: Project, warnings: Diagnostic[]): Promise<Settings> {
   const errors: Diagnostic[] = [];
   const settings = await collect(errors, () => loadSettings(project));

@@ -1,4 +1,4 @@
-// The state folder: where things live in it, and small records that are whole or absent.
+// The state folder (`.forge`): its layout, and small checksummed records that are written atomically.
 
 import { randomBytes } from 'node:crypto';
 import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
@@ -60,7 +60,7 @@ export function openRecord<T>(key: string, text: string): T | undefined {
 
 export class WorkDirectory {
   readonly layout: WorkDirectoryLayout;
-  /** This command's own folder, which goes when it ends. */
+  /** This command's temporary folder, which is removed when it ends. */
   readonly scratch: string;
   /** The records and objects that this command has read or written. */
   readonly used = new Set<string>();

@@ -1,6 +1,5 @@
 // Runs two plans on the same data, publishing nothing, and compares the rows of each task.
 
-import { existsSync, readFileSync } from 'node:fs';
 import { reachable } from '../compiler/graph.js';
 import { asWarning, type Diagnostic, fail, warning } from '../diagnostics/diagnostic.js';
 import { type Input, ONE_ROW_GROUP } from '../engine/input.js';
@@ -8,12 +7,12 @@ import { runForResults } from '../engine/runner.js';
 import type { RowDifferences } from '../executors/jobs.js';
 import type { Engines } from '../loader/engines.js';
 import type { LoadedPlan } from '../loader/load-plan.js';
+import { isOnDisk } from '../loader/scripts.js';
 import type { Lock } from '../lock/lock.js';
 import { entriesOf, type Fields, fieldOf, listOf } from '../plan/definition.js';
 import { findNamed } from '../plan/names.js';
 import type { Column, Task, Variable } from '../plan/plan.js';
 import { variablesNeeded } from '../plan/reads.js';
-import { scriptDigest } from '../util/digest.js';
 
 export interface DataChange extends RowDifferences {
   readonly task: string;
@@ -47,11 +46,8 @@ async function runnable({ plan, definitions, services }: LoadedPlan, diagnostics
     const scripts = entriesOf(
       definitions.find(({ kind, name }) => kind === 'task' && name === task.name)?.fields.scripts,
     );
-    const isOwn = ([path, digest]: (typeof scripts)[number]): boolean => {
-      const real = services.paths.confine(path, undefined);
-      return existsSync(real) && scriptDigest(readFileSync(real)) === digest;
-    };
-    const other = task.body.kind === 'command' ? scripts.find((script) => !isOwn(script)) : undefined;
+    const other =
+      task.body.kind === 'command' ? scripts.find((script) => !isOnDisk(script, services.paths)) : undefined;
     if (other)
       diagnostics.push(
         warning(
@@ -89,9 +85,7 @@ async function results(
     refusals,
     warnings,
   } = await runForResults(due, context, services, { failedAssertions: 'warn' });
-  diagnostics.push(
-    ...refusals.map((each) => asWarning(each, `the rows of ${each.task} and of what reads it are not compared`)),
-  );
+  diagnostics.push(...refusals.map((each) => asWarning(each, 'some rows are not compared')));
   return { tables, warnings };
 }
 

@@ -1,6 +1,5 @@
 // Runs a recorded plan again, from no cache and to no output.
 
-import { readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { type Diagnostic, diagnosticsOf, error, fail, warning } from '../diagnostics/diagnostic.js';
 import { runPlan } from '../engine/run-plan.js';
@@ -17,9 +16,8 @@ import { withoutTasks } from '../plan/narrow.js';
 import type { Plan } from '../plan/plan.js';
 import { CommandContext } from '../project/command-context.js';
 import { locateProject, type PipelineOptions, type Project } from '../project/options.js';
-import { type PipelineFiles, type ReadFile, readPipelineFiles } from '../project/pipeline-files.js';
+import { type PipelineFiles, readPipelineFiles } from '../project/pipeline-files.js';
 import { workDirectoryLayout } from '../project/work-directory.js';
-import { ignoreErrors } from '../util/owner.js';
 import { DUCKDB } from '../util/version.js';
 
 export interface Verification {
@@ -29,7 +27,7 @@ export interface Verification {
   readonly results: readonly Comparison[];
 }
 
-function recordedSubject(
+function recordedFiles(
   { files }: RunEvent & { type: 'plan-recorded' },
   { root }: Project,
   runId: string,
@@ -41,9 +39,12 @@ function recordedSubject(
     bytes: Buffer.from(text),
   }));
   const [spec, lock] = ['spec', 'lock'].map((wanted) => read.find(({ role }) => role === wanted));
-  const readFile = (path: string): ReadFile | undefined =>
-    read.find((file) => file.path === path) ?? ignoreErrors(() => ({ path, shown: path, bytes: readFileSync(path) }));
-  return { spec, lock, file: spec ?? fail('trace-damaged', `the trace of ${runId} holds no spec`), readFile };
+  const revision = {
+    kind: 'trace',
+    name: runId,
+    read: (path: string) => read.find((file) => file.path === path),
+  } as const;
+  return { spec, lock, file: spec ?? fail('trace-damaged', `the trace of ${runId} holds no spec`), revision };
 }
 
 /** The tasks that the run came to, but for those that would act on the world again. */
@@ -93,7 +94,7 @@ export async function verify(
       warning('replay-partial', `the trace of ${runId} holds no plan, so ${started.spec} is run as it is now`),
     );
   const subject = recorded
-    ? recordedSubject(recorded, project, runId)
+    ? recordedFiles(recorded, project, runId)
     : readPipelineFiles({ path: join(project.root, started.spec), shown: started.spec });
   const params = restoredParams(ready);
   const replies = new Map<string, ProgramCall[] | undefined>();

@@ -38,7 +38,8 @@ function membersOf(folder: string, prefix = ''): string[] {
 export class DeclaredFiles {
   readonly #found = new Map<string, Promise<Declared[]>>();
   readonly #identified = new Map<Declared, Promise<Identified>>();
-  #outputs: () => Promise<string[]> = async () => [];
+  /** The real paths of the pipeline's output files. */
+  outputPaths: () => Promise<string[]> = async () => [];
 
   constructor(
     private readonly paths: Paths,
@@ -48,7 +49,7 @@ export class DeclaredFiles {
 
   /** What an earlier run published is never an input: it would make a result depend on the run before. */
   exclude(outputs: readonly Output[]): void {
-    this.#outputs = once(async () => {
+    this.outputPaths = once(async () => {
       const found = await Promise.all(
         outputs
           .filter((output) => output.kind === 'file')
@@ -63,7 +64,7 @@ export class DeclaredFiles {
     const text = await this.paths.render(template);
     const { place } = template;
     const plain = text.replace(/\/\*\*(\/\*)?$/, '');
-    if (!this.paths.globOf(plain, place) && (await this.#outputs()).includes(this.paths.confine(plain, place))) {
+    if (!this.paths.globOf(plain, place) && (await this.outputPaths()).includes(this.paths.confine(plain, place))) {
       if (provided === 'any') return [];
       for (const { path } of provided)
         if (this.paths.mirrored(await this.paths.render(path)) === this.paths.mirrored(plain)) return [];
@@ -90,7 +91,7 @@ export class DeclaredFiles {
     const names = glob
       ? (await this.paths.matches(glob)).map((path) => glob.written + path.slice(glob.base.length))
       : [plain];
-    const outputs = await this.#outputs();
+    const outputs = await this.outputPaths();
     const found = names.flatMap((name) => this.#expand(name, place, outputs));
     if (found.length === 0)
       fail(

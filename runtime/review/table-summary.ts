@@ -1,0 +1,12 @@
+import type { Column } from '../plan/plan.js';
+import { typeName } from '../sql/types.js';
+
+export interface TableSummary {
+  readonly name: string;
+  /** Types are spelt as in a spec. */
+  readonly columns: readonly Column[];
+}
+
+export function summarise({ name, columns }: TableSummary): TableSummary {
+  return { name, columns: columns.map((column) => ({ name: column.name, type: typeName(column.type) })) };
+}
