@@ -22,7 +22,7 @@ export async function openGateway(
   recorder: Recorder | undefined,
 ): Promise<Gateway> {
   const { project } = context;
-  // A mistake in the settings must not lead to texts being kept that were meant not to be.
+  // If the settings cannot be read, no texts are kept, as they may have said `record: metadata`.
   const keepsTexts = await loadSettings(project).then(
     ({ record }) => record !== 'metadata',
     () => false,

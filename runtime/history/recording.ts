@@ -1,4 +1,4 @@
-// A command whose story is kept: its events are numbered, masked, appended to a trace and handed to the caller.
+// A recorded command: its events are numbered, masked, appended to a trace and handed to the caller.
 
 import { basename } from 'node:path';
 import { type Diagnostic, diagnosticsOf, exitCodeOf, systemReason, warning } from '../diagnostics/diagnostic.js';
@@ -21,8 +21,8 @@ export interface RecordedOptions extends PipelineOptions {
 export class Recording implements Recorder {
   readonly #runId = newRunId();
   readonly #events: RunEvent[] = [];
-  /** A source's fault would otherwise be told once by each task that reads it. */
-  readonly #said = new Set<string>();
+  /** The diagnostics so far. A source's error would otherwise be repeated by each task that reads it. */
+  readonly #reported = new Set<string>();
   readonly #start = performance.now();
   #context: CommandContext | undefined;
   #trace: Trace | undefined;
@@ -33,11 +33,11 @@ export class Recording implements Recorder {
   ) {}
 
   readonly emit: Emit = (body: EventBody) => {
-    if (body.type === 'run-restarted') this.#said.clear();
+    if (body.type === 'run-restarted') this.#reported.clear();
     if (body.type === 'diagnostic') {
       const key = digestOf({ ...body.diagnostic, task: undefined });
-      if (this.#said.has(key)) return;
-      this.#said.add(key);
+      if (this.#reported.has(key)) return;
+      this.#reported.add(key);
     }
     const masked = this.#context?.secrets.maskAll(body) ?? body;
     const event: RunEvent = {
@@ -48,7 +48,7 @@ export class Recording implements Recorder {
     };
     if (event.type !== 'command-output') {
       this.#events.push(event);
-      // Locking that asks no model has no story worth a trace.
+      // Commands other than `apply` get a trace only once they call a model.
       if (event.type.endsWith('-call') && !this.#trace) this.#openTrace();
       else this.#trace?.append(event);
     }

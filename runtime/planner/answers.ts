@@ -3,20 +3,20 @@
 import { isAbsence } from '../compiler/host.js';
 import type { Question } from '../compiler/question.js';
 import { type Diagnostic, Failure, warning } from '../diagnostics/diagnostic.js';
-import type { Result } from '../engine/tasks/work.js';
 import type { Emit } from '../events/events.js';
 import type { Engines } from '../loader/engines.js';
 import type { Asked } from '../loader/needs.js';
 import type { NewPlan, Planner } from '../loader/relock.js';
 import { ModelClient } from '../models/client.js';
 import { type ModelOption, providerFor } from '../models/providers/index.js';
-import { asJson, type Fields } from '../plan/definition.js';
+import { asJson } from '../plan/definition.js';
 import type { Answer, Task } from '../plan/plan.js';
 import { printYaml } from '../spec/print-yaml.js';
-import { type Attempt, advance } from './attempt.js';
+import { required } from '../util/required.js';
+import { verifyProposal } from './attempt.js';
 import { ProposalEvaluator } from './evaluator.js';
-import { recollectionFor } from './memory/project-memory.js';
-import type { Recollection } from './memory/recollection.js';
+import type { PlannerMemory } from './memory/planner-memory.js';
+import { plannerMemoryFor } from './memory/project-memory.js';
 import { findPlan, type Planning } from './planner.js';
 import type { Rejection } from './prompt.js';
 
@@ -30,7 +30,7 @@ export interface AnswerOptions extends Pick<Planning, 'amend' | 'first' | 'varia
 export class Answers implements Planner {
   readonly planned: NewPlan[] = [];
   readonly #warnings: Diagnostic[] = [];
-  #memory: Recollection | undefined;
+  #memory: PlannerMemory | undefined;
   #client: ModelClient | undefined;
 
   constructor(
@@ -57,14 +57,14 @@ export class Answers implements Planner {
   async answer(asked: Asked): Promise<Task | undefined> {
     const { question, pinned, isCurrent, engine, setting } = asked;
     if (!question.specIsValid) return undefined;
-    let bench: ProposalEvaluator;
+    let evaluator: ProposalEvaluator;
     try {
-      bench = await ProposalEvaluator.prepare(question, engine, setting.unset, (event) =>
+      evaluator = await ProposalEvaluator.prepare(question, engine, setting.unset, (event) =>
         this.engines.earlyEvents.push(event),
       );
-      this.#warnings.push(...bench.warnings);
+      this.#warnings.push(...evaluator.warnings);
     } catch (thrown) {
-      // Without the data, a plan that was proved against these very assertions stands.
+      // Without the data, a plan that was verified against these same assertions is kept.
       const [answer] = pinned;
       const task = answer && isCurrent && isAbsence(thrown) ? (await question.compile(answer.plan)).task : undefined;
       if (!task) throw thrown;
@@ -72,68 +72,50 @@ export class Answers implements Planner {
     }
     let rejection: Rejection | undefined;
     for (const answer of pinned) {
-      const attempt: Attempt = { number: 0, candidate: 1, plan: answer.plan, faults: [], diagnostics: [] };
-      const askModel = (): never => {
-        throw new Error('a pinned plan needs no model');
-      };
-      if (await advance(attempt, 'validate', { question, bench, emit: this.options.emit, askModel })) {
-        this.#warnings.push(...attempt.diagnostics);
-        return { ...(attempt.task as Task), answer };
+      const attempt = { number: 0, candidate: 1, question, evaluator, emit: this.options.emit };
+      const outcome = await verifyProposal(attempt, answer.plan);
+      if (outcome.status === 'verified') {
+        this.#warnings.push(...outcome.warnings);
+        return { ...outcome.task, answer };
       }
-      this.#warnings.push(
-        warning(
-          'plan-rejected',
-          `the pinned plan of ${question.name} no longer passes, so the model is asked again: ${attempt.diagnostics[0]?.message}`,
-          question.place,
-        ),
-      );
-      rejection = { reply: asJson(answer.plan), faults: attempt.faults, isRepeat: false };
+      const message = `the pinned plan of ${question.name} no longer passes, so the model is asked again: ${outcome.diagnostics[0]?.message}`;
+      this.#warnings.push(warning('plan-rejected', message, question.place));
+      rejection = { reply: asJson(answer.plan), feedback: outcome.feedback, isRepeat: false };
     }
-    return this.#plan(asked, bench, rejection).catch((thrown: unknown) => {
+    return this.#plan(asked, evaluator, rejection).catch((thrown: unknown) => {
       throw thrown instanceof Failure
         ? new Failure(thrown.diagnostics.map((each) => ({ ...each, task: question.name })))
         : thrown;
     });
   }
 
-  async #plan(asked: Asked, bench: ProposalEvaluator, rejection: Rejection | undefined): Promise<Task> {
+  async #plan(asked: Asked, evaluator: ProposalEvaluator, rejection: Rejection | undefined): Promise<Task> {
     const { question } = asked;
     const { emit, amend, first, variation, onPlanned } = this.options;
     const client = await this.client(asked);
-    this.#memory ??= await recollectionFor(this.engines.context, variation === undefined ? 'locked' : 'tried');
+    this.#memory ??= await plannerMemoryFor(this.engines.context, variation === undefined ? 'locked' : 'tried');
     asked.startAfresh();
-    const { attempt, agreeing, warnings } = await findPlan(
-      {
-        question,
-        bench,
-        client,
-        retries: asked.engine.services.retries,
-        emit,
-        amend,
-        first,
-        variation,
-        memory: this.#memory,
-      },
-      rejection,
-    );
+    const { retries } = asked.engine.services;
+    const planning = { question, evaluator, client, retries, emit, amend, first, variation, memory: this.#memory };
+    const winner = await findPlan(planning, rejection);
     const { provider, name } = client.provider;
     const answer: Answer = {
       model: { provider, name, digest: (await client.identity()).digest },
-      plan: attempt.plan as Fields,
-      digest: attempt.digest ?? '',
+      plan: winner.proposal,
+      digest: winner.digest,
     };
-    const task = { ...(attempt.task as Task), answer };
-    const result = attempt.tried?.result as Result;
-    this.#warnings.push(...warnings);
+    const task = { ...winner.task, answer };
+    const result = required(winner.result, "the proposal's result");
+    this.#warnings.push(...winner.warnings);
     this.planned.push({
       task: task.name,
       model: answer.model,
-      attempts: attempt.number,
+      attempts: winner.attempt.number,
       candidates: question.candidates,
-      agreeing,
+      agreeing: winner.agreeing,
       plan: printYaml(answer.plan),
       rows: result.rows,
-      sample: await bench.sampleOf(result),
+      sample: await evaluator.sampleOf(result),
     });
     onPlanned(task, question);
     return task;

@@ -1,105 +1,91 @@
-// One attempt at a plan, as a state machine: plan, validate, execute, critique, and then pin or retry.
+// One attempt at a plan: a model's proposal is parsed, validated, executed and critiqued. Each step is an event.
 import { defineReply } from '../compiler/definition.js';
 import type { Question } from '../compiler/question.js';
 import { readReply } from '../compiler/reply.js';
 import { collect, type Diagnostic, error } from '../diagnostics/diagnostic.js';
-import type { AttemptResult } from '../engine/attempts.js';
+import type { Result } from '../engine/tasks/work.js';
 import type { Emit, PlanStep } from '../events/events.js';
 import type { ModelReply } from '../models/providers/model.js';
 import type { Fields } from '../plan/definition.js';
 import type { Task } from '../plan/plan.js';
 import { SourceText } from '../spec/source-text.js';
 import type { ProposalEvaluator } from './evaluator.js';
-import { dataFault, type Fault, plainFault } from './feedback.js';
+import { dataFeedback, type Feedback, specFeedback } from './feedback.js';
 import { declined, jsonOf } from './parse-reply.js';
 
-/** All that flows through the steps. Each fills in its own part. */
 export interface Attempt {
+  /** From 1. A pinned plan that is checked again is attempt 0. */
   readonly number: number;
   readonly candidate: number;
-  reply?: ModelReply;
-  /** In canonical form. It is this that is compiled, so that what is proved is exactly what is pinned. */
-  plan?: Fields;
-  digest?: string;
-  task?: Task;
-  tried?: AttemptResult;
-  /** The model's reason for writing no plan. */
-  declined?: string;
-  faults: readonly Fault[];
-  /** The faults for people. With none, what is worth a warning. */
-  diagnostics: readonly Diagnostic[];
-}
-
-export interface Means {
   readonly question: Question;
-  readonly bench: ProposalEvaluator;
+  readonly evaluator: ProposalEvaluator;
   readonly emit: Emit;
-  readonly askModel: () => Promise<ModelReply>;
 }
 
-type Working = Exclude<PlanStep, 'pin' | 'retry'>;
-
-function reject(attempt: Attempt, diagnostics: readonly Diagnostic[], faults = diagnostics.map(plainFault)): 'retry' {
-  Object.assign(attempt, { diagnostics, faults });
-  return 'retry';
+export interface Verified {
+  readonly status: 'verified';
+  /** In canonical form. This form is compiled, so that what is verified is exactly what is pinned. */
+  readonly proposal: Fields;
+  readonly digest: string;
+  readonly task: Task;
+  readonly result: Result | undefined;
+  readonly warnings: readonly Diagnostic[];
 }
 
-const STEPS: Readonly<Record<Working, (attempt: Attempt, means: Means) => Promise<PlanStep>>> = {
-  async plan(attempt, { question: { name, form }, askModel }): Promise<PlanStep> {
-    const reply = await askModel();
-    attempt.reply = reply;
-    const problems: Diagnostic[] = [];
-    attempt.plan = await collect(problems, () => {
-      const { text, value } = jsonOf(reply);
-      attempt.declined = declined(value);
-      return attempt.declined === undefined
-        ? defineReply(readReply(new SourceText(`<reply for ${name}>`, text), form))
-        : undefined;
-    });
-    if (attempt.declined !== undefined)
-      problems.push(error('model-declined', `the model cannot do ${name}: ${attempt.declined}`));
-    return attempt.plan ? 'validate' : reject(attempt, problems);
-  },
+export interface Rejected {
+  readonly status: 'rejected' | 'declined';
+  /** Absent where the reply could not be parsed. */
+  readonly proposal?: Fields;
+  readonly feedback: readonly Feedback[];
+  /** The same errors, for the user. */
+  readonly diagnostics: readonly Diagnostic[];
+}
 
-  async validate(attempt, { question }): Promise<PlanStep> {
-    const { task, digest, diagnostics, sawData } = await question.compile(attempt.plan as Fields);
+/** A step has failed if it is given diagnostics. */
+export function emitStep(attempt: Attempt, step: PlanStep, diagnostics?: readonly Diagnostic[]): void {
+  const { number, candidate, question, emit } = attempt;
+  const outcome = { passed: diagnostics === undefined, diagnostics: diagnostics ?? [] };
+  emit({ type: 'plan-step', task: question.name, attempt: number, candidate, step, ...outcome });
+}
+
+export async function verifyProposal(attempt: Attempt, proposal: Fields): Promise<Verified | Rejected> {
+  const { question, evaluator } = attempt;
+  const reject = (step: PlanStep, diagnostics: readonly Diagnostic[], feedback: readonly Feedback[]): Rejected => {
+    emitStep(attempt, step, diagnostics);
+    return { status: 'rejected', proposal, feedback, diagnostics };
+  };
+  const { task, digest, diagnostics, sawData } = await question.compile(proposal);
+  if (!task) {
     const errors = diagnostics.filter(({ severity }) => severity === 'error');
-    Object.assign(attempt, { task, digest, diagnostics });
-    return task ? 'execute' : reject(attempt, errors, sawData ? errors.map((each) => dataFault(each)) : undefined);
-  },
-
-  async execute(attempt, { bench }): Promise<PlanStep> {
-    attempt.tried = await bench.execute(attempt.task as Task);
-    return 'critique';
-  },
-
-  async critique(attempt, { bench }): Promise<PlanStep> {
-    const { faults, diagnostics, findings } = await bench.critique(
-      attempt.task as Task,
-      attempt.tried as AttemptResult,
-    );
-    if (faults.length > 0) return reject(attempt, diagnostics, [...faults]);
-    attempt.diagnostics = [...attempt.diagnostics, ...findings];
-    return 'pin';
-  },
-};
-
-/** A pinned plan enters at `validate`. Gives whether the plan may be pinned. */
-export async function advance(attempt: Attempt, from: Working, means: Means): Promise<boolean> {
-  let step: PlanStep = from;
-  while (step !== 'pin' && step !== 'retry') {
-    const next: PlanStep = await STEPS[step](attempt, means);
-    const passed = next !== 'retry';
-    means.emit({
-      type: 'plan-step',
-      task: means.question.name,
-      attempt: attempt.number,
-      candidate: attempt.candidate,
-      step,
-      passed,
-      diagnostics: passed ? [] : attempt.diagnostics,
-    });
-    step = next;
+    const feedback = errors.map((each) => (sawData ? dataFeedback(each) : specFeedback(each)));
+    return reject('validate', errors, feedback);
   }
-  return step === 'pin';
+  emitStep(attempt, 'validate');
+  const execution = await evaluator.execute(task);
+  emitStep(attempt, 'execute');
+  const critique = await evaluator.critique(task, execution);
+  if (critique.feedback.length > 0) return reject('critique', critique.diagnostics, critique.feedback);
+  emitStep(attempt, 'critique');
+  const warnings = [...diagnostics, ...critique.findings];
+  return { status: 'verified', proposal, digest, task, result: execution.result, warnings };
+}
+
+export async function verifyReply(attempt: Attempt, reply: ModelReply): Promise<Verified | Rejected> {
+  const { name, form } = attempt.question;
+  const diagnostics: Diagnostic[] = [];
+  let reason: string | undefined;
+  const proposal = await collect(diagnostics, () => {
+    const { text, value } = jsonOf(reply);
+    reason = declined(value);
+    if (reason === undefined) return defineReply(readReply(new SourceText(`<reply for ${name}>`, text), form));
+    diagnostics.push(error('model-declined', `the model cannot do ${name}: ${reason}`));
+    return undefined;
+  });
+  emitStep(attempt, 'plan', proposal ? undefined : diagnostics);
+  if (proposal) return verifyProposal(attempt, proposal);
+  return {
+    status: reason === undefined ? 'rejected' : 'declined',
+    feedback: diagnostics.map(specFeedback),
+    diagnostics,
+  };
 }

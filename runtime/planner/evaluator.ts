@@ -1,4 +1,4 @@
-// Where a plan is tried: on the real inputs, with nothing published, against the user's assertions and examples.
+// Runs a proposal on the real inputs, publishing nothing, and checks it against the user's assertions and examples.
 
 import type { Question } from '../compiler/question.js';
 import { asWarning, type Diagnostic, Failure, fail, NO_ROWS, type Rows } from '../diagnostics/diagnostic.js';
@@ -19,17 +19,18 @@ import { readsOf, variablesNeeded } from '../plan/reads.js';
 import { ident } from '../sql/quote.js';
 import { isNumeric } from '../sql/types.js';
 import { compareText, digestOf } from '../util/digest.js';
-import { dataFault, type Fault, plainFault } from './feedback.js';
+import { required } from '../util/required.js';
+import { dataFeedback, type Feedback, specFeedback } from './feedback.js';
 
-/** A model's plan may never end, so it has a limit even where the task has none. */
+/** A proposal may never end, so it has a limit even where the task has none. */
 const TIMEOUT_MS = { command: 60_000, other: 600_000 };
 const SHOWN_ROWS = 5;
 
-export interface Critique {
-  readonly faults: readonly Fault[];
-  /** The same for people, whom no policy keeps from their own data. */
+interface Critique {
+  readonly feedback: readonly Feedback[];
+  /** The same errors for the user, with the data that the policy keeps from the model. */
   readonly diagnostics: readonly Diagnostic[];
-  /** The model's own checks that fail on today's data, which is no fault of the plan. */
+  /** The model's own checks that fail on today's data, which does not reject the proposal. */
   readonly findings: readonly Diagnostic[];
 }
 
@@ -73,7 +74,7 @@ export class ProposalEvaluator {
   async samples(count: number): Promise<Rows[]> {
     const samples: Rows[] = [];
     for (const { name } of count > 0 ? this.question.inputs : [])
-      samples.push(await peek(this.inputs.get(name) as Input, '*', count, this.services.executors));
+      samples.push(await peek(required(this.inputs.get(name), name), '*', count, this.services.executors));
     return samples;
   }
 
@@ -90,7 +91,7 @@ export class ProposalEvaluator {
       failedAssertions: 'fail',
       emit: (event) => void (event.type === 'diagnostic' && diagnostics.push(event.diagnostic)),
     });
-    await runner.run([bounded(task)]);
+    await runner.run([withTimeout(task)]);
     services.signal.throwIfAborted();
     // An error before the first attempt, or one of the machine, ends the locking, as no other proposal would fare better.
     const attempt = runner.attempts.get(task.name);
@@ -103,54 +104,42 @@ export class ProposalEvaluator {
 
   async critique(task: Task, { assertions: judged, diagnostics }: AttemptResult): Promise<Critique> {
     const { definition, upstream, inputs, form } = this.question;
-    const hasData =
-      inputs.length > 0 ||
-      definition.fields.files !== undefined ||
-      definition.fields.needs !== undefined ||
-      definition.fields.models !== undefined ||
-      definition.fields.network === true;
-    const fromRun = (diagnostic: Diagnostic, known?: string): Fault => {
-      const fault = dataFault(diagnostic, known);
-      return hasData ? fault : { text: [fault.text, ...fault.data].join('\n  '), data: [] };
+    const { files, needs, models, network } = definition.fields;
+    const hasData = inputs.length > 0 || (files ?? needs ?? models) !== undefined || network === true;
+    const fromRun = (diagnostic: Diagnostic, known?: string): Feedback => {
+      const item = dataFeedback(diagnostic, known);
+      return hasData ? item : { text: [item.text, ...item.data].join('\n  '), data: [] };
     };
     if (judged.length === 0 && diagnostics.some(({ severity }) => severity === 'error'))
-      return { faults: diagnostics.map((each) => fromRun(each)), diagnostics, findings: [] };
+      return { feedback: diagnostics.map((each) => fromRun(each)), diagnostics, findings: [] };
 
     const failed = judged.filter(({ result }) => result.status === 'failed');
-    // A plan of checks cannot change the rows, so only a check that cannot be evaluated is its fault.
+    // Proposed checks cannot change the rows, so they are rejected only if one cannot be evaluated.
     const isOwn = (each: CheckedAssertion): boolean => judged.indexOf(each) >= listOf(definition.fields.assert).length;
     const blamed = form === 'checks' ? failed.filter((each) => isOwn(each) && each.undecided) : failed;
-    const faults = blamed.map(({ result: { kind, label, failing_rows, message }, diagnostic }) => {
+    const feedback = blamed.map(({ result: { kind, label, failing_rows, message }, diagnostic }) => {
       const isCount =
         kind === 'rows' ||
         kind === 'null_rate' ||
         kind === 'exit_code' ||
         (kind === 'columns' && task.values.length === 0);
       const known = `the assertion ${label} fails${isCount ? `: ${message}` : failing_rows > 0 ? ` on ${failing_rows} rows` : ''}`;
-      return isCount ? { text: known, data: [] } : fromRun(diagnostic as Diagnostic, known);
+      return isCount ? { text: known, data: [] } : fromRun(required(diagnostic, "a failed assertion's error"), known);
     });
     const ofExamples: Diagnostic[] = [];
-    for (const example of task.examples) {
-      ofExamples.push(
-        ...(await runExample(
-          { sources: upstream.sources, tasks: [...upstream.tasks, task] },
-          bounded(task),
-          example,
-          this.unset,
-          this.services,
-        )),
-      );
-    }
-    const fromExample = (each: Diagnostic): Fault =>
-      task.values.length > 0 || definition.fields.files
+    const plan = { sources: upstream.sources, tasks: [...upstream.tasks, task] };
+    for (const example of task.examples)
+      ofExamples.push(...(await runExample(plan, withTimeout(task), example, this.unset, this.services)));
+    const fromExample = (each: Diagnostic): Feedback =>
+      task.values.length > 0 || files
         ? fromRun({ ...each, sample: undefined })
-        : plainFault({ ...each, excerpt: undefined });
-    const said = (some: readonly CheckedAssertion[]): Diagnostic[] =>
+        : specFeedback({ ...each, excerpt: undefined });
+    const diagnosticsIn = (some: readonly CheckedAssertion[]): Diagnostic[] =>
       some.flatMap(({ diagnostic }) => diagnostic ?? []);
-    const findings = said(failed.filter((each) => !blamed.includes(each))).map((each) => asWarning(each));
+    const findings = diagnosticsIn(failed.filter((each) => !blamed.includes(each))).map((each) => asWarning(each));
     return {
-      faults: [...faults, ...ofExamples.map(fromExample)],
-      diagnostics: [...said(blamed), ...ofExamples],
+      feedback: [...feedback, ...ofExamples.map(fromExample)],
+      diagnostics: [...diagnosticsIn(blamed), ...ofExamples],
       findings,
     };
   }
@@ -172,12 +161,12 @@ export class ProposalEvaluator {
 }
 
 function requireValues({ name, place }: Question, unset: readonly string[], needed: readonly string[]): void {
-  const lacking = unset.find((each) => needed.includes(each));
-  if (lacking === undefined) return;
-  const message = `a plan for ${name} cannot be tried without a value for the parameter ${lacking}`;
-  fail('missing-param', message, place, `pass --param ${lacking}=…; the lock will serve every value`);
+  const missing = unset.find((each) => needed.includes(each));
+  if (missing === undefined) return;
+  const message = `a plan for ${name} cannot be tried without a value for the parameter ${missing}`;
+  fail('missing-param', message, place, `pass --param ${missing}=…; the lock will serve every value`);
 }
 
-function bounded(task: Task): Task {
+function withTimeout(task: Task): Task {
   return { ...task, timeoutMs: task.timeoutMs ?? TIMEOUT_MS[task.body.kind === 'command' ? 'command' : 'other'] };
 }

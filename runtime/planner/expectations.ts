@@ -3,15 +3,15 @@ import { ASSERTIONS } from '../compiler/assertions/index.js';
 import { defineReply } from '../compiler/definition.js';
 import type { Question } from '../compiler/question.js';
 import { REPLY_KEYS, readReply } from '../compiler/reply.js';
-import { collect, type Diagnostic, error, Failure, fail } from '../diagnostics/diagnostic.js';
+import { collect, type Diagnostic, Failure, fail } from '../diagnostics/diagnostic.js';
 import { counted } from '../diagnostics/wording.js';
 import type { ModelReply } from '../models/providers/model.js';
 import { type Data, listOf } from '../plan/definition.js';
 import { SourceText } from '../spec/source-text.js';
-import { plainFault } from './feedback.js';
+import { specFeedback } from './feedback.js';
 import { termLines } from './instructions.js';
 import { declined, jsonOf } from './parse-reply.js';
-import { ground, type Planning } from './planner.js';
+import { gatherPromptInputs, type Planning } from './planner.js';
 import { buildPrompt, type Rejection } from './prompt.js';
 import { eitherReply, listOfTerms } from './reply-schema.js';
 
@@ -20,8 +20,8 @@ const ON_SCRIPTS = ['stdout', 'exit_code'];
 
 export interface Expectations {
   readonly assertions: readonly Data[];
-  /** A plan that came in the same reply. */
-  readonly plan?: ModelReply;
+  /** The same reply, if it also holds a proposal. */
+  readonly first?: ModelReply;
 }
 
 function instructions({ form }: Question, lines: readonly string[]): string {
@@ -49,21 +49,21 @@ export function withoutAssertions(reply: ModelReply): ModelReply {
   }
 }
 
-/** `check` gives what is wrong with assertions, as far as that can be told without a plan. */
+/** `check` gives what is wrong with assertions, as far as that can be told without a proposal. */
 export async function stateExpectations(
-  { question, bench, client }: Pick<Planning, 'question' | 'bench' | 'client'>,
+  { question, evaluator, client }: Pick<Planning, 'question' | 'evaluator' | 'client'>,
   check: (assertions: readonly Data[]) => Promise<readonly Diagnostic[]>,
 ): Promise<Expectations> {
   const terms = (question.form === 'script' ? ON_SCRIPTS : ON_TABLES).flatMap((name) => ASSERTIONS.get(name) ?? []);
-  const grounding = {
-    ...(await ground(question, bench, await client.identity())),
+  const promptInputs = {
+    ...(await gatherPromptInputs(question, evaluator, await client.identity())),
     instructions: instructions(question, termLines(terms)),
   };
   const schema = eitherReply('assert', listOfTerms(terms, []));
   let rejection: Rejection | undefined;
   for (let number = 1; ; number++) {
     const reply = await client.call(question.name, {
-      ...buildPrompt(grounding, rejection),
+      ...buildPrompt(promptInputs, rejection),
       schema,
       temperature: Math.min(1, (number - 1) * 0.4),
       seed: number,
@@ -73,25 +73,20 @@ export async function stateExpectations(
       const { value } = jsonOf(reply);
       const reason = declined(value);
       if (reason !== undefined) fail('model-declined', `the model cannot do this: ${reason}`);
-      const { [REPLY_KEYS[question.form]]: plan, ...rest } = value;
+      const { [REPLY_KEYS[question.form]]: proposal, ...rest } = value;
       const assertions = listOf(
         defineReply(readReply(new SourceText('<assertions>', JSON.stringify(rest)), 'checks')).assert,
       );
       const wrong = await check(assertions);
       if (wrong.length > 0) throw new Failure(wrong);
-      return { assertions, plan: plan === undefined ? undefined : reply };
+      return { assertions, first: proposal === undefined ? undefined : reply };
     });
     if (stated) return stated;
     if (problems[0]?.code === 'model-declined') throw new Failure(problems);
-    if (number > question.retries)
-      throw new Failure([
-        error(
-          'plan-rejected',
-          `the model stated no usable assertions in ${counted(number, 'attempt')}: ${problems[0]?.message}`,
-          undefined,
-          'reword the request',
-        ),
-      ]);
-    rejection = { reply: reply.text, faults: problems.map(plainFault), isRepeat: false };
+    if (number > question.retries) {
+      const message = `the model stated no usable assertions in ${counted(number, 'attempt')}: ${problems[0]?.message}`;
+      fail('plan-rejected', message, undefined, 'reword the request');
+    }
+    rejection = { reply: reply.text, feedback: problems.map(specFeedback), isRepeat: false };
   }
 }

@@ -21,7 +21,7 @@ import { lockBeside, type PipelineFiles } from '../project/pipeline-files.js';
 import { digestOf } from '../util/digest.js';
 import { Answers } from './answers.js';
 import { ProposalEvaluator } from './evaluator.js';
-import { type Expectations, stateExpectations, withoutAssertions } from './expectations.js';
+import { stateExpectations, withoutAssertions } from './expectations.js';
 import { lockPipeline } from './lock-pipeline.js';
 import { type OneOff, oneOffSpec, TASK } from './one-off-spec.js';
 
@@ -56,26 +56,22 @@ export interface AskReport extends Outcome {
 
 type Progress = { -readonly [K in keyof Omit<AskReport, keyof Outcome>]: AskReport[K] };
 
-function subjectOf(file: UserFile, text: string): PipelineFiles {
+function filesOf(file: UserFile, text: string): PipelineFiles {
   const spec = { ...file, bytes: Buffer.from(text) };
   return { file: spec, spec };
 }
 
 /** Compiles the spec as far as its one question, and gives what `use` makes of that. */
-async function withQuestion<T>(
-  engines: Engines,
-  subject: PipelineFiles,
-  use: (asked: Asked) => Promise<T>,
-): Promise<T> {
+async function withQuestion<T>(engines: Engines, files: PipelineFiles, use: (asked: Asked) => Promise<T>): Promise<T> {
   let result: T | undefined;
   const answer = async (asked: Asked): Promise<undefined> => {
     if (asked.question.specIsValid) result = await use(asked);
   };
   const request = { toRun: true };
   const compiled = await withSortedDiagnostics(() =>
-    compileWith(engines, subject, request, { ...parseSpec(subject.file), pinned: [], answer }),
+    compileWith(engines, files, request, { ...parseSpec(files.file), pinned: [], answer }),
   );
-  await checkPaths(engines, subject, compiled, request);
+  await checkPaths(engines, files, compiled, request);
   return result as T;
 }
 
@@ -89,36 +85,33 @@ async function answerOnce(
 ): Promise<void> {
   const { emit } = recording;
   const specWith = (assertions: readonly Data[]): PipelineFiles =>
-    subjectOf(engines.context.files.file, oneOffSpec(oneOff, assertions));
+    filesOf(engines.context.files.file, oneOffSpec(oneOff, assertions));
   const check = async (assertions: readonly Data[]): Promise<Diagnostic[]> => {
     const problems: Diagnostic[] = [];
     await collect(problems, () => withQuestion(engines, specWith(assertions), async () => {}));
     return problems.filter(({ severity }) => severity === 'error');
   };
-  const { assertions, plan: first }: Expectations = await withQuestion(
-    engines,
-    engines.context.files,
-    async (asked) => {
-      const { question, engine } = asked;
-      const bench = await ProposalEvaluator.prepare(question, engine, []);
-      return stateExpectations(
-        { question, bench, client: await new Answers(engines, { model, emit, onPlanned: () => {} }).client(asked) },
-        check,
-      );
-    },
-  );
+  const { assertions, first } = await withQuestion(engines, engines.context.files, async (asked) => {
+    const { question, engine } = asked;
+    const evaluator = await ProposalEvaluator.prepare(question, engine, []);
+    const client = await new Answers(engines, { model, emit, onPlanned: () => {} }).client(asked);
+    return stateExpectations({ question, evaluator, client }, check);
+  });
   progress.assertions = assertions.map((assertion) => inline(assertion));
   emit({ type: 'assertions-stated', task: TASK, assertions: progress.assertions });
 
   engines.context.files = specWith(assertions);
-  const {
-    file: lock,
-    planned,
-    diagnostics,
-  } = await lockPipeline(engines, { update: [], model, emit, amend: withoutAssertions, first, destination: 'memory' });
-  recording.report(diagnostics);
-  if (hasErrors(diagnostics)) return;
-  progress.plan = planned[0];
+  const locked = await lockPipeline(engines, {
+    update: [],
+    model,
+    emit,
+    amend: withoutAssertions,
+    first,
+    destination: 'memory',
+  });
+  recording.report(locked.diagnostics);
+  if (hasErrors(locked.diagnostics)) return;
+  progress.plan = locked.planned[0];
   const loaded = await loadPlan(engines, { toRun: true, frozen: true });
   const { services } = loaded;
   announcePlan(loaded, engines.context.files, undefined, emit);
@@ -136,7 +129,7 @@ async function answerOnce(
       rows: (await result.load()).rows,
       sample: await peek(result, '*', options.limit ?? 100, services.executors),
     });
-  const saved = options.save === undefined ? [] : [engines.context.files.file, lock];
+  const saved = options.save === undefined ? [] : [engines.context.files.file, locked.file];
   for (const { path, bytes } of saved) writeFileSync(path, bytes, { flag: 'wx' });
   progress.written = [...(options.output ? [options.output] : []), ...saved.map(({ shown }) => shown)];
 }
@@ -156,18 +149,9 @@ export async function askOnce(options: AskOptions): Promise<AskReport> {
     if (taken) fail('already-exists', `${taken.shown} exists already`, undefined, 'give --save another name');
     mkdirSync(dirname(spec.path), { recursive: true });
     const language = form === 'script' ? (options.language ?? 'node') : undefined;
-    oneOff = {
-      request,
-      files,
-      form,
-      language,
-      output,
-      model: settings.length > 0 ? Object.fromEntries(settings) : undefined,
-      retries,
-      cwd,
-      root,
-    };
-    return new CommandContext(located, { mode: 'apply', files: subjectOf(spec, oneOffSpec(oneOff, [])) });
+    const model = settings.length > 0 ? Object.fromEntries(settings) : undefined;
+    oneOff = { request, files, form, language, output, model, retries, cwd, root };
+    return new CommandContext(located, { mode: 'apply', files: filesOf(spec, oneOffSpec(oneOff, [])) });
   };
   const model = isCustom ? (options.model as ModelOption) : undefined;
   const { exit_code, diagnostics } = await recording.run(open, async (context) => {

@@ -1,63 +1,61 @@
-// Asks a model for a plan until one passes, within the task's retries and the run's budget.
+// Asks a model for proposals until one passes, within the task's retries and the run's budget.
 
 import type { Question } from '../compiler/question.js';
 import { type Diagnostic, error, Failure, warning } from '../diagnostics/diagnostic.js';
 import { counted } from '../diagnostics/wording.js';
 import type { RetryBudget } from '../engine/retry-budget.js';
-import type { Result } from '../engine/tasks/work.js';
-import type { Emit, PlanStep } from '../events/events.js';
+import type { Emit } from '../events/events.js';
 import type { ModelClient } from '../models/client.js';
 import type { Identity, ModelReply } from '../models/providers/model.js';
-import type { Fields } from '../plan/definition.js';
-import type { Task } from '../plan/plan.js';
 import { digestOf } from '../util/digest.js';
-import { type Attempt, advance } from './attempt.js';
+import { required } from '../util/required.js';
+import { type Attempt, emitStep, type Rejected, type Verified, verifyReply } from './attempt.js';
 import type { ProposalEvaluator } from './evaluator.js';
 import { instructionsFor } from './instructions.js';
 import { tokensOf } from './memory/memory.js';
-import type { Recollection } from './memory/recollection.js';
-import { buildPrompt, type Grounding, type Rejection } from './prompt.js';
+import type { PlannerMemory } from './memory/planner-memory.js';
+import { buildPrompt, type PromptInputs, type Rejection } from './prompt.js';
 import { replySchema } from './reply-schema.js';
 
 const SEED = 42;
-const WARMER_BY = 0.4;
+const TEMPERATURE_PER_REPEAT = 0.4;
 /** For every candidate but the first, which would otherwise all be the same. */
 const CANDIDATE_TEMPERATURE = 0.7;
 const TRIAL_TEMPERATURE = 0.3;
 
 export interface Planning {
   readonly question: Question;
-  readonly bench: ProposalEvaluator;
+  readonly evaluator: ProposalEvaluator;
   readonly client: ModelClient;
-  readonly memory: Recollection;
-  /** From 1, samples other replies than locking would, so that trials differ. */
+  readonly memory: PlannerMemory;
+  /** A trial's number. From 1 it changes the seed and the temperature, so that trials differ. */
   readonly variation?: number;
   readonly retries: RetryBudget;
   readonly emit: Emit;
   /** Changes a reply before it is read. */
   readonly amend?: (reply: ModelReply) => ModelReply;
-  /** A reply that is already in hand, and serves as the first. */
+  /** A reply that was already received, used in place of the first call. */
   readonly first?: ModelReply;
 }
 
-export interface Planned {
-  readonly attempt: Attempt;
+type Candidate = Verified & { readonly attempt: Attempt };
+
+interface Planned extends Candidate {
   /** How many of the candidates gave this result. */
   readonly agreeing: number;
-  readonly warnings: readonly Diagnostic[];
 }
 
-export async function ground(
+export async function gatherPromptInputs(
   question: Question,
-  bench: ProposalEvaluator,
+  evaluator: ProposalEvaluator,
   { isLocal, context }: Identity,
-  memory?: Recollection,
-): Promise<Grounding> {
+  memory?: PlannerMemory,
+): Promise<PromptInputs> {
   const allowance = isLocal ? question.samples.local : question.samples.remote;
   return {
     question,
     instructions: instructionsFor(question),
-    samples: await bench.samples(allowance),
+    samples: await evaluator.samples(allowance),
     allowance,
     recalled: (await memory?.recall(question, allowance)) ?? [],
     context,
@@ -65,122 +63,102 @@ export async function ground(
 }
 
 /** The first of the largest group of candidates with one result. */
-async function mostAgreed(passed: readonly Attempt[], { question, bench }: Planning): Promise<Planned> {
-  const groups = new Map<string, Attempt[]>();
-  for (const attempt of passed) {
-    const byPlan = question.form === 'checks' || passed.length === 1;
-    const signature = byPlan
-      ? digestOf(attempt.plan)
-      : await bench.signatureOf(attempt.task as Task, attempt.tried?.result as Result);
-    groups.set(signature, [...(groups.get(signature) ?? []), attempt]);
+async function mostAgreed(passed: readonly Candidate[], { question, evaluator }: Planning): Promise<Planned> {
+  const groups = new Map<string, Candidate[]>();
+  for (const candidate of passed) {
+    const signature =
+      question.form === 'checks' || passed.length === 1
+        ? digestOf(candidate.proposal)
+        : await evaluator.signatureOf(candidate.task, required(candidate.result, "the proposal's result"));
+    groups.set(signature, [...(groups.get(signature) ?? []), candidate]);
   }
-  const [winners = [], ...others] = [...groups.values()].sort((a, b) => b.length - a.length);
-  const attempt = winners[0] as Attempt;
-  const sizes = [winners, ...others].map(
-    (group) =>
-      `${group.length} gave ${group[0]?.tried?.result?.rows == null ? 'one result' : counted(group[0].tried.result.rows, 'row')}`,
-  );
+  const ranked = [...groups.values()].sort((a, b) => b.length - a.length);
+  const [winners = []] = ranked;
+  const winner = { ...required(winners[0], 'a passing candidate'), agreeing: winners.length };
+  if (ranked.length === 1) return winner;
+  const sizes = ranked.map((group) => {
+    const rows = group[0]?.result?.rows;
+    return `${group.length} gave ${rows == null ? 'one result' : counted(rows, 'row')}`;
+  });
   const message = `the candidates for ${question.name} disagree, though each passes: ${sizes.join(', ')}. The first of these results is pinned`;
-  const disagreement =
-    others.length > 0
-      ? [
-          warning(
-            'candidates-disagree',
-            message,
-            question.place,
-            'the request may be ambiguous: add an example, or say more',
-          ),
-        ]
-      : [];
-  return { attempt, agreeing: winners.length, warnings: [...attempt.diagnostics, ...disagreement] };
+  const help = 'the request may be ambiguous: add an example, or say more';
+  return { ...winner, warnings: [...winner.warnings, warning('candidates-disagree', message, question.place, help)] };
+}
+
+/** `repeats` counts the times that the model gave a rejected proposal again. */
+function samplingFor(
+  { question, variation = 0 }: Planning,
+  candidate: number,
+  repeats: number,
+): { temperature: number; seed: number } {
+  const least = Math.max(candidate > 1 ? CANDIDATE_TEMPERATURE : 0, variation > 0 ? TRIAL_TEMPERATURE : 0);
+  return {
+    temperature: Math.min(1, Math.max(least, repeats * TEMPERATURE_PER_REPEAT)),
+    seed: SEED + 1000 * variation + repeats * question.candidates + candidate - 1,
+  };
+}
+
+/** The errors are the model's, so they take the code `plan-rejected`, and not the exit code of an error in the spec. */
+function rejectionErrors({ name, place }: Question, attempts: number, last: Rejected): Diagnostic[] {
+  const help = 'reword the request, add an example, raise retries, or write the ops by hand';
+  const reasons = last.diagnostics.map((each): Diagnostic => {
+    const message = `the last plan for ${name}: ${each.message.replace(`${name}: `, '')}`;
+    return { ...each, code: 'plan-rejected', message };
+  });
+  return [
+    error('plan-rejected', `no plan for ${name} passed in ${counted(attempts, 'attempt')}`, place, help),
+    ...reasons,
+  ];
 }
 
 export async function findPlan(planning: Planning, earlier?: Rejection): Promise<Planned> {
-  const {
-    question,
-    bench,
-    client,
-    retries,
-    emit,
-    memory,
-    variation = 0,
-    amend = (reply: ModelReply): ModelReply => reply,
-  } = planning;
-  const { name: task, place } = question;
-  const grounding = await ground(question, bench, await client.identity(), memory);
-  const entries = grounding.recalled.map(({ id, kind, text, score }) => ({ id, kind, text, score }));
+  const { question, evaluator, client, retries, emit, memory, amend } = planning;
+  const task = question.name;
+  const promptInputs = await gatherPromptInputs(question, evaluator, await client.identity(), memory);
+  const entries = promptInputs.recalled.map(({ id, kind, text, score }) => ({ id, kind, text, score }));
   if (entries.length > 0)
     emit({ type: 'memory-recalled', task, entries, tokens: entries.reduce((sum, entry) => sum + tokensOf(entry), 0) });
   const schema = replySchema(question);
-  const mark = ({ number, candidate }: Attempt, step: PlanStep): void =>
-    emit({ type: 'plan-step', task, attempt: number, candidate, step, passed: true, diagnostics: [] });
   const rejected = new Set<string>();
   let rejection = earlier;
-  /** The first plan that was well formed and wrong, or failing that, the last reply. */
-  let mistake: Attempt | undefined;
+  /** The first proposal that was well formed and wrong, or failing that, the last reply. */
+  let mistake: Rejected | undefined;
   let repeats = 0;
   for (let number = 1; ; number++) {
-    const passed: Attempt[] = [];
-    const failed: Attempt[] = [];
+    const passed: Candidate[] = [];
+    const failed: (Rejected & { attempt: Attempt; reply: string })[] = [];
     for (let candidate = 1; candidate <= question.candidates; candidate++) {
-      const attempt: Attempt = { number, candidate, faults: [], diagnostics: [] };
-      const sampling = {
-        temperature: Math.min(
-          1,
-          Math.max(
-            repeats * WARMER_BY,
-            candidate > 1 ? CANDIDATE_TEMPERATURE : 0,
-            variation > 0 ? TRIAL_TEMPERATURE : 0,
-          ),
-        ),
-        seed: SEED + 1000 * variation + repeats * question.candidates + candidate - 1,
-      };
-      const askModel = async (): Promise<ModelReply> =>
-        amend(
-          (number + candidate === 2 && planning.first) ||
-            (await client.call(task, { ...buildPrompt(grounding, rejection), schema, ...sampling })),
-        );
-      ((await advance(attempt, 'plan', { question, bench, emit, askModel })) ? passed : failed).push(attempt);
+      const attempt: Attempt = { number, candidate, question, evaluator, emit };
+      const sampling = samplingFor(planning, candidate, repeats);
+      const first = number === 1 && candidate === 1 ? planning.first : undefined;
+      const received =
+        first ?? (await client.call(task, { ...buildPrompt(promptInputs, rejection), schema, ...sampling }));
+      const reply = amend?.(received) ?? received;
+      const outcome = await verifyReply(attempt, reply);
+      if (outcome.status === 'verified') passed.push({ ...outcome, attempt });
+      else failed.push({ ...outcome, attempt, reply: reply.text });
     }
     if (passed.length > 0) {
       const planned = await mostAgreed(passed, planning);
-      mark(planned.attempt, 'pin');
-      if (mistake) await memory.learn(question, grounding.allowance, mistake.faults, planned.attempt.plan as Fields);
+      emitStep(planned.attempt, 'pin');
+      if (mistake) await memory.learn(question, promptInputs.allowance, mistake.feedback, planned.proposal);
       return planned;
     }
 
-    const last = failed.find((attempt) => attempt.declined === undefined);
-    if (!last)
-      throw new Failure(
-        (failed[0]?.diagnostics ?? []).map((diagnostic) => ({
-          ...diagnostic,
-          ...place,
-          help: 'reword the request, or give the task the tables that it needs',
-        })),
-      );
-    const refusal = number > question.retries ? undefined : retries.take();
-    if (number > question.retries || refusal) {
-      // The plan's faults are the model's, so they are shown without the exit code that a person's would have.
-      const reasons = last.diagnostics.map(
-        (each): Diagnostic => ({
-          ...each,
-          code: 'plan-rejected',
-          message: `the last plan for ${task}: ${each.message.replace(`${task}: `, '')}`,
-        }),
-      );
-      const summary = error(
-        'plan-rejected',
-        `no plan for ${task} passed in ${counted(number, 'attempt')}`,
-        place,
-        'reword the request, add an example, raise retries, or write the ops by hand',
-      );
-      throw new Failure([summary, ...reasons, ...(refusal ? [refusal] : [])]);
+    const last = failed.find(({ status }) => status === 'rejected');
+    if (!last) {
+      const help = 'reword the request, or give the task the tables that it needs';
+      const { diagnostics } = required(failed[0], 'a declined attempt');
+      throw new Failure(diagnostics.map((each) => ({ ...each, ...question.place, help })));
     }
-    const identity = digestOf(last.plan ?? last.reply?.text);
-    rejection = { reply: last.reply?.text ?? '', faults: last.faults, isRepeat: rejected.has(identity) };
+    if (number > question.retries) throw new Failure(rejectionErrors(question, number, last));
+    const refusal = retries.take();
+    if (refusal) throw new Failure([...rejectionErrors(question, number, last), refusal]);
+    const digest = digestOf(last.proposal ?? last.reply);
+    rejection = { reply: last.reply, feedback: last.feedback, isRepeat: rejected.has(digest) };
     if (rejection.isRepeat) repeats++;
-    rejected.add(identity);
-    if (!mistake?.plan) mistake = last;
-    mark(last, 'retry');
+    rejected.add(digest);
+    if (!mistake?.proposal) mistake = last;
+    emitStep(last.attempt, 'retry');
   }
 }

@@ -8,15 +8,15 @@ import type { Message } from '../models/providers/model.js';
 import { asJson, listOf } from '../plan/definition.js';
 import { ident } from '../sql/quote.js';
 import { typeName } from '../sql/types.js';
-import { describeFaults, type Fault, rowLines } from './feedback.js';
+import { describeFeedback, type Feedback, rowLines } from './feedback.js';
 
 export interface Rejection {
   readonly reply: string;
-  readonly faults: readonly Fault[];
+  readonly feedback: readonly Feedback[];
   readonly isRepeat: boolean;
 }
 
-export interface Grounding {
+export interface PromptInputs {
   readonly question: Question;
   readonly instructions: string;
   /** The first rows of each input, no more than `allowance`. */
@@ -27,7 +27,7 @@ export interface Grounding {
   readonly context: number;
 }
 
-/** From the fullest prompt to the barest. */
+/** Levels of detail, from the longest prompt to the shortest. */
 const LEVELS = [
   { rows: Infinity, examples: 3, descriptions: true },
   { rows: 1, examples: 1, descriptions: true },
@@ -53,7 +53,7 @@ function scriptFacts({ definition: { fields }, inputs }: Question): string[] {
 const bulleted = (title: string, lines: readonly string[]): string =>
   lines.length > 0 ? [`${title}:`, ...lines.map((line) => `- ${line.replace(/\s+/g, ' ')}`)].join('\n') : '';
 
-function grounds({ question, samples, recalled }: Grounding, level: Level, rows: number): string {
+function userMessage({ question, samples, recalled }: PromptInputs, level: Level, rows: number): string {
   const { inputs, params, item, form, examples, request, definition } = question;
   const note = (description: string | undefined): string =>
     description && level.descriptions ? ` -- ${description.trim().replace(/\s+/g, ' ')}` : '';
@@ -106,15 +106,18 @@ function grounds({ question, samples, recalled }: Grounding, level: Level, rows:
     .join('\n\n');
 }
 
-export function buildPrompt(grounding: Grounding, rejection?: Rejection): { messages: Message[]; maxTokens: number } {
-  const { question, instructions, allowance, context } = grounding;
+export function buildPrompt(
+  promptInputs: PromptInputs,
+  rejection?: Rejection,
+): { messages: Message[]; maxTokens: number } {
+  const { question, instructions, allowance, context } = promptInputs;
   const maxTokens = Math.min(Math.floor(context / 4), question.form === 'script' ? 2048 : 1024);
   let needed = 0;
   for (const level of LEVELS) {
-    const feedback = describeFaults(rejection?.faults ?? [], Math.min(allowance, Math.max(1, level.rows)));
+    const feedback = describeFeedback(rejection?.feedback ?? [], Math.min(allowance, Math.max(1, level.rows)));
     const messages: Message[] = [
       { role: 'system', content: instructions },
-      { role: 'user', content: grounds(grounding, level, Math.min(level.rows, allowance - feedback.used)) },
+      { role: 'user', content: userMessage(promptInputs, level, Math.min(level.rows, allowance - feedback.used)) },
     ];
     if (rejection) {
       const again = rejection.isRepeat ? ' You gave this plan before, so try another way.' : '';

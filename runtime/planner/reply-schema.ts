@@ -7,27 +7,27 @@ import { REPLY_KEYS } from '../compiler/reply.js';
 import type { Term } from '../spec/choice.js';
 import type { JsonSchema } from '../spec/shape.js';
 
-export interface Simple {
+interface SimpleSchema {
   readonly type?: string;
   readonly enum?: readonly unknown[];
-  readonly anyOf?: readonly Simple[];
-  readonly items?: Simple;
-  readonly properties?: Readonly<Record<string, Simple>>;
+  readonly anyOf?: readonly SimpleSchema[];
+  readonly items?: SimpleSchema;
+  readonly properties?: Readonly<Record<string, SimpleSchema>>;
   readonly required?: readonly string[];
-  readonly additionalProperties?: Simple | false;
+  readonly additionalProperties?: SimpleSchema | false;
   /** What a prompt calls the value. */
   readonly title?: string;
 }
 
-const objectOf = (properties: Record<string, Simple>, required = Object.keys(properties)): Simple => ({
+const objectOf = (properties: Record<string, SimpleSchema>, required = Object.keys(properties)): SimpleSchema => ({
   type: 'object',
   properties,
   required,
   additionalProperties: false,
 });
 
-export function simplify(schema: JsonSchema, tables: readonly string[]): Simple {
-  const inner = (child: unknown): Simple => simplify(child as JsonSchema, tables);
+export function simplify(schema: JsonSchema, tables: readonly string[]): SimpleSchema {
+  const inner = (child: unknown): SimpleSchema => simplify(child as JsonSchema, tables);
   // Of a list or its lone item, only the list is offered.
   if (schema.if)
     return (schema.if as JsonSchema).type === 'array'
@@ -47,19 +47,15 @@ export function simplify(schema: JsonSchema, tables: readonly string[]): Simple 
   return { type: [schema.type].flat()[0] as string, title };
 }
 
-/** The ops or assertions that a plan for this question may use. */
-export function termsFor({
-  form,
-  ops,
-  allowsSql,
-  inputs,
-}: Pick<Question, 'form' | 'ops' | 'allowsSql' | 'inputs'>): Term[] {
+/** The ops or assertions that a proposal for this question may use. */
+export function termsFor(question: Pick<Question, 'form' | 'ops' | 'allowsSql' | 'inputs'>): Term[] {
+  const { form, ops, allowsSql, inputs } = question;
   if (form === 'ops') return ops.flatMap((name) => OPS.get(name) ?? []);
   const isUsable = (name: string): boolean => (name !== 'sql' || allowsSql) && (name !== 'equals' || inputs.length > 1);
   return form === 'checks' ? [...ASSERTIONS.values()].filter(({ name, about }) => !about && isUsable(name)) : [];
 }
 
-export function listOfTerms(terms: readonly Term[], tables: readonly string[]): Simple {
+export function listOfTerms(terms: readonly Term[], tables: readonly string[]): SimpleSchema {
   return {
     type: 'array',
     items:
@@ -69,7 +65,7 @@ export function listOfTerms(terms: readonly Term[], tables: readonly string[]): 
   };
 }
 
-export function eitherReply(key: string, value: Simple): object {
+export function eitherReply(key: string, value: SimpleSchema): object {
   const schema = { anyOf: [objectOf({ [key]: value }), objectOf({ cannot: { type: 'string' } })] };
   return JSON.parse(
     JSON.stringify(schema, (name, child) => (name === 'title' && typeof child === 'string' ? undefined : child)),
@@ -78,28 +74,14 @@ export function eitherReply(key: string, value: Simple): object {
 
 export function replySchema(question: Question): object {
   const { form, inputs } = question;
-  return eitherReply(
-    REPLY_KEYS[form],
-    form === 'sql' || form === 'script'
-      ? { type: 'string' }
-      : listOfTerms(
-          termsFor(question),
-          inputs.map(({ name }) => name),
-        ),
-  );
+  if (form === 'sql' || form === 'script') return eitherReply(REPLY_KEYS[form], { type: 'string' });
+  const tables = inputs.map(({ name }) => name);
+  return eitherReply(REPLY_KEYS[form], listOfTerms(termsFor(question), tables));
 }
 
 /** A schema as a small model reads it best: like the JSON itself, with `?` after a key that may be left out. */
-export function signature({
-  anyOf,
-  enum: choices,
-  items,
-  properties,
-  required,
-  additionalProperties,
-  title,
-  type,
-}: Simple): string {
+export function signature(schema: SimpleSchema): string {
+  const { anyOf, enum: choices, items, properties, required, additionalProperties, title, type } = schema;
   if (title) return `<${title}>`;
   if (anyOf) return anyOf.map(signature).join(' or ');
   if (choices) return choices.map((choice) => JSON.stringify(choice)).join('|');

@@ -7,35 +7,30 @@ import { providerFor } from '../models/providers/index.js';
 import type { Message } from '../models/providers/model.js';
 import { sameName } from '../plan/names.js';
 import { ProposalEvaluator } from './evaluator.js';
-import { recollectionFor } from './memory/project-memory.js';
-import { ground } from './planner.js';
+import { plannerMemoryFor } from './memory/project-memory.js';
+import { gatherPromptInputs } from './planner.js';
 import { buildPrompt } from './prompt.js';
 
 /** The first prompt that locking would send for a task. No server is asked, so the model is taken to be as its address says. */
 export async function promptFor(engines: Engines, name: string): Promise<Message[]> {
-  const { files: subject } = engines.context;
-  const spec = subject.spec ?? fail('usage', `${subject.file.shown} is a lock`, undefined, 'name the pipeline file');
+  const { files } = engines.context;
+  const spec = files.spec ?? fail('usage', `${files.file.shown} is a lock`, undefined, 'name the pipeline file');
   let messages: Message[] | undefined;
   const answer = async (asked: Asked): Promise<Awaited<ReturnType<Asked['recall']>>> => {
     const { question, engine, setting } = asked;
     if (!sameName(question.name, name)) return asked.recall();
-    const bench = await ProposalEvaluator.prepare(question, engine, []);
-    messages = buildPrompt(
-      await ground(
-        question,
-        bench,
-        providerFor(setting.model).presumed,
-        await recollectionFor(engines.context, 'shown'),
-      ),
-    ).messages;
+    const evaluator = await ProposalEvaluator.prepare(question, engine, []);
+    const memory = await plannerMemoryFor(engines.context, 'shown');
+    const inputs = await gatherPromptInputs(question, evaluator, providerFor(setting.model).presumed, memory);
+    messages = buildPrompt(inputs).messages;
     return undefined;
   };
   const request = { toRun: false, select: [name] };
-  const pinned = subject.lock ? parseLock(subject.lock).lock : [];
+  const pinned = files.lock ? parseLock(files.lock).lock : [];
   const compiled = await withSortedDiagnostics(() =>
-    compileWith(engines, subject, request, { ...parseSpec(spec), pinned, refresh: { afresh: () => false }, answer }),
+    compileWith(engines, files, request, { ...parseSpec(spec), pinned, refresh: { afresh: () => false }, answer }),
   );
-  await checkPaths(engines, subject, compiled, request);
+  await checkPaths(engines, files, compiled, request);
   requirePlans(compiled.dependencies);
   return messages ?? fail('usage', `${name} is not an ask task, so it has no prompt`, undefined, 'leave out --prompt');
 }

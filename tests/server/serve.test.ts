@@ -3,7 +3,7 @@ import { connect } from 'node:net';
 import { Validator } from '@seriousme/openapi-schema-validator';
 import { Ajv } from 'ajv';
 import { expect, onTestFinished, test } from 'vitest';
-import { Gate } from '../../runtime/server/gate.js';
+import { AccessControl } from '../../runtime/server/access-control.js';
 import { eventually, request, serving } from '../support/http.js';
 import { copyRun } from '../support/ledger.js';
 import { ENDLESS, oneTask } from '../support/project.js';
@@ -119,9 +119,9 @@ test('other names, other sites and strangers are refused', async () => {
     (await request(url, { cookie })).status,
     (await request(`${url}/?token=x`)).status,
   ]).toEqual([false, 200, 401]);
-  expect(() => new Gate('0.0.0.0', undefined, [])).toThrow('needs a token');
-  const open = new Gate('0.0.0.0', 'sesame', []);
-  expect(['192.0.2.7:80', 'rebound.example'].map((host) => open.refuseSite({ headers: { host } })?.status)).toEqual([
+  expect(() => new AccessControl('0.0.0.0', undefined, [])).toThrow('needs a token');
+  const open = new AccessControl('0.0.0.0', 'sesame', []);
+  expect(['192.0.2.7:80', 'rebound.example'].map((host) => open.checkOrigin({ headers: { host } })?.status)).toEqual([
     undefined,
     403,
   ]);

@@ -2,26 +2,21 @@ import type { CommandContext } from '../../project/command-context.js';
 import type { Project } from '../../project/options.js';
 import { memoryFile, settingsOrNone } from '../../project/settings.js';
 import { Memory } from './memory.js';
-import { Recollection } from './recollection.js';
+import { PlannerMemory } from './planner-memory.js';
 
 export function memoryOf(project: Project, embedding?: string, signal?: AbortSignal): Memory {
-  return new Memory({
-    facts: memoryFile(project),
-    stateDir: project.stateDir,
-    embedding,
-    signal,
-  });
+  return new Memory({ facts: memoryFile(project), stateDir: project.stateDir, embedding, signal });
 }
 
-/** `use` is how far it goes: a prompt that is only shown asks no server, and a trial keeps no lesson. */
-export async function recollectionFor(
+/** A prompt that is only shown calls no embedding model, and only locking stores lessons. */
+export async function plannerMemoryFor(
   { project, signal, secrets }: CommandContext,
   use: 'shown' | 'tried' | 'locked',
-): Promise<Recollection> {
+): Promise<PlannerMemory> {
   const { embedding, tokens, lessons = true } = (await settingsOrNone(project, [])).memory ?? {};
-  return new Recollection(
+  return new PlannerMemory(
     memoryOf(project, use === 'shown' ? undefined : embedding, signal),
-    use === 'locked' && lessons,
+    use === 'locked' && lessons ? 'learn' : 'read-only',
     secrets,
     tokens,
   );

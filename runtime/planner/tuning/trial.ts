@@ -13,26 +13,28 @@ import { withoutTasks } from '../../plan/narrow.js';
 import { CommandContext } from '../../project/command-context.js';
 import type { PipelineOptions } from '../../project/options.js';
 import { lockPipeline } from '../lock-pipeline.js';
+import type { Proposal } from './proposals.js';
 import type { Trial } from './verdict.js';
 
-export interface Trying extends Pick<EngineOptions, 'modelBudget'> {
+export interface TrialOptions extends Pick<EngineOptions, 'modelBudget'> {
   readonly outer: CommandContext;
   readonly recorder: Recorder;
   readonly options: PipelineOptions;
   readonly model?: (name: string | undefined) => ModelOption;
-  /** Whether the model is asked for every plan, and whether every task is run. */
-  readonly replans: boolean;
-  readonly reruns: boolean;
+  /** The phases that are done again, and not taken from the lock or the cache. */
+  readonly repeated: readonly Proposal['affects'][];
 }
 
-async function attemptAll(
+async function planAndRun(
   engines: Engines,
-  { model, replans, reruns }: Trying,
+  { model, repeated }: TrialOptions,
   variation: number,
   emit: Emit,
 ): Promise<void> {
   const { spec } = parseSpec(engines.context.files.file);
-  const update = replans ? spec.tasks.flatMap((task) => (task.spec?.ask ? task.name.text : [])) : [];
+  const update = repeated.includes('planning')
+    ? spec.tasks.flatMap((task) => (task.spec?.ask ? task.name.text : []))
+    : [];
   const { diagnostics } = await lockPipeline(engines, {
     update,
     model: model?.(spec.model?.name),
@@ -43,9 +45,13 @@ async function attemptAll(
   if (hasErrors(diagnostics)) throw new Failure(diagnostics);
   const loaded = await loadPlan(engines, { toRun: true });
   const { plan: whole, services, unset } = loaded;
-  // A trial must not act on the world.
+  // A trial must have no side effects, so commands with network access are left out.
   const plan = withoutTasks(whole, ({ body }) => body.kind === 'command' && body.network);
-  await runPlan({ ...loaded, plan }, { kind: 'no-publish' }, { force: reruns, keepGoing: true, emit });
+  await runPlan(
+    { ...loaded, plan },
+    { kind: 'no-publish' },
+    { force: repeated.includes('running'), keepGoing: true, emit },
+  );
   for (const task of plan.tasks)
     for (const example of task.examples)
       for (const diagnostic of await runExample(plan, task, example, unset, services))
@@ -54,14 +60,14 @@ async function attemptAll(
 
 export async function runTrial(
   text: string,
-  trying: Trying,
+  trialOptions: TrialOptions,
   variation: number,
 ): Promise<Trial & { readonly errors: readonly Diagnostic[] }> {
-  const { outer, recorder, options, modelBudget } = trying;
+  const { outer, recorder, options, modelBudget } = trialOptions;
   const spec = { ...outer.files.file, bytes: Buffer.from(text) };
-  const subject = { file: spec, spec, lock: outer.files.lock };
+  const files = { file: spec, spec, lock: outer.files.lock };
   const { asOf } = outer.configuration;
-  const context = new CommandContext({ ...options, asOf, signal: outer.signal }, { mode: 'lock', files: subject });
+  const context = new CommandContext({ ...options, asOf, signal: outer.signal }, { mode: 'lock', files });
   const events: EventBody[] = [];
   const emit: Emit = (event) => {
     events.push(event);
@@ -69,12 +75,12 @@ export async function runTrial(
   };
   const engines = new Engines(context, { modelBudget, recorder: { emit, problem: recorder.problem } });
   const start = performance.now();
-  const thrown = await attemptAll(engines, trying, variation, emit)
+  const thrown = await planAndRun(engines, trialOptions, variation, emit)
     .then(() => [], diagnosticsOf)
     .finally(() => context.close());
   outer.signal.throwIfAborted();
-  const said = events.flatMap((event) => (event.type === 'diagnostic' ? event.diagnostic : []));
-  const errors = context.secrets.maskAll([...thrown, ...said].filter(({ severity }) => severity === 'error'));
+  const emitted = events.flatMap((event) => (event.type === 'diagnostic' ? event.diagnostic : []));
+  const errors = context.secrets.maskAll([...thrown, ...emitted].filter(({ severity }) => severity === 'error'));
   const calls = events.filter((event) => event.type === 'model-call' || event.type === 'program-call');
   return {
     passed: errors.length === 0,

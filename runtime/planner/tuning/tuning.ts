@@ -1,8 +1,8 @@
-// Observes, proposes, evaluates, and keeps what is better. Only its last step touches the spec.
+// `forge tune`: reads past runs, proposes changes, tries each, and keeps the better ones. Only the last step edits the spec.
 
 import { readFileSync } from 'node:fs';
 import { relative } from 'node:path';
-import { Failure, fail, warning } from '../../diagnostics/diagnostic.js';
+import { type Diagnostic, Failure, fail, warning } from '../../diagnostics/diagnostic.js';
 import { readTrace } from '../../history/read-trace.js';
 import { type RecordedOptions, Recording } from '../../history/recording.js';
 import { recentRuns } from '../../history/resolve-run.js';
@@ -20,7 +20,7 @@ import { ignoreErrors } from '../../util/owner.js';
 import { editSpec } from './edit-spec.js';
 import { Journal, type JournalEntry } from './journal.js';
 import { type Proposal, propose } from './proposals.js';
-import { runTrial, type Trying } from './trial.js';
+import { runTrial, type TrialOptions } from './trial.js';
 import { judge, type Measures, measure, type Trial } from './verdict.js';
 
 const OBSERVED_RUNS = 50;
@@ -41,7 +41,7 @@ export interface TuneOptions extends RecordedOptions {
   /** Lets `undo` discard edits made since. */
   readonly force?: boolean;
   /** Gives the model of each name, in place of a provider. */
-  readonly model?: Trying['model'];
+  readonly model?: TrialOptions['model'];
   readonly onTrial?: (description: string, trial: number) => void;
 }
 
@@ -64,16 +64,16 @@ export interface TuneReport extends Outcome {
 
 type Progress = { -readonly [K in keyof Omit<TuneReport, keyof Outcome>]: TuneReport[K] };
 
-/** The journal comes first, so that no change is ever without its snapshot. */
+/** Writes the journal before the spec, so that every change can be undone. */
 function commit(
-  { project, files: subject }: CommandContext,
+  { project, files }: CommandContext,
   entry: Pick<JournalEntry, 'action' | 'changes'>,
   { spec, lock }: JournalEntry['before'],
 ): void {
-  const { file } = subject;
+  const { file } = files;
   if (!readFileSync(file.path).equals(file.bytes))
     fail('input-changed', `${file.shown} was edited meanwhile, so nothing is written`, undefined, 'run again');
-  const before = { spec: file.bytes.toString(), lock: subject.lock?.bytes.toString() };
+  const before = { spec: file.bytes.toString(), lock: files.lock?.bytes.toString() };
   new Journal(project.stateDir).append({
     ...entry,
     spec: relative(project.stateDir, file.path),
@@ -85,11 +85,9 @@ function commit(
     replaceFile({ ...lockBeside(file), path: realPath(lockBeside(file).path) }, lock);
 }
 
-function undo(context: CommandContext, force: boolean | undefined): readonly string[] {
-  const {
-    project,
-    files: { file },
-  } = context;
+function undo(context: CommandContext, { force }: TuneOptions): readonly string[] {
+  const { project } = context;
+  const { file } = context.files;
   const last =
     new Journal(project.stateDir).standing(relative(project.stateDir, file.path)).at(-1) ??
     fail('usage', `tuning has made no change to ${file.shown} that could be undone`);
@@ -103,6 +101,13 @@ function undo(context: CommandContext, force: boolean | undefined): readonly str
   commit(context, { action: 'undo', changes: last.changes }, last.before);
   return last.changes;
 }
+
+/** With such an error in the baseline no comparison is fair: a model that cannot be reached makes any other look good. */
+const isSetupError = ({ code }: Diagnostic): boolean =>
+  /^(model-(unreachable|busy)|source-missing|missing-|no-sandbox|internal)/.test(code);
+
+const withBudgetHelp = (error: Diagnostic): Diagnostic =>
+  error.code === 'budget-exceeded' ? { ...error, help: 'raise --max-tokens or --max-cost, or lower --trials' } : error;
 
 async function evaluate(
   context: CommandContext,
@@ -148,36 +153,15 @@ async function evaluate(
     cost,
     tokens: maxTokens ?? plan.budget.tokens ?? (cost === undefined ? DEFAULT_TOKENS : undefined),
   });
-  const affects = (what: Proposal['affects']): boolean => proposals.some((each) => each.affects === what);
-  const trying = {
-    outer: context,
-    recorder: recording,
-    options,
-    model: options.model,
-    modelBudget,
-    replans: affects('planning'),
-    reruns: affects('running'),
-  };
+  const repeated = proposals.map(({ affects }) => affects);
+  const trialOptions = { outer: context, recorder: recording, options, model: options.model, modelBudget, repeated };
   const measured = async (description: string, candidate: string): Promise<Measures> => {
     const results: Trial[] = [];
     while (results.length < trials) {
       onTrial?.(description, results.length + 1);
-      const { errors, ...trial } = await runTrial(candidate, trying, results.length);
-      // No other candidate would fare better, and a model that cannot be reached would make any other look good.
-      const isFatal =
-        modelBudget.isUsedUp ||
-        (!progress.baseline &&
-          errors.some(({ code }) =>
-            /^(model-(unreachable|busy)|source-missing|missing-|no-sandbox|internal)/.test(code),
-          ));
-      if (isFatal)
-        throw new Failure(
-          errors.map((each) =>
-            each.code === 'budget-exceeded'
-              ? { ...each, help: 'raise --max-tokens or --max-cost, or lower --trials' }
-              : each,
-          ),
-        );
+      const { errors, ...trial } = await runTrial(candidate, trialOptions, results.length);
+      if (modelBudget.isUsedUp || (!progress.baseline && errors.some(isSetupError)))
+        throw new Failure(errors.map(withBudgetHelp));
       results.push(trial);
     }
     return measure(results);
@@ -220,7 +204,7 @@ export async function runTuning(options: TuneOptions): Promise<TuneReport> {
     async (context) => {
       if (options.undo && options.write)
         fail('usage', '--undo cannot go with --write', undefined, 'drop one of the two');
-      if (options.undo) return void Object.assign(progress, { undone: undo(context, options.force) });
+      if (options.undo) return void Object.assign(progress, { undone: undo(context, options) });
       const spec = await evaluate(context, options, recording, progress);
       const changes = progress.candidates.filter(({ accepted }) => accepted).map(({ description }) => description);
       if (!options.write || changes.length === 0) return;

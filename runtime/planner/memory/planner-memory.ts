@@ -5,7 +5,7 @@ import { asWarning, collect, type Diagnostic } from '../../diagnostics/diagnosti
 import type { Secrets } from '../../diagnostics/secrets.js';
 import { shortened } from '../../diagnostics/wording.js';
 import { asJson, type Fields } from '../../plan/definition.js';
-import type { Fault } from '../feedback.js';
+import type { Feedback } from '../feedback.js';
 import type { Entry } from './entry.js';
 import { DEFAULT_TOKENS, fitToTokens, type Memory } from './memory.js';
 import { idFor } from './memory-file.js';
@@ -17,11 +17,10 @@ const PLAN_LENGTH_AT_MOST = 800;
 const namesIn = ({ inputs }: Question): string =>
   inputs.flatMap(({ name, columns }) => [name, ...columns.map((column) => column.name)]).join(' ');
 
-export class Recollection {
-  /** `learns` is false where a plan is only being tried or shown. */
+export class PlannerMemory {
   constructor(
     private readonly memory: Memory,
-    private readonly learns: boolean,
+    private readonly mode: 'learn' | 'read-only',
     private readonly secrets: Secrets,
     private readonly tokens = DEFAULT_TOKENS,
   ) {}
@@ -38,15 +37,15 @@ export class Recollection {
     );
     const recalled = fitToTokens(ranked ?? [], this.tokens);
     const lessons = recalled.flatMap(({ score: _, ...entry }) => (entry.kind === 'lesson' ? entry : []));
-    if (this.learns && lessons.length > 0) await this.#warnOnFailure(() => this.memory.renew(lessons));
+    if (this.mode === 'learn' && lessons.length > 0) await this.#warnOnFailure(() => this.memory.renew(lessons));
     return recalled;
   }
 
-  /** Of a fault, only the part that holds nothing of the data is kept. */
-  async learn(question: Question, samples: number, [fault]: readonly Fault[], plan: Fields): Promise<void> {
+  /** Stores a lesson. It takes only the part of the feedback that holds no data. */
+  async learn(question: Question, samples: number, [first]: readonly Feedback[], plan: Fields): Promise<void> {
     const passed = asJson(plan);
-    if (!this.learns || !fault || passed.length > PLAN_LENGTH_AT_MOST) return;
-    const mistake = `For the request ${JSON.stringify(question.request)}, a plan was rejected: ${shortened(fault.text.split('\n')[0] ?? '', MISTAKE_LENGTH_AT_MOST)}.`;
+    if (this.mode !== 'learn' || !first || passed.length > PLAN_LENGTH_AT_MOST) return;
+    const mistake = `For the request ${JSON.stringify(question.request)}, a plan was rejected: ${shortened(first.text.split('\n')[0] ?? '', MISTAKE_LENGTH_AT_MOST)}.`;
     const about = `${question.request} (${question.inputs.map(({ name }) => name).join(', ')})`;
     const lesson = {
       id: idFor(mistake),
