@@ -107,7 +107,7 @@ describe('masking', () => {
       }),
       seeded(400),
     );
-    expect(new Secrets([TOKEN]).mask(quoted(`ab ${TOKEN}`, 8))).toBe('"ab ***…"');
+    expect(new Secrets([TOKEN]).mask(quoted(shortened(`ab ${TOKEN}`, 8)))).toBe('"ab ***…"');
   });
 
   test.for([
