@@ -9,7 +9,7 @@ import type { RunReport } from '../history/report.js';
 import { Engines } from '../loader/engines.js';
 import { loadPlan } from '../loader/load-plan.js';
 import { reviewOutputs } from '../loader/orphaned-outputs.js';
-import { announcePlan } from '../loader/plan-record.js';
+import { emitPlan } from '../loader/plan-record.js';
 import type { ModelOption } from '../models/providers/index.js';
 import { CommandContext } from '../project/command-context.js';
 import type { WatchList } from '../project/watch-list.js';
@@ -79,7 +79,7 @@ async function runOnce(
   const frozen = options.frozen ?? (isCi() && files.lock !== undefined);
   const loaded = await loadPlan(engines, { select, toRun: true, dryRun, frozen });
   recording.report(loaded.warnings);
-  announcePlan(loaded, files, select, recording.emit);
+  emitPlan(loaded, files, select, recording.emit);
   const pipeline = digestOf(['history', basename(files.file.path), loaded.plan.name]);
   const mode: RunMode = dryRun ? { kind: 'dry-run', pipeline } : { kind: 'publish', pipeline, appends };
   const earlyEvents = engines.earlyEvents.splice(0);

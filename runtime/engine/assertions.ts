@@ -4,11 +4,11 @@ import type { Verdict } from '../executors/jobs.js';
 import type { Assertion, Task } from '../plan/plan.js';
 import { SELF } from '../sql/quote.js';
 import { digestOf } from '../util/digest.js';
-import { type Bindings, bind, type Context, type Input, loadAll } from './input.js';
+import { type Bindings, bind, type Input, loadAll, type TaskInputs } from './input.js';
 import type { Uses } from './services.js';
 import { checkExit, isEndingCheck } from './tasks/exit-checks.js';
 import { fingerprintOf } from './tasks/fingerprint.js';
-import { contextFor, type Result } from './tasks/work.js';
+import { contextFor, type TaskOutput } from './tasks/work.js';
 
 export interface CheckedAssertion {
   readonly result: AssertionResult;
@@ -17,7 +17,7 @@ export interface CheckedAssertion {
   readonly undecided?: boolean;
 }
 
-function judged(
+function checked(
   task: Task,
   { kind, name, label, severity, place }: Assertion,
   { failingRows, problem, sample, undecided }: Verdict,
@@ -38,12 +38,12 @@ function judged(
   };
 }
 
-/** Evaluates assertions on a table, or recalls the verdicts on the same rows, checks and values. */
+/** Evaluates assertions on a table, or takes cached verdicts for the same rows, checks and values. */
 async function auditTable(
   task: Task,
   assertions: readonly Assertion[],
   own: Input,
-  context: Context,
+  context: TaskInputs,
   services: Uses<'executors' | 'taskCache' | 'secrets'>,
 ): Promise<Verdict[]> {
   if (assertions.length === 0) return [];
@@ -56,22 +56,24 @@ async function auditTable(
   const key = digestOf(['verdicts', fingerprintOf(digestOf(assertions.map(({ check }) => check)), bindings)]);
   let verdicts = services.taskCache.get<Verdict[]>(key);
   if (!verdicts) {
-    const { environment, demand } = await loadAll(
+    const { environment, requirements } = await loadAll(
       bindings,
       assertions.some(({ determinism: care }) => care.oneThread),
       context.signal,
     );
-    verdicts = services.secrets.maskAll(await services.executors.execute('audit', { assertions, environment }, demand));
+    verdicts = services.secrets.maskAll(
+      await services.executors.execute('audit', { assertions, environment }, requirements),
+    );
     if (!verdicts.some(({ undecided }) => undecided)) services.taskCache.put(key, verdicts);
   }
   return verdicts;
 }
 
-/** Evaluates all of a task's assertions. After the wrong exit a command has no table, and those on it are left out. */
+/** Evaluates all of a task's assertions. A command that exited unexpectedly has no table, so assertions on rows are skipped. */
 export async function checkAssertions(
   task: Task,
-  own: Result,
-  context: Context,
+  own: TaskOutput,
+  context: TaskInputs,
   services: Uses<'executors' | 'taskCache' | 'secrets'>,
 ): Promise<CheckedAssertion[]> {
   const { ending } = own;
@@ -82,12 +84,12 @@ export async function checkAssertions(
       ending && isEndingCheck(assertion.check)
         ? checkExit(assertion.check, ending)
         : verdicts[onTable.indexOf(assertion)];
-    return verdict ? judged(task, assertion, verdict) : [];
+    return verdict ? checked(task, assertion, verdict) : [];
   });
   const first = all.find(({ result }) => result.status === 'failed');
   return all.map((each) =>
     each === first && each.diagnostic && ending
-      ? { ...each, diagnostic: { ...each.diagnostic, output: ending.story } }
+      ? { ...each, diagnostic: { ...each.diagnostic, output: ending.transcript } }
       : each,
   );
 }

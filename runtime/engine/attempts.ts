@@ -1,14 +1,14 @@
-// Gets a task a result that passes its assertions, attempt a command again while its budgets allow.
+// Computes a task and checks its assertions. A command is retried while its budgets allow.
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Diagnostic, Failure } from '../diagnostics/diagnostic.js';
 import type { Emit } from '../events/events.js';
 import type { Task } from '../plan/plan.js';
 import { type CheckedAssertion, checkAssertions } from './assertions.js';
-import type { Context } from './input.js';
+import type { TaskInputs } from './input.js';
 import type { Services } from './services.js';
 import { taskDeadline } from './tasks/deadline.js';
-import type { Result, TaskWork } from './tasks/work.js';
+import type { TaskOutput, TaskWork } from './tasks/work.js';
 
 const DEFAULT_BACKOFF_MS = 500;
 const BACKOFF_MS_AT_MOST = 60_000;
@@ -25,7 +25,7 @@ const TRANSIENT_ERRORS: ReadonlySet<string> = new Set([
 export interface AttemptResult {
   readonly attempts: number;
   /** Present even where it failed an assertion. */
-  readonly result?: Result;
+  readonly result?: TaskOutput;
   readonly assertions: readonly CheckedAssertion[];
   readonly diagnostics: readonly Diagnostic[];
 }
@@ -33,7 +33,7 @@ export interface AttemptResult {
 export interface AttemptContext {
   readonly task: Task;
   readonly work: TaskWork;
-  readonly context: Context;
+  readonly context: TaskInputs;
   readonly services: Services;
   readonly emit: Emit;
   readonly verbose?: boolean;
@@ -43,7 +43,7 @@ export interface AttemptContext {
 export async function tryOnce(
   { task, work, context, services, emit, verbose }: AttemptContext,
   number: number,
-  cached?: Result,
+  cached?: TaskOutput,
 ): Promise<AttemptResult> {
   const deadline = taskDeadline(task, services.signal);
   const { signal } = deadline;

@@ -1,7 +1,7 @@
 // Shares `--jobs` cores between the jobs that run at one time.
 
 /** `one`: it must run on one thread. `share`: its input is small. `all`: it is worth every core. */
-export type Appetite = 'one' | 'share' | 'all';
+export type ThreadUse = 'one' | 'share' | 'all';
 
 /** Each running job has a DuckDB instance, and a thread of Node's pool waits on it. */
 export const CONCURRENT_AT_MOST = 16;
@@ -11,14 +11,14 @@ export class Cores {
   #heldByLarge = 0;
   #running = 0;
   readonly #waiting: (() => void)[] = [];
-  /** How many tasks are under way, and so may soon ask too. */
-  contenders = 1;
+  /** The number of tasks under way, each of which may soon need threads. */
+  activeTasks = 1;
 
   constructor(readonly total: number) {}
 
-  async use<T>(appetite: Appetite, isLarge: boolean, work: (threads: number) => Promise<T>): Promise<T> {
+  async use<T>(use: ThreadUse, isLarge: boolean, work: (threads: number) => Promise<T>): Promise<T> {
     while (this.#isFull()) await new Promise<void>((wake) => this.#waiting.push(wake));
-    const threads = this.#threadsFor(appetite);
+    const threads = this.#threadsFor(use);
     this.#hold(threads, isLarge, 1);
     this.#wakeNext();
     try {
@@ -29,13 +29,13 @@ export class Cores {
     }
   }
 
-  #threadsFor(appetite: Appetite): number {
-    if (appetite === 'one') return 1;
+  #threadsFor(use: ThreadUse): number {
+    if (use === 'one') return 1;
     // Small jobs end soon, and a job cannot gain threads once it has started.
-    if (appetite === 'all') return this.total - this.#heldByLarge;
+    if (use === 'all') return this.total - this.#heldByLarge;
     return Math.max(
       1,
-      Math.min(this.total - this.#held, Math.floor(this.total / Math.max(this.contenders, this.#waiting.length + 1))),
+      Math.min(this.total - this.#held, Math.floor(this.total / Math.max(this.activeTasks, this.#waiting.length + 1))),
     );
   }
 

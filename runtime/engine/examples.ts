@@ -41,7 +41,7 @@ function forExample(task: Task): Task {
 }
 
 /** The given tables, the tasks between them and `task`, and an empty table for whatever else those read. */
-function arrange(
+function exampleTasks(
   plan: Pick<Plan, 'sources' | 'tasks'>,
   task: Task,
   example: Example,
@@ -105,7 +105,7 @@ function compare(task: Task, example: Example, actual: Rows, expected: Rows): Di
   return failure('the rows are right, but in another order', { expected: expected.rows, got: actual.rows });
 }
 
-/** What is wrong, or nothing where the example passes. `unset` names the parameters that have no real value. */
+/** Gives the example's errors, which are none if it passes. `unset` names the parameters that have no real value. */
 export async function runExample(
   plan: Pick<Plan, 'sources' | 'tasks'>,
   task: Task,
@@ -113,7 +113,7 @@ export async function runExample(
   unset: readonly string[],
   services: Services,
 ): Promise<readonly Diagnostic[]> {
-  const { inputs, tasks } = arrange(plan, task, example);
+  const { inputs, tasks } = exampleTasks(plan, task, example);
   const own = (name: string): Example['variables'][number] | undefined =>
     example.variables.find((variable) => variable.name === name);
   const lacking = unset.find((name) => !own(name) && tasks.some(({ body }) => readsOf(body).variables.includes(name)));

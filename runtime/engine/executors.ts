@@ -11,7 +11,7 @@ import type { Paths } from '../project/paths.js';
 import type { WorkDirectory } from '../project/work-directory.js';
 import { Cores } from './cores.js';
 
-export interface Demand {
+export interface JobRequirements {
   readonly oneThread?: boolean;
   readonly isLarge: boolean;
   /** The users' files that the job reads. Its result is void if one changes meanwhile. */
@@ -43,7 +43,10 @@ export class Executors {
   }
 
   /** A file that is being written voids the work's result, and explains a failure better than the failure does. */
-  async reading<T>({ reads, signal = this.signal }: Demand, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  async reading<T>(
+    { reads, signal = this.signal }: JobRequirements,
+    work: (signal: AbortSignal) => Promise<T>,
+  ): Promise<T> {
     try {
       return await work(signal);
     } finally {
@@ -51,11 +54,15 @@ export class Executors {
     }
   }
 
-  async execute<K extends JobKind>(kind: K, job: Jobs[K]['job'], demand: Demand): Promise<Jobs[K]['result']> {
+  async execute<K extends JobKind>(
+    kind: K,
+    job: Jobs[K]['job'],
+    requirements: JobRequirements,
+  ): Promise<Jobs[K]['result']> {
     this.#duckdb ??= this.#openDuckDb();
     const executor = await this.#duckdb;
-    const { oneThread, isLarge } = demand;
-    return this.reading(demand, (signal) =>
+    const { oneThread, isLarge } = requirements;
+    return this.reading(requirements, (signal) =>
       this.cores.use(oneThread ? 'one' : isLarge ? 'all' : 'share', isLarge, (threads) =>
         executor.execute(kind, job, { threads, signal }),
       ),
@@ -63,12 +70,14 @@ export class Executors {
   }
 
   /** Unlike a job, an aborted command returns, with what it had printed. */
-  async runCommand(job: CommandJob, demand: Demand, listeners: Listeners): Promise<CommandOutcome> {
+  async runCommand(job: CommandJob, requirements: JobRequirements, listeners: Listeners): Promise<CommandOutcome> {
     this.#sandbox ??= import('../executors/sandbox/sandbox.js').then(
       ({ Sandbox }) => new Sandbox(this.workDirectory.temporaryPath(), this.machine.confined),
     );
     const sandbox = await this.#sandbox;
-    return this.reading(demand, (signal) => this.cores.use('one', true, () => sandbox.run(job, signal, listeners)));
+    return this.reading(requirements, (signal) =>
+      this.cores.use('one', true, () => sandbox.run(job, signal, listeners)),
+    );
   }
 
   program(name: string): Promise<Program | undefined> {

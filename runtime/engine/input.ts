@@ -2,7 +2,7 @@ import type { FileStamp } from '../cache/file-digests.js';
 import type { Environment, Table } from '../executors/jobs.js';
 import type { Flavour, Reads, Variable } from '../plan/plan.js';
 import { allOf } from '../util/promises.js';
-import type { Demand } from './executors.js';
+import type { JobRequirements } from './executors.js';
 
 /** A source or a task's result, as later tasks see it. Its rows are only loaded if some job needs them. */
 export interface Input {
@@ -25,22 +25,22 @@ export interface Input {
 /** Up to this many rows, a stored table is one row group, and so the same bytes on any number of threads. */
 export const ONE_ROW_GROUP = 100_000;
 
-/** All that a query reads, and nothing else. */
+/** Exactly the inputs that a query reads, which are the key of its result. */
 export interface Bindings {
   readonly inputs: readonly (readonly [name: string, input: Input])[];
   readonly variables: readonly Variable[];
-  /** As much of `--as-of` as it can tell. */
+  /** `--as-of`, cut to the date if the query reads no more, and absent if it reads no clock. */
   readonly asOf: string | undefined;
 }
 
-export interface Context {
+export interface TaskInputs {
   readonly inputs: ReadonlyMap<string, Input>;
   readonly variables: readonly Variable[];
   readonly asOf: string;
   readonly signal?: AbortSignal;
 }
 
-export function bind(queries: readonly Reads[], { inputs, variables, asOf }: Context): Bindings {
+export function bind(queries: readonly Reads[], { inputs, variables, asOf }: TaskInputs): Bindings {
   const clocks = queries.map(({ clock }) => clock);
   return {
     inputs: [...new Set(queries.flatMap(({ tables }) => tables))].map((name) => [name, inputs.get(name) as Input]),
@@ -54,11 +54,11 @@ export async function loadAll(
   { inputs, variables, asOf = '' }: Bindings,
   oneThread: boolean,
   signal?: AbortSignal,
-): Promise<{ environment: Environment; demand: Demand }> {
+): Promise<{ environment: Environment; requirements: JobRequirements }> {
   const tables = await allOf(inputs.map(async ([name, input]) => [name, await input.load()] as const));
   const isLarge = tables.some(([, table]) => table.rows > ONE_ROW_GROUP);
   return {
     environment: { tables, variables, asOf },
-    demand: { oneThread, isLarge, reads: inputs.flatMap(([, input]) => input.direct), signal },
+    requirements: { oneThread, isLarge, reads: inputs.flatMap(([, input]) => input.direct), signal },
   };
 }

@@ -2,18 +2,18 @@ import type { Rows } from '../diagnostics/diagnostic.js';
 import { NO_CONSTRAINTS, type Query, type SourceLocation } from '../plan/plan.js';
 import { SELF } from '../sql/quote.js';
 import type { Executors } from './executors.js';
-import { bind, type Context, type Input, loadAll } from './input.js';
+import { bind, type Input, loadAll, type TaskInputs } from './input.js';
 
 /** The first rows of a query, as text. */
 export async function preview(
   query: Query,
-  context: Context,
+  context: TaskInputs,
   limit: number,
   executors: Executors,
   place?: SourceLocation,
 ): Promise<Rows> {
-  const { environment, demand } = await loadAll(bind([query], context), query.determinism.oneThread);
-  return executors.execute('preview', { query, environment, limit, place }, demand);
+  const { environment, requirements } = await loadAll(bind([query], context), query.determinism.oneThread);
+  return executors.execute('preview', { query, environment, limit, place }, requirements);
 }
 
 /** The first rows of a table. `selection` is a SELECT list. */

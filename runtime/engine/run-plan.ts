@@ -5,7 +5,7 @@ import { checkSignal } from '../util/promises.js';
 import type { Input } from './input.js';
 import type { AppendLog } from './outputs/append-log.js';
 import { announceFiles, publishRun } from './outputs/publish-run.js';
-import { type Staged, stage } from './outputs/staging.js';
+import { type StagedOutput, stage } from './outputs/staging.js';
 import type { Target } from './outputs/targets.js';
 import { type RunnerOptions, TaskRunner } from './runner.js';
 import type { Services } from './services.js';
@@ -66,7 +66,7 @@ export async function runPlan(
   // A workbook or a database is staged once all the tasks that share it have passed.
   const ownFiles = new Map<string, Target[]>(plan.tasks.map(({ name }) => [name, []]));
   for (const target of targets) if (target.part === undefined) ownFiles.get(target.output.task)?.push(target);
-  const staged = new Map<Target, Staged>();
+  const staged = new Map<Target, StagedOutput>();
 
   const runner = new TaskRunner({ inputs: await readSources(runnable, options), variables, asOf }, services, {
     ...options,

@@ -11,11 +11,11 @@ import {
 import type { Emit, EventBody, TaskResult } from '../events/events.js';
 import type { Task } from '../plan/plan.js';
 import { type AttemptResult, tryOnce, tryUntilPassed } from './attempts.js';
-import type { Context, Input } from './input.js';
+import type { Input, TaskInputs } from './input.js';
 import { schedule, widthFor } from './scheduler.js';
 import type { Services } from './services.js';
 import { type Fingerprint, whyItRuns } from './tasks/fingerprint.js';
-import type { Result, TaskWork } from './tasks/work.js';
+import type { TaskOutput, TaskWork } from './tasks/work.js';
 import { workFor } from './tasks/work-for.js';
 
 export interface RunnerOptions {
@@ -32,7 +32,7 @@ export interface RunnerOptions {
   /** Events of the attempts that were made before the plan was ready. Each is emitted when its task is reached. */
   readonly earlyEvents?: EventBody[];
   /** Failing here fails the task. */
-  readonly onPassed?: (task: Task, result: Result) => Promise<void>;
+  readonly onPassed?: (task: Task, result: TaskOutput) => Promise<void>;
 }
 
 type Outcome = Omit<TaskResult, 'duration_ms'>;
@@ -50,14 +50,14 @@ export class TaskRunner {
   readonly refusals: Diagnostic[] = [];
   /** The first task that failed. */
   failed: string | undefined;
-  readonly #context: Context;
+  readonly #context: TaskInputs;
   /** For each task that failed an assertion or is computed from one that did, that failure. */
-  readonly #unsound = new Map<string, Diagnostic>();
+  readonly #failedAssertions = new Map<string, Diagnostic>();
   #active = 0;
   #changedInput: Failure | undefined;
 
   constructor(
-    context: Context,
+    context: TaskInputs,
     private readonly services: Services,
     private readonly options: RunnerOptions,
   ) {
@@ -75,9 +75,9 @@ export class TaskRunner {
   async #visit(task: Task): Promise<void> {
     const { executors, workers } = this.services;
     const start = performance.now();
-    executors.cores.contenders = ++this.#active;
+    executors.cores.activeTasks = ++this.#active;
     const outcome = this.#reasonToSkip(task) ?? (await this.#runTask(task));
-    executors.cores.contenders = Math.max(1, --this.#active);
+    executors.cores.activeTasks = Math.max(1, --this.#active);
     if (outcome.status === 'failed' && this.failed === undefined) {
       this.failed = task.name;
       if (!this.options.keepGoing) workers?.withdraw(WITHDRAWN);
@@ -99,10 +99,10 @@ export class TaskRunner {
   /** The rules on side effects: why this task, if it is a command, may not start. */
   #refusalOf({ name, body, place }: Task): Diagnostic | undefined {
     if (body.kind !== 'command' || this.options.dryRun) return undefined;
-    const unsound = this.#unsound.get(name);
-    if (unsound) {
-      const message = `${name} is not started, as an assertion before it fails: ${unsound.message}`;
-      return { ...unsound, message, task: name };
+    const failure = this.#failedAssertions.get(name);
+    if (failure) {
+      const message = `${name} is not started, as an assertion before it fails: ${failure.message}`;
+      return { ...failure, message, task: name };
     }
     // Without a sandbox every command can reach a model, and the user has asked for that.
     const { network, executors } = this.services;
@@ -122,8 +122,8 @@ export class TaskRunner {
   async #runTask(task: Task): Promise<Outcome> {
     const { force, dryRun, emit, fingerprints, onPassed } = this.options;
     const { name, body } = task;
-    const [unsound] = task.dependsOn.flatMap((each) => this.#unsound.get(each) ?? []);
-    if (unsound) this.#unsound.set(name, unsound);
+    const [failure] = task.dependsOn.flatMap((each) => this.#failedAssertions.get(each) ?? []);
+    if (failure) this.#failedAssertions.set(name, failure);
     const refusal = this.#refusalOf(task);
     // Looking in the cache needs the command's secrets, and a command that is never cached would look in vain.
     if (refusal && body.kind === 'command' && !body.cached) return this.#refuse(refusal);
@@ -132,7 +132,7 @@ export class TaskRunner {
       const work = await workFor(task, this.#context, this.services);
       const cached = force && !work.isNew ? undefined : await work.cached();
       if (refusal && !cached) return this.#refuse(refusal);
-      work.announce(emit);
+      work.emitInputs(emit);
       if (dryRun)
         return cached && !work.isNew
           ? this.#wouldReuse(task, cached)
@@ -172,7 +172,7 @@ export class TaskRunner {
   async #attempt(
     task: Task,
     work: TaskWork,
-    cached: Result | undefined,
+    cached: TaskOutput | undefined,
     onStart: (reason: string) => void,
   ): Promise<AttemptResult> {
     const { emit, verbose } = this.options;
@@ -210,7 +210,7 @@ export class TaskRunner {
     const failure = diagnostics.find(({ code, severity }) => code === 'assertion-failed' && severity === 'error');
     const isReadable = result !== undefined && (result.rows !== null || columns.length === 0);
     if (!failure || !isReadable || this.options.failedAssertions === 'fail') return diagnostics;
-    this.#unsound.set(name, failure);
+    this.#failedAssertions.set(name, failure);
     return diagnostics.map((each) => asWarning(each));
   }
 
@@ -220,7 +220,7 @@ export class TaskRunner {
     return whyItRuns(this.options.fingerprints?.get(name), fingerprint);
   }
 
-  #wouldReuse({ name }: Task, result: Result): Outcome {
+  #wouldReuse({ name }: Task, result: TaskOutput): Outcome {
     this.inputs.set(name, result);
     return { status: 'cached', rows: result.rows, attempts: 0, digest: result.digest, would_run: false };
   }
@@ -238,7 +238,7 @@ export interface TaskResults extends Pick<TaskRunner, 'inputs' | 'refusals'> {
 /** Runs tasks for their results alone, and fails with their errors. A command that may not start is left out, with what reads it. */
 export async function runForResults(
   tasks: readonly Task[],
-  context: Context,
+  context: TaskInputs,
   services: Services,
   { failedAssertions, emit }: Pick<RunnerOptions, 'failedAssertions'> & { readonly emit?: Emit },
 ): Promise<TaskResults> {

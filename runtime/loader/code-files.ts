@@ -2,13 +2,13 @@
 import { closeSync, openSync, readFileSync, readSync } from 'node:fs';
 import { isAbsolute, join, resolve } from 'node:path';
 import type { Uses } from '../engine/services.js';
-import type { Declared } from '../engine/tasks/declared-files.js';
+import type { DeclaredFile } from '../engine/tasks/declared-files.js';
 import type { PathTemplate } from '../plan/plan.js';
 import { matcherOf } from '../project/paths.js';
 import type { Revision } from '../project/pipeline-files.js';
 import { ignoreErrors } from '../util/owner.js';
 
-export type Found = Pick<Declared, 'at' | 'path' | 'members'>;
+export type Found = Pick<DeclaredFile, 'at' | 'path' | 'members'>;
 
 export interface CodeFiles {
   find(template: PathTemplate): Promise<Found[]>;
@@ -54,7 +54,7 @@ export function codeFiles(
       const members = (exact ?? revision.list(path) ?? []).filter(
         (member) => !outputs.includes(join(path, member)) && (isMatch?.(join(path, member)) ?? true),
       );
-      return [{ at: isAbsolute(folder) ? folder : paths.mirrored(folder), path, members }];
+      return [{ at: isAbsolute(folder) ? folder : paths.inSandbox(folder), path, members }];
     },
     read: (path) => revision.read(path)?.bytes,
     hasShebang: (path) => revision.read(path)?.bytes.toString('latin1', 0, 2) === '#!',

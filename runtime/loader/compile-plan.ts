@@ -1,4 +1,4 @@
-// Compiles a subject. This module, with the compiler and DuckDB behind it, is loaded only when no stored plan will do.
+// Compiles a pipeline's files. This module, with the compiler and DuckDB behind it, is loaded only when no stored plan will do.
 
 import { parse } from 'node:path';
 import { type Compilation, compile } from '../compiler/compile.js';
@@ -19,7 +19,7 @@ import { decodeSourceText, SourceText } from '../spec/source-text.js';
 import { required } from '../util/required.js';
 import type { Engine, Engines } from './engines.js';
 import { type CompileDependencies, projectHost } from './host.js';
-import { type Answerer, ProjectNeeds } from './needs.js';
+import { ProjectNeeds, type QuestionHandler } from './needs.js';
 import { PinnedData, pinnedColumns, type Refresh } from './pinned-data.js';
 
 export interface PlanRequest {
@@ -28,7 +28,7 @@ export interface PlanRequest {
   readonly toRun: boolean;
   /** A dry run checks that the secrets of every command are set, though it starts none. */
   readonly dryRun?: boolean;
-  /** Every `ask` task must have a plan, though not one proved against its present assertions. */
+  /** Every `ask` task must have a proposal, though not one verified against its present assertions. */
   readonly needsPlans?: boolean;
   /** Fails where the spec and the lock differ, before any data is touched. */
   readonly frozen?: boolean;
@@ -45,7 +45,7 @@ export interface CompileResult {
 export interface CompileInputs {
   readonly refresh?: Refresh;
   /** Default: the pinned proposal answers. */
-  readonly answer?: Answerer;
+  readonly answer?: QuestionHandler;
   readonly spec: PipelineSpec;
   readonly problems: readonly Diagnostic[];
   readonly pinned: readonly LockEntry[];
@@ -74,7 +74,7 @@ export function parseSpec(file: ReadFile): Pick<CompileInputs, 'spec' | 'problem
 
 export async function compileWith(
   engines: Engines,
-  subject: PipelineFiles,
+  pipeline: PipelineFiles,
   request: PlanRequest,
   inputs: CompileInputs,
 ): Promise<Omit<CompileResult, 'stale'> & { engine: Engine }> {
@@ -107,7 +107,7 @@ export async function compileWith(
     const compiling = compile({
       spec,
       problems,
-      defaultName: parse(subject.file.path).name,
+      defaultName: parse(pipeline.file.path).name,
       organisation,
       params: Object.fromEntries(params),
       needsValues: request.toRun,
@@ -115,9 +115,9 @@ export async function compileWith(
       given,
       connection,
       host(setting): Host {
-        const engine = engines.open(subject, setting, dependencies.organisationPaths);
+        const engine = engines.open(pipeline, setting, dependencies.organisationPaths);
         opened = { engine, needs: new ProjectNeeds(engines, engine, setting, pins, dependencies, answer) };
-        return projectHost(subject, engine.services, pins, dependencies, review);
+        return projectHost(pipeline, engine.services, pins, dependencies, review);
       },
     });
     const compilation = await meetNeeds(compiling, {
@@ -134,27 +134,27 @@ export async function compileWith(
 
 export async function compilePlan(
   engines: Engines,
-  subject: PipelineFiles,
+  pipeline: PipelineFiles,
   request: PlanRequest,
 ): Promise<CompileResult & { engine: Engine }> {
   Database.warmUp();
-  const read = subject.lock && parseLock(subject.lock);
+  const read = pipeline.lock && parseLock(pipeline.lock);
   const lock: Lock | undefined = read?.lock;
-  const written = subject.spec ? parseSpec(subject.spec) : { spec: (read as ReadLock).spec, problems: [] };
+  const written = pipeline.spec ? parseSpec(pipeline.spec) : { spec: (read as ReadLock).spec, problems: [] };
   let stale: readonly Stale[] = [];
   const inputs: CompileInputs = {
     ...written,
     pinned: lock ?? [],
     review(definitions): void {
-      stale = lock && subject.spec ? staleDefinitions(lock, definitions) : [];
+      stale = lock && pipeline.spec ? staleDefinitions(lock, definitions) : [];
       if (request.frozen && stale.length > 0) throw new Failure(stale.map(({ diagnostic }) => diagnostic));
     },
   };
-  const compiled = await compileWith(engines, subject, request, inputs);
+  const compiled = await compileWith(engines, pipeline, request, inputs);
   const { diagnostics, definitions, plan } = compiled.compilation;
   if (stale.length > 0 && diagnostics.some(({ code }) => code === 'unknown-column' || code === 'type-mismatch')) {
-    // The edit may be about data that has moved on since the lock: try what `forge lock` would pin.
-    const refreshed = await compileWith(engines, subject, request, {
+    // The edit may refer to columns that are newer than the lock, so compile as `forge lock` would.
+    const refreshed = await compileWith(engines, pipeline, request, {
       ...inputs,
       refresh: { afresh: () => false },
     });

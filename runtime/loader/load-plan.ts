@@ -1,4 +1,4 @@
-// The plan for a command: the stored one while all that it rests on still holds, else a fresh compile.
+// Loads a command's plan: the cached one if all that it depends on is unchanged, and otherwise by compiling.
 
 import { isAbsence } from '../compiler/host.js';
 import type { Pending } from '../compiler/question.js';
@@ -6,7 +6,7 @@ import { asWarning, collect, type Diagnostic, Failure, fail, hasErrors, warning 
 import { listed } from '../diagnostics/wording.js';
 import { resolveTargets, type Target } from '../engine/outputs/targets.js';
 import { addressIn } from '../engine/sources/databases.js';
-import { findDeclared, secretsOf } from '../engine/tasks/command-setting.js';
+import { findDeclared, secretsOf } from '../engine/tasks/command-environment.js';
 import type { Stale } from '../lock/staleness.js';
 import type { Definition } from '../plan/definition.js';
 import type { Plan } from '../plan/plan.js';
@@ -35,12 +35,12 @@ export interface LoadedPlan extends Engine {
   readonly warnings: readonly Diagnostic[];
 }
 
-/** A file's identity is part of it, so that a state folder from elsewhere can never answer for it. */
+/** A file's part of a cache key. It includes the inode, so that a state folder from elsewhere cannot supply a plan. */
 export function identify(file: ReadFile | undefined): unknown {
   return file && [file.path, file.shown, sha256(file.bytes), currentIdentity(file.path)];
 }
 
-async function stillHolds(
+async function isUpToDate(
   { compilation: { plan, declared }, dependencies }: CompileResult,
   { services, sources }: Engine,
 ): Promise<boolean> {
@@ -63,9 +63,9 @@ async function stillHolds(
   return true;
 }
 
-async function recallOrCompile(
+async function cachedOrCompiled(
   engines: Engines,
-  subject: PipelineFiles,
+  pipeline: PipelineFiles,
   request: PlanRequest,
 ): Promise<CompileResult & { engine: Engine }> {
   const { toRun, select, compared = false } = request;
@@ -73,30 +73,32 @@ async function recallOrCompile(
   const differs =
     compared &&
     (engines.context.organisation !== undefined || Object.keys(engines.context.configuration.params).length > 0);
-  const slot = digestOf(['plan', subject.file.path, toRun, differs]);
-  const question = digestOf([
+  const slot = digestOf(['plan', pipeline.file.path, toRun, differs]);
+  const inputsDigest = digestOf([
     ENGINE,
-    [subject.spec, subject.lock, engines.context.organisation].map(identify),
+    [pipeline.spec, pipeline.lock, engines.context.organisation].map(identify),
     Object.entries(engines.context.configuration.params),
     select,
   ]);
-  const storable = !subject.revision;
-  const stored = storable ? engines.context.workDirectory.read<CompileResult & { question: string }>(slot) : undefined;
-  if (stored?.question === question) {
-    const engine = engines.open(subject, stored.compilation.setting, stored.dependencies.organisationPaths);
-    // Whatever went wrong here, the compiler reports it in its place.
-    if (await collect([], () => stillHolds(stored, engine))) return { ...stored, engine };
+  const storable = !pipeline.revision;
+  const stored = storable
+    ? engines.context.workDirectory.read<CompileResult & { inputsDigest: string }>(slot)
+    : undefined;
+  if (stored?.inputsDigest === inputsDigest) {
+    const engine = engines.open(pipeline, stored.compilation.setting, stored.dependencies.organisationPaths);
+    // An error here is dropped, as compiling will report it with its location.
+    if (await collect([], () => isUpToDate(stored, engine))) return { ...stored, engine };
   }
   const { compilePlan } = await import('./compile-plan.js');
-  const { engine, ...compiled } = await compilePlan(engines, subject, request);
+  const { engine, ...compiled } = await compilePlan(engines, pipeline, request);
   // With a stale lock, pins may have stood in for data that was absent and may be back.
   const stoodIn = compiled.stale.some(({ subject }) => subject.startsWith('source '));
   if (storable && !stoodIn && !hasErrors(compiled.compilation.diagnostics))
-    engines.context.workDirectory.write(slot, { question, ...compiled });
+    engines.context.workDirectory.write(slot, { inputsDigest, ...compiled });
   return { ...compiled, engine };
 }
 
-/** Each once, as the tasks of a `for_each` share their mistakes, and in the order of the file. */
+/** Sorts diagnostics by location, and drops the duplicates that the tasks of a `for_each` give. */
 export function sortDiagnostics(diagnostics: readonly Diagnostic[]): Diagnostic[] {
   const distinct = new Map(
     diagnostics.map((each) => [JSON.stringify([each.code, each.file, each.line, each.column, each.message]), each]),
@@ -126,10 +128,10 @@ export function requireLock({ file, lock }: PipelineFiles): ReadFile {
   );
 }
 
-/** Checks what a plan cannot hold, as links and files change while the spec does not. Fails with every error. */
-export async function checkPaths(
+/** Checks paths, files and variables, which can change while a cached plan stays valid. Fails with every error. */
+export async function checkEnvironment(
   engines: Engines,
-  subject: PipelineFiles,
+  pipeline: PipelineFiles,
   compiled: Omit<CompileResult, 'stale'> & { engine: Engine },
   request: PlanRequest,
 ): Promise<LoadedPlan> {
@@ -161,8 +163,8 @@ export async function checkPaths(
     }
   }
   const files = [
-    subject.file,
-    lockBeside(subject.file),
+    pipeline.file,
+    lockBeside(pipeline.file),
     engines.context.organisation,
     ...projectFiles(engines.context.project),
     ...dependencies.texts,
@@ -198,26 +200,26 @@ export async function withSortedDiagnostics<T>(work: () => Promise<T>): Promise<
 export async function loadPlan(
   engines: Engines,
   request: PlanRequest,
-  subject: PipelineFiles = engines.context.files,
+  pipeline: PipelineFiles = engines.context.files,
 ): Promise<LoadedPlan> {
-  if (!subject.spec && !request.compared)
-    fail('usage', `${subject.file.shown} is a lock`, undefined, 'name the pipeline file; its lock is found beside it');
-  if (request.frozen) requireLock(subject);
-  const { stale, ...compiled } = await withSortedDiagnostics(() => recallOrCompile(engines, subject, request));
+  if (!pipeline.spec && !request.compared)
+    fail('usage', `${pipeline.file.shown} is a lock`, undefined, 'name the pipeline file; its lock is found beside it');
+  if (request.frozen) requireLock(pipeline);
+  const { stale, ...compiled } = await withSortedDiagnostics(() => cachedOrCompiled(engines, pipeline, request));
   if (request.frozen && stale.length > 0) throw new Failure(sortDiagnostics(stale.map(({ diagnostic }) => diagnostic)));
-  const loaded = await checkPaths(engines, subject, compiled, request);
+  const loaded = await checkEnvironment(engines, pipeline, compiled, request);
   if (request.toRun || request.frozen || request.needsPlans) {
     requirePlans(compiled.dependencies);
-    const unproved = stale.filter(({ ask }) => loaded.plan.tasks.some(({ name }) => name === ask));
-    if (unproved.length > 0 && !request.compared && !request.needsPlans)
-      throw new Failure(unproved.map(({ diagnostic }) => diagnostic));
+    const unverified = stale.filter(({ ask }) => loaded.plan.tasks.some(({ name }) => name === ask));
+    if (unverified.length > 0 && !request.compared && !request.needsPlans)
+      throw new Failure(unverified.map(({ diagnostic }) => diagnostic));
   }
   const unanswered = compiled.dependencies.unanswered.map((each) => asWarning(each));
-  const staleness = stale.length === 0 || request.compared ? [] : [staleWarning(stale, requireLock(subject))];
+  const staleness = stale.length === 0 || request.compared ? [] : [staleWarning(stale, requireLock(pipeline))];
   return { ...loaded, warnings: [...staleness, ...unanswered, ...loaded.warnings] };
 }
 
-/** How the data on this machine differs from the pinned columns, as warnings. Absent data is no matter. */
+/** How the data on this machine differs from the pinned columns, as warnings. Absent data is ignored. */
 export async function driftWarnings({ plan, sources }: LoadedPlan): Promise<Diagnostic[]> {
   const found: Diagnostic[] = [];
   for (const source of plan.sources.filter(({ pinned }) => pinned))

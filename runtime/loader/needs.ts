@@ -15,7 +15,7 @@ import type { PinnedData } from './pinned-data.js';
 import { isOnDisk } from './scripts.js';
 
 /** A question, with what the lock has to say to it. */
-export interface Asked {
+export interface PendingQuestion {
   readonly question: Question;
   readonly engine: Engine;
   readonly setting: PipelineSettings;
@@ -29,7 +29,7 @@ export interface Asked {
   startAfresh(): void;
 }
 
-export type Answerer = (asked: Asked) => Promise<Task | undefined>;
+export type QuestionHandler = (asked: PendingQuestion) => Promise<Task | undefined>;
 
 export class ProjectNeeds implements NeedHandlers {
   constructor(
@@ -38,7 +38,7 @@ export class ProjectNeeds implements NeedHandlers {
     private readonly setting: PipelineSettings,
     private readonly pins: PinnedData,
     private readonly dependencies: CompileDependencies,
-    private readonly answer: Answerer = (asked) => asked.recall(),
+    private readonly answer: QuestionHandler = (asked) => asked.recall(),
   ) {}
 
   async columns({ sources }: Needs['columns']['need']): Promise<Needs['columns']['met']> {

@@ -82,7 +82,7 @@ async function outputsWith(
 }
 
 /** Splits earlier outputs into those that the spec would still make with their parameters, and the rest. */
-async function sortOut(
+async function findOrphans(
   earlier: readonly Published[],
   loaded: LoadedPlan,
   root: string,
@@ -167,7 +167,7 @@ export async function reviewOutputs(
       !replaced.has(keyOf(entry, root)) &&
       (entry.kind === 'postgres' || kindOfPath(resolve(root, entry.path)) === 'file'),
   );
-  const { made, orphans } = await sortOut(earlier, loaded, root);
+  const { made, orphans } = await findOrphans(earlier, loaded, root);
   const inUse = orphans.length > 0 ? await keysInUse(project, loaded) : new Set();
   const kept = [...current, ...made];
   const warnings: Diagnostic[] = [];

@@ -1,4 +1,4 @@
-// What a trace keeps of a plan: enough to show it, and to run it again after the spec has moved on.
+// Records a plan in the trace, with enough to show it and to run it again after the spec has changed.
 
 import { readFileSync } from 'node:fs';
 import { basename } from 'node:path';
@@ -11,7 +11,7 @@ import type { LoadedPlan } from './load-plan.js';
 import { secretParams } from './secret-params.js';
 
 const KINDS = ['ask', 'sql', 'ops', 'run', 'template'];
-/** These are shown as edges and verdicts. */
+/** Keys left out of a task's text, as the dashboard shows them as edges and verdicts. */
 const UNSHOWN = ['assert', 'proved_on', 'scripts', 'made_by'];
 
 function lines([key, value]: readonly [string, Data]): string[] {
@@ -27,9 +27,9 @@ function lines([key, value]: readonly [string, Data]): string[] {
   return [`${key}: ${inlineNested(value)}`];
 }
 
-export function announcePlan(
+export function emitPlan(
   loaded: LoadedPlan,
-  subject: PipelineFiles,
+  pipeline: PipelineFiles,
   select: readonly string[] | undefined,
   emit: Emit,
 ): void {
@@ -38,10 +38,10 @@ export function announcePlan(
     type: 'plan-ready',
     pipeline: plan.name,
     params: Object.fromEntries(services.variables.map(({ name, value }) => [name, value])),
-    secret_params: secretParams(services, subject.file.bytes.toString()),
+    secret_params: secretParams(services, pipeline.file.bytes.toString()),
     tasks: plan.tasks.map(({ name, dependsOn }) => ({ name, depends_on: dependsOn })),
   });
-  emit({ ...planRecord(loaded, subject, plan.tasks), select });
+  emit({ ...planRecord(loaded, pipeline, plan.tasks), select });
 }
 
 export function planRecord(

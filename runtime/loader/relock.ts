@@ -16,8 +16,8 @@ import { lockBeside, type ReadFile } from '../project/pipeline-files.js';
 import { replaceFile } from '../project/replace-file.js';
 import { compileWith, lockText, parseLock, parseSpec } from './compile-plan.js';
 import type { Engines } from './engines.js';
-import { checkPaths, type LoadedPlan, withSortedDiagnostics } from './load-plan.js';
-import type { Answerer } from './needs.js';
+import { checkEnvironment, type LoadedPlan, withSortedDiagnostics } from './load-plan.js';
+import type { QuestionHandler } from './needs.js';
 import { planRecord } from './plan-record.js';
 
 export interface NewPlan {
@@ -35,7 +35,7 @@ export interface NewPlan {
 
 /** Keeps each pinned proposal that still passes, and asks a model for the others. */
 export interface Planner {
-  readonly answer: Answerer;
+  readonly answer: QuestionHandler;
   readonly planned: readonly NewPlan[];
   readonly warnings: readonly Diagnostic[];
 }
@@ -49,7 +49,7 @@ export interface Relocked {
     readonly change: 'added' | 'removed' | 'changed';
   }[];
   readonly planned: readonly NewPlan[];
-  /** With an error among them, the lock has gained only the plans that passed. */
+  /** With an error among them, the lock has gained only the proposals that passed. */
   readonly diagnostics: readonly Diagnostic[];
 }
 
@@ -118,7 +118,7 @@ function namesToUpdate(update: readonly string[], definitions: readonly Definiti
   });
 }
 
-/** The lock so far, with a newly planned task and all that it was proved on. */
+/** The lock so far, with a newly planned task and all that it was verified on. */
 function withPlanned(lock: Lock, definitions: readonly Definition[], task: Task, { upstream }: Question): Lock {
   const compiled = { sources: upstream.sources, tasks: [...upstream.tasks, task] };
   const names = new Set([...compiled.sources, ...compiled.tasks].map(({ name }) => name));
@@ -134,10 +134,10 @@ export async function relock(
   engines: Engines,
   { update, destination, emit, openPlanner }: RelockOptions,
 ): Promise<Relocked> {
-  const { files: subject } = engines.context;
-  const spec = subject.spec ?? fail('usage', `${subject.file.shown} is a lock`, undefined, 'name the pipeline file');
+  const { files: pipeline } = engines.context;
+  const spec = pipeline.spec ?? fail('usage', `${pipeline.file.shown} is a lock`, undefined, 'name the pipeline file');
   const diagnostics: Diagnostic[] = [];
-  const former = formerEntries(subject.lock, diagnostics);
+  const former = formerEntries(pipeline.lock, diagnostics);
   const request = { toRun: false };
   let afresh: readonly string[] = [];
   const review = (definitions: readonly Definition[]): void => {
@@ -149,18 +149,18 @@ export async function relock(
     refresh: { afresh: (name: string): boolean => afresh.includes(name) },
     review,
   };
-  const compile = async (answer: Answerer): Promise<LoadedPlan> =>
-    checkPaths(
+  const compile = async (answer: QuestionHandler): Promise<LoadedPlan> =>
+    checkEnvironment(
       engines,
-      subject,
-      await withSortedDiagnostics(() => compileWith(engines, subject, request, { ...inputs, answer })),
+      pipeline,
+      await withSortedDiagnostics(() => compileWith(engines, pipeline, request, { ...inputs, answer })),
       request,
     );
 
-  // No model is asked, and no plan is tried, until all the rest of the spec is known to be sound.
+  // No model is asked, and no proposal is tried, until all the rest of the spec is known to be sound.
   let loaded: LoadedPlan | undefined = await compile(async () => undefined);
   const { definitions, services } = loaded;
-  let file: ReadFile = subject.lock ?? { ...lockBeside(spec), bytes: Buffer.alloc(0) };
+  let file: ReadFile = pipeline.lock ?? { ...lockBeside(spec), bytes: Buffer.alloc(0) };
   let lock = former;
   const save = (next: Lock): void => {
     const before = lockText(file).content;
@@ -176,8 +176,8 @@ export async function relock(
 
   let planned: readonly NewPlan[] = [];
   if (loaded.pending.length > 0) {
-    emit(planRecord(loaded, subject, loaded.pending));
-    // Each plan is saved as it passes, so that neither a later failure nor a signal loses it.
+    emit(planRecord(loaded, pipeline, loaded.pending));
+    // Each proposal is saved as it passes, so that neither a later failure nor a signal loses it.
     const answers = await openPlanner((task, question) => save(withPlanned(lock, definitions, task, question)));
     const problems: Diagnostic[] = [];
     loaded = await collect(problems, () => compile((asked) => answers.answer(asked)));
@@ -185,10 +185,10 @@ export async function relock(
     planned = answers.planned;
   }
   if (loaded) save(lockOf(definitions, loaded.plan));
-  engines.context.files = { ...subject, lock: file };
+  engines.context.files = { ...pipeline, lock: file };
   return {
     file,
-    written: file !== subject.lock,
+    written: file !== pipeline.lock,
     changes: changesBetween(former, lock),
     planned,
     diagnostics: [...diagnostics, ...(loaded?.warnings ?? [])],

@@ -44,12 +44,12 @@ export async function findScripts(
   };
 
   const rendered = async (arg: PathTemplate | undefined): Promise<string | undefined> =>
-    arg && collect([], async () => paths.mirrored(await paths.render(arg)));
+    arg && collect([], async () => paths.inSandbox(await paths.render(arg)));
   // As in `python3 -u tools/fit`, the first operand is what an interpreter runs.
   const operand = await rendered(argv.slice(1).find(({ text }) => !text.startsWith('-')));
   const isScript = (at: string, path: string): boolean =>
     CODE.test(at) || (extname(at) === '' && (at === operand || (code.hasShebang(path) && !installOf(path))));
-  const named = new Set(argv.map(({ text, item }) => paths.mirrored(fillItem(text, item))));
+  const named = new Set(argv.map(({ text, item }) => paths.inSandbox(fillItem(text, item))));
   for (const template of files)
     pin(await find(template), (at, path) => isScript(at, path) || (named.has(at) && !DATA.test(at)));
 

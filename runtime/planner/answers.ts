@@ -5,7 +5,7 @@ import type { Question } from '../compiler/question.js';
 import { type Diagnostic, Failure, warning } from '../diagnostics/diagnostic.js';
 import type { Emit } from '../events/events.js';
 import type { Engines } from '../loader/engines.js';
-import type { Asked } from '../loader/needs.js';
+import type { PendingQuestion } from '../loader/needs.js';
 import type { NewPlan, Planner } from '../loader/relock.js';
 import { ModelClient } from '../models/client.js';
 import { type ModelOption, providerFor } from '../models/providers/index.js';
@@ -42,7 +42,7 @@ export class Answers implements Planner {
     return [...(this.#memory?.warnings ?? []), ...this.#warnings];
   }
 
-  async client({ setting: { model, budget } }: Asked): Promise<ModelClient> {
+  async client({ setting: { model, budget } }: PendingQuestion): Promise<ModelClient> {
     const { engines, options } = this;
     this.#client ??= new ModelClient(providerFor(model, options.model), {
       model,
@@ -54,7 +54,7 @@ export class Answers implements Planner {
     return this.#client;
   }
 
-  async answer(asked: Asked): Promise<Task | undefined> {
+  async answer(asked: PendingQuestion): Promise<Task | undefined> {
     const { question, pinned, isCurrent, engine, setting } = asked;
     if (!question.specIsValid) return undefined;
     let evaluator: ProposalEvaluator;
@@ -89,7 +89,7 @@ export class Answers implements Planner {
     });
   }
 
-  async #plan(asked: Asked, evaluator: ProposalEvaluator, rejection: Rejection | undefined): Promise<Task> {
+  async #plan(asked: PendingQuestion, evaluator: ProposalEvaluator, rejection: Rejection | undefined): Promise<Task> {
     const { question } = asked;
     const { emit, amend, first, variation, onPlanned } = this.options;
     const client = await this.client(asked);

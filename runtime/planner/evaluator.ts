@@ -9,7 +9,7 @@ import type { Input } from '../engine/input.js';
 import { peek } from '../engine/peek.js';
 import { requireAll, runForResults, TaskRunner } from '../engine/runner.js';
 import type { Services } from '../engine/services.js';
-import type { Result } from '../engine/tasks/work.js';
+import type { TaskOutput } from '../engine/tasks/work.js';
 import type { Emit } from '../events/events.js';
 import type { Engine } from '../loader/engines.js';
 import { listOf } from '../plan/definition.js';
@@ -144,12 +144,12 @@ export class ProposalEvaluator {
     };
   }
 
-  sampleOf(result: Result): Promise<Rows> | Rows {
+  sampleOf(result: TaskOutput): Promise<Rows> | Rows {
     return result.rows === null ? NO_ROWS : peek(result, '*', SHOWN_ROWS, this.services.executors);
   }
 
   /** Equal for two results with the same rows, in any order of rows and columns. */
-  async signatureOf({ columns }: Task, result: Result): Promise<string> {
+  async signatureOf({ columns }: Task, result: TaskOutput): Promise<string> {
     if (result.rows === null) return digestOf(result.files);
     const sorted = columns.toSorted((a, b) => compareText(a.name.toLowerCase(), b.name.toLowerCase()));
     const values = sorted.map(({ name, type }) =>

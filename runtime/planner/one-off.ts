@@ -7,9 +7,9 @@ import { runPlan } from '../engine/run-plan.js';
 import { type RecordedOptions, Recording } from '../history/recording.js';
 import { compileWith, parseSpec } from '../loader/compile-plan.js';
 import { Engines } from '../loader/engines.js';
-import { checkPaths, loadPlan, withSortedDiagnostics } from '../loader/load-plan.js';
-import type { Asked } from '../loader/needs.js';
-import { announcePlan } from '../loader/plan-record.js';
+import { checkEnvironment, loadPlan, withSortedDiagnostics } from '../loader/load-plan.js';
+import type { PendingQuestion } from '../loader/needs.js';
+import { emitPlan } from '../loader/plan-record.js';
 import { unprotectedFile } from '../loader/protected-files.js';
 import type { NewPlan } from '../loader/relock.js';
 import type { ModelOption } from '../models/providers/index.js';
@@ -62,16 +62,16 @@ function filesOf(file: UserFile, text: string): PipelineFiles {
 }
 
 /** Compiles the spec as far as its one question, and gives what `use` makes of that. */
-async function withQuestion<T>(engines: Engines, files: PipelineFiles, use: (asked: Asked) => Promise<T>): Promise<T> {
+async function withQuestion<T>(engines: Engines, files: PipelineFiles, use: (asked: PendingQuestion) => Promise<T>): Promise<T> {
   let result: T | undefined;
-  const answer = async (asked: Asked): Promise<undefined> => {
+  const answer = async (asked: PendingQuestion): Promise<undefined> => {
     if (asked.question.specIsValid) result = await use(asked);
   };
   const request = { toRun: true };
   const compiled = await withSortedDiagnostics(() =>
     compileWith(engines, files, request, { ...parseSpec(files.file), pinned: [], answer }),
   );
-  await checkPaths(engines, files, compiled, request);
+  await checkEnvironment(engines, files, compiled, request);
   return result as T;
 }
 
@@ -114,7 +114,7 @@ async function answerOnce(
   progress.plan = locked.planned[0];
   const loaded = await loadPlan(engines, { toRun: true, frozen: true });
   const { services } = loaded;
-  announcePlan(loaded, engines.context.files, undefined, emit);
+  emitPlan(loaded, engines.context.files, undefined, emit);
   const mode = {
     kind: 'publish',
     pipeline: digestOf('one-off'),

@@ -1,8 +1,8 @@
 import { fail } from '../diagnostics/diagnostic.js';
 import { compileWith, parseLock, parseSpec } from '../loader/compile-plan.js';
 import type { Engines } from '../loader/engines.js';
-import { checkPaths, requirePlans, withSortedDiagnostics } from '../loader/load-plan.js';
-import type { Asked } from '../loader/needs.js';
+import { checkEnvironment, requirePlans, withSortedDiagnostics } from '../loader/load-plan.js';
+import type { PendingQuestion } from '../loader/needs.js';
 import { providerFor } from '../models/providers/index.js';
 import type { Message } from '../models/providers/model.js';
 import { sameName } from '../plan/names.js';
@@ -16,7 +16,7 @@ export async function promptFor(engines: Engines, name: string): Promise<Message
   const { files } = engines.context;
   const spec = files.spec ?? fail('usage', `${files.file.shown} is a lock`, undefined, 'name the pipeline file');
   let messages: Message[] | undefined;
-  const answer = async (asked: Asked): Promise<Awaited<ReturnType<Asked['recall']>>> => {
+  const answer = async (asked: PendingQuestion): Promise<Awaited<ReturnType<PendingQuestion['recall']>>> => {
     const { question, engine, setting } = asked;
     if (!sameName(question.name, name)) return asked.recall();
     const evaluator = await ProposalEvaluator.prepare(question, engine, []);
@@ -30,7 +30,7 @@ export async function promptFor(engines: Engines, name: string): Promise<Message
   const compiled = await withSortedDiagnostics(() =>
     compileWith(engines, files, request, { ...parseSpec(spec), pinned, refresh: { afresh: () => false }, answer }),
   );
-  await checkPaths(engines, files, compiled, request);
+  await checkEnvironment(engines, files, compiled, request);
   requirePlans(compiled.dependencies);
   return messages ?? fail('usage', `${name} is not an ask task, so it has no prompt`, undefined, 'leave out --prompt');
 }

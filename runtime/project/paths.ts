@@ -102,7 +102,7 @@ export class Paths {
   }
 
   /** The path that a command sees in the sandbox's copy of the project, where there are no links. */
-  mirrored(path: string): string {
+  inSandbox(path: string): string {
     return this.portable(resolve(this.rules.root, path));
   }
 

@@ -8,7 +8,7 @@ import type { SharedStore } from '../cache/shared-store.js';
 import { diagnosticsOf, fail } from '../diagnostics/diagnostic.js';
 import { Secrets } from '../diagnostics/secrets.js';
 import type { Uses } from '../engine/services.js';
-import { programSetting } from '../engine/tasks/command-setting.js';
+import { resolveProgram } from '../engine/tasks/command-environment.js';
 import { refuseSecretsIn } from '../engine/tasks/secret-scan.js';
 import type { Identity, Needs } from '../engine/workers.js';
 import type { CommandOutcome } from '../executors/command-job.js';
@@ -122,9 +122,9 @@ export class JobRunner {
     { task, place }: RemoteJob,
     { program, helpers }: Needs,
     project: string,
-  ): ReturnType<typeof programSetting> {
+  ): ReturnType<typeof resolveProgram> {
     const find = async (name: string): Promise<ReturnType<typeof findProgram>> => findProgram(name, project);
-    return programSetting(
+    return resolveProgram(
       { task, program: { text: program, place }, helpers, machine: `the worker ${this.rules.worker}` },
       find,
       this.services.digests,

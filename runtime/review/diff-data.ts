@@ -41,7 +41,7 @@ function valuesFor(side: LoadedPlan, other: LoadedPlan | undefined): Variable[] 
 
 /** The tasks that can run. A side has only the digest of a script, so one that differs on disk is not that side's. */
 async function runnable({ plan, definitions, services }: LoadedPlan, diagnostics: Diagnostic[]): Promise<Task[]> {
-  const lost = new Set<string>();
+  const leftOut = new Set<string>();
   for (const task of plan.tasks) {
     const scripts = entriesOf(
       definitions.find(({ kind, name }) => kind === 'task' && name === task.name)?.fields.scripts,
@@ -57,9 +57,9 @@ async function runnable({ plan, definitions, services }: LoadedPlan, diagnostics
           'check out the other version in a folder of its own, and name both specs',
         ),
       );
-    if (other || task.dependsOn.some((name) => lost.has(name))) lost.add(task.name);
+    if (other || task.dependsOn.some((name) => leftOut.has(name))) leftOut.add(task.name);
   }
-  return plan.tasks.filter(({ name }) => !lost.has(name));
+  return plan.tasks.filter(({ name }) => !leftOut.has(name));
 }
 
 async function results(
@@ -99,33 +99,33 @@ function keyOf(definitions: readonly (Fields | undefined)[], shared: readonly Co
 
 export async function diffData(
   engines: Engines,
-  was: LoadedPlan | undefined,
-  now: LoadedPlan,
+  older: LoadedPlan | undefined,
+  newer: LoadedPlan,
   lock: Lock,
   diagnostics: Diagnostic[],
 ): Promise<DataChange[]> {
   const leftOut: Diagnostic[] = [];
-  const { tables: after, warnings } = await results(now, was, engines, leftOut);
-  const before = was ? (await results(was, now, engines, leftOut)).tables : new Map<string, Input>();
+  const { tables: after, warnings } = await results(newer, older, engines, leftOut);
+  const before = older ? (await results(older, newer, engines, leftOut)).tables : new Map<string, Input>();
   // What both sides say is said once, at its place in the newer.
   diagnostics.push(
     ...warnings,
     ...leftOut.filter(({ message }, at) => leftOut.findIndex((each) => each.message === message) === at),
   );
-  const { services } = engines.reopen(now, []);
+  const { services } = engines.reopen(newer, []);
   for (const input of [...before.values(), ...after.values()])
     for (const { path } of input.direct) services.executors.readableFiles.add(path);
   const changes: DataChange[] = [];
   const sides = [
-    [was, before],
-    [now, after],
+    [older, before],
+    [newer, after],
   ] as const;
   const isComparable = (name: string): boolean =>
     sides.every(
       ([side, computed]) =>
         !side?.plan.tasks.some((task) => task.name === name && (task.columns.length === 0 || !computed.has(name))),
     );
-  for (const task of [...new Set([...now.plan.tasks, ...(was?.plan.tasks ?? [])].map(({ name }) => name))].filter(
+  for (const task of [...new Set([...newer.plan.tasks, ...(older?.plan.tasks ?? [])].map(({ name }) => name))].filter(
     isComparable,
   )) {
     const inputs = [before.get(task), after.get(task)];
@@ -133,17 +133,17 @@ export async function diffData(
     const [old, current] = [await inputs[0]?.load(), await inputs[1]?.load()];
     const shared = (current?.columns ?? []).filter(({ name }) => findNamed(old?.columns ?? [], name));
     const key = keyOf(
-      [lock.map(({ definition }) => definition), was?.definitions ?? []].map(
+      [lock.map(({ definition }) => definition), older?.definitions ?? []].map(
         (all) => all.find(({ kind, name }) => kind === 'task' && name === task)?.fields,
       ),
       shared,
     );
     const sizes = { rows_before: old?.rows ?? 0, rows_after: current?.rows ?? 0 };
-    const demand = {
+    const requirements = {
       isLarge: sizes.rows_before + sizes.rows_after > ONE_ROW_GROUP,
       reads: inputs.flatMap((input) => input?.direct ?? []),
     };
-    const differences = await services.executors.execute('compare', { before: old, after: current, key }, demand);
+    const differences = await services.executors.execute('compare', { before: old, after: current, key }, requirements);
     if (differences.added + differences.removed + differences.changed > 0)
       changes.push({ task, key, ...sizes, ...differences });
   }

@@ -32,24 +32,24 @@ export interface DiffReport extends Outcome, PlanDiff {
   readonly data?: readonly DataChange[];
 }
 
-/** Keeps one answer for each file and purpose, so that a repeated diff loads neither YAML nor DuckDB. */
-async function remembered<T>(
+/** Caches one result for each file and purpose, so that a repeated diff loads neither YAML nor DuckDB. */
+async function cached<T>(
   engines: Engines,
   purpose: string,
   file: ReadFile,
   detail: unknown,
   work: () => Promise<T>,
 ): Promise<T> {
-  const [slot, question] = [digestOf([purpose, file.path]), digestOf([ENGINE, identify(file), detail])];
-  const stored = engines.context.workDirectory.read<{ question: string; answer: T }>(slot);
-  if (stored?.question === question) return stored.answer;
-  const answer = await work();
-  engines.context.workDirectory.write(slot, { question, answer });
-  return answer;
+  const [slot, inputsDigest] = [digestOf([purpose, file.path]), digestOf([ENGINE, identify(file), detail])];
+  const stored = engines.context.workDirectory.read<{ inputsDigest: string; result: T }>(slot);
+  if (stored?.inputsDigest === inputsDigest) return stored.result;
+  const result = await work();
+  engines.context.workDirectory.write(slot, { inputsDigest, result });
+  return result;
 }
 
 function lockIn(engines: Engines, file: ReadFile): Promise<Lock> {
-  return remembered(
+  return cached(
     engines,
     'lock',
     file,
@@ -59,10 +59,10 @@ function lockIn(engines: Engines, file: ReadFile): Promise<Lock> {
 }
 
 /** Compiles only the named tasks of a lock, against the columns that it pins for the rest. One that fails is left out. */
-function tracedIn(engines: Engines, subject: PipelineFiles, names: readonly string[]): Promise<TracedTask[]> {
-  return remembered(engines, 'lineage', subject.file, [names, engines.context.configuration.params], async () => {
+function tracedIn(engines: Engines, pipeline: PipelineFiles, names: readonly string[]): Promise<TracedTask[]> {
+  return cached(engines, 'lineage', pipeline.file, [names, engines.context.configuration.params], async () => {
     const { compileWith, parseLock } = await import('../loader/compile-plan.js');
-    const { spec, lock } = parseLock(subject.file);
+    const { spec, lock } = parseLock(pipeline.file);
     const wanted = new Set(names);
     const tasks = spec.tasks.flatMap((task) =>
       task.spec && wanted.has(task.name.text)
@@ -89,13 +89,13 @@ function tracedIn(engines: Engines, subject: PipelineFiles, names: readonly stri
       pinned: lock,
       given,
     };
-    const compiled = await collect([], () => compileWith(engines, subject, { toRun: false, compared: true }, inputs));
+    const compiled = await collect([], () => compileWith(engines, pipeline, { toRun: false, compared: true }, inputs));
     return compiled?.compilation.plan.tasks.map(traced) ?? [];
   });
 }
 
 /** The older side, which is absent where a git ref has no such spec. */
-function olderSubject(engines: Engines, { from, against, cwd }: DiffOptions): PipelineFiles | undefined {
+function olderFiles(engines: Engines, { from, against, cwd }: DiffOptions): PipelineFiles | undefined {
   if (from !== undefined && against !== undefined)
     fail('usage', '--against names the older side, so only one file can be given', undefined, 'drop one of the two');
   if (from !== undefined) return readPipelineFiles(locateProject({ spec: from, cwd }).spec);
@@ -128,13 +128,13 @@ function checkParams(engines: Engines, locks: readonly Lock[]): void {
 }
 
 export async function diffPlans(engines: Engines, options: DiffOptions): Promise<DiffReport> {
-  const found = olderSubject(engines, options);
+  const found = olderFiles(engines, options);
   // A spec without a lock borrows the other side's pins, so that both read their sources alike.
   const older = found && { ...found, lock: found.lock ?? engines.context.files.lock };
   const newer = { ...engines.context.files, lock: engines.context.files.lock ?? found?.lock };
   const toRun = options.data ?? false;
-  const lockFor = (subject: PipelineFiles, loaded: LoadedPlan | undefined): Promise<Lock> | Lock =>
-    subject.spec && loaded ? lockOf(loaded.definitions, loaded.plan) : lockIn(engines, subject.file);
+  const lockFor = (pipeline: PipelineFiles, loaded: LoadedPlan | undefined): Promise<Lock> | Lock =>
+    pipeline.spec && loaded ? lockOf(loaded.definitions, loaded.plan) : lockIn(engines, pipeline.file);
 
   const now = await loadPlan(engines, { toRun: toRun && newer.spec !== undefined, compared: true }, newer);
   // A lock holds no defaults, so it runs with the values of the other side.

@@ -1,4 +1,4 @@
-// Runs a recorded plan again, from no cache and to no output.
+// Runs a recorded plan again, without the cache and without publishing.
 
 import { join, resolve } from 'node:path';
 import { type Diagnostic, diagnosticsOf, error, fail, warning } from '../diagnostics/diagnostic.js';
@@ -47,7 +47,7 @@ function recordedFiles(
   return { spec, lock, file: spec ?? fail('trace-damaged', `the trace of ${runId} holds no spec`), revision };
 }
 
-/** The tasks that the run came to, but for those that would act on the world again. */
+/** The tasks that the run reached, except those that would use the network again. */
 function repeatable(plan: Plan, events: readonly RunEvent[], hasReplies: (task: string) => boolean): Plan {
   const reached = new Set(
     events.flatMap((event) => (event.type === 'task-finished' && event.status !== 'skipped' ? event.task : [])),
@@ -93,7 +93,7 @@ export async function verify(
     diagnostics.push(
       warning('replay-partial', `the trace of ${runId} holds no plan, so ${started.spec} is run as it is now`),
     );
-  const subject = recorded
+  const pipeline = recorded
     ? recordedFiles(recorded, project, runId)
     : readPipelineFiles({ path: join(project.root, started.spec), shown: started.spec });
   const params = restoredParams(ready);
@@ -104,7 +104,7 @@ export async function verify(
   };
   const openGateway: OpenGateway = async (wanted) =>
     (await import('../models/proxy/task-gateway.js')).replayingGateway(wanted, repliesOf(wanted.task) ?? []);
-  const context = new CommandContext({ ...options, params, asOf: started.as_of }, { mode: 'verify', files: subject });
+  const context = new CommandContext({ ...options, params, asOf: started.as_of }, { mode: 'verify', files: pipeline });
   const engines = new Engines(context, { openGateway });
   const again: EventBody[] = [];
   const emit = (event: EventBody): void => void again.push(context.secrets.maskAll(event));

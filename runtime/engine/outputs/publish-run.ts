@@ -9,7 +9,7 @@ import type { Uses } from '../services.js';
 import type { Delivery } from '../sources/databases.js';
 import type { AppendLog } from './append-log.js';
 import { publish } from './publish.js';
-import { type OutputServices, type Staged, stageBundle, stageDelivery } from './staging.js';
+import { type OutputServices, type StagedOutput, stageBundle, stageDelivery } from './staging.js';
 import type { Target } from './targets.js';
 
 export interface PassedRun {
@@ -17,7 +17,7 @@ export interface PassedRun {
   readonly targets: readonly Target[];
   readonly results: ReadonlyMap<string, Input>;
   /** The files that one task makes alone, which were staged as each passed. */
-  readonly staged: ReadonlyMap<Target, Staged>;
+  readonly staged: ReadonlyMap<Target, StagedOutput>;
   /** Equal for runs of one pipeline with the same parameters. */
   readonly key: string;
   readonly appends: AppendLog;
@@ -25,7 +25,7 @@ export interface PassedRun {
 
 const NO_TRANSACTIONS = { transactions: [], commit: async (): Promise<void> => {} };
 
-export function announceFiles(staged: readonly Staged[], paths: Paths, emit: Emit): void {
+export function announceFiles(staged: readonly StagedOutput[], paths: Paths, emit: Emit): void {
   for (const { target, file, digest } of staged)
     emit({
       type: 'output-published',
@@ -36,7 +36,7 @@ export function announceFiles(staged: readonly Staged[], paths: Paths, emit: Emi
     });
 }
 
-async function stageAll({ targets, results, staged }: PassedRun, services: OutputServices): Promise<Staged[]> {
+async function stageAll({ targets, results, staged }: PassedRun, services: OutputServices): Promise<StagedOutput[]> {
   const all = new Map(staged);
   const bundled = targets.filter(({ part }) => part !== undefined);
   for (const path of new Set(bundled.map((target) => target.path))) {

@@ -8,7 +8,7 @@ import type { Uses } from '../services.js';
 import { flush, writeRecord } from './durable.js';
 import { type Journal, type RecordedTransaction, removeJournal, type Swap, swapsOf } from './journal.js';
 import { type Hold, holdSharedFile } from './shared-files.js';
-import type { Staged } from './staging.js';
+import type { StagedOutput } from './staging.js';
 
 /** Transactions that have written their tables, and wait to commit. */
 export interface PendingCommit {
@@ -51,7 +51,7 @@ function missingFolders(targets: readonly string[]): string[] {
 
 /** The databases commit after all that may fail for a file, and before any file is replaced. */
 export async function publish(
-  outputs: readonly Staged[],
+  outputs: readonly StagedOutput[],
   { transactions, commit }: PendingCommit,
   { paths, workDirectory: { layout }, digests }: Uses<'paths' | 'workDirectory' | 'digests'>,
 ): Promise<void> {
@@ -108,7 +108,7 @@ export async function publish(
     }
     const isSystemError = Boolean((thrown as NodeJS.ErrnoException).syscall);
     if (!isSystemError && !tablesAreAhead) throw thrown;
-    const { path, output } = (staged[current] as Staged).target;
+    const { path, output } = (staged[current] as StagedOutput).target;
     const outcome = tablesAreAhead
       ? 'the tables are written, and the next run puts the files in place without appending twice'
       : 'no output was changed';

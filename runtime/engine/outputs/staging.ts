@@ -14,7 +14,7 @@ import type { Target } from './targets.js';
 
 export type OutputServices = Uses<'paths' | 'workDirectory' | 'digests' | 'executors' | 'taskCache'>;
 
-export interface Staged {
+export interface StagedOutput {
   readonly target: Target;
   /** The finished file, waiting in the state folder. Absent where the target holds these bytes already. */
   readonly file?: string;
@@ -68,8 +68,8 @@ async function writeBundle(
   return into;
 }
 
-/** Writes aside a workbook or database, which holds the results of all these tasks. */
-export async function stageBundle(members: readonly Member[], services: OutputServices): Promise<Staged[]> {
+/** Stages a workbook or database, which holds the results of all these tasks. */
+export async function stageBundle(members: readonly Member[], services: OutputServices): Promise<StagedOutput[]> {
   const { taskCache, digests, paths } = services;
   const [[{ path, table, mirrored }]] = members as [Member];
   const key = digestOf([
@@ -130,8 +130,8 @@ export async function fileFor(target: Target, result: Input, services: OutputSer
   return into;
 }
 
-/** Writes an output aside. One that was deleted or edited since the last run is written again. */
-export async function stage(target: Target, result: Input, services: OutputServices): Promise<Staged> {
+/** Stages an output in the state folder. One that was deleted or edited since the last run is written again. */
+export async function stage(target: Target, result: Input, services: OutputServices): Promise<StagedOutput> {
   const { taskCache, digests } = services;
   const key = digestOf(['output', ENGINE, result.digest, target.table, target.mirrored]);
   const present = await digests.digestOf(target.path);

@@ -20,7 +20,7 @@ export interface Target {
 }
 
 /** A test of whether a path is, or once written would be, one of the source's files. */
-async function claimOf(template: PathTemplate, paths: Paths): Promise<(path: string) => boolean> {
+async function sourceMatcher(template: PathTemplate, paths: Paths): Promise<(path: string) => boolean> {
   const text = await paths.render(template);
   if (isBucketPath(text)) return () => false;
   const glob = paths.globOf(text, template.place);
@@ -60,7 +60,7 @@ export async function targetOf(output: FileOutput, paths: Paths): Promise<Target
       place,
       'write a file, and copy it afterwards',
     );
-  const target = { output, path: paths.confine(text, place), mirrored: paths.mirrored(text) };
+  const target = { output, path: paths.confine(text, place), mirrored: paths.inSandbox(text) };
   if (text.endsWith('/') || (output.content === 'created' && /[*?]/.test(text)))
     fail('output-conflict', `the output ${text} is not one file`, place, 'name each file');
   const found = output.content === 'table' ? formatOf(text, output.options.format, place, 'write') : undefined;
@@ -82,7 +82,7 @@ export async function targetOf(output: FileOutput, paths: Paths): Promise<Target
     : target;
 }
 
-export interface Protected {
+export interface ProtectedFiles {
   readonly sources: readonly SourceDeclaration[];
   /** The real paths of the spec and of every file that it is compiled from. */
   readonly files: readonly string[];
@@ -90,13 +90,13 @@ export interface Protected {
 
 export async function resolveTargets(
   outputs: readonly Output[],
-  kept: Protected,
+  kept: ProtectedFiles,
   { paths, workDirectory, executors }: Uses<'paths' | 'workDirectory' | 'executors'>,
   diagnostics: Diagnostic[],
 ): Promise<Target[]> {
   const claims: { name: string; has: (path: string) => boolean }[] = [];
   for (const source of outputs.length > 0 ? kept.sources.filter((each) => each.kind === 'file') : []) {
-    const has = await collect([], () => claimOf(source.path, paths));
+    const has = await collect([], () => sourceMatcher(source.path, paths));
     if (has) claims.push({ name: source.name, has });
   }
   const files = new Map<string, FileOutput>();

@@ -30,23 +30,23 @@ export function addressIn(
 export class Databases {
   readonly #servers = new Map<string, Promise<Server>>();
   /** A connection does one thing at a time. */
-  #turn: Promise<unknown> = Promise.resolve();
+  #queue: Promise<unknown> = Promise.resolve();
 
   constructor(private readonly signal: AbortSignal) {}
 
   dump(source: PostgresSource, place: SourceLocation, path: string): Promise<Dump> {
-    const dumped = this.#turn.then(async () => {
+    const dumped = this.#queue.then(async () => {
       const { dump, READ_ONLY } = await import('../../executors/postgres/read.js');
       const server = await this.#server(source.env, 'source-missing', READ_ONLY, place);
       return server.reportingErrors(`read ${source.table ?? 'the query'}`, place, undefined, async () => {
-        // One source's fault must not be reported of the next.
+        // An error aborts the transaction, and would otherwise fail the next source too.
         await server.client.query('SAVEPOINT source');
         return dump(server, source, place, path).finally(() =>
           server.client.query('ROLLBACK TO source').catch(() => {}),
         );
       });
     });
-    this.#turn = dumped.catch(() => {});
+    this.#queue = dumped.catch(() => {});
     return dumped;
   }
 

@@ -1,4 +1,4 @@
-// What a source's files hold. Each file is looked at once, so a new file under a glob costs only itself.
+// Profiles a source's files. Each profile is cached, so a new file under a glob costs only itself.
 import { type Diagnostic, fail, mapAll, warning } from '../../diagnostics/diagnostic.js';
 import { listed, quoted, suggest } from '../../diagnostics/wording.js';
 import type { Finding, KnownColumns, Profile } from '../../formats/format.js';
@@ -11,13 +11,16 @@ import { RESERVED_PREFIX } from '../../sql/quote.js';
 import { digestOf } from '../../util/digest.js';
 import { allOf } from '../../util/promises.js';
 import { ENGINE } from '../../util/version.js';
-import type { Demand } from '../executors.js';
+import type { JobRequirements } from '../executors.js';
 import type { Uses } from '../services.js';
 import type { SourceFile } from './files.js';
 
 export const LARGE_FILE_BYTES = 8 * 1024 * 1024;
 
-export const demandOf = (file: SourceFile): Demand => ({ isLarge: file.bytes > LARGE_FILE_BYTES, reads: [file] });
+export const requirementsOf = (file: SourceFile): JobRequirements => ({
+  isLarge: file.bytes > LARGE_FILE_BYTES,
+  reads: [file],
+});
 
 export class SourceProfiles {
   constructor(
@@ -34,12 +37,16 @@ export class SourceProfiles {
   async all(settled: KnownColumns): Promise<Profile[]> {
     const { files, source, services } = this;
     const typed = settled.typed.map(({ name, type }) => ({ name, type }));
-    const question = { ...settled, typed };
-    const asked = digestOf(question);
+    const request = { ...settled, typed };
+    const requestDigest = digestOf(request);
     const profiles = await allOf(
       files.map((file) =>
-        this.#remember(this.keyOf('profile', file, asked), () =>
-          services.executors.execute('profile', { file, options: source.options, settled: question }, demandOf(file)),
+        this.#cached(this.keyOf('profile', file, requestDigest), () =>
+          services.executors.execute(
+            'profile',
+            { file, options: source.options, settled: request },
+            requirementsOf(file),
+          ),
         ),
       ),
     );
@@ -151,7 +158,7 @@ export class SourceProfiles {
     ];
   }
 
-  async #remember<T>(key: string, work: () => Promise<T>): Promise<T> {
+  async #cached<T>(key: string, work: () => Promise<T>): Promise<T> {
     const known = this.services.sourceCache.get<T>(key);
     if (known) return known;
     const value = await work();
@@ -164,11 +171,11 @@ export class SourceProfiles {
       const profile = profiles[index] as Profile;
       const finding = profile.findings.find((each) => findings.includes(each));
       if (!finding) return [];
-      return this.#remember(this.keyOf('digits', file, finding), () =>
+      return this.#cached(this.keyOf('digits', file, finding), () =>
         this.services.executors.execute(
           'digits',
           { file, options: this.source.options, profile, finding },
-          demandOf(file),
+          requirementsOf(file),
         ),
       );
     });

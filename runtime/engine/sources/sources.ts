@@ -12,7 +12,7 @@ import type { Uses } from '../services.js';
 import { databaseWarnings } from './database-warnings.js';
 import { checkDrift } from './drift.js';
 import { fetchRows, labelOf, locateFiles, type SourceFile, stampFiles } from './files.js';
-import { demandOf, SourceProfiles } from './profiles.js';
+import { requirementsOf, SourceProfiles } from './profiles.js';
 
 export interface SourceInput extends Input {
   readonly warnings: readonly Diagnostic[];
@@ -20,7 +20,7 @@ export interface SourceInput extends Input {
   newDecisions(): Diagnostic[];
 }
 
-const settledIn = ({ pinned, columns, declared }: Source): KnownColumns =>
+const knownColumnsOf = ({ pinned, columns, declared }: Source): KnownColumns =>
   pinned ? { typed: columns, only: true } : { typed: declared };
 const spellingsIn = ({ findings }: Profile): unknown => findings.map(({ spelling }) => spelling ?? null);
 
@@ -34,7 +34,7 @@ export class Sources {
 
   constructor(private readonly services: SourceServices) {}
 
-  /** Finds the files of all, so that DuckDB can be given just those. Failures surface where a source is used. */
+  /** Locates every source's files, so that DuckDB can be given just those. Failures surface where a source is used. */
   async expect(sources: readonly SourceDeclaration[]): Promise<void> {
     for (const source of sources) {
       for (const { path, format, etag } of await this.locate(source).catch(() => [])) {
@@ -77,7 +77,7 @@ export class Sources {
   /** All that was decided about the files, from a look at every row. */
   async explain(source: Source): Promise<string[]> {
     const known = await this.#profiles(source);
-    return known.explain(await known.all({ ...settledIn(source), wary: true }));
+    return known.explain(await known.all({ ...knownColumnsOf(source), wary: true }));
   }
 
   async inputs(sources: readonly Source[]): Promise<Map<string, Input>> {
@@ -90,7 +90,7 @@ export class Sources {
   async input(source: Source, readers: 'one' | 'many' = 'many'): Promise<SourceInput> {
     const known = await this.#profiles(source);
     const { files } = known;
-    const profiles = await known.all(settledIn(source));
+    const profiles = await known.all(knownColumnsOf(source));
     const warnings = [
       ...(source.pinned ? checkDrift(source, files, profiles) : []),
       ...databaseWarnings(source, files, profiles),
@@ -118,7 +118,7 @@ export class Sources {
       const parts = await storeAll(some, profiles).catch(async (thrown: unknown) => {
         // A column that starts plainly may go on in another spelling, as 999 does with 1,000.
         if (diagnosticsOf(thrown)[0]?.code !== 'value-unfit') throw thrown;
-        const fuller = await known.all({ ...settledIn(source), wary: true });
+        const fuller = await known.all({ ...knownColumnsOf(source), wary: true });
         if (digestOf(fuller.map(spellingsIn)) === digestOf(profiles.map(spellingsIn))) throw thrown;
         return storeAll(some, fuller);
       });
@@ -137,7 +137,7 @@ export class Sources {
         another ||
         !profile ||
         profile.dialect?.untidy !== false ||
-        !demandOf(file).isLarge ||
+        !requirementsOf(file).isLarge ||
         this.services.sourceCache.get(keyOf(file, profile))
       )
         return undefined;
@@ -199,7 +199,7 @@ export class Sources {
     if (!entry || !(await cache.isIntact(entry.object))) {
       const into = workDirectory.temporaryPath();
       const job = { ...this.#rowsOf(file, profile, source), place: source.place, into };
-      const { rows } = await this.services.executors.execute('ingest', job, demandOf(file));
+      const { rows } = await this.services.executors.execute('ingest', job, requirementsOf(file));
       entry = { object: await cache.adopt(into), rows };
       cache.put(key, entry);
     }

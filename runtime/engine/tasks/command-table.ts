@@ -1,4 +1,4 @@
-// A command's standard output as a table with the columns that it promised.
+// Stores a command's standard output as a table with its declared columns.
 
 import { statSync } from 'node:fs';
 import { Failure, fail } from '../../diagnostics/diagnostic.js';
@@ -28,27 +28,27 @@ export async function storeOutput(
     bytes: statSync(path).size,
     spare: services.workDirectory.temporaryPath(),
   };
-  const demand = { isLarge: file.bytes > LARGE_FILE_BYTES, reads: [], signal };
+  const requirements = { isLarge: file.bytes > LARGE_FILE_BYTES, reads: [], signal };
   const help = 'print just the table on standard output, with the columns declared; logs go to standard error';
   try {
     const profile = await services.executors.execute(
       'profile',
       { file, options: EXACT, settled: { typed: [], only: true } },
-      demand,
+      requirements,
     );
     const { findings } = profile;
     const missing = findings.length > 0 ? columns.filter((column) => !findNamed(findings, column.name)) : [];
     const extra = findings.filter((finding) => !findNamed(columns, finding.name));
-    const faults = Object.entries({ lacks: missing, 'has the undeclared': extra }).flatMap(([fault, some]) =>
-      some.length > 0 ? `${fault} ${listed(some.map((each) => quoted(each.name)))}` : [],
+    const problems = Object.entries({ lacks: missing, 'has the undeclared': extra }).flatMap(([problem, some]) =>
+      some.length > 0 ? `${problem} ${listed(some.map((each) => quoted(each.name)))}` : [],
     );
-    if (faults.length > 0) fail('output-unfit', `its standard output ${faults.join(', and ')}`, place);
+    if (problems.length > 0) fail('output-unfit', `its standard output ${problems.join(', and ')}`, place);
     const into = services.workDirectory.temporaryPath();
     const declared = columns.map((column) => ({ ...column, basis: 'declared' as const }));
     const { rows } = await services.executors.execute(
       'ingest',
       { file, options: EXACT, profile, columns: declared, place, into },
-      demand,
+      requirements,
     );
     return { object: await services.taskCache.adopt(into), rows };
   } catch (thrown) {

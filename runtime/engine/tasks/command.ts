@@ -15,14 +15,14 @@ import type { CommandBody, PathTemplate, Task } from '../../plan/plan.js';
 import { fill } from '../../templates/fill.js';
 import { digestOf } from '../../util/digest.js';
 import { once } from '../../util/promises.js';
-import { type Context, type Input, ONE_ROW_GROUP } from '../input.js';
+import { type Input, ONE_ROW_GROUP, type TaskInputs } from '../input.js';
 import { fileFor, writeTable } from '../outputs/staging.js';
 import { targetOf } from '../outputs/targets.js';
 import type { Services } from '../services.js';
-import type { CommandSetting } from './command-setting.js';
+import type { CommandEnvironment } from './command-environment.js';
 import { storeOutput } from './command-table.js';
 import { launch } from './launch.js';
-import { type Attempt, noTable, type Result, Work } from './work.js';
+import { type AttemptOptions, noTable, type TaskOutput, Work } from './work.js';
 
 interface Entry {
   readonly exitCode: number;
@@ -34,12 +34,12 @@ interface Entry {
   readonly table?: { readonly object: string; readonly rows: number };
   readonly created: readonly { readonly path: string; readonly object: string; readonly executable: boolean }[];
   /** The command line and the end of its output, for messages. */
-  readonly story: readonly string[];
+  readonly transcript: readonly string[];
 }
 
 const TAIL_LINES = 20;
 
-function storyOf(argv: readonly string[], tails: CommandOutcome['tails']): string[] {
+function transcriptOf(argv: readonly string[], tails: CommandOutcome['tails']): string[] {
   const word = (text: string): string =>
     /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", String.raw`'\''`)}'`;
   const streams = Object.entries(tails).flatMap(([name, tail]) =>
@@ -69,20 +69,20 @@ export class CommandWork extends Work<Entry> {
 
   constructor(
     task: Task,
-    context: Context,
+    context: TaskInputs,
     services: Services,
-    private readonly setting: CommandSetting,
+    private readonly environment: CommandEnvironment,
   ) {
-    super(task, context, services, setting.fingerprint);
+    super(task, context, services, environment.fingerprint);
     this.#body = task.body as CommandBody;
   }
 
-  override async cached(): Promise<Result | undefined> {
+  override async cached(): Promise<TaskOutput | undefined> {
     return this.#body.cached || this.isNew ? super.cached() : undefined;
   }
 
-  override announce(emit: Emit): void {
-    const files = this.setting.files.map(({ at, isFolder, digest, snapshots: [only] }) => ({
+  override emitInputs(emit: Emit): void {
+    const files = this.environment.files.map(({ at, isFolder, digest, stamps: [only] }) => ({
       path: isFolder || !only ? `${at}/` : at,
       digest: isFolder || !only ? digest : only.digest,
     }));
@@ -94,7 +94,7 @@ export class CommandWork extends Work<Entry> {
     if (this.#latest) await this.keep(this.#latest, this.#body.cached);
   }
 
-  async compute({ number, signal, emit, onOutput }: Attempt): Promise<Result> {
+  async compute({ number, signal, emit, onOutput }: AttemptOptions): Promise<TaskOutput> {
     const { task, services } = this;
     const prepared = await this.#job();
     const job = {
@@ -102,8 +102,12 @@ export class CommandWork extends Work<Entry> {
       folder: services.workDirectory.temporaryPath(),
       env: [...prepared.env, ['FORGE_ATTEMPT', String(number)] as const],
     };
-    const demand = { isLarge: false, reads: this.setting.files.flatMap(({ snapshots }) => snapshots), signal };
-    const { outcome, refusals } = await launch(task, job, this.setting, demand, services, onOutput);
+    const requirements = {
+      isLarge: false,
+      reads: this.environment.files.flatMap(({ stamps: snapshots }) => snapshots),
+      signal,
+    };
+    const { outcome, refusals } = await launch(task, job, this.environment, requirements, services, onOutput);
     const { exitCode, sandbox, tails } = outcome;
     const argv = [this.#body.program.text, ...job.argv.slice(1)];
     emit?.({
@@ -115,14 +119,14 @@ export class CommandWork extends Work<Entry> {
       exit_code: exitCode,
       ...tails,
     });
-    const story = storyOf(argv, tails);
+    const transcript = transcriptOf(argv, tails);
     try {
       signal?.throwIfAborted();
       if (refusals.length > 0) throw new Failure(refusals.map((each) => ({ ...task.place, ...each })));
-      this.#latest = await this.#entryOf(outcome, story, signal);
+      this.#latest = await this.#entryOf(outcome, transcript, signal);
     } catch (thrown) {
       throw thrown instanceof Failure
-        ? new Failure(thrown.diagnostics.map((each, index) => (index === 0 ? { ...each, output: story } : each)))
+        ? new Failure(thrown.diagnostics.map((each, index) => (index === 0 ? { ...each, output: transcript } : each)))
         : thrown;
     }
     return this.#result(this.#latest);
@@ -134,13 +138,13 @@ export class CommandWork extends Work<Entry> {
     );
   }
 
-  protected resultOf(entry: Entry): Result | undefined {
-    // What was masked is gone, so a new assertion on it needs a new run.
-    const isJudged = this.#streamChecks().every((check) => {
+  protected resultOf(entry: Entry): TaskOutput | undefined {
+    // The cache holds only masked output, so a new assertion on a stream with a secret needs a new run.
+    const hasVerdicts = this.#streamChecks().every((check) => {
       const verdicts = entry.verdicts?.[check.stream];
       return !verdicts || digestOf(check) in verdicts;
     });
-    return isJudged && (entry.exitCode === 0 || this.#expectedExits().length > 0) ? this.#result(entry) : undefined;
+    return hasVerdicts && (entry.exitCode === 0 || this.#expectedExits().length > 0) ? this.#result(entry) : undefined;
   }
 
   #streamChecks(): StreamCheck[] {
@@ -153,7 +157,7 @@ export class CommandWork extends Work<Entry> {
     );
   }
 
-  #result({ exitCode, stdout, stderr, data = stdout, verdicts, table, created, story }: Entry): Result {
+  #result({ exitCode, stdout, stderr, data = stdout, verdicts, table, created, transcript }: Entry): TaskOutput {
     const { taskCache } = this.services;
     const { columns } = this.task;
     const load: Input['load'] = table
@@ -173,11 +177,15 @@ export class CommandWork extends Work<Entry> {
       direct: [],
       load,
       files: { created, text: { text: data } },
-      ending: { exitCode, stdout: taskCache.pathOf(stdout), stderr: taskCache.pathOf(stderr), verdicts, story },
+      ending: { exitCode, stdout: taskCache.pathOf(stdout), stderr: taskCache.pathOf(stderr), verdicts, transcript },
     };
   }
 
-  async #entryOf(outcome: CommandOutcome, story: readonly string[], signal: AbortSignal | undefined): Promise<Entry> {
+  async #entryOf(
+    outcome: CommandOutcome,
+    transcript: readonly string[],
+    signal: AbortSignal | undefined,
+  ): Promise<Entry> {
     const { task, services } = this;
     const { taskCache } = services;
     const { limits, program, creates, stdout: format } = this.#body;
@@ -208,7 +216,7 @@ export class CommandWork extends Work<Entry> {
         error('command-failed', `${task.name}: the command ${describeExit(exitCode)}`, program.place, help),
       ]);
     }
-    // After the wrong exit, the assertion says what matters, and nothing else of the result is looked for.
+    // After an unexpected exit code only that assertion is reported, and not the missing table or files.
     const isUsable = expected.every(({ codes, severity }) => severity === 'warn' || codes.includes(exitCode));
     const absent = outcome.created.flatMap(({ path, problem }, index) =>
       problem && isUsable
@@ -237,17 +245,17 @@ export class CommandWork extends Work<Entry> {
       verdicts: outcome.verdicts,
       table,
       created,
-      story: services.secrets.maskAll(story),
+      transcript: services.secrets.maskAll(transcript),
     };
   }
 
-  /** What every attempt shares. */
+  /** Builds the parts of the job that every attempt shares. */
   async #prepare(): Promise<Omit<CommandJob, 'folder'>> {
-    const { services, setting } = this;
+    const { services, environment } = this;
     const { paths } = services;
     const { args, env, inputs, inputFormat, needs, creates, limits, network, keepsData } = this.#body;
     const results = new Map(this.bindings.inputs);
-    const files = setting.files
+    const files = environment.files
       .filter(({ at }) => !isAbsolute(at))
       .map(({ path, at, isFolder }) => ({ from: path, at, isFolder }));
     const inputPaths: [string, string][] = [];
@@ -281,22 +289,22 @@ export class CommandWork extends Work<Entry> {
     const filled = async (template: PathTemplate): Promise<string> =>
       (await fill(template, { variables, unset: [], inputs: inputPaths })).text;
     return {
-      argv: [setting.start, ...scriptArgs, ...(await Promise.all(args.map(filled)))],
+      argv: [environment.start, ...scriptArgs, ...(await Promise.all(args.map(filled)))],
       env: await Promise.all(env.map(async ([name, value]) => [name, await filled(value)] as const)),
-      secrets: setting.secrets,
+      secrets: environment.secrets,
       masked: services.secrets.values,
       files: [...new Map(files.map((file) => [file.at, file])).values()],
       creates: await Promise.all(
-        creates.map(async (template) => paths.mirrored(await paths.withValues(variables).render(template))),
+        creates.map(async (template) => paths.inSandbox(await paths.withValues(variables).render(template))),
       ),
       visible: [
         ...new Set([
-          ...setting.programs.flatMap(({ visible }) => visible),
-          ...setting.files.filter(({ at }) => isAbsolute(at)).flatMap(({ at, path }) => [at, path]),
+          ...environment.programs.flatMap(({ visible }) => visible),
+          ...environment.files.filter(({ at }) => isAbsolute(at)).flatMap(({ at, path }) => [at, path]),
         ]),
       ],
-      searched: setting.programs.flatMap(({ searched }) => searched),
-      hidden: setting.hidden,
+      searched: environment.programs.flatMap(({ searched }) => searched),
+      hidden: environment.hidden,
       limits,
       network,
       keepsData,

@@ -1,4 +1,4 @@
-// The `files` of commands: found once a run, and known by their content.
+// Finds and hashes the `files` of commands, once for each run.
 import { lstatSync, readdirSync, readlinkSync, statSync } from 'node:fs';
 import { basename, isAbsolute, join } from 'node:path';
 import type { FileDigests, FileStamp } from '../../cache/file-digests.js';
@@ -8,8 +8,8 @@ import { isInside, kindOfPath, type Paths } from '../../project/paths.js';
 import { compareText, digestOf } from '../../util/digest.js';
 import { once } from '../../util/promises.js';
 
-export interface Declared {
-  /** Real. */
+export interface DeclaredFile {
+  /** With links resolved. */
   readonly path: string;
   /** As the command finds it: relative to the pipeline, or absolute where it was written so. */
   readonly at: string;
@@ -18,9 +18,9 @@ export interface Declared {
   readonly members: readonly string[];
 }
 
-export interface Identified extends Declared {
+export interface HashedFile extends DeclaredFile {
   readonly digest: string;
-  readonly snapshots: readonly FileStamp[];
+  readonly stamps: readonly FileStamp[];
 }
 
 function membersOf(folder: string, prefix = ''): string[] {
@@ -36,8 +36,8 @@ function membersOf(folder: string, prefix = ''): string[] {
 }
 
 export class DeclaredFiles {
-  readonly #found = new Map<string, Promise<Declared[]>>();
-  readonly #identified = new Map<Declared, Promise<Identified>>();
+  readonly #found = new Map<string, Promise<DeclaredFile[]>>();
+  readonly #identified = new Map<DeclaredFile, Promise<HashedFile>>();
   /** The real paths of the pipeline's output files. */
   outputPaths: () => Promise<string[]> = async () => [];
 
@@ -47,7 +47,7 @@ export class DeclaredFiles {
     private readonly digests: FileDigests,
   ) {}
 
-  /** What an earlier run published is never an input: it would make a result depend on the run before. */
+  /** Keeps the pipeline's outputs out of commands' files, or a result would depend on the run before. */
   exclude(outputs: readonly Output[]): void {
     this.outputPaths = once(async () => {
       const found = await Promise.all(
@@ -60,14 +60,14 @@ export class DeclaredFiles {
   }
 
   /** `provided` are the outputs that the task gets from this run. */
-  async find(template: PathTemplate, provided: readonly FileOutput[] | 'any'): Promise<Declared[]> {
+  async find(template: PathTemplate, provided: readonly FileOutput[] | 'any'): Promise<DeclaredFile[]> {
     const text = await this.paths.render(template);
     const { place } = template;
     const plain = text.replace(/\/\*\*(\/\*)?$/, '');
     if (!this.paths.globOf(plain, place) && (await this.outputPaths()).includes(this.paths.confine(plain, place))) {
       if (provided === 'any') return [];
       for (const { path } of provided)
-        if (this.paths.mirrored(await this.paths.render(path)) === this.paths.mirrored(plain)) return [];
+        if (this.paths.inSandbox(await this.paths.render(path)) === this.paths.inSandbox(plain)) return [];
       fail(
         'output-conflict',
         `${text} is an output of this pipeline`,
@@ -80,13 +80,13 @@ export class DeclaredFiles {
     return found;
   }
 
-  identify(declared: Declared): Promise<Identified> {
+  identify(declared: DeclaredFile): Promise<HashedFile> {
     const identified = this.#identified.get(declared) ?? this.#identify(declared);
     this.#identified.set(declared, identified);
     return identified;
   }
 
-  async #search(text: string, plain: string, place: SourceLocation): Promise<Declared[]> {
+  async #search(text: string, plain: string, place: SourceLocation): Promise<DeclaredFile[]> {
     const glob = this.paths.globOf(plain, place) && this.paths.globOf(text, place);
     const names = glob
       ? (await this.paths.matches(glob)).map((path) => glob.written + path.slice(glob.base.length))
@@ -103,11 +103,11 @@ export class DeclaredFiles {
     return found;
   }
 
-  #expand(name: string, place: SourceLocation, outputs: readonly string[]): Declared[] {
+  #expand(name: string, place: SourceLocation, outputs: readonly string[]): DeclaredFile[] {
     const path = this.paths.input(name, place);
     const kind = kindOfPath(path);
     if (outputs.includes(path) || isInside(this.stateRoot, path) || basename(path) === '.git') return [];
-    const at = isAbsolute(name) ? name : this.paths.mirrored(name);
+    const at = isAbsolute(name) ? name : this.paths.inSandbox(name);
     if (kind !== 'folder') return kind === 'file' ? [{ path, at, isFolder: false, members: [''] }] : [];
     const mustOpen = /^$|(^|\/)\.\.$/.test(at) || [this.stateRoot, ...outputs].some((each) => isInside(path, each));
     if (mustOpen)
@@ -119,7 +119,7 @@ export class DeclaredFiles {
     return [{ path, at, isFolder: true, members }];
   }
 
-  async #identify(declared: Declared): Promise<Identified> {
+  async #identify(declared: DeclaredFile): Promise<HashedFile> {
     const snapshots: FileStamp[] = [];
     const contents: unknown[] = [];
     for (const member of declared.members) {
@@ -128,9 +128,9 @@ export class DeclaredFiles {
         // A link in a folder is shown as a link, and leads only to what else is declared.
         if (lstatSync(path).isSymbolicLink()) contents.push([member, 'link', readlinkSync(path)]);
         else {
-          const snapshot = await this.digests.stamp(path);
-          snapshots.push(snapshot);
-          contents.push([member, snapshot.digest, statSync(path).mode & 0o100]);
+          const stamp = await this.digests.stamp(path);
+          snapshots.push(stamp);
+          contents.push([member, stamp.digest, statSync(path).mode & 0o100]);
         }
       } catch (thrown) {
         if (!(thrown instanceof Error && 'syscall' in thrown)) throw thrown;
@@ -142,6 +142,6 @@ export class DeclaredFiles {
         );
       }
     }
-    return { ...declared, digest: digestOf(contents), snapshots };
+    return { ...declared, digest: digestOf(contents), stamps: snapshots };
   }
 }

@@ -1,10 +1,10 @@
-// Assertions on how a command ended.
+// Evaluates assertions on a command's exit code and its output streams.
 import { readFileSync, statSync } from 'node:fs';
 import type { Verdict } from '../../executors/jobs.js';
 import { streamProblem } from '../../executors/stream-checks.js';
 import type { Check } from '../../plan/plan.js';
 import { digestOf } from '../../util/digest.js';
-import type { Result } from './work.js';
+import type { TaskOutput } from './work.js';
 
 export type EndingCheck = Check & { readonly form: 'exit' | 'stream' };
 
@@ -12,7 +12,7 @@ export function isEndingCheck(check: Check): check is EndingCheck {
   return check.form === 'exit' || check.form === 'stream';
 }
 
-function problemWith(check: EndingCheck, ending: NonNullable<Result['ending']>): string | undefined {
+function problemWith(check: EndingCheck, ending: NonNullable<TaskOutput['ending']>): string | undefined {
   if (check.form === 'exit')
     return check.codes.includes(ending.exitCode) ? undefined : `it exited with code ${ending.exitCode}`;
   const verdicts = ending.verdicts?.[check.stream];
@@ -21,6 +21,6 @@ function problemWith(check: EndingCheck, ending: NonNullable<Result['ending']>):
   return streamProblem(check, statSync(path).size, () => readFileSync(path, 'utf8'));
 }
 
-export function checkExit(check: EndingCheck, ending: NonNullable<Result['ending']>): Verdict {
+export function checkExit(check: EndingCheck, ending: NonNullable<TaskOutput['ending']>): Verdict {
   return { failingRows: 0, problem: problemWith(check, ending) };
 }

@@ -1,4 +1,4 @@
-// A command's way to models. The engine opens one for each attempt, and knows nothing of what is behind it.
+// The interface through which a command calls models. The engine opens one gateway for each attempt.
 import type { Socket } from 'node:net';
 import type { Diagnostic } from '../../diagnostics/diagnostic.js';
 import type { ModelProvider } from '../../plan/providers.js';
@@ -12,7 +12,7 @@ export interface GatewayRequest {
 
 export interface Gateway {
   accept(socket: Socket): void;
-  /** Ends the calls still under way. Gives what must fail the task, whatever the command made of it. */
+  /** Ends the calls still under way. Gives the errors that fail the task even if the command ignored them. */
   close(): Promise<readonly Diagnostic[]>;
 }
 

@@ -4,11 +4,11 @@ import type { Emit } from '../../events/events.js';
 import type { Task } from '../../plan/plan.js';
 import { digestOf } from '../../util/digest.js';
 import { allOf } from '../../util/promises.js';
-import type { Context } from '../input.js';
+import type { TaskInputs } from '../input.js';
 import { schedule, widthFor } from '../scheduler.js';
 import type { Services } from '../services.js';
 import { suspend, taskDeadline } from './deadline.js';
-import type { Attempt, Result, TaskWork } from './work.js';
+import type { AttemptOptions, TaskOutput, TaskWork } from './work.js';
 
 /** The task as it is for one file. */
 export function partOf(task: Task, path: string): Task {
@@ -26,7 +26,7 @@ export function partOf(task: Task, path: string): Task {
 }
 
 /** An example's rows are no file, and count as one. */
-export function partContexts({ partition = '' }: Task, context: Context): [path: string, context: Context][] {
+export function partContexts({ partition = '' }: Task, context: TaskInputs): [path: string, context: TaskInputs][] {
   const parts = context.inputs.get(partition)?.parts?.();
   return (
     parts?.map(([path, input]) => [path, { ...context, inputs: new Map(context.inputs).set(partition, input) }]) ?? [
@@ -36,7 +36,7 @@ export function partContexts({ partition = '' }: Task, context: Context): [path:
 }
 
 export class PartitionedWork implements TaskWork {
-  readonly #done = new Map<TaskWork, Result>();
+  readonly #done = new Map<TaskWork, TaskOutput>();
 
   /** `whole` is the same task over all the files, which only explains why it runs. */
   constructor(
@@ -54,11 +54,11 @@ export class PartitionedWork implements TaskWork {
     return this.parts.some(([, part]) => part.isNew);
   }
 
-  announce(emit: Emit): void {
-    this.whole.announce(emit);
+  emitInputs(emit: Emit): void {
+    this.whole.emitInputs(emit);
   }
 
-  async cached(): Promise<Result | undefined> {
+  async cached(): Promise<TaskOutput | undefined> {
     await this.#each(async (part) => {
       const result = await part.cached();
       if (result) this.#done.set(part, result);
@@ -67,7 +67,7 @@ export class PartitionedWork implements TaskWork {
   }
 
   /** A retry does only the parts that failed, or all of them after an assertion has. Each has the task's timeout to itself. */
-  async compute(attempt: Attempt): Promise<Result> {
+  async compute(attempt: AttemptOptions): Promise<TaskOutput> {
     if (this.#done.size === this.parts.length) this.#done.clear();
     const { signal = this.services.signal } = attempt;
     const clock = suspend(signal);
@@ -97,8 +97,8 @@ export class PartitionedWork implements TaskWork {
       : thrown;
   }
 
-  #result(): Result {
-    const results = this.parts.map(([, part]) => this.#done.get(part) as Result);
+  #result(): TaskOutput {
+    const results = this.parts.map(([, part]) => this.#done.get(part) as TaskOutput);
     const rows = results.reduce((total, result) => total + (result.rows ?? 0), 0);
     return {
       rows,

@@ -2,9 +2,9 @@ import { diagnosticsOf, warning } from '../../diagnostics/diagnostic.js';
 import type { Environment, Table } from '../../executors/jobs.js';
 import type { QueryBody } from '../../plan/plan.js';
 import { digestOf } from '../../util/digest.js';
-import type { Demand } from '../executors.js';
+import type { JobRequirements } from '../executors.js';
 import { type Input, loadAll, ONE_ROW_GROUP } from '../input.js';
-import { type Attempt, type Result, Work } from './work.js';
+import { type AttemptOptions, type TaskOutput, Work } from './work.js';
 
 interface Entry {
   readonly rows: number;
@@ -12,13 +12,13 @@ interface Entry {
   readonly object?: string;
   /** In place of `object`: the columns of its input that it is made of. */
   readonly picks?: readonly number[];
-  /** What each failed precondition of severity warning said, by its index. */
+  /** What each failed precondition of severity warning messages, by its index. */
   readonly warnings: readonly (readonly [precondition: number, message: string])[];
 }
 
 /** A query gives the same rows every time, so its result is cached even if an assertion then fails. */
 export class QueryWork extends Work<Entry> {
-  async compute({ signal }: Attempt): Promise<Result> {
+  async compute({ signal }: AttemptOptions): Promise<TaskOutput> {
     const entry = await this.#entry(signal);
     await this.keep(entry);
     return this.resultOf(entry);
@@ -32,24 +32,24 @@ export class QueryWork extends Work<Entry> {
     }
     const streamed = await this.#streamed(body, signal);
     if (streamed) return streamed;
-    const { environment, demand } = await loadAll(this.bindings, body.query.determinism.oneThread, signal);
+    const { environment, requirements } = await loadAll(this.bindings, body.query.determinism.oneThread, signal);
     const [[, table] = [], other] = environment.tables;
     if (
       table &&
       !other &&
       this.task.partition === undefined &&
-      demand.isLarge &&
-      !demand.oneThread &&
+      requirements.isLarge &&
+      !requirements.oneThread &&
       body.preconditions.length === 0
     ) {
       const job = { query: body.query, columns: this.task.columns, environment };
-      const picks = await this.services.executors.execute('copied', job, demand);
+      const picks = await this.services.executors.execute('copied', job, requirements);
       if (picks) return { rows: table.rows, picks, warnings: [] };
     }
-    return this.#run(body, environment, demand);
+    return this.#run(body, environment, requirements);
   }
 
-  async #run(body: QueryBody, environment: Environment, demand: Demand): Promise<Entry> {
+  async #run(body: QueryBody, environment: Environment, requirements: JobRequirements): Promise<Entry> {
     const {
       task: { columns, place },
       services,
@@ -59,8 +59,10 @@ export class QueryWork extends Work<Entry> {
     // An example's rows are in no file.
     const workers = environment.tables.every(([, { inline }]) => inline === undefined) ? services.workers : undefined;
     const { rows, warnings } = await (workers
-      ? services.executors.reading(demand, (signal) => workers.query(job, demand, { task: this.task, signal }))
-      : services.executors.execute('query', job, demand));
+      ? services.executors.reading(requirements, (signal) =>
+          workers.query(job, requirements, { task: this.task, signal }),
+        )
+      : services.executors.execute('query', job, requirements));
     return { rows, warnings: services.secrets.maskAll(warnings), object: await services.taskCache.adopt(into) };
   }
 
@@ -84,7 +86,7 @@ export class QueryWork extends Work<Entry> {
         { oneThread, isLarge: true, reads: [stream.file], signal },
       );
     } catch (thrown) {
-      // Storing the file first either tidies it, or tells where the fault is.
+      // Storing the file first either tidies it, or locates the bad value.
       if (!signal?.aborted && diagnosticsOf(thrown)[0]?.code === 'query-failed') return undefined;
       throw thrown;
     }
@@ -94,7 +96,7 @@ export class QueryWork extends Work<Entry> {
     return object === undefined ? [] : [object];
   }
 
-  protected resultOf({ rows, object, picks, warnings: said }: Entry): Result {
+  protected resultOf({ rows, object, picks, warnings: messages }: Entry): TaskOutput {
     const { body, columns } = this.task;
     if (body.kind !== 'query' || object === undefined) {
       const [, { digest, direct, load }] = this.bindings.inputs[0] as [string, Input];
@@ -105,7 +107,7 @@ export class QueryWork extends Work<Entry> {
       };
       return { digest: digestOf([digest, picks, columns]), direct, load: picked, rows, warnings: [] };
     }
-    const warnings = said.flatMap(([index, message]) => {
+    const warnings = messages.flatMap(([index, message]) => {
       const precondition = body.preconditions[index];
       return precondition ? warning(precondition.code, message, precondition.place, precondition.help) : [];
     });

@@ -4,7 +4,7 @@ import type { Secrets } from '../../diagnostics/secrets.js';
 import type { CommandOutcome } from '../../executors/command-job.js';
 import type { SourceLocation } from '../../plan/plan.js';
 
-/** Longer than any spelling of a secret that an environment can hold is likely to be. */
+/** Chunks overlap by more than an encoded secret is likely to be long, so that none is missed at a boundary. */
 const OVERLAP = 64 * 1024;
 
 /** Finds a secret only where it stands as text. */

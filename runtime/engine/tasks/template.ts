@@ -9,7 +9,7 @@ import type { TableRows } from '../../templates/helpers.js';
 import { digestOf } from '../../util/digest.js';
 import type { Input } from '../input.js';
 import { peek } from '../peek.js';
-import { noTable, type Result, Work } from './work.js';
+import { noTable, type TaskOutput, Work } from './work.js';
 
 type Entry = Partial<Record<Flavour, string>>;
 
@@ -33,7 +33,7 @@ function cellOf(text: string | null, type: string): unknown {
 }
 
 export class TemplateWork extends Work<Entry> {
-  async compute(): Promise<Result> {
+  async compute(): Promise<TaskOutput> {
     const { text, file, flavours } = this.task.body as TemplateBody;
     const { inputs, variables, asOf } = this.bindings;
     const tables: [string, TableRows][] = [];
@@ -75,7 +75,7 @@ export class TemplateWork extends Work<Entry> {
     return Object.values(entry);
   }
 
-  protected resultOf(entry: Entry): Result {
+  protected resultOf(entry: Entry): TaskOutput {
     return {
       digest: digestOf(entry),
       content: digestOf(entry),

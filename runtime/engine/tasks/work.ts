@@ -1,22 +1,21 @@
-// One task with one set of inputs: its result from the cache if it is there, else computed.
+// The base of each kind of task: keys its result on its inputs, and reads and writes that in the cache.
 
-import type { Diagnostic } from '../../diagnostics/diagnostic.js';
-import { warning } from '../../diagnostics/diagnostic.js';
+import { type Diagnostic, warning } from '../../diagnostics/diagnostic.js';
 import type { Emit } from '../../events/events.js';
 import type { MaskedVerdicts, OnOutput } from '../../executors/command-job.js';
 import type { Task } from '../../plan/plan.js';
 import { readsOf } from '../../plan/reads.js';
 import { digestOf } from '../../util/digest.js';
-import { type Bindings, bind, type Context, type Input } from '../input.js';
+import { type Bindings, bind, type Input, type TaskInputs } from '../input.js';
 import type { Services } from '../services.js';
 import { type Fingerprint, fingerprintOf } from './fingerprint.js';
 import { holdsSecret } from './secret-scan.js';
 
-export interface Result extends Input {
+export interface TaskOutput extends Input {
   /** Null for a task that makes no table. */
   readonly rows: number | null;
   readonly warnings: readonly Diagnostic[];
-  /** Of its own bytes. Absent where it only passes rows on. */
+  /** The digest of the bytes that the task wrote. Absent where it only passes rows on. */
   readonly content?: string;
   /** How a command ended, with the files that hold its output. */
   readonly ending?: {
@@ -24,11 +23,11 @@ export interface Result extends Input {
     readonly stdout: string;
     readonly stderr: string;
     readonly verdicts?: MaskedVerdicts;
-    readonly story: readonly string[];
+    readonly transcript: readonly string[];
   };
 }
 
-export interface Attempt {
+export interface AttemptOptions {
   /** From 1. */
   readonly number: number;
   readonly signal?: AbortSignal;
@@ -36,7 +35,7 @@ export interface Attempt {
   readonly onOutput?: OnOutput;
 }
 
-export function contextFor({ item }: Task, context: Context): Context {
+export function contextFor({ item }: Task, context: TaskInputs): TaskInputs {
   return item ? { ...context, variables: [item, ...context.variables] } : context;
 }
 
@@ -48,22 +47,22 @@ export abstract class Work<Entry = unknown> {
 
   constructor(
     protected readonly task: Task,
-    context: Context,
+    context: TaskInputs,
     protected readonly services: Services,
     more: Pick<Fingerprint, 'files' | 'setting'> = {},
   ) {
     this.bindings = bind([readsOf(task.body)], contextFor(task, context));
     this.fingerprint = { ...fingerprintOf(task.digest, this.bindings), ...more };
-    // With its name in the key, a task never reports as done what only its twin has done.
+    // The name is in the key, so that a task is not reported as cached because an identical one ran.
     this.key = digestOf([task.name, this.fingerprint]);
   }
 
-  /** Whether this very command computed it. */
+  /** Whether the current command computed the result. */
   get isNew(): boolean {
     return this.services.taskCache.isNew(this.key);
   }
 
-  async cached(): Promise<Result | undefined> {
+  async cached(): Promise<TaskOutput | undefined> {
     const { taskCache, sharedCache: shared } = this.services;
     const local = taskCache.get<Entry>(this.key);
     const entry = local ?? (await shared?.read<Entry>(this.key));
@@ -71,12 +70,12 @@ export abstract class Work<Entry = unknown> {
     for (const object of this.objectsOf(entry))
       if (!(await taskCache.isIntact(object)) && !(await shared?.fetch(object))) return undefined;
     if (!local) taskCache.adoptRecord(this.key, entry);
-    // What was done before there was a store is shared too.
+    // Results that were cached before a store was configured are uploaded too.
     else if (shared && !this.isNew && !(await shared.read(this.key))) await this.#share(entry);
     return this.resultOf(entry);
   }
 
-  /** A result that is not `lasting` serves only this command. */
+  /** A result that is not `lasting` is kept for the current command only. */
   protected async keep(entry: Entry, lasting = true): Promise<void> {
     this.services.taskCache.put(this.key, entry, lasting);
     await this.#share(entry, lasting);
@@ -86,28 +85,28 @@ export abstract class Work<Entry = unknown> {
     const { taskCache, secrets, sharedCache: shared } = this.services;
     if (!shared || !taskCache.keepsResults) return;
     const objects = this.objectsOf(entry).map((object) => taskCache.pathOf(object));
-    // All that is made from it might hold the secret too, even where it is not shared itself.
+    // Later results may be computed from the secret, so all sharing stops.
     if (this.task.body.kind === 'command' && (await holdsSecret(objects, secrets)))
       shared.stopWriting(warning('store-failed', `the result of ${this.task.name} holds a secret`));
     if (lasting) await shared.write(this.key, entry, objects);
   }
 
-  /** Tells what it reads that no source or task accounts for. */
-  announce(_emit: Emit): void {}
+  /** Emits the inputs that are neither sources nor tasks, such as a command's files. */
+  emitInputs(_emit: Emit): void {}
 
-  abstract compute(attempt: Attempt): Promise<Result>;
+  abstract compute(attempt: AttemptOptions): Promise<TaskOutput>;
 
   /** Called once the last result computed has passed its assertions. */
   async accept(): Promise<void> {}
 
   protected abstract objectsOf(entry: Entry): readonly string[];
 
-  /** Nothing where the entry no longer answers for the task. */
-  protected abstract resultOf(entry: Entry): Result | undefined;
+  /** Gives nothing where the cached entry cannot decide the task's present assertions. */
+  protected abstract resultOf(entry: Entry): TaskOutput | undefined;
 }
 
 export async function noTable(): Promise<never> {
   throw new Error('a task without a table was read as one');
 }
 
-export type TaskWork = Pick<Work, 'fingerprint' | 'isNew' | 'cached' | 'announce' | 'compute' | 'accept'>;
+export type TaskWork = Pick<Work, 'fingerprint' | 'isNew' | 'cached' | 'emitInputs' | 'compute' | 'accept'>;

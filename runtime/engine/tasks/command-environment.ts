@@ -1,4 +1,4 @@
-// All of this machine that a command depends on: its program, its files and its secrets.
+// Resolves what a command needs of the machine: its program, its files and its secrets.
 
 import { isAbsolute } from 'node:path';
 import type { FileDigests } from '../../cache/file-digests.js';
@@ -10,14 +10,14 @@ import { digestOf } from '../../util/digest.js';
 import { environment } from '../../util/environment.js';
 import type { Uses } from '../services.js';
 import type { Needs } from '../workers.js';
-import type { Declared, DeclaredFiles, Identified } from './declared-files.js';
+import type { DeclaredFile, DeclaredFiles, HashedFile } from './declared-files.js';
 import type { Fingerprint } from './fingerprint.js';
 
-export interface CommandSetting {
+export interface CommandEnvironment {
   /** What to start, as the command sees it. */
   readonly start: string;
   readonly programs: readonly Program[];
-  readonly files: readonly Identified[];
+  readonly files: readonly HashedFile[];
   readonly secrets: readonly (readonly [name: string, value: string])[];
   readonly hidden: readonly string[];
   /** Present where a worker runs it, which then has the programs and the secrets. */
@@ -25,12 +25,12 @@ export interface CommandSetting {
   readonly fingerprint: Pick<Fingerprint, 'files' | 'setting'>;
 }
 
-/** Each path once, and none that lies in a declared folder. */
+/** Finds a command's `files`, leaving out duplicates and those inside a declared folder. */
 export async function findDeclared(
   { files, needs }: Pick<CommandBody, 'files' | 'needs'>,
   declared: DeclaredFiles,
-): Promise<Declared[]> {
-  const all: Declared[] = [];
+): Promise<DeclaredFile[]> {
+  const all: DeclaredFile[] = [];
   for (const template of files)
     all.push(
       ...(await declared.find(
@@ -52,18 +52,18 @@ export function secretsOf({ secrets }: CommandBody): [name: string, value: strin
   ]);
 }
 
-interface Wanted {
+interface ProgramRequest {
   readonly task: string;
   readonly program: PathTemplate;
   readonly helpers: readonly string[];
   readonly machine: string;
 }
 
-export async function programSetting(
-  { task, program: { text, place }, helpers: others, machine }: Wanted,
+export async function resolveProgram(
+  { task, program: { text, place }, helpers: others, machine }: ProgramRequest,
   find: (name: string) => Promise<Program | undefined>,
   digests: FileDigests,
-): Promise<Pick<CommandSetting, 'start' | 'programs'> & { identity: string }> {
+): Promise<Pick<CommandEnvironment, 'start' | 'programs'> & { identity: string }> {
   const program = await find(text);
   if (!program) {
     const help = text.includes('/')
@@ -92,11 +92,11 @@ export async function programSetting(
   return { start: program.isInstalled ? program.path : text, programs, identity: digestOf(identities) };
 }
 
-export async function commandSetting(
+export async function commandEnvironment(
   task: Task,
   body: CommandBody,
   services: Uses<'workers' | 'executors' | 'declaredFiles' | 'digests' | 'signal'>,
-): Promise<CommandSetting> {
+): Promise<CommandEnvironment> {
   const { workers, executors, signal } = services;
   const hidden = executors.hiddenFolders;
   const text = expandHome(body.program.text, '.', body.program.place);
@@ -107,7 +107,7 @@ export async function commandSetting(
     services.declaredFiles,
   );
   const files = await Promise.all(declared.map((each) => services.declaredFiles.identify(each)));
-  const fingerprintWith = (program: string, secrets: string, sandbox: string): CommandSetting['fingerprint'] => ({
+  const fingerprintWith = (program: string, secrets: string, sandbox: string): CommandEnvironment['fingerprint'] => ({
     files: files.map(({ at, digest }) => [at, digest] as const),
     setting: [
       ['its program', program],
@@ -116,7 +116,7 @@ export async function commandSetting(
     ],
   });
 
-  // The run's budget for models is kept here, and what is named by a path of this machine is on no other.
+  // A command stays on this machine if it calls models, whose budget is kept here, or names a local absolute path.
   const isPortable = !body.models && isScript === isRelative && !files.some(({ at }) => isAbsolute(at));
   if (workers && isPortable) {
     const remote = {
@@ -142,7 +142,7 @@ export async function commandSetting(
     helpers: body.helpers,
     machine: 'this machine',
   };
-  const { identity, ...programs } = await programSetting(wanted, (name) => executors.program(name), services.digests);
+  const { identity, ...programs } = await resolveProgram(wanted, (name) => executors.program(name), services.digests);
   const secrets = secretsOf(body);
   return {
     ...programs,
