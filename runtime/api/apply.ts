@@ -16,7 +16,7 @@ import type { WatchList } from '../project/watch-list.js';
 import type { SharingOptions } from '../remote/connect.js';
 import { digestOf } from '../util/digest.js';
 import { configured, isCi } from '../util/environment.js';
-import { ignoreErrors } from '../util/owner.js';
+import { ignoreErrors } from '../util/ignore-errors.js';
 
 export interface ApplyOptions extends RecordedOptions, SharingOptions {
   /** Names of tasks, with all that they need. `name+` adds all that depends on it. */
@@ -53,7 +53,6 @@ async function lockFirst(
     fail(
       'usage',
       `--lock writes the lock, so it cannot go with --${frozen ? 'frozen' : 'dry-run'}`,
-      undefined,
       'drop one of the two',
     );
   const { lockPipeline } = await import('../planner/lock-pipeline.js');

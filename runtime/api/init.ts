@@ -43,7 +43,6 @@ export function init({ folder: named = '.', cwd: base = '.', ci }: InitOptions =
         ? fail(
             'already-exists',
             `${shown} exists already`,
-            undefined,
             'remove it, or name a new folder, as in `forge init my-pipeline`',
           )
         : shown;
@@ -60,7 +59,6 @@ export function init({ folder: named = '.', cwd: base = '.', ci }: InitOptions =
           warning(
             'lock-missing',
             'the pipeline could not be locked, and the workflow needs its lock',
-            undefined,
             'run `forge lock` to see why',
           ),
         );

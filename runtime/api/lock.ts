@@ -32,7 +32,7 @@ function check(options: LockOptions): Promise<LockReport> {
   return reporting<LockReport>(FAILED, () =>
     runUnrecorded(options, 'preview', async (engines) => {
       if (options.update?.length)
-        fail('usage', '--check writes nothing, so it cannot go with --update', undefined, 'drop one of the two');
+        fail('usage', '--check writes nothing, so it cannot go with --update', 'drop one of the two');
       const { warnings } = await loadPlan(engines, { toRun: false, frozen: true });
       return {
         ...FAILED,

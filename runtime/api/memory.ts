@@ -51,7 +51,7 @@ export const memory = {
   }: ProjectOptions & { readonly query: string; readonly limit?: number }): Promise<MemoryReport> =>
     using(options, async (each) => {
       if (!Number.isInteger(limit) || limit < 1)
-        fail('usage', `--limit ${limit} is not a number of entries`, undefined, 'give 1 or more');
+        fail('usage', `--limit ${limit} is not a number of entries`, 'give 1 or more');
       return { entries: (await each.search({ request: query })).slice(0, limit) };
     }),
 

@@ -47,7 +47,7 @@ export function show(options: ShowOptions): Promise<ShowReport> {
   return reporting<ShowReport>({ name, columns: [], rows: null, sample: NO_ROWS }, () =>
     runUnrecorded(options, 'preview', async (engines) => {
       if (!Number.isSafeInteger(limit) || limit < 0)
-        fail('usage', `--limit ${limit} is not a number of rows`, undefined, 'give a whole number, 0 or more');
+        fail('usage', `--limit ${limit} is not a number of rows`, 'give a whole number, 0 or more');
       if (options.prompt) {
         const prompt = await (await import('../planner/show-prompt.js')).promptFor(engines, name);
         return { name, columns: [], rows: null, sample: NO_ROWS, prompt, ...outcomeOf([]) };
@@ -65,12 +65,11 @@ export function show(options: ShowOptions): Promise<ShowReport> {
         fail(
           'usage',
           `${quoted(name)} stands for several tables`,
-          undefined,
           `name one of ${listed(plan.tasks.map((each) => each.name))}`,
         );
       if (options.lineage) {
         const lineage = lineageOf(
-          task ?? fail('usage', `${table.name} is a source, where lineage starts`, undefined, 'name a task'),
+          task ?? fail('usage', `${table.name} is a source, where lineage starts`, 'name a task'),
           plan,
         );
         return { ...summarise(table), rows: null, sample: NO_ROWS, lineage, ...outcomeOf(warnings) };

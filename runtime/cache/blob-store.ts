@@ -20,7 +20,7 @@ export interface BlobStore {
 async function folderStore(folder: string, shown: string): Promise<BlobStore> {
   const help = 'check its permissions and free space';
   const refuse = (thrown: unknown): never =>
-    fail('store-failed', `cannot use the store ${shown}: ${systemReason(thrown)}`, undefined, help);
+    fail('store-failed', `cannot use the store ${shown}: ${systemReason(thrown)}`, help);
   await mkdir(folder, { recursive: true }).catch(refuse);
   const { mode } = await stat(folder);
   const put = async (path: string, from: string): Promise<void> => {
@@ -52,7 +52,7 @@ async function folderStore(folder: string, shown: string): Promise<BlobStore> {
 export async function openBlobStore(place: string, cwd: string | undefined, signal: AbortSignal): Promise<BlobStore> {
   if (!place.startsWith('s3://')) {
     if (/^$|^\w+:\/\//.test(place))
-      fail('usage', '--store is neither a folder nor a bucket', undefined, 'give a path, or s3://bucket/prefix');
+      fail('usage', '--store is neither a folder nor a bucket', 'give a path, or s3://bucket/prefix');
     return folderStore(resolveUserPath(place, cwd), place);
   }
   const [bucket, prefix] = await (await import('./bucket.js')).Bucket.open(place, 'store-failed', signal);

@@ -4,8 +4,8 @@ import { type BigIntStats, existsSync, readFileSync, statSync } from 'node:fs';
 import type { WorkDirectory } from '../project/work-directory.js';
 import { sha256 } from '../util/digest.js';
 import { currentIdentity, identityOf } from '../util/file-identity.js';
+import { ignoreErrors } from '../util/ignore-errors.js';
 import { type Builtins, builtins, onThread } from '../util/on-thread.js';
-import { ignoreErrors } from '../util/owner.js';
 
 const RECORD = 'file-digests';
 const WHOLE_BYTES = 1024 * 1024;

@@ -107,7 +107,7 @@ export async function resolveParams(
       values.set(param, value ?? placeholderValue(param));
     } else {
       const help = suggest(name, declared, 'parameters');
-      diagnostics.push(error('unknown-param', `--param ${name}: the pipeline has no such parameter`, undefined, help));
+      diagnostics.push(error('unknown-param', `--param ${name}: the pipeline has no such parameter`, help));
     }
   }
   return {

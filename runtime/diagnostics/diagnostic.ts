@@ -26,12 +26,16 @@ export interface Diagnostic extends Partial<SourceLocation> {
   readonly output?: readonly string[];
 }
 
-export function error(code: Code, message: string, place?: SourceLocation, help?: string): Diagnostic {
+/** Where the problem is and how to fix it. One that has no place in a file gives only the fix. */
+type Details = [place?: SourceLocation, help?: string] | [help: string | undefined];
+
+export function error(code: Code, message: string, ...[first, second]: Details): Diagnostic {
+  const [place, help] = typeof first === 'string' ? [undefined, first] : [first, second];
   return { severity: 'error', code, message, ...place, ...(help === undefined ? {} : { help }) };
 }
 
-export function warning(code: Code, message: string, place?: SourceLocation, help?: string): Diagnostic {
-  return { ...error(code, message, place, help), severity: 'warning' };
+export function warning(code: Code, message: string, ...details: Details): Diagnostic {
+  return { ...error(code, message, ...details), severity: 'warning' };
 }
 
 /** Downgrades an error that the command can go on after. `consequence` says what was lost. */
@@ -57,8 +61,8 @@ export class Aborted extends Error {
   }
 }
 
-export function fail(code: Code, message: string, place?: SourceLocation, help?: string): never {
-  throw new Failure([error(code, message, place, help)]);
+export function fail(code: Code, message: string, ...details: Details): never {
+  throw new Failure([error(code, message, ...details)]);
 }
 
 export function diagnosticsOf(thrown: unknown): readonly Diagnostic[] {
@@ -70,7 +74,7 @@ export function diagnosticsOf(thrown: unknown): readonly Diagnostic[] {
     return [error('write-failed', `cannot use ${path}: ${systemReason(cause)}`)];
   }
   const message = (configured('debug') && cause.stack) || cause.message;
-  return [error('internal', message, undefined, 'this is a bug in forge; FORGE_DEBUG=1 adds detail for a bug report')];
+  return [error('internal', message, 'this is a bug in forge; FORGE_DEBUG=1 adds detail for a bug report')];
 }
 
 /** The operating system's words for an error, without Node's prefix and path. */

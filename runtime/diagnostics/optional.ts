@@ -7,11 +7,6 @@ export async function optionalPackage<T>(names: string, user: string, code: Code
     return await load();
   } catch (thrown) {
     if (!(thrown as NodeJS.ErrnoException).code?.endsWith('MODULE_NOT_FOUND')) throw thrown;
-    return fail(
-      code,
-      `${user} needs the package ${names.replace(' ', ' and ')}`,
-      undefined,
-      `run \`npm install ${names}\``,
-    );
+    return fail(code, `${user} needs the package ${names.replace(' ', ' and ')}`, `run \`npm install ${names}\``);
   }
 }

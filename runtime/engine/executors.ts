@@ -98,7 +98,7 @@ export class Executors {
     for (const file of files) {
       if (await this.digests.isUnchanged(file)) continue;
       const message = `${this.paths.shown(file.path)} changed while it was being read`;
-      fail('input-changed', message, undefined, 'run again once it is written');
+      fail('input-changed', message, 'run again once it is written');
     }
   }
 

@@ -12,7 +12,6 @@ export class RetryBudget {
     return error(
       'budget-exceeded',
       `the run's budget of ${this.total} ${this.total === 1 ? 'retry' : 'retries'} is used up`,
-      undefined,
       'raise budget.retries',
     );
   }

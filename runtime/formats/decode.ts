@@ -141,7 +141,6 @@ export async function* textOf(file: InputFile, encoding: string): AsyncGenerator
     fail(
       'invalid-value',
       `there is no encoding ${quoted(encoding)}`,
-      undefined,
       'write one such as utf-8, windows-1252 or shift_jis',
     );
   const decoder = iconv.getDecoder(encoding);

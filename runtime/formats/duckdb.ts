@@ -42,7 +42,7 @@ export const duckdbReader: Reader = {
         wanted === undefined
           ? `the source must say which table of ${file.shown} to read`
           : `${file.shown} has no table ${quoted(wanted)}`;
-      fail('unknown-table', message, undefined, suggest(wanted ?? '', names, 'tables'));
+      fail('unknown-table', message, suggest(wanted ?? '', names, 'tables'));
     }
     // A view is SQL that the guard has not seen, and may give other rows each time.
     if (chosen.isView)

@@ -205,7 +205,7 @@ export const rawName = (position: number): string => `c${position}`;
 export const convertStored: Reader['convert'] = (sql, finding, type) => convert(sql, finding.type ?? 'VARCHAR', type);
 
 export function failSource(message: string, help: string): never {
-  return fail('source-invalid', message, undefined, help);
+  return fail('source-invalid', message, help);
 }
 
 /** The start of a line of a text file. */

@@ -15,7 +15,6 @@ export async function normalizedCopy(file: InputFile, content: () => AsyncIterab
         fail(
           'write-failed',
           `cannot unpack ${file.shown}: ${systemReason(thrown)}`,
-          undefined,
           'free some space for the state folder',
         );
       throw thrown;

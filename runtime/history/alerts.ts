@@ -92,5 +92,5 @@ export async function sendAlerts(
   }
   if (problem === undefined) return [];
   const message = `the webhook did not get an alert: ${problem}`;
-  return [warning('delivery-failed', message, undefined, 'check FORGE_ALERT_WEBHOOK')];
+  return [warning('delivery-failed', message, 'check FORGE_ALERT_WEBHOOK')];
 }

@@ -3,7 +3,7 @@ import { readdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import type { WorkDirectoryLayout } from '../project/work-directory.js';
 import { currentIdentity } from '../util/file-identity.js';
-import { ignoreErrors } from '../util/owner.js';
+import { ignoreErrors } from '../util/ignore-errors.js';
 import { TraceReader } from './read-trace.js';
 import { addWords } from './search.js';
 import { type Indexed, Segment } from './segment.js';

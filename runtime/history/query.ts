@@ -59,7 +59,6 @@ export function timeOption(name: string, text: string): string {
     fail(
       'usage',
       `${name} ${quoted(text)} is not a time`,
-      undefined,
       'write 2024-01-31, 2024-01-31T09:30:00Z, or an age such as 7d',
     )
   );
@@ -71,7 +70,7 @@ function matcher(filter: RunFilter): (segment: Segment) => number[] {
   for (const name of ['status', 'command'] as const) {
     const value = filter[name];
     if (value !== undefined && !CHOICES[name].includes(value))
-      fail('usage', `there is no ${name} ${quoted(value)}`, undefined, suggest(value, CHOICES[name], 'choices'));
+      fail('usage', `there is no ${name} ${quoted(value)}`, suggest(value, CHOICES[name], 'choices'));
   }
   const since = filter.since === undefined ? '' : idAt(new Date(timeOption('since', filter.since)));
   const until = filter.until === undefined ? '~' : idAt(new Date(timeOption('until', filter.until)));
@@ -104,7 +103,7 @@ function matcher(filter: RunFilter): (segment: Segment) => number[] {
 export function queryRuns(catalog: Catalog, query: RunQuery): RunPage {
   const { limit = DEFAULT_LIMIT, cursor = '~' } = query;
   if (!Number.isInteger(limit) || limit < 0)
-    fail('usage', `the limit ${limit} is not a number of runs`, undefined, 'give a whole number');
+    fail('usage', `the limit ${limit} is not a number of runs`, 'give a whole number');
   const matching = matcher(query);
   const scan = (): { runs: RunSummary[]; totals: Totals } => {
     const runs: RunSummary[] = [];

@@ -3,7 +3,8 @@ import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { basename } from 'node:path';
 import { type Diagnostic, systemReason, warning } from '../diagnostics/diagnostic.js';
 import type { RunEvent } from '../events/events.js';
-import { ignoreErrors, isAlive } from '../util/owner.js';
+import { ignoreErrors } from '../util/ignore-errors.js';
+import { isAlive } from '../util/owner.js';
 import { Chain } from './chain.js';
 import { tracePath } from './trace.js';
 import { validateEvent } from './validators.js';
@@ -111,7 +112,6 @@ export function damageWarning(runId: string, damage: string): Diagnostic {
   return warning(
     'trace-damaged',
     `the trace ${basename(tracePath('', runId))} ${damage}`,
-    undefined,
     `\`forge runs --delete ${runId}\` removes it`,
   );
 }

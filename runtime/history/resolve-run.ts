@@ -60,21 +60,21 @@ function lastRun(project: Project, ids: readonly string[]): string {
     newest ??= id;
   }
   const help = '`forge apply` records one, and `forge runs` lists those of other pipelines';
-  return newest ?? fail('unknown-run', `no run of ${project.spec.shown} is recorded`, undefined, help);
+  return newest ?? fail('unknown-run', `no run of ${project.spec.shown} is recorded`, help);
 }
 
 /** `wanted` is an id, the start of one, its last six characters, or `last`. */
 export function resolveRun(project: Project, wanted: string): string {
   const ids = runIds(runsFolder(project));
-  if (ids.length === 0) fail('unknown-run', 'no run is recorded here', undefined, '`forge apply` records one');
+  if (ids.length === 0) fail('unknown-run', 'no run is recorded here', '`forge apply` records one');
   if (wanted === 'last') return lastRun(project, ids);
   const found = ids.filter((id) => wanted && (id.startsWith(wanted) || id.slice(-6) === wanted));
   if (found.length > 1) {
     const help = `give more of the id, such as ${found.at(-1)}`;
-    fail('unknown-run', `${found.length} runs start with ${quoted(wanted)}`, undefined, help);
+    fail('unknown-run', `${found.length} runs start with ${quoted(wanted)}`, help);
   }
   const help = '`forge runs` lists them, and `last` is the newest apply';
-  return found[0] ?? fail('unknown-run', `there is no run ${quoted(wanted)}`, undefined, help);
+  return found[0] ?? fail('unknown-run', `there is no run ${quoted(wanted)}`, help);
 }
 
 export const traceOf = (project: Project, wanted = 'last'): WholeTrace =>

@@ -1,7 +1,7 @@
 import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import type { WorkDirectoryLayout } from '../project/work-directory.js';
-import { ignoreErrors } from '../util/owner.js';
+import { ignoreErrors } from '../util/ignore-errors.js';
 import { TraceReader } from './read-trace.js';
 import { idAt, runIds, tracePath } from './trace.js';
 

@@ -6,7 +6,7 @@ import type { DeclaredFile } from '../engine/tasks/declared-files.js';
 import type { PathTemplate } from '../plan/plan.js';
 import { matcherOf } from '../project/paths.js';
 import type { Revision } from '../project/pipeline-files.js';
-import { ignoreErrors } from '../util/owner.js';
+import { ignoreErrors } from '../util/ignore-errors.js';
 
 export type Found = Pick<DeclaredFile, 'at' | 'path' | 'members'>;
 

@@ -21,7 +21,7 @@ import { isBucketPath, Paths, realPath } from '../project/paths.js';
 import type { PipelineFiles } from '../project/pipeline-files.js';
 import { loadSettings, settingsOrNone } from '../project/settings.js';
 import { Deadline } from '../util/deadline.js';
-import { ignoreErrors } from '../util/owner.js';
+import { ignoreErrors } from '../util/ignore-errors.js';
 
 export interface Engine {
   readonly services: Services;

@@ -114,7 +114,7 @@ function staleWarning(stale: readonly Stale[], lock: ReadFile): Diagnostic {
     stale.map(({ subject }) => subject),
     5,
   )}`;
-  return warning('lock-stale', message, undefined, '`forge diff` shows the change, and `forge lock` pins it');
+  return warning('lock-stale', message, '`forge diff` shows the change, and `forge lock` pins it');
 }
 
 export function requirePlans({ unanswered }: CompileDependencies): void {
@@ -123,8 +123,7 @@ export function requirePlans({ unanswered }: CompileDependencies): void {
 
 export function requireLock({ file, lock }: PipelineFiles): ReadFile {
   return (
-    lock ??
-    fail('lock-missing', `there is no ${lockBeside(file).shown}`, undefined, 'run `forge lock`, and commit the result')
+    lock ?? fail('lock-missing', `there is no ${lockBeside(file).shown}`, 'run `forge lock`, and commit the result')
   );
 }
 
@@ -203,7 +202,7 @@ export async function loadPlan(
   pipeline: PipelineFiles = engines.context.files,
 ): Promise<LoadedPlan> {
   if (!pipeline.spec && !request.compared)
-    fail('usage', `${pipeline.file.shown} is a lock`, undefined, 'name the pipeline file; its lock is found beside it');
+    fail('usage', `${pipeline.file.shown} is a lock`, 'name the pipeline file; its lock is found beside it');
   if (request.frozen) requireLock(pipeline);
   const { stale, ...compiled } = await withSortedDiagnostics(() => cachedOrCompiled(engines, pipeline, request));
   if (request.frozen && stale.length > 0) throw new Failure(sortDiagnostics(stale.map(({ diagnostic }) => diagnostic)));

@@ -136,12 +136,7 @@ async function presenceOf(entry: Published, root: string): Promise<'present' | '
 
 function warningOf(entry: Published, paths: Paths, root: string): Diagnostic {
   const warn = (what: string, help: string): Diagnostic =>
-    warning(
-      'output-orphaned',
-      `the spec no longer makes ${what}, which ${entry.task} published earlier`,
-      undefined,
-      help,
-    );
+    warning('output-orphaned', `the spec no longer makes ${what}, which ${entry.task} published earlier`, help);
   if (entry.kind === 'postgres')
     return warn(`the PostgreSQL table ${entry.path}`, 'if it is still there and nothing reads it, drop it');
   const file = paths.shown(resolve(root, entry.path));

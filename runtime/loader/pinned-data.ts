@@ -18,7 +18,7 @@ export async function pinnedColumns(connection: Connection, { columns, definitio
   const resolved: Column[] = [];
   for (const { name, type } of columns) {
     const message = `the lock gives ${definition.name}.${name} the type ${type}, which does not exist`;
-    const failDamaged = (): never => fail('lock-damaged', message, undefined, 'delete the lock, and run `forge lock`');
+    const failDamaged = (): never => fail('lock-damaged', message, 'delete the lock, and run `forge lock`');
     resolved.push({ name, type: await resolveType(connection, type).catch(failDamaged) });
   }
   return resolved;

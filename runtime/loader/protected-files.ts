@@ -12,7 +12,7 @@ import { projectFiles } from '../project/settings.js';
 import { decodeSourceText, readSourceBytes, SourceText } from '../spec/source-text.js';
 import { wildcardOf } from '../templates/placeholders.js';
 import { configured } from '../util/environment.js';
-import { ignoreErrors } from '../util/owner.js';
+import { ignoreErrors } from '../util/ignore-errors.js';
 import { type NamedPaths, readNamedPaths } from './named-paths.js';
 
 /** How each report and audit bundle starts. An empty file has nothing to lose either. */

@@ -106,15 +106,10 @@ function namesToUpdate(update: readonly string[], definitions: readonly Definiti
     const named = tables.filter(
       ({ name, fields }) => sameName(name, wanted) || sameName(String(fieldOf(fields.made_by, 'task') ?? ''), wanted),
     );
-    const help = (): string =>
-      suggest(
-        wanted,
-        tables.map(({ name }) => name),
-        'sources and tasks',
-      );
+    const help = (): string => suggest(wanted, tables, 'sources and tasks');
     return named.length > 0
       ? named.map(({ name }) => name)
-      : fail('unknown-table', `--update: there is no source or task ${quoted(wanted)}`, undefined, help());
+      : fail('unknown-table', `--update: there is no source or task ${quoted(wanted)}`, help());
   });
 }
 
@@ -135,7 +130,7 @@ export async function relock(
   { update, destination, emit, openPlanner }: RelockOptions,
 ): Promise<Relocked> {
   const { files: pipeline } = engines.context;
-  const spec = pipeline.spec ?? fail('usage', `${pipeline.file.shown} is a lock`, undefined, 'name the pipeline file');
+  const spec = pipeline.spec ?? fail('usage', `${pipeline.file.shown} is a lock`, 'name the pipeline file');
   const diagnostics: Diagnostic[] = [];
   const former = formerEntries(pipeline.lock, diagnostics);
   const request = { toRun: false };

@@ -37,7 +37,6 @@ function restored(name: string, pieces: readonly ParamPiece[]): string {
     fail(
       'usage',
       `the parameter ${name} held a part or an encoding of a secret, so the trace lacks its value`,
-      undefined,
       'pass secrets to commands with `secrets`, not as parameters',
     );
   const valueOfSecret = (secret: string): string =>
@@ -45,7 +44,6 @@ function restored(name: string, pieces: readonly ParamPiece[]): string {
     fail(
       'missing-secret',
       `the parameter ${name} held the secret ${secret}, which is not set`,
-      undefined,
       `set ${secret} in the environment of forge`,
     );
   return pieces.map((piece) => (typeof piece === 'string' ? piece : valueOfSecret(piece.secret))).join('');

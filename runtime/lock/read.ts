@@ -50,7 +50,7 @@ export function requireKnownFormat(source: SourceText): void {
 function parse(source: SourceText): LockFile {
   const damaged = (cause: Diagnostic | undefined): never => {
     throw new Failure([
-      { ...cause, ...error('lock-damaged', `${source.file} is damaged: ${cause?.message}`, undefined, REWRITE) },
+      { ...cause, ...error('lock-damaged', `${source.file} is damaged: ${cause?.message}`, REWRITE) },
     ]);
   };
   let yaml: ReturnType<typeof parseYaml>;

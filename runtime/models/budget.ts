@@ -61,23 +61,18 @@ export class ModelBudget {
       this.price(billed, { input_tokens: prompt, output_tokens });
     const least = Math.min(reply, atLeast);
     if (cost < Infinity && costOf(least) === null)
-      fail(
-        'budget-exceeded',
-        `the price of ${billed.model} is not known, so budget.cost cannot be kept`,
-        undefined,
-        PRICE_HELP,
-      );
+      fail('budget-exceeded', `the price of ${billed.model} is not known, so budget.cost cannot be kept`, PRICE_HELP);
     let replyTokens = Math.min(reply, tokens - this.#tokens - prompt);
     if (replyTokens < least) {
       this.isUsedUp = true;
       const message = `the run's budget of ${counted(tokens, 'token')} is used up: ${this.#tokens} are spent, and the next call needs ${prompt + least} or more`;
-      fail('budget-exceeded', message, undefined, 'raise budget.tokens');
+      fail('budget-exceeded', message, 'raise budget.tokens');
     }
     const fits = (length: number): boolean => this.#cost + (costOf(length) ?? 0) <= cost + 1e-12;
     if (!fits(least)) {
       this.isUsedUp = true;
       const message = `the run's cost budget of ${dollars(cost)} is used up: ${dollars(this.#cost)} is spent, and the next call may cost ${dollars(costOf(least))}`;
-      fail('budget-exceeded', message, undefined, 'raise budget.cost');
+      fail('budget-exceeded', message, 'raise budget.cost');
     }
     while (!fits(replyTokens)) replyTokens = Math.max(least, Math.floor(replyTokens * 0.9));
     const held = costOf(replyTokens) ?? 0;

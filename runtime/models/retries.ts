@@ -47,31 +47,26 @@ function explain(thrown: unknown, { provider, name, address, fixes }: Provider):
   if (thrown instanceof Failure || thrown instanceof Aborted) throw thrown;
   const server = `the ${provider} server at ${address}`;
   const text = shortened((thrown instanceof Error ? thrown.message : String(thrown)).trim().replace(/\s+/g, ' '), 300);
-  if (thrown instanceof Unreachable)
-    fail('model-unreachable', `cannot reach ${server}: ${text}`, undefined, fixes.unreachable);
+  if (thrown instanceof Unreachable) fail('model-unreachable', `cannot reach ${server}: ${text}`, fixes.unreachable);
   if (isBrokenCircuitError(thrown))
     fail(
       'model-busy',
       `${server} was busy ${FAILURES_BEFORE_BREAKING} times in a row, and is left alone for ${spellDuration(BROKEN_FOR_MS)}`,
-      undefined,
       'try again later',
     );
-  if (isBusy(thrown))
-    fail('model-busy', `${server} stays busy: HTTP ${thrown.status}, ${text}`, undefined, 'try again later');
+  if (isBusy(thrown)) fail('model-busy', `${server} stays busy: HTTP ${thrown.status}, ${text}`, 'try again later');
   if (/context (length|window|size)|too long|too many (input )?tokens/i.test(text))
     fail(
       'prompt-too-large',
       `the prompt does not fit the context of ${name}: ${text}`,
-      undefined,
       'raise model.context, or give the task fewer columns',
     );
   if (!(thrown instanceof HttpFailure))
-    return fail('model-failed', `${name} failed while replying: ${text}`, undefined, `see the log of ${server}`);
-  if (thrown.status === 404) fail('model-missing', `${server} has no model ${name}: ${text}`, undefined, fixes.missing);
+    return fail('model-failed', `${name} failed while replying: ${text}`, `see the log of ${server}`);
+  if (thrown.status === 404) fail('model-missing', `${server} has no model ${name}: ${text}`, fixes.missing);
   return fail(
     'model-failed',
     `${server} refused the request: HTTP ${thrown.status}, ${text}`,
-    undefined,
     [401, 403].includes(thrown.status) ? fixes.refused : undefined,
   );
 }
@@ -102,7 +97,6 @@ export async function callServer<T>(
         fail(
           'model-stalled',
           `${provider.name} stalled: there was no whole reply within the timeout of ${spellDuration(timeoutMs)}`,
-          undefined,
           'raise model.timeout, or use a smaller model',
         );
       if (!isBusy(thrown) || tries === FAILURES_BEFORE_BREAKING) explain(thrown, provider);

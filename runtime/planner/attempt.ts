@@ -3,7 +3,7 @@ import { defineReply } from '../compiler/definition.js';
 import type { Question } from '../compiler/question.js';
 import { readReply } from '../compiler/reply.js';
 import { collect, type Diagnostic, error } from '../diagnostics/diagnostic.js';
-import type { Result } from '../engine/tasks/work.js';
+import type { TaskOutput } from '../engine/tasks/work.js';
 import type { Emit, PlanStep } from '../events/events.js';
 import type { ModelReply } from '../models/providers/model.js';
 import type { Fields } from '../plan/definition.js';
@@ -28,7 +28,7 @@ export interface Verified {
   readonly proposal: Fields;
   readonly digest: string;
   readonly task: Task;
-  readonly result: Result | undefined;
+  readonly result: TaskOutput | undefined;
   readonly warnings: readonly Diagnostic[];
 }
 

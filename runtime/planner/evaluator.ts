@@ -99,7 +99,7 @@ export class ProposalEvaluator {
     const outside = diagnostics.find(({ code }) =>
       ['no-sandbox', 'write-failed', 'usage', 'budget-exceeded'].includes(code),
     );
-    return outside ? fail(outside.code, outside.message, undefined, outside.help) : attempt;
+    return outside ? fail(outside.code, outside.message, outside.help) : attempt;
   }
 
   async critique(task: Task, { assertions: judged, diagnostics }: AttemptResult): Promise<Critique> {

@@ -85,7 +85,7 @@ export async function stateExpectations(
     if (problems[0]?.code === 'model-declined') throw new Failure(problems);
     if (number > question.retries) {
       const message = `the model stated no usable assertions in ${counted(number, 'attempt')}: ${problems[0]?.message}`;
-      fail('plan-rejected', message, undefined, 'reword the request');
+      fail('plan-rejected', message, 'reword the request');
     }
     rejection = { reply: reply.text, feedback: problems.map(specFeedback), isRepeat: false };
   }

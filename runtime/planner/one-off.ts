@@ -62,7 +62,11 @@ function filesOf(file: UserFile, text: string): PipelineFiles {
 }
 
 /** Compiles the spec as far as its one question, and gives what `use` makes of that. */
-async function withQuestion<T>(engines: Engines, files: PipelineFiles, use: (asked: PendingQuestion) => Promise<T>): Promise<T> {
+async function withQuestion<T>(
+  engines: Engines,
+  files: PipelineFiles,
+  use: (asked: PendingQuestion) => Promise<T>,
+): Promise<T> {
   let result: T | undefined;
   const answer = async (asked: PendingQuestion): Promise<undefined> => {
     if (asked.question.specIsValid) result = await use(asked);
@@ -146,7 +150,7 @@ export async function askOnce(options: AskOptions): Promise<AskReport> {
   const open = (): CommandContext => {
     const { spec, root } = locateProject(located);
     const taken = save === undefined ? undefined : [spec, lockBeside(spec)].find(({ path }) => existsSync(path));
-    if (taken) fail('already-exists', `${taken.shown} exists already`, undefined, 'give --save another name');
+    if (taken) fail('already-exists', `${taken.shown} exists already`, 'give --save another name');
     mkdirSync(dirname(spec.path), { recursive: true });
     const language = form === 'script' ? (options.language ?? 'node') : undefined;
     const model = settings.length > 0 ? Object.fromEntries(settings) : undefined;

@@ -4,7 +4,7 @@ import type { ModelReply } from '../models/providers/model.js';
 
 /** The one JSON object of a reply. A code fence or a model's thinking around it is let pass, and prose is not. */
 export function jsonOf({ text, cutOff }: ModelReply): { text: string; value: Record<string, unknown> } {
-  if (cutOff !== undefined) fail('reply-invalid', `the reply was cut off (${cutOff})`, undefined, 'make it shorter');
+  if (cutOff !== undefined) fail('reply-invalid', `the reply was cut off (${cutOff})`, 'make it shorter');
   const bare = text
     .replace(/^\s*<think>.*?<\/think>/s, '')
     .trim()
@@ -14,7 +14,7 @@ export function jsonOf({ text, cutOff }: ModelReply): { text: string; value: Rec
   try {
     value = JSON.parse(bare);
   } catch {
-    fail('reply-invalid', 'the reply is not JSON', undefined, 'reply with one JSON object, and no other text');
+    fail('reply-invalid', 'the reply is not JSON', 'reply with one JSON object, and no other text');
   }
   if (typeof value !== 'object' || value === null || Array.isArray(value))
     fail('reply-invalid', 'the reply is not a JSON object');

@@ -14,7 +14,7 @@ import { buildPrompt } from './prompt.js';
 /** The first prompt that locking would send for a task. No server is asked, so the model is taken to be as its address says. */
 export async function promptFor(engines: Engines, name: string): Promise<Message[]> {
   const { files } = engines.context;
-  const spec = files.spec ?? fail('usage', `${files.file.shown} is a lock`, undefined, 'name the pipeline file');
+  const spec = files.spec ?? fail('usage', `${files.file.shown} is a lock`, 'name the pipeline file');
   let messages: Message[] | undefined;
   const answer = async (asked: PendingQuestion): Promise<Awaited<ReturnType<PendingQuestion['recall']>>> => {
     const { question, engine, setting } = asked;
@@ -32,5 +32,5 @@ export async function promptFor(engines: Engines, name: string): Promise<Message
   );
   await checkEnvironment(engines, files, compiled, request);
   requirePlans(compiled.dependencies);
-  return messages ?? fail('usage', `${name} is not an ask task, so it has no prompt`, undefined, 'leave out --prompt');
+  return messages ?? fail('usage', `${name} is not an ask task, so it has no prompt`, 'leave out --prompt');
 }

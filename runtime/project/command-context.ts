@@ -7,7 +7,7 @@ import { Secrets } from '../diagnostics/secrets.js';
 import { Deadline } from '../util/deadline.js';
 import { spellDuration } from '../util/duration.js';
 import { environment } from '../util/environment.js';
-import { ignoreErrors } from '../util/owner.js';
+import { ignoreErrors } from '../util/ignore-errors.js';
 import { type Configuration, configure, type PipelineOptions, type Project } from './options.js';
 import { realPath } from './paths.js';
 import { type PipelineFiles, type ReadFile, readOrganisation, readPipelineFiles } from './pipeline-files.js';
@@ -111,7 +111,7 @@ export class CommandContext {
     if (timeoutMs === undefined || !this.rules.isTimed) return;
     const message = `the run's time budget of ${spellDuration(timeoutMs)} is used up`;
     const help = 'raise budget.timeout; finished tasks are cached, so the next run goes on from there';
-    const reason = new Aborted(error('budget-exceeded', message, undefined, help));
+    const reason = new Aborted(error('budget-exceeded', message, help));
     this.#deadline.endAfter(timeoutMs - (performance.now() - this.#started), reason);
   }
 

@@ -10,7 +10,7 @@ import { lockBeside, type PipelineFiles, type ReadFile } from './pipeline-files.
 function git(folder: string, args: readonly string[], input?: string): Buffer | undefined {
   const { status, stdout, error } = spawnSync('git', args, { cwd: folder, input, maxBuffer: LIMITS.lockBytes });
   const help = 'install git, or compare two files with `forge diff A B`';
-  if (error) fail('unknown-ref', `cannot run git: ${error.message}`, undefined, help);
+  if (error) fail('unknown-ref', `cannot run git: ${error.message}`, help);
   return status === 0 ? stdout : undefined;
 }
 
@@ -19,12 +19,7 @@ export function filesAtRef(ref: string, { file }: PipelineFiles): PipelineFiles 
   const folder = dirname(file.path);
   const top =
     git(folder, ['rev-parse', '--show-cdup'])?.toString().trim() ??
-    fail(
-      'unknown-ref',
-      `${file.shown} is not in a git repository`,
-      undefined,
-      'compare two files with `forge diff A B`',
-    );
+    fail('unknown-ref', `${file.shown} is not in a git repository`, 'compare two files with `forge diff A B`');
   const root = join(folder, top);
   const commit =
     git(root, ['rev-parse', '--verify', '--quiet', '--end-of-options', `${ref}^{commit}`])
@@ -33,7 +28,6 @@ export function filesAtRef(ref: string, { file }: PipelineFiles): PipelineFiles 
     fail(
       'unknown-ref',
       `git knows no ref ${quoted(ref)}`,
-      undefined,
       'check its spelling; in CI, fetch it first, as with fetch-depth: 0',
     );
   const nameOf = (path: string, base = root): string => relative(base, path).split(sep).join('/');

@@ -4,7 +4,7 @@ import { homedir } from 'node:os';
 import { isAbsolute, resolve, sep } from 'node:path';
 import { fail } from '../diagnostics/diagnostic.js';
 import type { SourceLocation } from '../plan/plan.js';
-import { ignoreErrors } from '../util/owner.js';
+import { ignoreErrors } from '../util/ignore-errors.js';
 
 const SEPARATOR = sep === '/' ? '/' : /[\\/]/;
 

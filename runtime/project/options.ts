@@ -90,19 +90,14 @@ export function locateProject({
   const root = realPath(dirname(file.path));
   const state = realPath(stateDir ? resolveUserPath(stateDir, cwd) : join(root, '.forge'));
   if (isInside(state, root))
-    fail(
-      'usage',
-      `the state folder ${state} holds the pipeline`,
-      undefined,
-      'set FORGE_STATE_DIR to a folder of its own',
-    );
+    fail('usage', `the state folder ${state} holds the pipeline`, 'set FORGE_STATE_DIR to a folder of its own');
   return { spec: { path: join(root, basename(file.path)), shown: file.shown }, root, stateDir: state };
 }
 
 /** For a command that needs no spec, where a misspelt path would otherwise look like an empty project. */
 export function locateExisting(options: ProjectOptions): Project {
   if (options.spec !== undefined && !kindOfPath(userFile(options.spec, options.cwd).path))
-    fail('unreadable-file', `there is no ${options.spec}`, undefined, 'name the pipeline file, or its folder');
+    fail('unreadable-file', `there is no ${options.spec}`, 'name the pipeline file, or its folder');
   return locateProject(options);
 }
 
@@ -110,25 +105,25 @@ function asOfOption({ asOf }: PipelineOptions): string {
   if (asOf === undefined) return new Date().toISOString();
   return (
     parseInstant(asOf) ??
-    fail('usage', `--as-of ${quoted(asOf)} is not a time`, undefined, 'write 2024-01-31, or 2024-01-31T09:30:00Z')
+    fail('usage', `--as-of ${quoted(asOf)} is not a time`, 'write 2024-01-31, or 2024-01-31T09:30:00Z')
   );
 }
 
 function jobsOption({ jobs = availableParallelism() }: PipelineOptions): number {
   if (Number.isInteger(jobs) && jobs >= 1) return Math.min(jobs, 1024);
-  return fail('usage', `--jobs ${jobs} is not a number of cores`, undefined, 'give a whole number, 1 or more');
+  return fail('usage', `--jobs ${jobs} is not a number of cores`, 'give a whole number, 1 or more');
 }
 
 function sizeOption(what: string, text: string): number {
   return new RegExp(SIZE_PATTERN).test(text)
     ? parseSize(text)
-    : fail('usage', `${what} ${quoted(text)} is not a size`, undefined, 'write one such as 800MB or 4GB');
+    : fail('usage', `${what} ${quoted(text)} is not a size`, 'write one such as 800MB or 4GB');
 }
 
 function memoryOption({ memory = configured('memory') }: PipelineOptions): number | undefined {
   const bytes = memory === undefined ? undefined : sizeOption('--memory', String(memory));
   return bytes !== undefined && bytes < 256e6
-    ? fail('usage', `--memory ${memory} is too little`, undefined, 'give 256MB or more')
+    ? fail('usage', `--memory ${memory} is too little`, 'give 256MB or more')
     : bytes;
 }
 

@@ -3,7 +3,8 @@
 import { mkdirSync, readdirSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { ignoreErrors, isAlive, ownedName } from '../util/owner.js';
+import { ignoreErrors } from '../util/ignore-errors.js';
+import { isAlive, ownedName } from '../util/owner.js';
 import type { WorkDirectoryLayout } from './work-directory.js';
 
 const HEARTBEAT_MS = 2000;

@@ -3,7 +3,7 @@ import { existsSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
 import type { Variable } from '../plan/plan.js';
 import { digestOf } from '../util/digest.js';
-import { ignoreErrors } from '../util/owner.js';
+import { ignoreErrors } from '../util/ignore-errors.js';
 import type { Project } from './options.js';
 import { replaceFile } from './replace-file.js';
 import { openRecord, sealRecord, workDirectoryLayout } from './work-directory.js';

@@ -1,7 +1,7 @@
 import { chmodSync, closeSync, fsyncSync, openSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fail, systemReason } from '../diagnostics/diagnostic.js';
-import { ignoreErrors } from '../util/owner.js';
+import { ignoreErrors } from '../util/ignore-errors.js';
 import { uniqueName } from './work-directory.js';
 
 /** Replaces a file atomically, and keeps its permissions. */
@@ -25,7 +25,6 @@ export function replaceFile(
     fail(
       'write-failed',
       `cannot write ${shown}: ${systemReason(thrown)}`,
-      undefined,
       'check the permissions and the free space; the old file is unchanged',
     );
   }

@@ -78,7 +78,6 @@ export class WorkDirectory {
       fail(
         'write-failed',
         `cannot keep state in ${root}: ${systemReason(thrown)}`,
-        undefined,
         'set FORGE_STATE_DIR to a folder that can be written',
       );
     }

@@ -30,11 +30,10 @@ export async function connectRemote(
     fail(
       'usage',
       '--queue needs --store, through which files reach the workers',
-      undefined,
       'add a folder that they share, or s3://bucket/prefix',
     );
   if (!new RegExp(DURATION_PATTERN).test(queueTimeout))
-    fail('usage', `--queue-timeout ${queueTimeout} is not a duration`, undefined, 'write one such as 30s or 5m');
+    fail('usage', `--queue-timeout ${queueTimeout} is not a duration`, 'write one such as 30s or 5m');
   const warn = (diagnostic: Diagnostic): void => emit({ type: 'diagnostic', diagnostic });
   const { workDirectory: state, signal } = context;
   const store = new SharedStore(await openBlobStore(place, cwd, signal), state, digests, warn);

@@ -17,7 +17,7 @@ import { findProgram } from '../executors/sandbox/programs.js';
 import { isInside } from '../project/paths.js';
 import { Deadline } from '../util/deadline.js';
 import { environment } from '../util/environment.js';
-import { ignoreErrors } from '../util/owner.js';
+import { ignoreErrors } from '../util/ignore-errors.js';
 import { allOf } from '../util/promises.js';
 import type { CommandOrder, QueryOrder, RemoteJob } from './job.js';
 import { MissingObject, mapFiles, type Reply, type Results } from './reply.js';

@@ -18,7 +18,7 @@ import { readPolicy } from '../spec/read-spec.js';
 import { decodeSourceText } from '../spec/source-text.js';
 import { Deadline } from '../util/deadline.js';
 import { configured } from '../util/environment.js';
-import { ignoreErrors } from '../util/owner.js';
+import { ignoreErrors } from '../util/ignore-errors.js';
 import type { SharingOptions } from './connect.js';
 import type { RemoteJob } from './job.js';
 import { JobRunner } from './job-runner.js';
@@ -94,7 +94,6 @@ async function serveJobs(options: WorkerOptions, queue: string, place: string, s
         warning(
           'policy-denied',
           'this worker has no policy, so whoever can write to the queue may run any program here',
-          undefined,
           'add --policy FILE',
         ),
       );
@@ -111,8 +110,7 @@ async function serveJobs(options: WorkerOptions, queue: string, place: string, s
 
 export async function work(options: WorkerOptions): Promise<void> {
   const { queue = configured('queue'), store = configured('store'), stateDir = configured('stateDir') } = options;
-  if (!queue || !store)
-    fail('usage', 'a worker needs --queue and --store', undefined, 'give it the same as `forge apply`');
+  if (!queue || !store) fail('usage', 'a worker needs --queue and --store', 'give it the same as `forge apply`');
   const root = realPath(
     stateDir ? join(resolveUserPath(stateDir, options.cwd), 'worker-v1') : mkdtempSync(join(tmpdir(), 'forge-worker-')),
   );

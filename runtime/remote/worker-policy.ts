@@ -32,7 +32,6 @@ export function admit(data: unknown, rules: WorkerRules): RemoteJob {
     fail(
       'worker-refused',
       `the worker ${worker} has the incompatible version ${ENGINE}, and the job is from ${job?.engine}`,
-      undefined,
       'install the same forge on every machine',
     );
   const isWellFormed =
@@ -43,7 +42,6 @@ export function admit(data: unknown, rules: WorkerRules): RemoteJob {
     fail(
       'worker-refused',
       `the worker ${worker} got a job that is not well formed`,
-      undefined,
       'check what else writes to the queue',
     );
   const violation = violationOf(job.order, rules);

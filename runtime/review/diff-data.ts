@@ -29,12 +29,7 @@ function valuesFor(side: LoadedPlan, other: LoadedPlan | undefined): Variable[] 
     const borrowed = other?.unset.includes(name) ? undefined : findNamed(other?.services.variables ?? [], name);
     const isRead = variablesNeeded(side.plan.tasks).includes(name);
     if (!borrowed && isRead)
-      fail(
-        'missing-param',
-        `parameter ${name} has no value, as a lock holds none`,
-        undefined,
-        `pass --param ${name}=…`,
-      );
+      fail('missing-param', `parameter ${name} has no value, as a lock holds none`, `pass --param ${name}=…`);
     return { ...variable, value: borrowed?.value ?? null };
   });
 }
@@ -53,7 +48,6 @@ async function runnable({ plan, definitions, services }: LoadedPlan, diagnostics
         warning(
           'lock-stale',
           `the rows of ${task.name} and of what reads it are not compared: only one version of ${other[0]} is on disk`,
-          undefined,
           'check out the other version in a folder of its own, and name both specs',
         ),
       );

@@ -97,13 +97,12 @@ function tracedIn(engines: Engines, pipeline: PipelineFiles, names: readonly str
 /** The older side, which is absent where a git ref has no such spec. */
 function olderFiles(engines: Engines, { from, against, cwd }: DiffOptions): PipelineFiles | undefined {
   if (from !== undefined && against !== undefined)
-    fail('usage', '--against names the older side, so only one file can be given', undefined, 'drop one of the two');
+    fail('usage', '--against names the older side, so only one file can be given', 'drop one of the two');
   if (from !== undefined) return readPipelineFiles(locateProject({ spec: from, cwd }).spec);
   if (!engines.context.files.spec)
     fail(
       'usage',
       `${engines.context.files.file.shown} is a lock, and there is nothing to compare it with`,
-      undefined,
       'name two files',
     );
   if (against !== undefined) return filesAtRef(against, engines.context.files);
@@ -118,12 +117,7 @@ function checkParams(engines: Engines, locks: readonly Lock[]): void {
     fail(
       'unknown-param',
       `--param ${unknown}: neither side has such a parameter`,
-      undefined,
-      suggest(
-        unknown,
-        declared.map(({ name }) => name),
-        'parameters',
-      ),
+      suggest(unknown, declared, 'parameters'),
     );
 }
 

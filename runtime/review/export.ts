@@ -15,7 +15,7 @@ import {
   userFile,
 } from '../project/options.js';
 import { replaceFile } from '../project/replace-file.js';
-import { ignoreErrors } from '../util/owner.js';
+import { ignoreErrors } from '../util/ignore-errors.js';
 
 export interface ExportOptions extends ProjectOptions {
   /** An id, its start, or `last`, which is the default. */
@@ -63,7 +63,7 @@ export function writeBundle(options: ExportOptions): Promise<ExportReport> {
   return reporting<ExportReport>({ ...NOTHING, path: null }, async () => {
     const extension = extname(options.out).toLowerCase();
     if (!['.json', '.html', '.htm'].includes(extension))
-      fail('usage', `--out ${options.out} does not tell its format`, undefined, 'end it in .json or .html');
+      fail('usage', `--out ${options.out} does not tell its format`, 'end it in .json or .html');
     const file = await unprotectedFile('--out', options.out, options);
     const trace = traceOf(locateExisting(options), options.run);
     // A seal on it would vouch for the damage.
@@ -93,15 +93,10 @@ export function verifyBundle({ file: name, cwd }: VerifyExportOptions): Promise<
     try {
       bytes = readFileSync(path);
     } catch (thrown) {
-      fail(
-        'unreadable-file',
-        `cannot read ${shown}: ${systemReason(thrown)}`,
-        undefined,
-        'name a file that `forge export` wrote',
-      );
+      fail('unreadable-file', `cannot read ${shown}: ${systemReason(thrown)}`, 'name a file that `forge export` wrote');
     }
     const checked = checkBundle(bytes, auditKey());
-    if ('problem' in checked) fail('bundle-invalid', `${shown} ${checked.problem}`, undefined, checked.help);
+    if ('problem' in checked) fail('bundle-invalid', `${shown} ${checked.problem}`, checked.help);
     return { valid: true, ...described(checked.bundle) };
   });
 }

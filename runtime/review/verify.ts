@@ -75,12 +75,11 @@ export async function verify(
   );
   const started = trace.events.find((event) => event.type === 'run-started');
   const ready = events.find((event) => event.type === 'plan-ready');
-  if (trace.isRunning) fail('usage', `${runId} is still running`, undefined, 'verify it once it has ended');
+  if (trace.isRunning) fail('usage', `${runId} is still running`, 'verify it once it has ended');
   if (!started || !ready)
     fail(
       'usage',
       `${runId} ran no plan, so there is nothing to verify`,
-      undefined,
       '`forge runs --command apply` lists the runs that did',
     );
   const key = auditKey();
@@ -115,7 +114,6 @@ export async function verify(
         error(
           'replay-differs',
           `the input ${path} of ${reader} ${change === 'changed' ? 'has changed' : `was ${change}`} since the run`,
-          undefined,
           help,
         ),
       );

@@ -20,12 +20,7 @@ function originOf(text: string): URL {
   const url = URL.canParse(text) ? new URL(text) : undefined;
   return url && /^https?:$/.test(url.protocol)
     ? url
-    : fail(
-        'usage',
-        `--allow-origin ${quoted(text)} is not a site`,
-        undefined,
-        'write one such as https://grafana.example.com',
-      );
+    : fail('usage', `--allow-origin ${quoted(text)} is not a site`, 'write one such as https://grafana.example.com');
 }
 
 export class AccessControl {
@@ -38,12 +33,7 @@ export class AccessControl {
   ) {
     this.#origins = origins.map(originOf);
     if (!isLoopback(host) && !token)
-      fail(
-        'usage',
-        `others can reach ${quoted(host)}, so it needs a token`,
-        undefined,
-        'set FORGE_SERVE_TOKEN, or pass --token',
-      );
+      fail('usage', `others can reach ${quoted(host)}, so it needs a token`, 'set FORGE_SERVE_TOKEN, or pass --token');
   }
 
   allowsOrigin(origin: string): boolean {

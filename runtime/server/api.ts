@@ -36,7 +36,7 @@ function queryOf(parameters: Record<string, string>): RunQuery {
   const known = [...FILTERS, 'limit', 'cursor'];
   const unknown = Object.keys(parameters).find((name) => !known.includes(name));
   if (unknown !== undefined)
-    fail('usage', `there is no parameter ${quoted(unknown)}`, undefined, suggest(unknown, known, 'parameters'));
+    fail('usage', `there is no parameter ${quoted(unknown)}`, suggest(unknown, known, 'parameters'));
   const { q, limit, ...filters } = Object.fromEntries(Object.entries(parameters).filter(([, value]) => value !== ''));
   return { search: q, ...filters, limit: limitOf(limit) };
 }
@@ -53,7 +53,7 @@ export function apiRoutes(project: Project): App {
   api.get('/runs', (c) => c.json(queryRuns(catalog, queryOf(c.req.query())) satisfies RunsReply as object));
   api.get('/search', (c) => {
     const query = queryOf(c.req.query());
-    if (!query.search?.trim()) fail('usage', 'there is nothing to search for', undefined, 'add ?q=words');
+    if (!query.search?.trim()) fail('usage', 'there is nothing to search for', 'add ?q=words');
     return c.json(queryRuns(catalog, query) satisfies RunsReply as object);
   });
   api.get('/metrics', (c) =>

@@ -3,7 +3,7 @@ import { statSync } from 'node:fs';
 import type { ServerResponse } from 'node:http';
 import { TraceReader } from '../history/read-trace.js';
 import { runIds } from '../history/trace.js';
-import { ignoreErrors } from '../util/owner.js';
+import { ignoreErrors } from '../util/ignore-errors.js';
 
 /** Polling works on network drives and in containers, where change events do not. */
 const POLL_MS = 150;

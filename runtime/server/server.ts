@@ -21,12 +21,11 @@ export async function startServer(
 ): Promise<{ url: string; close(): Promise<void> }> {
   const { port = 4680, host = '127.0.0.1', token = environment().FORGE_SERVE_TOKEN, allowOrigins = [] } = options;
   if (!Number.isInteger(port) || port < 0 || port > 65_535)
-    fail('usage', `--port ${port} is not a port`, undefined, 'give a number from 0 to 65535');
+    fail('usage', `--port ${port} is not a port`, 'give a number from 0 to 65535');
   const access = new AccessControl(host, token, allowOrigins);
   const app = createApp(access, options, library);
   const isProxy = options.upstream !== undefined && options.upstream.length > 0;
-  if (options.limits !== undefined && !isProxy)
-    fail('usage', '--limits is for the model proxy', undefined, 'add --upstream URL');
+  if (options.limits !== undefined && !isProxy) fail('usage', '--limits is for the model proxy', 'add --upstream URL');
   const proxy = isProxy
     ? await (await import('./standalone-proxy.js')).StandaloneProxy.open(options, access)
     : undefined;
@@ -36,7 +35,6 @@ export async function startServer(
     fail(
       'listen-failed',
       `cannot listen on port ${port} of ${host}: ${REASONS[code] ?? message}`,
-      undefined,
       'choose another --port or --host',
     ),
   );

@@ -44,7 +44,6 @@ function upstreamsOf(given: readonly string[]): Map<ModelProvider, Upstream> {
       fail(
         'usage',
         `--upstream: there is no provider ${quoted(provider)}`,
-        undefined,
         `the providers are ${MODEL_PROVIDERS.join(', ')}`,
       );
     return { provider, upstream: new Upstream(normalise(address, '--upstream')) };
@@ -53,7 +52,6 @@ function upstreamsOf(given: readonly string[]): Map<ModelProvider, Upstream> {
     fail(
       'usage',
       'two of --upstream are for the same calls',
-      undefined,
       'write each as provider=URL, such as openai=https://api.openai.com/v1',
     );
   return new Map(
@@ -165,7 +163,7 @@ export class StandaloneProxy {
     open.timer.refresh();
     if (!open.run.problem || open.calls > 0) return;
     const message = `calls are not being recorded: ${systemReason(open.run.problem)}`;
-    if (this.#isFirstWarning(message)) this.warn(warning('write-failed', message, undefined, 'check the state folder'));
+    if (this.#isFirstWarning(message)) this.warn(warning('write-failed', message, 'check the state folder'));
     // The next call tries a new trace.
     this.#end(session, open);
   }

@@ -38,7 +38,7 @@ function npmFolders(
     const lack = listing ? 'there is no package-lock.json' : 'no package.json at or above the pipeline lists it';
     const where = manifest === root ? 'at the root of the repository' : `in ${relative(root, manifest)}`;
     const help = `install forge-pipelines with npm ${where}, and commit package.json and package-lock.json`;
-    notes.push(warning('missing-key', `the workflow installs forge with \`npm ci\`, and ${lack}`, undefined, help));
+    notes.push(warning('missing-key', `the workflow installs forge with \`npm ci\`, and ${lack}`, help));
   }
   return { manifest, install: locked ?? manifest };
 }
@@ -61,9 +61,7 @@ export async function workflowFile(spec: UserFile, notes: Diagnostic[]): Promise
   for (const [kind, names] of Object.entries(repositorySettings(needs))) {
     const help = 'add them on GitHub, under Settings, Secrets and variables, Actions';
     if (names.length > 0)
-      notes.push(
-        warning('missing-secret', `the workflow needs these repository ${kind}: ${names.join(', ')}`, undefined, help),
-      );
+      notes.push(warning('missing-secret', `the workflow needs these repository ${kind}: ${names.join(', ')}`, help));
   }
   const fromRoot = (path: string): string => relative(root, path).split(sep).join('/') || '.';
   return [

@@ -3,15 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { readFileSync, readlinkSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { sha256 } from './digest.js';
-
-/** For what may fail and does not matter. */
-export function ignoreErrors<T>(work: () => T): T | undefined {
-  try {
-    return work();
-  } catch {
-    return undefined;
-  }
-}
+import { ignoreErrors } from './ignore-errors.js';
 
 /** Equal where process ids mean the same. */
 const machine = (): string => sha256(hostname() + ignoreErrors(() => readlinkSync('/proc/self/ns/pid'))).slice(0, 12);

@@ -2,7 +2,7 @@ import { appendFileSync, readdirSync, readFileSync, writeFileSync } from 'node:f
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test, vi } from 'vitest';
-import { ignoreErrors } from '../../runtime/util/owner.js';
+import { ignoreErrors } from '../../runtime/util/ignore-errors.js';
 import { ENDLESS, oneTask, Project, REPOSITORY } from '../support/project.js';
 import { needsSandbox } from '../support/system.js';
 

@@ -2,7 +2,7 @@
 import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { fail } from '../../diagnostics/diagnostic.js';
 import type { WorkDirectoryLayout } from '../../project/work-directory.js';
-import { ignoreErrors } from '../../util/owner.js';
+import { ignoreErrors } from '../../util/ignore-errors.js';
 import { writeRecord } from './durable.js';
 
 export interface AppendRecord {
@@ -57,7 +57,6 @@ export class AppendLog {
       fail(
         'write-failed',
         `${path} is damaged, or from a later forge, so it is not known whether the last run appended its rows`,
-        undefined,
         'look in the table, then delete that file; no output was changed',
       );
     this.#records = file.appends;

@@ -2,7 +2,7 @@
 import { existsSync, readdirSync, readFileSync, rmdirSync, rmSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import type { WorkDirectoryLayout } from '../../project/work-directory.js';
-import { ignoreErrors } from '../../util/owner.js';
+import { ignoreErrors } from '../../util/ignore-errors.js';
 
 export interface RecordedTransaction {
   /** The variable that holds the address. */

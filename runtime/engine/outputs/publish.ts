@@ -3,7 +3,7 @@ import { chmodSync, copyFileSync, existsSync, linkSync, mkdirSync, renameSync, r
 import { dirname, relative } from 'node:path';
 import { fail, systemReason } from '../../diagnostics/diagnostic.js';
 import { uniqueName } from '../../project/work-directory.js';
-import { ignoreErrors } from '../../util/owner.js';
+import { ignoreErrors } from '../../util/ignore-errors.js';
 import type { Uses } from '../services.js';
 import { flush, writeRecord } from './durable.js';
 import { type Journal, type RecordedTransaction, removeJournal, type Swap, swapsOf } from './journal.js';

@@ -86,12 +86,7 @@ export class SourceProfiles {
       fail('source-invalid', `${quoted(reserved.name)} cannot name a column`, place, 'rename it in the file');
     const declared = new Map(
       mapAll(source.declared, ({ name, type, place }) => {
-        const help = (): string =>
-          suggest(
-            name,
-            found.map((column) => column.name),
-            'columns',
-          );
+        const help = (): string => suggest(name, found, 'columns');
         return [
           findNamed(found, name) ??
             fail('unknown-column', `${source.name} has no column ${quoted(name)}`, place, help()),

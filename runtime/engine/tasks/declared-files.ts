@@ -137,7 +137,6 @@ export class DeclaredFiles {
         fail(
           'source-invalid',
           `cannot read ${this.paths.shown(path)}: ${systemReason(thrown)}`,
-          undefined,
           'check its permissions',
         );
       }

@@ -2,7 +2,7 @@ import { fstatSync, readdirSync, statSync } from 'node:fs';
 import { DuckDBInstance } from '@duckdb/node-api';
 import { fail } from '../../diagnostics/diagnostic.js';
 import type { SourceLocation } from '../../plan/plan.js';
-import { ignoreErrors } from '../../util/owner.js';
+import { ignoreErrors } from '../../util/ignore-errors.js';
 
 /** A lock never holds against its own process, so a program that calls forge as a library is found by its descriptors. */
 function isOpenHere(path: string): boolean {

@@ -69,7 +69,6 @@ export class Sandbox {
       fail(
         'usage',
         `FORGE_SANDBOX cannot be ${wanted} here`,
-        undefined,
         `the back ends are ${offered.map(({ name }) => name).join(', ')}`,
       );
     const reasons: string[] = [];
@@ -84,7 +83,6 @@ export class Sandbox {
     return fail(
       'no-sandbox',
       `no sandbox works on this machine, so no command is run${reasons.length > 0 ? ` (${reasons.join('; ')})` : ''}`,
-      undefined,
       installHelp(),
     );
   }

@@ -67,7 +67,6 @@ export function findDelimiter(file: InputFile, head: string, parse: (delimiter: 
     fail(
       'source-ambiguous',
       `${file.shown} splits as well at ${quoted(chosen.delimiter)} as at ${quoted(rival.delimiter)}`,
-      undefined,
       `add the right one to the source, as in delimiter: ${quoted(rival.delimiter)}`,
     );
   // One column, under a header, of numbers with decimal commas.

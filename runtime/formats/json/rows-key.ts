@@ -39,7 +39,6 @@ export function rowsKeyOf(
     fail(
       'source-ambiguous',
       `${file.shown} has lists of objects under ${listed(names.map(quoted))}`,
-      undefined,
       `add rows: ${names[0]} to the source, or rows: "." to read it all as one row`,
     );
   if (names[0] !== undefined) notes.push({ text: `its rows are those under ${quoted(names[0])}`, option: 'rows' });

@@ -47,7 +47,7 @@ function chooseSheet(file: InputFile, sheets: readonly Sheet[], wanted: string |
       : (findNamed(sheets, wanted) ?? (/^\d+$/.test(wanted) ? sheets[Number(wanted) - 1] : undefined));
   const names = sheets.map(({ name }) => name);
   const help = (): string => suggest(wanted ?? '', names, 'sheets');
-  if (!chosen) fail('unknown-table', `${file.shown} has no sheet ${quoted(wanted ?? 'that shows')}`, undefined, help());
+  if (!chosen) fail('unknown-table', `${file.shown} has no sheet ${quoted(wanted ?? 'that shows')}`, help());
   if (wanted === undefined && others.length > 0)
     notes.push({
       text: `read the sheet ${quoted(chosen.name)}, and not ${listed(others.map(({ name }) => quoted(name)))}`,
@@ -121,7 +121,6 @@ export const xlsxReader: Reader = {
       fail(
         'source-ambiguous',
         `the header of ${file.shown} may be row ${head[0]?.line} or row ${first.line}`,
-        undefined,
         `add skip: 0 or skip: ${first.line - 1} to the source`,
       );
     noteSkipped(head.slice(0, start.index), 'row', notes);

@@ -71,7 +71,6 @@ export async function writeRows(
     fail(
       'value-unfit',
       `the sheet ${quoted(name)} would have ${rows} rows and ${columns.length} columns, and holds ${ROWS_AT_MOST} and ${READ_LIMITS.columns}`,
-      undefined,
       'write CSV or Parquet',
     );
   const row = (line: string, cells: readonly string[]): string =>

@@ -30,7 +30,6 @@ export function refuseSheet({ shown, result }: SheetJob, cause: string, fix: str
   return fail(
     'write-failed',
     `cannot replace the sheet ${quoted(result.name)} of ${shown}: ${cause}`,
-    undefined,
     `${fix}, or give the output another sheet`,
   );
 }

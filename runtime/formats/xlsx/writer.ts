@@ -34,7 +34,6 @@ function requireClosed({ path, shown }: ArchiveFile): void {
       fail(
         'write-failed',
         `${shown} is open in ${program}`,
-        undefined,
         `close it there, or if it is not open, delete ${owner} beside it`,
       );
 }
@@ -48,7 +47,7 @@ async function edit(connection: Connection, results: readonly Part[], base: Arch
     const book = await readWorkbook(archive);
     const edited = new Package(archive, book);
     const main = await edited.tree(book.part);
-    const sheets = main.child('sheets') ?? fail('write-failed', `${shown} is not a workbook`, undefined, ELSEWHERE);
+    const sheets = main.child('sheets') ?? fail('write-failed', `${shown} is not a workbook`, ELSEWHERE);
     if (!NAMESPACES.includes(main.namespace ?? ''))
       fail('source-invalid', `${shown} has the unknown XML namespace ${main.namespace ?? '(none)'}`);
     const listed = sheets.children().map(({ attributes }) => attributes.name ?? '');
@@ -74,7 +73,6 @@ async function edit(connection: Connection, results: readonly Part[], base: Arch
       fail(
         'write-failed',
         `${shown} is signed, and writing would void the signature`,
-        undefined,
         'remove the signature, or give the output another path',
       );
     await markStale(edited, written, owned);

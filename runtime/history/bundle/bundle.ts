@@ -2,7 +2,7 @@
 import { timingSafeEqual } from 'node:crypto';
 import type { EventOf, RunEvent } from '../../events/events.js';
 import { sha256 } from '../../util/digest.js';
-import { ignoreErrors } from '../../util/owner.js';
+import { ignoreErrors } from '../../util/ignore-errors.js';
 import { Chain, hmac, isSignedWith } from '../chain.js';
 import type { WholeTrace } from '../read-trace.js';
 import { type RunStory, storyOf } from '../story.js';

@@ -114,5 +114,5 @@ export async function exportTelemetry(
   const problem = (await Promise.all(signals.map((signal) => send(signal, story, part)))).find(Boolean);
   if (problem === undefined) return [];
   const message = `the OpenTelemetry collector did not get this run: ${problem}`;
-  return [warning('delivery-failed', message, undefined, 'check the OTEL_EXPORTER_OTLP variables')];
+  return [warning('delivery-failed', message, 'check the OTEL_EXPORTER_OTLP variables')];
 }

@@ -15,17 +15,11 @@ export interface Address {
 export function normalise(text: string, origin: string): string {
   const url = URL.canParse(text) ? new URL(text) : undefined;
   if (!url || !/^https?:$/.test(url.protocol))
-    fail(
-      'invalid-value',
-      `${origin} is not an http or https address`,
-      undefined,
-      'write one such as http://localhost:11434',
-    );
+    fail('invalid-value', `${origin} is not an http or https address`, 'write one such as http://localhost:11434');
   if (url.username || url.password || url.search)
     fail(
       'invalid-value',
       `${origin} holds a credential or a query`,
-      undefined,
       "put the key in the provider's environment variable",
     );
   return `${url.origin}${url.pathname}`.replace(/\/+$/, '');

@@ -38,12 +38,7 @@ export function bedrock(settings: ModelSettings): Provider {
   );
   // Every request is signed, so there is no way to send one without a credential.
   if (!address.isTrusted)
-    fail(
-      'policy-denied',
-      'a spec cannot choose the address of Bedrock',
-      undefined,
-      `remove model.url, and set ${ENDPOINT}`,
-    );
+    fail('policy-denied', 'a spec cannot choose the address of Bedrock', `remove model.url, and set ${ENDPOINT}`);
   const common = cloudProvider(settings, address, 'set AWS_REGION and your AWS credentials');
   const sdk = (): Promise<typeof import('@aws-sdk/client-bedrock-runtime')> =>
     optionalClient('@aws-sdk/client-bedrock-runtime', () => import('@aws-sdk/client-bedrock-runtime'));

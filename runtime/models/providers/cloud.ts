@@ -17,7 +17,7 @@ export function cloudProvider(
 ): Omit<Provider, 'identify' | 'complete'> {
   const {
     provider = '',
-    name = fail('missing-key', `the provider ${provider} needs a model's name`, undefined, 'add name under model'),
+    name = fail('missing-key', `the provider ${provider} needs a model's name`, 'add name under model'),
   } = settings;
   return {
     provider,

@@ -3,7 +3,7 @@ import type { IncomingHttpHeaders, IncomingMessage, OutgoingHttpHeaders, ServerR
 import { brotliDecompressSync, unzipSync } from 'node:zlib';
 import type { Secrets } from '../../diagnostics/secrets.js';
 import type { ModelProvider } from '../../plan/providers.js';
-import { ignoreErrors } from '../../util/owner.js';
+import { ignoreErrors } from '../../util/ignore-errors.js';
 import { errorBody, type Refusal } from './routes.js';
 
 /** A longer reply is passed on whole, and recorded as far as this. */

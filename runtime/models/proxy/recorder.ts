@@ -5,7 +5,7 @@ import { Secrets } from '../../diagnostics/secrets.js';
 import { shortened, sized } from '../../diagnostics/wording.js';
 import type { CallLabels, ProgramCall } from '../../events/events.js';
 import { sha256 } from '../../util/digest.js';
-import { ignoreErrors } from '../../util/owner.js';
+import { ignoreErrors } from '../../util/ignore-errors.js';
 import { type BilledModel, estimateTokens, isSelfHosted, type Reservation, type TokenCounts } from '../budget.js';
 import { CREDENTIAL, forwardedHeaders, partsOf, type RelayedReply, readBody, refuse, relay } from './exchange.js';
 import { ATTACHMENT, at, type ParsedReply, type ParsedRequest, textAt } from './protocol.js';

@@ -12,8 +12,8 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
+import { ignoreErrors } from '../../util/ignore-errors.js';
 import { today } from '../../util/instant.js';
-import { ignoreErrors } from '../../util/owner.js';
 
 const KEPT_DAYS = 31;
 const CHUNK_BYTES = 1024 * 1024;

@@ -87,7 +87,6 @@ export function meteredGateway(wanted: GatewayRequest, { budget, keepsTexts, pro
       refusal ??= error(
         'write-failed',
         `spending cannot be recorded (${systemReason(unrecorded)}), so no call under a budget is made`,
-        undefined,
         'check the state folder',
       );
     } catch (thrown) {

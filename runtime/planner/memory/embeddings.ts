@@ -5,7 +5,7 @@ import { ollama, ollamaClient } from '../../models/providers/ollama.js';
 import { callServer } from '../../models/retries.js';
 import { replaceFile } from '../../project/replace-file.js';
 import { sha256 } from '../../util/digest.js';
-import { ignoreErrors } from '../../util/owner.js';
+import { ignoreErrors } from '../../util/ignore-errors.js';
 import type { MemoryQuery } from './rank.js';
 
 const TIMEOUT_MS = 60_000;

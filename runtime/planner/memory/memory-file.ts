@@ -5,7 +5,7 @@ import { realPath } from '../../project/paths.js';
 import { replaceFile } from '../../project/replace-file.js';
 import { sha256 } from '../../util/digest.js';
 import { evidentEncoding } from '../../util/encoding.js';
-import { ignoreErrors } from '../../util/owner.js';
+import { ignoreErrors } from '../../util/ignore-errors.js';
 import { type Entry, normalizedText } from './entry.js';
 
 const FORMAT = 1;
@@ -96,7 +96,6 @@ export class MemoryFile {
       return fail(
         'unreadable-file',
         `cannot read ${this.file.shown}: ${systemReason(thrown)}`,
-        undefined,
         'check its permissions',
       );
     }

@@ -44,14 +44,9 @@ export function fitToTokens(ranked: readonly Scored[], tokens: number): Scored[]
 }
 
 function checked(text: string): string {
-  if (text.trim() === '') fail('usage', 'the fact is empty', undefined, 'say it in a sentence');
+  if (text.trim() === '') fail('usage', 'the fact is empty', 'say it in a sentence');
   if (text.length > TEXT_LENGTH_AT_MOST)
-    fail(
-      'usage',
-      `the fact is longer than ${TEXT_LENGTH_AT_MOST} characters`,
-      undefined,
-      'split it, as each is recalled whole',
-    );
+    fail('usage', `the fact is longer than ${TEXT_LENGTH_AT_MOST} characters`, 'split it, as each is recalled whole');
   return text.trim();
 }
 
@@ -134,7 +129,7 @@ export class Memory {
 
   #find({ fact, lesson }: Files, id: string): Entry {
     const found = [...fact.entries, ...lesson.entries].find((entry) => entry.id === id);
-    return found ?? fail('usage', `memory has no entry ${quoted(id)}`, undefined, '`forge memory list` gives the ids');
+    return found ?? fail('usage', `memory has no entry ${quoted(id)}`, '`forge memory list` gives the ids');
   }
 
   #open(): Files {

@@ -1,7 +1,7 @@
 // Changes one key of a spec in place. Printing the document anew would lose its layout.
 import { isDeepStrictEqual } from 'node:util';
 import { isMap, isScalar, type Pair, type ParsedNode, parseDocument, type YAMLMap } from 'yaml';
-import { ignoreErrors } from '../../util/owner.js';
+import { ignoreErrors } from '../../util/ignore-errors.js';
 
 export interface Edit {
   readonly path: readonly string[];

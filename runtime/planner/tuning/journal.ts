@@ -1,7 +1,7 @@
 // Every edit that tuning makes to a spec, and every undoing, with the files as they were.
 import { appendFileSync, existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { ignoreErrors } from '../../util/owner.js';
+import { ignoreErrors } from '../../util/ignore-errors.js';
 
 export interface JournalEntry {
   readonly format: 1;

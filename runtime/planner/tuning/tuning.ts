@@ -16,7 +16,7 @@ import { realPath } from '../../project/paths.js';
 import { lockBeside } from '../../project/pipeline-files.js';
 import { replaceFile } from '../../project/replace-file.js';
 import { sha256 } from '../../util/digest.js';
-import { ignoreErrors } from '../../util/owner.js';
+import { ignoreErrors } from '../../util/ignore-errors.js';
 import { editSpec } from './edit-spec.js';
 import { Journal, type JournalEntry } from './journal.js';
 import { type Proposal, propose } from './proposals.js';
@@ -72,7 +72,7 @@ function commit(
 ): void {
   const { file } = files;
   if (!readFileSync(file.path).equals(file.bytes))
-    fail('input-changed', `${file.shown} was edited meanwhile, so nothing is written`, undefined, 'run again');
+    fail('input-changed', `${file.shown} was edited meanwhile, so nothing is written`, 'run again');
   const before = { spec: file.bytes.toString(), lock: files.lock?.bytes.toString() };
   new Journal(project.stateDir).append({
     ...entry,
@@ -95,7 +95,6 @@ function undo(context: CommandContext, { force }: TuneOptions): readonly string[
     fail(
       'usage',
       `${file.shown} was edited after it was tuned, and undoing would lose that`,
-      undefined,
       '--force undoes it all the same',
     );
   commit(context, { action: 'undo', changes: last.changes }, last.before);
@@ -117,22 +116,17 @@ async function evaluate(
 ): Promise<string> {
   const { trials = 3, models = [], maxCost, maxTokens, onTrial } = options;
   if (!Number.isInteger(trials) || trials < 1)
-    fail('usage', `--trials ${trials} is not a number of trials`, undefined, 'give 1 or more');
+    fail('usage', `--trials ${trials} is not a number of trials`, 'give 1 or more');
   if (![maxCost ?? 0, maxTokens ?? 0].every((limit) => limit >= 0))
     fail('usage', '--max-cost and --max-tokens take a number, 0 or more');
   const { file } = context.files;
   let text =
     ignoreErrors(() => new TextDecoder('utf-8', { fatal: true, ignoreBOM: true }).decode(file.bytes)) ??
-    fail('usage', `${file.shown} is not UTF-8, so it cannot be edited in place`, undefined, 'save it as UTF-8');
+    fail('usage', `${file.shown} is not UTF-8, so it cannot be edited in place`, 'save it as UTF-8');
   const engines = new Engines(context, { recorder: recording });
   const { plan, definitions, pending, unset } = await loadPlan(engines, { toRun: false });
   if (unset.length > 0)
-    fail(
-      'missing-param',
-      `a trial needs a value for the parameter ${unset[0]}`,
-      undefined,
-      `pass --param ${unset[0]}=…`,
-    );
+    fail('missing-param', `a trial needs a value for the parameter ${unset[0]}`, `pass --param ${unset[0]}=…`);
   const { spec } = parseSpec(file);
   const { layout } = context.workDirectory;
   const past = recentRuns(context.project, { pipeline: plan.name }, OBSERVED_RUNS).filter(
@@ -202,8 +196,7 @@ export async function runTuning(options: TuneOptions): Promise<TuneReport> {
   const { exit_code, diagnostics } = await recording.run(
     () => new CommandContext(options, { mode: 'preview' }),
     async (context) => {
-      if (options.undo && options.write)
-        fail('usage', '--undo cannot go with --write', undefined, 'drop one of the two');
+      if (options.undo && options.write) fail('usage', '--undo cannot go with --write', 'drop one of the two');
       if (options.undo) return void Object.assign(progress, { undone: undo(context, options) });
       const spec = await evaluate(context, options, recording, progress);
       const changes = progress.candidates.filter(({ accepted }) => accepted).map(({ description }) => description);

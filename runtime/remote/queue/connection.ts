@@ -32,7 +32,7 @@ async function postgresConfig(address: string, shown: string, signal: AbortSigna
     return config;
   } catch (thrown) {
     if (!(thrown instanceof AddressError)) throw thrown;
-    return fail('queue-failed', `cannot use the queue at ${shown}: ${thrown.message}`, undefined, thrown.help);
+    return fail('queue-failed', `cannot use the queue at ${shown}: ${thrown.message}`, thrown.help);
   }
 }
 
@@ -56,7 +56,6 @@ export class Connection {
       fail(
         'usage',
         '--queue is not the address of Redis or PostgreSQL',
-        undefined,
         'start it with redis://, rediss:// or postgres://',
       );
     const names = isRedis ? 'bullmq ioredis' : 'bullmq';
@@ -110,7 +109,7 @@ export class Connection {
     await this.close();
     signal.throwIfAborted();
     const message = `cannot use the queue at ${this.shown}: ${this.lastError ?? 'it does not answer'}`;
-    fail('queue-failed', message, undefined, 'check --queue, and that the server runs');
+    fail('queue-failed', message, 'check --queue, and that the server runs');
   }
 
   /** `last` is tried first, for a bounded time, as the server may be gone. */

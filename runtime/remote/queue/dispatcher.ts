@@ -126,7 +126,7 @@ export class Dispatcher {
   #lost(id: string, reason: string | undefined): void {
     const help = 'see the logs of the workers; a task that keeps ending them may need more memory';
     this.#pending.get(id)?.settle({
-      failure: new Failure([error('queue-failed', `no worker finished the job: ${reason}`, undefined, help)]),
+      failure: new Failure([error('queue-failed', `no worker finished the job: ${reason}`, help)]),
     });
   }
 
@@ -156,7 +156,7 @@ export class Dispatcher {
     if (!why || aloneMs < waitMs) return;
     const help = `${isSilent ? `check the server (${lastError})` : 'start one with `forge worker`'}, or raise --queue-timeout`;
     this.#gaveUp = new Failure([
-      error('queue-failed', `${why}, and the run has waited ${spellDuration(waitMs)}`, undefined, help),
+      error('queue-failed', `${why}, and the run has waited ${spellDuration(waitMs)}`, help),
     ]);
     for (const pending of this.#pending.values()) pending.settle({ failure: this.#gaveUp });
   }

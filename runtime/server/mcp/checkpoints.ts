@@ -10,7 +10,7 @@ import { lockBeside } from '../../project/pipeline-files.js';
 import { replaceFile } from '../../project/replace-file.js';
 import { WorkDirectory, workDirectoryLayout } from '../../project/work-directory.js';
 import { sha256 } from '../../util/digest.js';
-import { ignoreErrors } from '../../util/owner.js';
+import { ignoreErrors } from '../../util/ignore-errors.js';
 
 interface Checkpoint {
   readonly format: 1;
@@ -62,12 +62,7 @@ export function resumeCheckpoint(project: Project, wanted: string | undefined): 
   const names = [...new Set(all.map(({ name }) => name))];
   const { name, notes, saved_at, digests } =
     all.find((each) => each.name === (wanted ?? each.name)) ??
-    fail(
-      'usage',
-      `there is no checkpoint ${quoted(wanted ?? '')}`,
-      undefined,
-      suggest(wanted ?? '', names, 'checkpoints'),
-    );
+    fail('usage', `there is no checkpoint ${quoted(wanted ?? '')}`, suggest(wanted ?? '', names, 'checkpoints'));
   const now = digestsOf(project);
   const runs_since = runIds(workDirectoryLayout(project.stateDir).runs)
     .filter((run) => timeOfId(run) > saved_at && isRunOf(project, run))

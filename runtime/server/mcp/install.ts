@@ -10,7 +10,7 @@ import { resolveUserPath } from '../../project/home.js';
 import { locateExisting, type Outcome, outcomeOf, type ProjectOptions, reporting } from '../../project/options.js';
 import { isInside, realPath } from '../../project/paths.js';
 import { replaceFile } from '../../project/replace-file.js';
-import { ignoreErrors } from '../../util/owner.js';
+import { ignoreErrors } from '../../util/ignore-errors.js';
 
 const NAME = 'forge';
 
@@ -34,7 +34,7 @@ const isMapping = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 
 const refuseFile = (shown: string, why: string): never =>
-  fail('write-failed', `${shown} ${why}, so it is left as it is`, undefined, 'fix it, and run this again');
+  fail('write-failed', `${shown} ${why}, so it is left as it is`, 'fix it, and run this again');
 
 /** Refuses to replace the entry of another program that is also called forge. */
 function requireOwn(entry: unknown, shown: string): void {
@@ -104,12 +104,7 @@ export function install(options: InstallMcpOptions): Promise<InstallMcpReport> {
     const root = realPath(resolveUserPath('.', options.cwd));
     const unknown = clients.find((name) => !CLIENTS.has(name));
     if (unknown !== undefined)
-      fail(
-        'usage',
-        `there is no client ${quoted(unknown)}`,
-        undefined,
-        suggest(unknown, [...CLIENTS.keys()], 'clients'),
-      );
+      fail('usage', `there is no client ${quoted(unknown)}`, suggest(unknown, [...CLIENTS.keys()], 'clients'));
     // The files are committed, so they name no path of this machine.
     const program = existsSync(join(root, 'node_modules/.bin/forge-pipelines'))
       ? ['npx', '--no-install', 'forge-pipelines']

@@ -40,7 +40,7 @@ function createMcpServer(
     const isOutside = (each: string): boolean => !isInside(root, realPath(each));
     const spec = isOutside(path) ? undefined : locateProject({ spec: path, stateDir }).spec;
     if (!spec || [spec.path, lockBeside(spec).path].some(isOutside))
-      fail('path-outside', `${quoted(given)} leads out of the project`, undefined, 'name a file within it');
+      fail('path-outside', `${quoted(given)} leads out of the project`, 'name a file within it');
     // An error would quote the lines of any other file.
     if (kindOfPath(path) !== 'folder' && !/\.(ya?ml|lock)$/.test(path))
       fail('usage', `${quoted(given)} is neither a spec nor a lock`);

@@ -52,7 +52,6 @@ async function explainCall({ run: wanted, seq }: { run: string; seq?: number }, 
     fail(
       'usage',
       `${story.run_id} has no such model call`,
-      undefined,
       seqs.length > 0 ? `its calls have the seq ${seqs.slice(-20).join(', ')}` : 'it made none',
     );
   const task = story.tasks.find(({ name }) => name === call.task);
