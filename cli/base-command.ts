@@ -13,6 +13,9 @@ export const runArg = Args.string({
   ignoreStdin: true,
 });
 
+/** Takes one value each time that it is given, so that it never consumes the argument after it. */
+export const repeatableFlag = Flags.custom<string>({ multiple: true, multipleNonGreedy: true });
+
 export const jsonFlag = { json: Flags.boolean({ description: 'print the result as JSON' }) };
 
 export const specFlag = {
@@ -25,13 +28,7 @@ export const allowWriteFlag = {
 
 export const pipelineFlags = {
   ...jsonFlag,
-  param: Flags.string({
-    char: 'p',
-    description: 'set a parameter; may be repeated',
-    helpValue: 'NAME=VALUE',
-    multiple: true,
-    multipleNonGreedy: true,
-  }),
+  param: repeatableFlag({ char: 'p', description: 'set a parameter; may be repeated', helpValue: 'NAME=VALUE' }),
   policy: Flags.string({
     description: "an organisation's policy, which the pipeline can only narrow [env: FORGE_POLICY]",
     helpValue: 'FILE',
@@ -63,12 +60,10 @@ export const sharingFlags = {
 };
 
 export const selectFlag = {
-  select: Flags.string({
+  select: repeatableFlag({
     char: 's',
     description: 'only these tasks and what they need; b+ adds what depends on b',
     helpValue: 'a,b+',
-    multiple: true,
-    multipleNonGreedy: true,
   }),
 };
 
@@ -124,11 +119,16 @@ export function pipelineOptions(spec: string | undefined, flags: CommonFlags): P
   };
 }
 
-/** The first signal stops the run in good order, and a second one ends the process. */
+/** The first signal stops the run cleanly, and a second one ends the process. */
 export function interruption(): AbortSignal {
   const controller = new AbortController();
   for (const name of ['SIGINT', 'SIGTERM'] as const) process.once(name, () => controller.abort(name));
   return controller.signal;
+}
+
+/** The options of a command that runs tasks, and so must stop cleanly on a signal. */
+export function runOptions(spec: string | undefined, flags: CommonFlags): PipelineOptions {
+  return { ...pipelineOptions(spec, flags), signal: interruption() };
 }
 
 export abstract class BaseCommand extends Command {

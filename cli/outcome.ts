@@ -8,6 +8,8 @@ export function usageError(message: string, help: string): Outcome {
   return { exit_code: 2, diagnostics: [{ severity: 'error', code: 'usage', message, help }] };
 }
 
+export const interruptedExitCode = ({ reason }: AbortSignal): number => (reason === 'SIGTERM' ? 143 : 130);
+
 /** `text` is the result for people. */
 export function finish(outcome: Outcome, json: boolean, text = ''): void {
   process.stderr.write(renderDiagnostics(outcome.diagnostics, styleFor(process.stderr)));

@@ -6,13 +6,14 @@ import {
   networkFlag,
   pipelineFlags,
   pipelineOptions,
+  repeatableFlag,
   runFlags,
   selectFlag,
   selectors,
   sharingFlags,
   specArg,
 } from '../base-command.js';
-import { atVeryEnd, exitSoon, finish } from '../outcome.js';
+import { atVeryEnd, exitSoon, finish, interruptedExitCode } from '../outcome.js';
 import { Progress } from '../render/progress.js';
 import { styleFor } from '../render/style.js';
 import { renderSummary } from '../render/summary.js';
@@ -39,11 +40,9 @@ export class Apply extends BaseCommand {
     'keep-going': Flags.boolean({ char: 'k', description: 'after a failure, still run what does not depend on it' }),
     verbose: Flags.boolean({ description: "print what commands print, under each task's name" }),
     watch: Flags.boolean({ char: 'w', description: 'run again whenever the spec or a source changes' }),
-    report: Flags.string({
+    report: repeatableFlag({
       description: 'write a report: .json, .md or JUnit .xml; may be repeated',
       helpValue: 'FILE',
-      multiple: true,
-      multipleNonGreedy: true,
     }),
   };
 
@@ -83,7 +82,7 @@ export class Apply extends BaseCommand {
       if (report.diagnostics.some(({ code }) => code === 'usage')) return;
       if (!signal.aborted) process.stderr.write('\nWatching for changes. Ctrl-C ends it.\n\n');
     }
-    process.exitCode = signal.reason === 'SIGTERM' ? 143 : 130;
+    process.exitCode = interruptedExitCode(signal);
   }
 
   protected override asReport(outcome: Outcome): Outcome {

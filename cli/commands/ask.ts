@@ -1,6 +1,6 @@
 import { Args, Flags } from '@oclif/core';
 import { ask } from '../../runtime/index.js';
-import { BaseCommand, interruption, pipelineFlags, pipelineOptions, runFlags } from '../base-command.js';
+import { BaseCommand, pipelineFlags, runFlags, runOptions } from '../base-command.js';
 import { finish } from '../outcome.js';
 import { renderAnswer, renderNewPlan } from '../render/plans.js';
 import { Progress } from '../render/progress.js';
@@ -42,10 +42,9 @@ export class Ask extends BaseCommand {
     const progress = new Progress(process.stderr, 'planning');
     const { as, language, output, save, retries, limit, provider, model: name } = flags;
     const report = await ask({
-      ...pipelineOptions(undefined, flags),
+      ...runOptions(undefined, flags),
       ...{ request: args.request, files: argv.slice(1).map(String), as, language, output, save, retries, limit },
       model: { provider, name },
-      signal: interruption(),
       onEvent: (event) => progress.show(event),
     });
     if (report.plan) process.stderr.write(renderNewPlan({ ...report.plan, rows: null }, styleFor(process.stderr)));

@@ -1,6 +1,6 @@
 import { Args, Flags } from '@oclif/core';
 import { diff } from '../../runtime/index.js';
-import { BaseCommand, interruption, networkFlag, pipelineFlags, pipelineOptions, runFlags } from '../base-command.js';
+import { BaseCommand, networkFlag, pipelineFlags, runFlags, runOptions } from '../base-command.js';
 import { finish } from '../outcome.js';
 import { renderDiff } from '../render/diff.js';
 import { renderDiffMarkdown } from '../render/diff-markdown.js';
@@ -38,20 +38,9 @@ export class Diff extends BaseCommand {
     const { args, flags } = await this.parse(Diff);
     const [from, spec] = args.b !== undefined || args.a?.endsWith('.lock') ? [args.a, args.b] : [undefined, args.a];
     const { against, data, format } = flags;
-    const report = await diff({
-      ...pipelineOptions(spec, flags),
-      from,
-      against,
-      data,
-      exitCode: flags['exit-code'],
-      signal: interruption(),
-    });
+    const report = await diff({ ...runOptions(spec, flags), from, against, data, exitCode: flags['exit-code'] });
     const failed = report.diagnostics.some(({ severity }) => severity === 'error');
-    const text = failed
-      ? ''
-      : format === 'markdown'
-        ? renderDiffMarkdown(report)
-        : renderDiff(report, styleFor(process.stdout));
-    finish(report, flags.json || format === 'json', text);
+    const text = format === 'markdown' ? renderDiffMarkdown(report) : renderDiff(report, styleFor(process.stdout));
+    finish(report, flags.json || format === 'json', failed ? '' : text);
   }
 }

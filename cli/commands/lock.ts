@@ -2,10 +2,10 @@ import { Flags } from '@oclif/core';
 import { lock } from '../../runtime/index.js';
 import {
   BaseCommand,
-  interruption,
   pipelineFlags,
-  pipelineOptions,
+  repeatableFlag,
   runFlags,
+  runOptions,
   selectors,
   specArg,
 } from '../base-command.js';
@@ -21,11 +21,9 @@ export class Lock extends BaseCommand {
     ...pipelineFlags,
     ...runFlags,
     check: Flags.boolean({ description: 'write nothing, and exit 3 unless the lock is current' }),
-    update: Flags.string({
+    update: repeatableFlag({
       description: 'ask the model again for this task, or pin this task or source afresh; may be repeated',
       helpValue: 'NAME',
-      multiple: true,
-      multipleNonGreedy: true,
     }),
   };
 
@@ -33,10 +31,9 @@ export class Lock extends BaseCommand {
     const { args, flags } = await this.parse(Lock);
     const progress = new Progress(process.stderr, 'planning');
     const report = await lock({
-      ...pipelineOptions(args.spec, flags),
+      ...runOptions(args.spec, flags),
       check: flags.check,
       update: selectors(flags.update),
-      signal: interruption(),
       onEvent: (event) => progress.show(event),
     });
     finish(report, flags.json, renderLocked(report, styleFor(process.stdout)));

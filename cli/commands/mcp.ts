@@ -1,6 +1,14 @@
 import { Args, Flags } from '@oclif/core';
 import { installMcp, mcp } from '../../runtime/index.js';
-import { allowWriteFlag, BaseCommand, interruption, pipelineFlags, selectors, specFlag } from '../base-command.js';
+import {
+  allowWriteFlag,
+  BaseCommand,
+  interruption,
+  pipelineFlags,
+  repeatableFlag,
+  selectors,
+  specFlag,
+} from '../base-command.js';
 import { finish } from '../outcome.js';
 
 export class Mcp extends BaseCommand {
@@ -17,25 +25,20 @@ export class Mcp extends BaseCommand {
     policy: pipelineFlags.policy,
     ...specFlag,
     ...allowWriteFlag,
-    client: Flags.string({
+    client: repeatableFlag({
       description: 'install only for claude, cursor, vscode, opencode or codex',
       helpValue: 'a,b',
-      multiple: true,
-      multipleNonGreedy: true,
     }),
     codex: Flags.boolean({ description: 'install for Codex too' }),
   };
 
   async run(): Promise<void> {
-    const {
-      args: { action },
-      flags,
-    } = await this.parse(Mcp);
+    const { args, flags } = await this.parse(Mcp);
     const options = { spec: flags.spec, allowWrite: flags['allow-write'] };
     // Every other command takes the spec as its argument, so people write that here too.
-    if (action !== 'install')
+    if (args.action !== 'install')
       return finish(
-        await mcp({ ...options, spec: action ?? flags.spec, policy: flags.policy, signal: interruption() }),
+        await mcp({ ...options, spec: args.action ?? flags.spec, policy: flags.policy, signal: interruption() }),
         false,
       );
     const named = selectors(flags.client);

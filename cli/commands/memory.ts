@@ -56,11 +56,8 @@ export class Memory extends BaseCommand {
   };
 
   async run(): Promise<void> {
-    const {
-      args: { action },
-      argv,
-      flags,
-    } = await this.parse(Memory);
+    const { args, argv, flags } = await this.parse(Memory);
+    const { action } = args;
     const report = await act(action, argv.slice(1).map(String), flags);
     const style = styleFor(process.stdout);
     const done = {

@@ -1,15 +1,6 @@
 import { Flags } from '@oclif/core';
 import { replay } from '../../runtime/index.js';
-import {
-  BaseCommand,
-  interruption,
-  jsonFlag,
-  pipelineFlags,
-  pipelineOptions,
-  runArg,
-  runFlags,
-  specArg,
-} from '../base-command.js';
+import { BaseCommand, jsonFlag, pipelineFlags, runArg, runFlags, runOptions, specArg } from '../base-command.js';
 import { finish } from '../outcome.js';
 import { renderStory, renderVerification } from '../render/story.js';
 import { styleFor } from '../render/style.js';
@@ -31,12 +22,7 @@ export class Replay extends BaseCommand {
   async run(): Promise<void> {
     const { args, flags } = await this.parse(Replay);
     const { verify, prompts } = flags;
-    const report = await replay({
-      ...pipelineOptions(args.spec, flags),
-      run: args.run,
-      verify,
-      signal: interruption(),
-    });
+    const report = await replay({ ...runOptions(args.spec, flags), run: args.run, verify });
     const { run, verification } = report;
     const style = styleFor(process.stdout);
     const text = verify

@@ -1,7 +1,7 @@
 import { Flags } from '@oclif/core';
 import { counted } from '../../runtime/diagnostics/wording.js';
 import { deleteRuns, runs } from '../../runtime/index.js';
-import { BaseCommand, jsonFlag, specArg, UsageError } from '../base-command.js';
+import { BaseCommand, jsonFlag, repeatableFlag, specArg, UsageError } from '../base-command.js';
 import { finish } from '../outcome.js';
 import { renderRuns } from '../render/runs.js';
 import { styleFor } from '../render/style.js';
@@ -28,12 +28,7 @@ export class Runs extends BaseCommand {
     limit: Flags.integer({ char: 'n', description: 'runs to list', default: 20, helpValue: 'N' }),
     cursor: Flags.string({ description: 'list only runs older than this one', helpValue: 'RUN' }),
     totals: Flags.boolean({ description: 'print time, rows, tokens and cost by task and by model' }),
-    delete: Flags.string({
-      description: 'delete the trace of this run; may be repeated',
-      helpValue: 'RUN',
-      multiple: true,
-      multipleNonGreedy: true,
-    }),
+    delete: repeatableFlag({ description: 'delete the trace of this run; may be repeated', helpValue: 'RUN' }),
     'delete-before': Flags.string({ description: 'delete the traces from before this time or age', helpValue: 'TIME' }),
   };
 

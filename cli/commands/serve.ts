@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { Flags } from '@oclif/core';
 import { serve } from '../../runtime/index.js';
-import { allowWriteFlag, BaseCommand, interruption, jsonFlag, specArg } from '../base-command.js';
-import { finish } from '../outcome.js';
+import { allowWriteFlag, BaseCommand, interruption, jsonFlag, repeatableFlag, specArg } from '../base-command.js';
+import { finish, interruptedExitCode } from '../outcome.js';
 import { renderDiagnostics } from '../render/diagnostic.js';
 import { styleFor } from '../render/style.js';
 
@@ -19,18 +19,14 @@ export class Serve extends BaseCommand {
       helpValue: 'ADDRESS',
     }),
     token: Flags.string({ description: 'what every request must carry [env: FORGE_SERVE_TOKEN]', helpValue: 'TEXT' }),
-    upstream: Flags.string({
+    upstream: repeatableFlag({
       description: 'proxy and record model calls to this address; or provider=URL, repeated',
       helpValue: 'URL',
-      multiple: true,
-      multipleNonGreedy: true,
     }),
     limits: Flags.string({ description: "the proxy's prices, budgets and rates", helpValue: 'FILE' }),
-    'allow-origin': Flags.string({
+    'allow-origin': repeatableFlag({
       description: 'a site that may call the API, or under whose name it is reached; may be repeated',
       helpValue: 'URL',
-      multiple: true,
-      multipleNonGreedy: true,
     }),
   };
 
@@ -49,6 +45,6 @@ export class Serve extends BaseCommand {
     if (!report.url) return;
     if (!signal.aborted) await once(signal, 'abort');
     await close();
-    process.exitCode = signal.reason === 'SIGTERM' ? 143 : 130;
+    process.exitCode = interruptedExitCode(signal);
   }
 }

@@ -1,14 +1,6 @@
 import { Args, Flags } from '@oclif/core';
 import { show } from '../../runtime/index.js';
-import {
-  BaseCommand,
-  interruption,
-  networkFlag,
-  pipelineFlags,
-  pipelineOptions,
-  runFlags,
-  specArg,
-} from '../base-command.js';
+import { BaseCommand, networkFlag, pipelineFlags, runFlags, runOptions, specArg } from '../base-command.js';
 import { finish } from '../outcome.js';
 import { renderShown } from '../render/shown.js';
 import { styleFor } from '../render/style.js';
@@ -33,12 +25,11 @@ export class Show extends BaseCommand {
     // Every other command takes the spec first, so people write that here too.
     const [name, spec] = args.spec && /\.ya?ml$/.test(args.task) ? [args.spec, args.task] : [args.task, args.spec];
     const report = await show({
-      ...pipelineOptions(spec, flags),
+      ...runOptions(spec, flags),
       name,
       limit: flags.limit,
       lineage: flags.lineage,
       prompt: flags.prompt,
-      signal: interruption(),
     });
     finish(report, flags.json, report.exit_code === 0 ? renderShown(report, styleFor(process.stdout)) : '');
   }

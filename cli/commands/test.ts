@@ -1,14 +1,5 @@
 import { test } from '../../runtime/index.js';
-import {
-  BaseCommand,
-  interruption,
-  pipelineFlags,
-  pipelineOptions,
-  runFlags,
-  selectFlag,
-  selectors,
-  specArg,
-} from '../base-command.js';
+import { BaseCommand, pipelineFlags, runFlags, runOptions, selectFlag, selectors, specArg } from '../base-command.js';
 import { finish } from '../outcome.js';
 import { renderExamples } from '../render/examples.js';
 import { styleFor } from '../render/style.js';
@@ -20,11 +11,7 @@ export class Test extends BaseCommand {
 
   async run(): Promise<void> {
     const { args, flags } = await this.parse(Test);
-    const report = await test({
-      ...pipelineOptions(args.spec, flags),
-      select: selectors(flags.select),
-      signal: interruption(),
-    });
+    const report = await test({ ...runOptions(args.spec, flags), select: selectors(flags.select) });
     finish(report, flags.json, renderExamples(report, styleFor(process.stdout)));
   }
 }

@@ -2,10 +2,10 @@ import { Flags } from '@oclif/core';
 import { tune } from '../../runtime/index.js';
 import {
   BaseCommand,
-  interruption,
   pipelineFlags,
-  pipelineOptions,
+  repeatableFlag,
   runFlags,
+  runOptions,
   selectors,
   specArg,
 } from '../base-command.js';
@@ -24,12 +24,10 @@ export class Tune extends BaseCommand {
   static override flags = {
     ...pipelineFlags,
     ...runFlags,
-    models: Flags.string({
+    models: repeatableFlag({
       description: 'models to try: a name, or provider/name',
       helpValue: 'a,b',
       aliases: ['model'],
-      multiple: true,
-      multipleNonGreedy: true,
     }),
     trials: Flags.integer({ description: 'for each candidate', default: 3, helpValue: 'N' }),
     'max-cost': Flags.string({ description: "US dollars for all trials [default: the spec's budget]", helpValue: 'N' }),
@@ -46,10 +44,9 @@ export class Tune extends BaseCommand {
     const { args, flags } = await this.parse(Tune);
     const { trials, write, undo, force, 'max-cost': cost, 'max-tokens': maxTokens } = flags;
     const report = await tune({
-      ...pipelineOptions(args.spec, flags),
+      ...runOptions(args.spec, flags),
       ...{ trials, write, undo, force, maxTokens, maxCost: cost === undefined ? undefined : Number(cost) },
       models: selectors(flags.models),
-      signal: interruption(),
       onTrial: (description, trial) => process.stderr.write(`Trial ${trial} of ${trials}: ${inert(description)}\n`),
     });
     finish(report, flags.json, renderTuning(report, styleFor(process.stdout)));

@@ -1,7 +1,15 @@
 import { Flags } from '@oclif/core';
 import { elapsed } from '../../runtime/diagnostics/wording.js';
 import { type WorkerEvent, worker } from '../../runtime/index.js';
-import { BaseCommand, interruption, jsonFlag, runFlags, selectors, sharingFlags } from '../base-command.js';
+import {
+  BaseCommand,
+  interruption,
+  jsonFlag,
+  repeatableFlag,
+  runFlags,
+  selectors,
+  sharingFlags,
+} from '../base-command.js';
 import { exitSoon, finish } from '../outcome.js';
 import { renderDiagnostics } from '../render/diagnostic.js';
 import { inert, markOf, styleFor } from '../render/style.js';
@@ -27,32 +35,18 @@ export class Worker extends BaseCommand {
       helpValue: 'N',
     }),
     policy: Flags.string({ description: 'what jobs may do here [env: FORGE_POLICY]', helpValue: 'FILE' }),
-    secrets: Flags.string({
-      description: 'the only variables that jobs may have as secrets',
-      helpValue: 'A,B',
-      multiple: true,
-      multipleNonGreedy: true,
-    }),
+    secrets: repeatableFlag({ description: 'the only variables that jobs may have as secrets', helpValue: 'A,B' }),
     memory: runFlags.memory,
     'no-sandbox': runFlags['no-sandbox'],
   };
 
   async run(): Promise<void> {
-    const {
-      flags: { json, secrets, 'no-sandbox': noSandbox, ...options },
-    } = await this.parse(Worker);
+    const { flags } = await this.parse(Worker);
+    const { json, 'no-sandbox': noSandbox, ...options } = flags;
+    const secrets = flags.secrets?.join('') === '' ? [] : selectors(flags.secrets);
     const onEvent = (event: WorkerEvent): unknown =>
       process.stderr.write(json ? `${JSON.stringify(event)}\n` : lineOf(event));
-    finish(
-      await worker({
-        ...options,
-        noSandbox,
-        secrets: secrets?.join('') === '' ? [] : selectors(secrets),
-        signal: interruption(),
-        onEvent,
-      }),
-      json,
-    );
+    finish(await worker({ ...options, noSandbox, secrets, signal: interruption(), onEvent }), json);
     exitSoon();
   }
 }
