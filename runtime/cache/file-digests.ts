@@ -26,7 +26,7 @@ function isSettled({ ctimeNs, ctimeMs }: BigIntStats): boolean {
   return Date.now() - Number(ctimeMs) > (ctimeNs % 1_000_000_000n === 0n ? 2100 : 25);
 }
 
-function hashInChunks(path: string, { createHash, openSync, readSync, closeSync }: Builtins): string {
+export function hashInChunks(path: string, { createHash, openSync, readSync, closeSync }: Builtins): string {
   const hash = createHash('sha256');
   // Small enough to stay in the processor's cache.
   const buffer = Buffer.allocUnsafe(256 * 1024);

@@ -1,8 +1,10 @@
 // Objects by the digest of their bytes, and records by key, shared between machines. Every read is verified.
+
 import { readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Diagnostic, warning } from '../diagnostics/diagnostic.js';
 import { openRecord, sealRecord, type WorkDirectory } from '../project/work-directory.js';
+import { getOrAdd } from '../util/maps.js';
 import type { BlobStore } from './blob-store.js';
 import type { FileDigests } from './file-digests.js';
 
@@ -24,9 +26,7 @@ export class SharedStore {
 
   /** Gives the path of a verified local copy. A damaged object is removed, so that whoever has it can put it there again. */
   fetch(digest: string): Promise<string | undefined> {
-    const fetching = this.#fetching.get(digest) ?? this.#fetch(digest).finally(() => this.#fetching.delete(digest));
-    this.#fetching.set(digest, fetching);
-    return fetching;
+    return getOrAdd(this.#fetching, digest, () => this.#fetch(digest).finally(() => this.#fetching.delete(digest)));
   }
 
   /** Gives the file's digest. */

@@ -94,6 +94,23 @@ export async function collect<T>(into: Diagnostic[], work: () => T | Promise<T>)
   }
 }
 
+/** Like `collect`, for work that the command can do without: its errors become warnings. */
+export async function warnOnFailure<T>(
+  warnings: Diagnostic[],
+  work: () => Promise<T>,
+  consequence?: string,
+): Promise<T | undefined> {
+  const errors: Diagnostic[] = [];
+  const result = await collect(errors, work);
+  warnings.push(...errors.map((each) => asWarning(each, consequence)));
+  return result;
+}
+
+/** Throws again, with each diagnostic of a `Failure` changed. */
+export function rethrow(thrown: unknown, change: (diagnostic: Diagnostic, index: number) => Diagnostic): never {
+  throw thrown instanceof Failure ? new Failure(thrown.diagnostics.map(change)) : thrown;
+}
+
 /** Maps every item, and fails with the problems of all rather than of the first. */
 export function mapAll<T, R>(items: readonly T[], each: (item: T) => R): R[] {
   const failures: Failure[] = [];

@@ -1,6 +1,6 @@
 // Runs a task's examples: the real plan on rows from the spec.
 
-import { type Diagnostic, diagnosticsOf, error, Failure, type Rows } from '../diagnostics/diagnostic.js';
+import { collect, type Diagnostic, error, type Rows } from '../diagnostics/diagnostic.js';
 import { counted } from '../diagnostics/wording.js';
 import type { Example, InlineRows, Plan, Task } from '../plan/plan.js';
 import { readsOf } from '../plan/reads.js';
@@ -128,7 +128,8 @@ export async function runExample(
     ];
   }
   const variables = services.variables.map((variable) => own(variable.name) ?? variable);
-  try {
+  const errors: Diagnostic[] = [];
+  const difference = await collect(errors, async () => {
     const context = { inputs, variables, asOf: example.asOf ?? services.asOf };
     const results = requireAll(
       await runForResults(tasks.map(forExample), context, services, { failedAssertions: 'fail' }),
@@ -140,13 +141,9 @@ export async function runExample(
       expected.rows.length + SURPLUS_AT_MOST,
       services.executors,
     );
-    const difference = compare(task, example, actual, expected);
-    return difference ? [difference] : [];
-  } catch (thrown) {
-    if (!(thrown instanceof Failure)) throw thrown;
-    return diagnosticsOf(thrown).map((diagnostic) => ({
-      ...diagnostic,
-      message: `${task.name}: ${example.name}: ${diagnostic.message}`,
-    }));
-  }
+    return compare(task, example, actual, expected);
+  });
+  return difference
+    ? [difference]
+    : errors.map((each) => ({ ...each, message: `${task.name}: ${example.name}: ${each.message}` }));
 }

@@ -1,4 +1,5 @@
 // Runs jobs on this machine, in DuckDB or the sandbox, within its share of cores.
+
 import { homedir } from 'node:os';
 import type { FileDigests, FileStamp } from '../cache/file-digests.js';
 import { fail } from '../diagnostics/diagnostic.js';
@@ -9,6 +10,7 @@ import type { Sandbox } from '../executors/sandbox/sandbox.js';
 import type { MachineOptions } from '../project/options.js';
 import type { Paths } from '../project/paths.js';
 import type { WorkDirectory } from '../project/work-directory.js';
+import { getOrAdd } from '../util/maps.js';
 import { Cores } from './cores.js';
 
 export interface JobRequirements {
@@ -82,11 +84,9 @@ export class Executors {
 
   program(name: string): Promise<Program | undefined> {
     const [root] = this.paths.folders;
-    const found =
-      this.#programs.get(name) ??
-      import('../executors/sandbox/programs.js').then(({ findProgram }) => findProgram(name, root));
-    this.#programs.set(name, found);
-    return found;
+    return getOrAdd(this.#programs, name, () =>
+      import('../executors/sandbox/programs.js').then(({ findProgram }) => findProgram(name, root)),
+    );
   }
 
   async close(): Promise<void> {

@@ -1,7 +1,9 @@
 // Compares the events of a run with those of its replay.
+
 import { counted } from '../diagnostics/wording.js';
 import { ONE_ROW_GROUP } from '../engine/input.js';
 import type { EventBody } from '../events/events.js';
+import { getOrAdd } from '../util/maps.js';
 
 export interface ChangedInput {
   /** The source or task. */
@@ -64,9 +66,7 @@ interface TaskEvents {
 function groupByTask(events: readonly EventBody[]): (task: string) => TaskEvents {
   const tasks = new Map<string, TaskEvents>();
   const of = (task: string): TaskEvents => {
-    const group = tasks.get(task) ?? { verdicts: [] };
-    tasks.set(task, group);
-    return group;
+    return getOrAdd(tasks, task, () => ({ verdicts: [] }));
   };
   for (const event of all(events, 'task-finished')) of(event.task).end ??= event;
   for (const event of all(events, 'assertion-checked')) of(event.task).verdicts.push(event);

@@ -14,6 +14,7 @@ import type {
   RunEvent,
   TaskStatus,
 } from '../events/events.js';
+import { getOrAdd } from '../util/maps.js';
 import type { WholeTrace } from './read-trace.js';
 import { isCall, type RunSummary, Summariser } from './summary.js';
 
@@ -88,9 +89,7 @@ class StoryBuilder {
 
   task(name: string): TaskStory {
     const empty = { depends_on: [], files: [], attempts: [], assertions: [], diagnostics: [] };
-    const task = this.tasks.get(name) ?? { name, status: 'waiting', rows: null, duration_ms: 0, ...empty };
-    this.tasks.set(name, task);
-    return task;
+    return getOrAdd(this.tasks, name, () => ({ name, status: 'waiting', rows: null, duration_ms: 0, ...empty }));
   }
 
   add(event: RunEvent): void {

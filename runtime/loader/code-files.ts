@@ -1,11 +1,13 @@
 // Finds and reads the files that a command declares: on disk, or in the tree of a git ref.
-import { closeSync, openSync, readFileSync, readSync } from 'node:fs';
+
+import { readFileSync } from 'node:fs';
 import { isAbsolute, join, resolve } from 'node:path';
 import type { Uses } from '../engine/services.js';
 import type { DeclaredFile } from '../engine/tasks/declared-files.js';
 import type { PathTemplate } from '../plan/plan.js';
 import { matcherOf } from '../project/paths.js';
 import type { Revision } from '../project/pipeline-files.js';
+import { readHead } from '../util/file-head.js';
 import { ignoreErrors } from '../util/ignore-errors.js';
 
 export type Found = Pick<DeclaredFile, 'at' | 'path' | 'members'>;
@@ -14,17 +16,6 @@ export interface CodeFiles {
   find(template: PathTemplate): Promise<Found[]>;
   read(path: string): Buffer | undefined;
   hasShebang(path: string): boolean;
-}
-
-function firstBytes(path: string, count: number): string {
-  const head = Buffer.alloc(count);
-  const file = openSync(path, 'r');
-  try {
-    readSync(file, head);
-  } finally {
-    closeSync(file);
-  }
-  return head.toString();
 }
 
 export function codeFiles(
@@ -36,7 +27,7 @@ export function codeFiles(
       find: (template) => declaredFiles.find(template, 'any'),
       read: (path) => readFileSync(path),
       // The run reports a file that cannot be read.
-      hasShebang: (path) => ignoreErrors(() => firstBytes(path, 2)) === '#!',
+      hasShebang: (path) => ignoreErrors(() => readHead(path, 2)) === '#!',
     };
   const [root] = paths.folders;
   return {

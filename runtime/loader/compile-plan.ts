@@ -16,6 +16,7 @@ import type { PipelineFiles, ReadFile } from '../project/pipeline-files.js';
 import type { PipelineSpec } from '../spec/pipeline.js';
 import { readPipeline, readPolicy } from '../spec/read-spec.js';
 import { decodeSourceText, SourceText } from '../spec/source-text.js';
+import { getOrAdd } from '../util/maps.js';
 import { required } from '../util/required.js';
 import type { Engine, Engines } from './engines.js';
 import { type CompileDependencies, projectHost } from './host.js';
@@ -62,9 +63,7 @@ export function lockText({ bytes, shown }: ReadFile): SourceText {
 const parsedLocks = new WeakMap<Buffer, ReadLock>();
 
 export function parseLock(file: ReadFile): ReadLock {
-  const read = parsedLocks.get(file.bytes) ?? readLock(lockText(file));
-  parsedLocks.set(file.bytes, read);
-  return read;
+  return getOrAdd(parsedLocks, file.bytes, () => readLock(lockText(file)));
 }
 
 export function parseSpec(file: ReadFile): Pick<CompileInputs, 'spec' | 'problems'> {

@@ -16,9 +16,8 @@ import { projectFiles } from '../project/settings.js';
 import { compareText, digestOf, sha256 } from '../util/digest.js';
 import { currentIdentity } from '../util/file-identity.js';
 import { ENGINE } from '../util/version.js';
-import type { CompileResult, PlanRequest } from './compile-plan.js';
+import type { CompileInputs, CompileResult, PlanRequest } from './compile-plan.js';
 import type { Engine, Engines } from './engines.js';
-import type { CompileDependencies } from './host.js';
 import { findScripts } from './scripts.js';
 
 export interface LoadedPlan extends Engine {
@@ -32,6 +31,8 @@ export interface LoadedPlan extends Engine {
   readonly texts: readonly string[];
   /** Required parameters that were given no value. */
   readonly unset: readonly string[];
+  /** Why each `ask` task that has no proposal has none. */
+  readonly unanswered: readonly Diagnostic[];
   readonly warnings: readonly Diagnostic[];
 }
 
@@ -99,7 +100,7 @@ async function cachedOrCompiled(
 }
 
 /** Sorts diagnostics by location, and drops the duplicates that the tasks of a `for_each` give. */
-export function sortDiagnostics(diagnostics: readonly Diagnostic[]): Diagnostic[] {
+function sortDiagnostics(diagnostics: readonly Diagnostic[]): Diagnostic[] {
   const distinct = new Map(
     diagnostics.map((each) => [JSON.stringify([each.code, each.file, each.line, each.column, each.message]), each]),
   );
@@ -109,16 +110,14 @@ export function sortDiagnostics(diagnostics: readonly Diagnostic[]): Diagnostic[
   );
 }
 
-function staleWarning(stale: readonly Stale[], lock: ReadFile): Diagnostic {
-  const message = `${lock.shown} is stale, so the spec is used: it differs in ${listed(
-    stale.map(({ subject }) => subject),
-    5,
-  )}`;
-  return warning('lock-stale', message, '`forge diff` shows the change, and `forge lock` pins it');
+function rethrowSorted(thrown: unknown): never {
+  throw thrown instanceof Failure ? new Failure(sortDiagnostics(thrown.diagnostics)) : thrown;
 }
 
-export function requirePlans({ unanswered }: CompileDependencies): void {
-  if (unanswered.length > 0) throw new Failure(unanswered);
+function staleWarning(stale: readonly Stale[], lock: ReadFile): Diagnostic {
+  const subjects = stale.map(({ subject }) => subject);
+  const message = `${lock.shown} is stale, so the spec is used: it differs in ${listed(subjects, 5)}`;
+  return warning('lock-stale', message, '`forge diff` shows the change, and `forge lock` pins it');
 }
 
 export function requireLock({ file, lock }: PipelineFiles): ReadFile {
@@ -128,7 +127,7 @@ export function requireLock({ file, lock }: PipelineFiles): ReadFile {
 }
 
 /** Checks paths, files and variables, which can change while a cached plan stays valid. Fails with every error. */
-export async function checkEnvironment(
+async function checkEnvironment(
   engines: Engines,
   pipeline: PipelineFiles,
   compiled: Omit<CompileResult, 'stale'> & { engine: Engine },
@@ -184,16 +183,21 @@ export async function checkEnvironment(
     targets: targets.filter(({ output }) => selected.has(output.task)),
     texts: [...new Set(dependencies.texts.map(({ path }) => path))],
     unset: setting.unset,
+    unanswered: dependencies.unanswered,
     warnings: sortDiagnostics(diagnostics),
   };
 }
 
-/** Puts a failure's diagnostics in order. */
-export async function withSortedDiagnostics<T>(work: () => Promise<T>): Promise<T> {
-  const diagnostics: Diagnostic[] = [];
-  const result = await collect(diagnostics, work);
-  if (result === undefined) throw new Failure(sortDiagnostics(diagnostics));
-  return result;
+/** Compiles with the caller's own pins and proposals, and so without the plan cache. */
+export async function compileAfresh(
+  engines: Engines,
+  pipeline: PipelineFiles,
+  request: PlanRequest,
+  inputs: CompileInputs,
+): Promise<LoadedPlan> {
+  const { compileWith } = await import('./compile-plan.js');
+  const compiled = await compileWith(engines, pipeline, request, inputs).catch(rethrowSorted);
+  return checkEnvironment(engines, pipeline, compiled, request);
 }
 
 export async function loadPlan(
@@ -204,16 +208,16 @@ export async function loadPlan(
   if (!pipeline.spec && !request.compared)
     fail('usage', `${pipeline.file.shown} is a lock`, 'name the pipeline file; its lock is found beside it');
   if (request.frozen) requireLock(pipeline);
-  const { stale, ...compiled } = await withSortedDiagnostics(() => cachedOrCompiled(engines, pipeline, request));
+  const { stale, ...compiled } = await cachedOrCompiled(engines, pipeline, request).catch(rethrowSorted);
   if (request.frozen && stale.length > 0) throw new Failure(sortDiagnostics(stale.map(({ diagnostic }) => diagnostic)));
   const loaded = await checkEnvironment(engines, pipeline, compiled, request);
   if (request.toRun || request.frozen || request.needsPlans) {
-    requirePlans(compiled.dependencies);
+    if (loaded.unanswered.length > 0) throw new Failure(loaded.unanswered);
     const unverified = stale.filter(({ ask }) => loaded.plan.tasks.some(({ name }) => name === ask));
     if (unverified.length > 0 && !request.compared && !request.needsPlans)
       throw new Failure(unverified.map(({ diagnostic }) => diagnostic));
   }
-  const unanswered = compiled.dependencies.unanswered.map((each) => asWarning(each));
+  const unanswered = loaded.unanswered.map((each) => asWarning(each));
   const staleness = stale.length === 0 || request.compared ? [] : [staleWarning(stale, requireLock(pipeline))];
   return { ...loaded, warnings: [...staleness, ...unanswered, ...loaded.warnings] };
 }

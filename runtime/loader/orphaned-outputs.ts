@@ -1,6 +1,7 @@
 // Warns of what a pipeline published earlier and its spec no longer makes. Nothing is deleted.
+
 import { resolve } from 'node:path';
-import { asWarning, collect, type Diagnostic, warning } from '../diagnostics/diagnostic.js';
+import { collect, type Diagnostic, warning, warnOnFailure } from '../diagnostics/diagnostic.js';
 import { type Target, targetOf } from '../engine/outputs/targets.js';
 import type { Output, Variable } from '../plan/plan.js';
 import type { Project } from '../project/options.js';
@@ -175,8 +176,11 @@ export async function reviewOutputs(
     // No connection is opened to look for a PostgreSQL table, so it is named only once.
     if (presence !== 'gone' && entry.kind !== 'postgres') kept.push({ ...entry, orphanedAt });
   }
-  const problems: Diagnostic[] = [];
   if (mode === 'published' && JSON.stringify(kept) !== JSON.stringify(recorded))
-    await collect(problems, () => recordPublished(project, kept));
-  return [...warnings, ...problems.map((each) => asWarning(each, 'the outputs of this run are not recorded'))];
+    await warnOnFailure(
+      warnings,
+      async () => recordPublished(project, kept),
+      'the outputs of this run are not recorded',
+    );
+  return warnings;
 }

@@ -1,6 +1,6 @@
 // Keeps a file that a flag names, such as a report, from overwriting a file of a pipeline or joining its sources.
 
-import { type BigIntStats, closeSync, openSync, readdirSync, readSync, statSync } from 'node:fs';
+import { type BigIntStats, readdirSync, statSync } from 'node:fs';
 import { basename, dirname, join, parse, resolve } from 'node:path';
 import { collect, fail } from '../diagnostics/diagnostic.js';
 import type { PathTemplate, SourceLocation, Variable } from '../plan/plan.js';
@@ -12,6 +12,7 @@ import { projectFiles } from '../project/settings.js';
 import { decodeSourceText, readSourceBytes, SourceText } from '../spec/source-text.js';
 import { wildcardOf } from '../templates/placeholders.js';
 import { configured } from '../util/environment.js';
+import { readHead } from '../util/file-head.js';
 import { ignoreErrors } from '../util/ignore-errors.js';
 import { type NamedPaths, readNamedPaths } from './named-paths.js';
 
@@ -30,16 +31,7 @@ interface Conflict {
 const statsOf = (path: string): BigIntStats | undefined => ignoreErrors(() => statSync(path, { bigint: true }));
 
 function headOf(path: string): string | undefined {
-  if (kindOfPath(path) !== 'file') return undefined;
-  return ignoreErrors(() => {
-    const descriptor = openSync(path, 'r');
-    try {
-      const head = Buffer.alloc(HEAD_BYTES);
-      return head.toString('utf8', 0, readSync(descriptor, head));
-    } finally {
-      closeSync(descriptor);
-    }
-  });
+  return kindOfPath(path) === 'file' ? ignoreErrors(() => readHead(path, HEAD_BYTES)) : undefined;
 }
 
 /** The file about to be written, under every name that it has. */

@@ -14,9 +14,9 @@ import type { Answer, Task } from '../plan/plan.js';
 import { realPath } from '../project/paths.js';
 import { lockBeside, type ReadFile } from '../project/pipeline-files.js';
 import { replaceFile } from '../project/replace-file.js';
-import { compileWith, lockText, parseLock, parseSpec } from './compile-plan.js';
+import { lockText, parseLock, parseSpec } from './compile-plan.js';
 import type { Engines } from './engines.js';
-import { checkEnvironment, type LoadedPlan, withSortedDiagnostics } from './load-plan.js';
+import { compileAfresh, type LoadedPlan } from './load-plan.js';
 import type { QuestionHandler } from './needs.js';
 import { planRecord } from './plan-record.js';
 
@@ -133,7 +133,6 @@ export async function relock(
   const spec = pipeline.spec ?? fail('usage', `${pipeline.file.shown} is a lock`, 'name the pipeline file');
   const diagnostics: Diagnostic[] = [];
   const former = formerEntries(pipeline.lock, diagnostics);
-  const request = { toRun: false };
   let afresh: readonly string[] = [];
   const review = (definitions: readonly Definition[]): void => {
     afresh = namesToUpdate(update, definitions);
@@ -144,13 +143,8 @@ export async function relock(
     refresh: { afresh: (name: string): boolean => afresh.includes(name) },
     review,
   };
-  const compile = async (answer: QuestionHandler): Promise<LoadedPlan> =>
-    checkEnvironment(
-      engines,
-      pipeline,
-      await withSortedDiagnostics(() => compileWith(engines, pipeline, request, { ...inputs, answer })),
-      request,
-    );
+  const compile = (answer: QuestionHandler): Promise<LoadedPlan> =>
+    compileAfresh(engines, pipeline, { toRun: false }, { ...inputs, answer });
 
   // No model is asked, and no proposal is tried, until all the rest of the spec is known to be sound.
   let loaded: LoadedPlan | undefined = await compile(async () => undefined);

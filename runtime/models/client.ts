@@ -1,6 +1,6 @@
 // The planner's client for a model. Every call is reserved from the budget first, and becomes an event.
 
-import { diagnosticsOf, Failure } from '../diagnostics/diagnostic.js';
+import { diagnosticsOf, rethrow } from '../diagnostics/diagnostic.js';
 import { Secrets } from '../diagnostics/secrets.js';
 import type { Emit, ModelCall } from '../events/events.js';
 import type { ModelSettings } from '../plan/plan.js';
@@ -95,9 +95,8 @@ export class ModelClient {
         call,
       );
     } catch (thrown) {
-      throw thrown instanceof Failure
-        ? new Failure(new Secrets(CREDENTIALS.flatMap((name) => environment()[name] || [])).maskAll(thrown.diagnostics))
-        : thrown;
+      const credentials = new Secrets(CREDENTIALS.flatMap((name) => environment()[name] || []));
+      rethrow(thrown, (each) => credentials.maskAll(each));
     }
   }
 }

@@ -12,6 +12,7 @@ import { Aborted, Failure, fail } from '../diagnostics/diagnostic.js';
 import { shortened } from '../diagnostics/wording.js';
 import { Deadline } from '../util/deadline.js';
 import { spellDuration } from '../util/duration.js';
+import { getOrAdd } from '../util/maps.js';
 import { HttpFailure, type Provider, Unreachable } from './providers/model.js';
 
 const FAILURES_BEFORE_BREAKING = 5;
@@ -26,14 +27,12 @@ const isBusy = (thrown: unknown): thrown is HttpFailure =>
 const breakers = new Map<string, CircuitBreakerPolicy>();
 
 function breakerFor({ address }: Provider): CircuitBreakerPolicy {
-  const breaker =
-    breakers.get(address) ??
+  return getOrAdd(breakers, address, () =>
     circuitBreaker(handleWhen(isBusy), {
       halfOpenAfter: BROKEN_FOR_MS,
       breaker: new ConsecutiveBreaker(FAILURES_BEFORE_BREAKING),
-    });
-  breakers.set(address, breaker);
-  return breaker;
+    }),
+  );
 }
 
 function waitAfter({ retryAfter }: HttpFailure, tries: number): number {

@@ -2,7 +2,7 @@
 
 import { isAbsence } from '../compiler/host.js';
 import type { Question } from '../compiler/question.js';
-import { type Diagnostic, Failure, warning } from '../diagnostics/diagnostic.js';
+import { type Diagnostic, rethrow, warning } from '../diagnostics/diagnostic.js';
 import type { Emit } from '../events/events.js';
 import type { Engines } from '../loader/engines.js';
 import type { PendingQuestion } from '../loader/needs.js';
@@ -82,11 +82,9 @@ export class Answers implements Planner {
       this.#warnings.push(warning('plan-rejected', message, question.place));
       rejection = { reply: asJson(answer.plan), feedback: outcome.feedback, isRepeat: false };
     }
-    return this.#plan(asked, evaluator, rejection).catch((thrown: unknown) => {
-      throw thrown instanceof Failure
-        ? new Failure(thrown.diagnostics.map((each) => ({ ...each, task: question.name })))
-        : thrown;
-    });
+    return this.#plan(asked, evaluator, rejection).catch((thrown: unknown) =>
+      rethrow(thrown, (each) => ({ ...each, task: question.name })),
+    );
   }
 
   async #plan(asked: PendingQuestion, evaluator: ProposalEvaluator, rejection: Rejection | undefined): Promise<Task> {

@@ -5,9 +5,9 @@ import { AppendLog } from '../engine/outputs/append-log.js';
 import { peek } from '../engine/peek.js';
 import { runPlan } from '../engine/run-plan.js';
 import { type RecordedOptions, Recording } from '../history/recording.js';
-import { compileWith, parseSpec } from '../loader/compile-plan.js';
+import { parseSpec } from '../loader/compile-plan.js';
 import { Engines } from '../loader/engines.js';
-import { checkEnvironment, loadPlan, withSortedDiagnostics } from '../loader/load-plan.js';
+import { compileAfresh, loadPlan } from '../loader/load-plan.js';
 import type { PendingQuestion } from '../loader/needs.js';
 import { emitPlan } from '../loader/plan-record.js';
 import { unprotectedFile } from '../loader/protected-files.js';
@@ -71,11 +71,7 @@ async function withQuestion<T>(
   const answer = async (asked: PendingQuestion): Promise<undefined> => {
     if (asked.question.specIsValid) result = await use(asked);
   };
-  const request = { toRun: true };
-  const compiled = await withSortedDiagnostics(() =>
-    compileWith(engines, files, request, { ...parseSpec(files.file), pinned: [], answer }),
-  );
-  await checkEnvironment(engines, files, compiled, request);
+  await compileAfresh(engines, files, { toRun: true }, { ...parseSpec(files.file), pinned: [], answer });
   return result as T;
 }
 

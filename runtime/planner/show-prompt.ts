@@ -1,7 +1,7 @@
-import { fail } from '../diagnostics/diagnostic.js';
-import { compileWith, parseLock, parseSpec } from '../loader/compile-plan.js';
+import { Failure, fail } from '../diagnostics/diagnostic.js';
+import { parseLock, parseSpec } from '../loader/compile-plan.js';
 import type { Engines } from '../loader/engines.js';
-import { checkEnvironment, requirePlans, withSortedDiagnostics } from '../loader/load-plan.js';
+import { compileAfresh } from '../loader/load-plan.js';
 import type { PendingQuestion } from '../loader/needs.js';
 import { providerFor } from '../models/providers/index.js';
 import type { Message } from '../models/providers/model.js';
@@ -27,10 +27,8 @@ export async function promptFor(engines: Engines, name: string): Promise<Message
   };
   const request = { toRun: false, select: [name] };
   const pinned = files.lock ? parseLock(files.lock).lock : [];
-  const compiled = await withSortedDiagnostics(() =>
-    compileWith(engines, files, request, { ...parseSpec(spec), pinned, refresh: { afresh: () => false }, answer }),
-  );
-  await checkEnvironment(engines, files, compiled, request);
-  requirePlans(compiled.dependencies);
+  const inputs = { ...parseSpec(spec), pinned, refresh: { afresh: () => false }, answer };
+  const { unanswered } = await compileAfresh(engines, files, request, inputs);
+  if (unanswered.length > 0) throw new Failure(unanswered);
   return messages ?? fail('usage', `${name} is not an ask task, so it has no prompt`, 'leave out --prompt');
 }

@@ -1,7 +1,7 @@
 // Reads forge.settings.yaml. Most projects have none, so its parser is loaded on demand.
 
 import { dirname, join } from 'node:path';
-import { asWarning, collect, type Diagnostic } from '../diagnostics/diagnostic.js';
+import { type Diagnostic, warnOnFailure } from '../diagnostics/diagnostic.js';
 import type { Settings } from '../spec/settings.js';
 import { decodeSourceText } from '../spec/source-text.js';
 import { configured } from '../util/environment.js';
@@ -39,8 +39,5 @@ export async function loadSettings(project: Project): Promise<Settings> {
 
 /** Errors in the settings become warnings, as they must not fail a run. */
 export async function settingsOrNone(project: Project, warnings: Diagnostic[]): Promise<Settings> {
-  const errors: Diagnostic[] = [];
-  const settings = await collect(errors, () => loadSettings(project));
-  warnings.push(...errors.map((each) => asWarning(each, 'the settings are not used')));
-  return settings ?? {};
+  return (await warnOnFailure(warnings, () => loadSettings(project), 'the settings are not used')) ?? {};
 }

@@ -12,6 +12,7 @@ import type { Jobs } from '../executors/jobs.js';
 import type { WorkDirectory } from '../project/work-directory.js';
 import { copyToNew } from '../util/copy-file.js';
 import { digestOf } from '../util/digest.js';
+import { getOrAdd } from '../util/maps.js';
 import { allOf } from '../util/promises.js';
 import { ENGINE } from '../util/version.js';
 import type { Order, StoredFile } from './job.js';
@@ -92,9 +93,7 @@ export class Coordinator implements Workers {
       this.state.write(key, identity);
       return identity;
     };
-    const identity = this.#identities.get(key) ?? ask();
-    this.#identities.set(key, identity);
-    return identity;
+    return getOrAdd(this.#identities, key, () => ask());
   }
 
   /** After a failure, tasks that only wait for a worker are skipped, as they would be here. */

@@ -1,4 +1,5 @@
 import { type BigIntStats, statSync } from 'node:fs';
+import { ignoreErrors } from './ignore-errors.js';
 
 /** No program can set the change time, so a rewrite with the same size and modification time still shows. */
 export function identityOf({ dev, ino, size, mtimeNs, ctimeNs }: BigIntStats): string {
@@ -6,9 +7,5 @@ export function identityOf({ dev, ino, size, mtimeNs, ctimeNs }: BigIntStats): s
 }
 
 export function currentIdentity(path: string): string | undefined {
-  try {
-    return identityOf(statSync(path, { bigint: true }));
-  } catch {
-    return undefined;
-  }
+  return ignoreErrors(() => identityOf(statSync(path, { bigint: true })));
 }

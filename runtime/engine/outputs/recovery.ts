@@ -1,22 +1,18 @@
-// Finishes or undoes a publish that a kill cut short. The caller holds the project lock.
-import { createHash } from 'node:crypto';
-import { createReadStream, existsSync, renameSync, rmSync } from 'node:fs';
+import { existsSync, renameSync, rmSync } from 'node:fs';
 import { basename } from 'node:path';
+import { hashInChunks } from '../../cache/file-digests.js';
 import { asWarning, collect, type Diagnostic, warning } from '../../diagnostics/diagnostic.js';
 import { listed } from '../../diagnostics/wording.js';
 import { tryProjectLock } from '../../project/project-lock.js';
 import type { WorkDirectoryLayout } from '../../project/work-directory.js';
+import { builtins } from '../../util/on-thread.js';
 import { readJournal, removeJournal, type Swap, swapsOf } from './journal.js';
 import { holdSharedFile } from './shared-files.js';
 
 const CUT_SHORT = 'an earlier run was cut short while publishing';
 
-async function digestOfFile(path: string): Promise<string | undefined> {
-  if (!existsSync(path)) return undefined;
-  const hash = createHash('sha256');
-  for await (const chunk of createReadStream(path)) hash.update(chunk);
-  return hash.digest('hex');
-}
+const digestOfFile = async (path: string): Promise<string | undefined> =>
+  existsSync(path) ? hashInChunks(path, builtins()) : undefined;
 
 /** A shared file that someone has changed or opened since stays as it is, and the next run writes it anew. */
 async function finish({ incoming, target, shared }: Swap): Promise<void> {

@@ -18,7 +18,7 @@ export interface Hold {
   release(): void;
 }
 
-export type DigestOf = (path: string) => Promise<string | undefined>;
+type DigestOf = (path: string) => Promise<string | undefined>;
 
 /** Verifies that the file is still the one that was copied. A DuckDB file is also locked against writers. */
 export async function holdSharedFile({ path, shown, place, shared }: SharedTarget, digestOf: DigestOf): Promise<Hold> {

@@ -5,6 +5,7 @@ import type { Server } from '../../executors/postgres/server.js';
 import type { Dump } from '../../formats/format.js';
 import type { Column, DatabaseOutput, PostgresSource, SourceLocation } from '../../plan/plan.js';
 import { environment } from '../../util/environment.js';
+import { getOrAdd } from '../../util/maps.js';
 
 export interface Delivery {
   readonly output: DatabaseOutput;
@@ -37,7 +38,11 @@ export class Databases {
   dump(source: PostgresSource, place: SourceLocation, path: string): Promise<Dump> {
     const dumped = this.#queue.then(async () => {
       const { dump, READ_ONLY } = await import('../../executors/postgres/read.js');
-      const server = await this.#server(source.env, 'source-missing', READ_ONLY, place);
+      const { Server } = await import('../../executors/postgres/server.js');
+      const address = addressIn(source.env, place, 'source-missing');
+      const server = await getOrAdd(this.#servers, address, () =>
+        Server.open(source.env, address, READ_ONLY, place, this.signal),
+      );
       return server.reportingErrors(`read ${source.table ?? 'the query'}`, place, undefined, async () => {
         // An error aborts the transaction, and would otherwise fail the next source too.
         await server.client.query('SAVEPOINT source');
@@ -53,21 +58,5 @@ export class Databases {
   async close(): Promise<void> {
     for (const server of this.#servers.values()) (await server.catch(() => undefined))?.close();
     this.#servers.clear();
-  }
-
-  #server(
-    variable: string,
-    code: Parameters<typeof addressIn>[2],
-    begin: string,
-    place: SourceLocation,
-  ): Promise<Server> {
-    const address = addressIn(variable, place, code);
-    const server =
-      this.#servers.get(address) ??
-      import('../../executors/postgres/server.js').then(({ Server }) =>
-        Server.open(variable, address, begin, place, this.signal),
-      );
-    this.#servers.set(address, server);
-    return server;
   }
 }

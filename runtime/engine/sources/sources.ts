@@ -6,6 +6,7 @@ import type { KnownColumns, LocatedFile, Profile } from '../../formats/format.js
 import { findNamed } from '../../plan/names.js';
 import type { Column, Source, SourceColumns, SourceDeclaration } from '../../plan/plan.js';
 import { digestOf } from '../../util/digest.js';
+import { getOrAdd } from '../../util/maps.js';
 import { allOf, once } from '../../util/promises.js';
 import { type Input, ONE_ROW_GROUP } from '../input.js';
 import type { Uses } from '../services.js';
@@ -48,9 +49,7 @@ export class Sources {
   }
 
   locate(source: SourceDeclaration): Promise<LocatedFile[]> {
-    const located = this.#located.get(source.name) ?? locateFiles(source, this.services);
-    this.#located.set(source.name, located);
-    return located;
+    return getOrAdd(this.#located, source.name, () => locateFiles(source, this.services));
   }
 
   files(source: SourceDeclaration): Promise<SourceFile[]> {

@@ -1,7 +1,7 @@
 // Stores a command's standard output as a table with its declared columns.
 
 import { statSync } from 'node:fs';
-import { Failure, fail } from '../../diagnostics/diagnostic.js';
+import { fail, rethrow } from '../../diagnostics/diagnostic.js';
 import { listed, quoted } from '../../diagnostics/wording.js';
 import type { InputFile } from '../../formats/format.js';
 import { findNamed } from '../../plan/names.js';
@@ -52,15 +52,7 @@ export async function storeOutput(
     );
     return { object: await services.taskCache.adopt(into), rows };
   } catch (thrown) {
-    if (!(thrown instanceof Failure) || signal?.aborted) throw thrown;
-    throw new Failure(
-      thrown.diagnostics.map((each) => ({
-        ...place,
-        ...each,
-        code: 'output-unfit',
-        message: `${name}: ${each.message}`,
-        help,
-      })),
-    );
+    if (signal?.aborted) throw thrown;
+    rethrow(thrown, (each) => ({ ...place, ...each, code: 'output-unfit', message: `${name}: ${each.message}`, help }));
   }
 }

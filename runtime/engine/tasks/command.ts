@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { constants } from 'node:os';
 import { isAbsolute } from 'node:path';
-import { error, Failure } from '../../diagnostics/diagnostic.js';
+import { error, Failure, fail, rethrow } from '../../diagnostics/diagnostic.js';
 import { sized } from '../../diagnostics/wording.js';
 import type { Emit } from '../../events/events.js';
 import {
@@ -125,9 +125,7 @@ export class CommandWork extends Work<Entry> {
       if (refusals.length > 0) throw new Failure(refusals.map((each) => ({ ...task.place, ...each })));
       this.#latest = await this.#entryOf(outcome, transcript, signal);
     } catch (thrown) {
-      throw thrown instanceof Failure
-        ? new Failure(thrown.diagnostics.map((each, index) => (index === 0 ? { ...each, output: transcript } : each)))
-        : thrown;
+      rethrow(thrown, (each, index) => (index === 0 ? { ...each, output: transcript } : each));
     }
     return this.#result(this.#latest);
   }
@@ -195,14 +193,12 @@ export class CommandWork extends Work<Entry> {
         breach === 'processes'
           ? `${limits.processes} processes`
           : `${sized(limits[breach] ?? DEFAULT_MEMORY)} of ${breach}`;
-      throw new Failure([
-        error(
-          'limit-breached',
-          `${task.name}: the command went past its limit of ${limit}`,
-          program.place,
-          `raise limits.${breach}, if it needs more`,
-        ),
-      ]);
+      fail(
+        'limit-breached',
+        `${task.name}: the command went past its limit of ${limit}`,
+        program.place,
+        `raise limits.${breach}, if it needs more`,
+      );
     }
     const expected = this.#expectedExits();
     if (exitCode !== 0 && expected.length === 0) {
@@ -212,9 +208,7 @@ export class CommandWork extends Work<Entry> {
         : /ENOENT|No such file|not find module|No module named/i.test(outcome.tails.stderr)
           ? 'a command sees only the files listed under files'
           : undefined;
-      throw new Failure([
-        error('command-failed', `${task.name}: the command ${describeExit(exitCode)}`, program.place, help),
-      ]);
+      fail('command-failed', `${task.name}: the command ${describeExit(exitCode)}`, program.place, help);
     }
     // After an unexpected exit code only that assertion is reported, and not the missing table or files.
     const isUsable = expected.every(({ codes, severity }) => severity === 'warn' || codes.includes(exitCode));

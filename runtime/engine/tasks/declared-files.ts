@@ -1,4 +1,5 @@
 // Finds and hashes the `files` of commands, once for each run.
+
 import { lstatSync, readdirSync, readlinkSync, statSync } from 'node:fs';
 import { basename, isAbsolute, join } from 'node:path';
 import type { FileDigests, FileStamp } from '../../cache/file-digests.js';
@@ -6,6 +7,7 @@ import { collect, fail, systemReason } from '../../diagnostics/diagnostic.js';
 import type { FileOutput, Output, PathTemplate, SourceLocation } from '../../plan/plan.js';
 import { isInside, kindOfPath, type Paths } from '../../project/paths.js';
 import { compareText, digestOf } from '../../util/digest.js';
+import { getOrAdd } from '../../util/maps.js';
 import { once } from '../../util/promises.js';
 
 export interface DeclaredFile {
@@ -75,15 +77,11 @@ export class DeclaredFiles {
         'list the task that makes it under needs, and remove it here',
       );
     }
-    const found = this.#found.get(text) ?? this.#search(text, plain, place);
-    this.#found.set(text, found);
-    return found;
+    return getOrAdd(this.#found, text, () => this.#search(text, plain, place));
   }
 
   identify(declared: DeclaredFile): Promise<HashedFile> {
-    const identified = this.#identified.get(declared) ?? this.#identify(declared);
-    this.#identified.set(declared, identified);
-    return identified;
+    return getOrAdd(this.#identified, declared, () => this.#identify(declared));
   }
 
   async #search(text: string, plain: string, place: SourceLocation): Promise<DeclaredFile[]> {

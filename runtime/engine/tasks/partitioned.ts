@@ -1,5 +1,5 @@
 // A task that is done once for each file of a source. Its table is the parts' tables, in the order of the files.
-import { Failure } from '../../diagnostics/diagnostic.js';
+import { rethrow } from '../../diagnostics/diagnostic.js';
 import type { Emit } from '../../events/events.js';
 import type { Task } from '../../plan/plan.js';
 import { digestOf } from '../../util/digest.js';
@@ -90,11 +90,8 @@ export class PartitionedWork implements TaskWork {
       if (failures.size === 0) await work(part).catch((thrown: unknown) => failures.set(name, thrown));
     });
     const first = nodes.find(({ name }) => failures.has(name));
-    if (!first) return;
-    const thrown = failures.get(first.name);
-    throw thrown instanceof Failure
-      ? new Failure(thrown.diagnostics.map((each) => ({ ...each, message: `${each.message}, for ${first.name}` })))
-      : thrown;
+    if (first)
+      rethrow(failures.get(first.name), (each) => ({ ...each, message: `${each.message}, for ${first.name}` }));
   }
 
   #result(): TaskOutput {

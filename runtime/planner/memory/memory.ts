@@ -2,7 +2,7 @@
 
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { asWarning, collect, type Diagnostic, fail } from '../../diagnostics/diagnostic.js';
+import { type Diagnostic, fail, warnOnFailure } from '../../diagnostics/diagnostic.js';
 import { quoted } from '../../diagnostics/wording.js';
 import { estimateTokens } from '../../models/budget.js';
 import { acquireProjectLock } from '../../project/project-lock.js';
@@ -69,11 +69,9 @@ export class Memory {
     if (!embedding || entries.length === 0) return rank(entries, wanted);
     const { similarities } = await import('./embeddings.js');
     new WorkDirectory(this.options.stateDir).close();
-    const problems: Diagnostic[] = [];
-    const near = await collect(problems, () =>
-      similarities(embedding, wanted, entries.map(searchText), this.#vectors, signal),
-    );
-    this.warnings.push(...problems.map((each) => asWarning(each, 'memory is searched by keywords alone')));
+    const search = (): ReturnType<typeof similarities> =>
+      similarities(embedding, wanted, entries.map(searchText), this.#vectors, signal);
+    const near = await warnOnFailure(this.warnings, search, 'memory is searched by keywords alone');
     return rank(entries, wanted, near);
   }
 

@@ -1,7 +1,7 @@
 // Memory as the planner uses it. Nothing here can fail a lock.
 
 import type { Question } from '../../compiler/question.js';
-import { asWarning, collect, type Diagnostic } from '../../diagnostics/diagnostic.js';
+import { type Diagnostic, warnOnFailure } from '../../diagnostics/diagnostic.js';
 import type { Secrets } from '../../diagnostics/secrets.js';
 import { shortened } from '../../diagnostics/wording.js';
 import { asJson, type Fields } from '../../plan/definition.js';
@@ -32,12 +32,13 @@ export class PlannerMemory {
   /** `samples` is the rows that this model may see. */
   async recall(question: Question, samples: number): Promise<Scored[]> {
     const isAllowed = (entry: Entry): boolean => entry.kind === 'fact' || entry.samples <= samples;
-    const ranked = await this.#warnOnFailure(() =>
+    const ranked = await warnOnFailure(this.memory.warnings, () =>
       this.memory.search({ request: question.request, context: namesIn(question) }, isAllowed),
     );
     const recalled = fitToTokens(ranked ?? [], this.tokens);
     const lessons = recalled.flatMap(({ score: _, ...entry }) => (entry.kind === 'lesson' ? entry : []));
-    if (this.mode === 'learn' && lessons.length > 0) await this.#warnOnFailure(() => this.memory.renew(lessons));
+    if (this.mode === 'learn' && lessons.length > 0)
+      await warnOnFailure(this.memory.warnings, () => this.memory.renew(lessons));
     return recalled;
   }
 
@@ -54,13 +55,6 @@ export class PlannerMemory {
       about,
       samples: question.inputs.length > 0 || question.form === 'script' ? samples : 0,
     } as const;
-    await this.#warnOnFailure(() => this.memory.renew([this.secrets.maskAll(lesson)]));
-  }
-
-  async #warnOnFailure<T>(work: () => Promise<T>): Promise<T | undefined> {
-    const problems: Diagnostic[] = [];
-    const result = await collect(problems, work);
-    this.memory.warnings.push(...problems.map((each) => asWarning(each)));
-    return result;
+    await warnOnFailure(this.memory.warnings, () => this.memory.renew([this.secrets.maskAll(lesson)]));
   }
 }
