@@ -12,7 +12,7 @@ interface Entry {
   readonly object?: string;
   /** In place of `object`: the columns of its input that it is made of. */
   readonly picks?: readonly number[];
-  /** What each failed precondition of severity warning messages, by its index. */
+  /** The message of each failed precondition that only warns, by its index. */
   readonly warnings: readonly (readonly [precondition: number, message: string])[];
 }
 
