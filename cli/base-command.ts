@@ -35,7 +35,7 @@ export const pipelineFlags = {
   }),
 };
 
-export const runFlags = {
+export const machineFlags = {
   'no-sandbox': Flags.boolean({ description: 'run commands unconfined; the trace records it' }),
   'as-of': Flags.string({ description: 'the time that now() gives, in UTC [default: the present]', helpValue: 'TIME' }),
   memory: Flags.string({
@@ -44,6 +44,8 @@ export const runFlags = {
   }),
   jobs: Flags.integer({ char: 'j', description: 'cores to use in all [default: every core]', helpValue: 'N' }),
 };
+
+export const runFlags = { ...pipelineFlags, ...machineFlags };
 
 export const networkFlag = {
   'allow-network': Flags.boolean({
@@ -96,12 +98,9 @@ function parseParams(pairs: readonly string[]): Record<string, string> {
   return Object.fromEntries(params);
 }
 
-interface CommonFlags {
+interface CommonFlags extends Pick<PipelineOptions, 'policy' | 'jobs' | 'memory'> {
   readonly param?: string[];
-  readonly policy?: string;
   readonly 'as-of'?: string;
-  readonly jobs?: number;
-  readonly memory?: string;
   readonly 'no-sandbox'?: boolean;
   readonly 'allow-network'?: boolean;
 }

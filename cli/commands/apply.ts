@@ -4,7 +4,6 @@ import {
   BaseCommand,
   interruption,
   networkFlag,
-  pipelineFlags,
   pipelineOptions,
   repeatableFlag,
   runFlags,
@@ -24,7 +23,6 @@ export class Apply extends BaseCommand {
   static override examples = ['forge apply', 'forge apply pipeline.yaml --param since=2024-06-01 --select revenue+'];
   static override args = { spec: specArg };
   static override flags = {
-    ...pipelineFlags,
     ...networkFlag,
     ...runFlags,
     ...selectFlag,

@@ -1,6 +1,6 @@
 import { Args, Flags } from '@oclif/core';
 import { ask } from '../../runtime/index.js';
-import { BaseCommand, pipelineFlags, runFlags, runOptions } from '../base-command.js';
+import { BaseCommand, machineFlags, pipelineFlags, runOptions } from '../base-command.js';
 import { finish } from '../outcome.js';
 import { renderAnswer, renderNewPlan } from '../render/plans.js';
 import { Progress } from '../render/progress.js';
@@ -20,7 +20,7 @@ export class Ask extends BaseCommand {
   static override flags = {
     json: pipelineFlags.json,
     policy: pipelineFlags.policy,
-    ...runFlags,
+    ...machineFlags,
     as: Flags.option({
       options: ['ops', 'sql', 'script'] as const,
       description: 'what the model writes [default: ops with files, else script]',

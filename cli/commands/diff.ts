@@ -1,6 +1,6 @@
 import { Args, Flags } from '@oclif/core';
 import { diff } from '../../runtime/index.js';
-import { BaseCommand, networkFlag, pipelineFlags, runFlags, runOptions } from '../base-command.js';
+import { BaseCommand, networkFlag, runFlags, runOptions } from '../base-command.js';
 import { finish } from '../outcome.js';
 import { renderDiff } from '../render/diff.js';
 import { renderDiffMarkdown } from '../render/diff-markdown.js';
@@ -21,7 +21,6 @@ export class Diff extends BaseCommand {
     b: Args.string({ description: 'the newer spec or lock', ignoreStdin: true }),
   };
   static override flags = {
-    ...pipelineFlags,
     ...networkFlag,
     ...runFlags,
     against: Flags.string({ description: 'compare with the pipeline at this git ref', helpValue: 'REF' }),

@@ -1,14 +1,6 @@
 import { Flags } from '@oclif/core';
 import { lock } from '../../runtime/index.js';
-import {
-  BaseCommand,
-  pipelineFlags,
-  repeatableFlag,
-  runFlags,
-  runOptions,
-  selectors,
-  specArg,
-} from '../base-command.js';
+import { BaseCommand, repeatableFlag, runFlags, runOptions, selectors, specArg } from '../base-command.js';
 import { finish } from '../outcome.js';
 import { renderLocked } from '../render/locked.js';
 import { Progress } from '../render/progress.js';
@@ -18,7 +10,6 @@ export class Lock extends BaseCommand {
   static override summary = "Pin a pipeline's plans and columns in its lockfile";
   static override args = { spec: specArg };
   static override flags = {
-    ...pipelineFlags,
     ...runFlags,
     check: Flags.boolean({ description: 'write nothing, and exit 3 unless the lock is current' }),
     update: repeatableFlag({

@@ -1,11 +1,11 @@
 import { Flags } from '@oclif/core';
 import { replay } from '../../runtime/index.js';
-import { BaseCommand, jsonFlag, pipelineFlags, runArg, runFlags, runOptions, specArg } from '../base-command.js';
+import { BaseCommand, jsonFlag, machineFlags, pipelineFlags, runArg, runOptions, specArg } from '../base-command.js';
 import { finish } from '../outcome.js';
 import { renderStory, renderVerification } from '../render/story.js';
 import { styleFor } from '../render/style.js';
 
-const { 'as-of': _, ...machineFlags } = runFlags;
+const { 'as-of': _, ...replayFlags } = machineFlags;
 
 export class Replay extends BaseCommand {
   static override summary = 'Show what a run did, or run it again to verify its results';
@@ -16,7 +16,7 @@ export class Replay extends BaseCommand {
     verify: Flags.boolean({ description: 'run the recorded plan again, publish nothing, and compare' }),
     prompts: Flags.boolean({ description: 'print every prompt in full' }),
     policy: pipelineFlags.policy,
-    ...machineFlags,
+    ...replayFlags,
   };
 
   async run(): Promise<void> {

@@ -1,6 +1,6 @@
 import { Args, Flags } from '@oclif/core';
 import { show } from '../../runtime/index.js';
-import { BaseCommand, networkFlag, pipelineFlags, runFlags, runOptions, specArg } from '../base-command.js';
+import { BaseCommand, networkFlag, runFlags, runOptions, specArg } from '../base-command.js';
 import { finish } from '../outcome.js';
 import { renderShown } from '../render/shown.js';
 import { styleFor } from '../render/style.js';
@@ -12,7 +12,6 @@ export class Show extends BaseCommand {
     spec: specArg,
   };
   static override flags = {
-    ...pipelineFlags,
     ...networkFlag,
     ...runFlags,
     lineage: Flags.boolean({ description: 'print where each column comes from, instead of rows' }),

@@ -1,5 +1,5 @@
 import { test } from '../../runtime/index.js';
-import { BaseCommand, pipelineFlags, runFlags, runOptions, selectFlag, selectors, specArg } from '../base-command.js';
+import { BaseCommand, runFlags, runOptions, selectFlag, selectors, specArg } from '../base-command.js';
 import { finish } from '../outcome.js';
 import { renderExamples } from '../render/examples.js';
 import { styleFor } from '../render/style.js';
@@ -7,7 +7,7 @@ import { styleFor } from '../render/style.js';
 export class Test extends BaseCommand {
   static override summary = "Run the examples of a pipeline's tasks";
   static override args = { spec: specArg };
-  static override flags = { ...pipelineFlags, ...runFlags, ...selectFlag };
+  static override flags = { ...runFlags, ...selectFlag };
 
   async run(): Promise<void> {
     const { args, flags } = await this.parse(Test);

@@ -1,14 +1,6 @@
 import { Flags } from '@oclif/core';
 import { tune } from '../../runtime/index.js';
-import {
-  BaseCommand,
-  pipelineFlags,
-  repeatableFlag,
-  runFlags,
-  runOptions,
-  selectors,
-  specArg,
-} from '../base-command.js';
+import { BaseCommand, repeatableFlag, runFlags, runOptions, selectors, specArg } from '../base-command.js';
 import { finish } from '../outcome.js';
 import { inert, styleFor } from '../render/style.js';
 import { renderTuning } from '../render/tuning.js';
@@ -22,7 +14,6 @@ export class Tune extends BaseCommand {
   ];
   static override args = { spec: specArg };
   static override flags = {
-    ...pipelineFlags,
     ...runFlags,
     models: repeatableFlag({
       description: 'models to try: a name, or provider/name',

@@ -5,8 +5,8 @@ import {
   BaseCommand,
   interruption,
   jsonFlag,
+  machineFlags,
   repeatableFlag,
-  runFlags,
   selectors,
   sharingFlags,
 } from '../base-command.js';
@@ -24,7 +24,7 @@ function lineOf(event: WorkerEvent): string {
 }
 
 export class Worker extends BaseCommand {
-  static override summary = 'Take tasks from a queue; on SIGTERM, finish those in hand and exit';
+  static override summary = 'Take tasks from a queue; on SIGTERM, finish the running ones and exit';
   static override examples = ['forge worker --queue redis://localhost:6379 --store /mnt/forge --policy policy.yaml'];
   static override flags = {
     ...jsonFlag,
@@ -36,8 +36,8 @@ export class Worker extends BaseCommand {
     }),
     policy: Flags.string({ description: 'what jobs may do here [env: FORGE_POLICY]', helpValue: 'FILE' }),
     secrets: repeatableFlag({ description: 'the only variables that jobs may have as secrets', helpValue: 'A,B' }),
-    memory: runFlags.memory,
-    'no-sandbox': runFlags['no-sandbox'],
+    memory: machineFlags.memory,
+    'no-sandbox': machineFlags['no-sandbox'],
   };
 
   async run(): Promise<void> {

@@ -56,12 +56,7 @@ async function lockFirst(
       'drop one of the two',
     );
   const { lockPipeline } = await import('../planner/lock-pipeline.js');
-  const { file, written, diagnostics } = await lockPipeline(engines, {
-    update: [],
-    destination: 'disk',
-    model,
-    emit: recording.emit,
-  });
+  const { file, written, diagnostics } = await lockPipeline(engines, { destination: 'disk', model });
   if (hasErrors(diagnostics)) throw new Failure(diagnostics);
   recording.report(diagnostics);
   if (written) recording.emit({ type: 'lock-written', path: basename(file.path) });

@@ -6,7 +6,7 @@ import type { Relocked } from '../loader/relock.js';
 import { runUnrecorded } from '../loader/unrecorded.js';
 import type { ModelOption } from '../models/providers/index.js';
 import { CommandContext } from '../project/command-context.js';
-import { type Outcome, outcomeOf, reporting } from '../project/options.js';
+import { type Outcome, outcomeOf } from '../project/options.js';
 import { lockBeside } from '../project/pipeline-files.js';
 
 export interface LockOptions extends RecordedOptions {
@@ -29,19 +29,17 @@ export interface LockReport extends Outcome {
 const FAILED: Omit<LockReport, keyof Outcome> = { path: null, status: 'failed', changes: [], plans: [] };
 
 function check(options: LockOptions): Promise<LockReport> {
-  return reporting<LockReport>(FAILED, () =>
-    runUnrecorded(options, 'preview', async (engines) => {
-      if (options.update?.length)
-        fail('usage', '--check writes nothing, so it cannot go with --update', 'drop one of the two');
-      const { warnings } = await loadPlan(engines, { toRun: false, frozen: true });
-      return {
-        ...FAILED,
-        path: lockBeside(engines.context.files.file).shown,
-        status: 'current',
-        ...outcomeOf(warnings),
-      };
-    }),
-  );
+  return runUnrecorded<LockReport>(options, 'preview', FAILED, async (engines) => {
+    if (options.update?.length)
+      fail('usage', '--check writes nothing, so it cannot go with --update', 'drop one of the two');
+    const { warnings } = await loadPlan(engines, { toRun: false, frozen: true });
+    return {
+      ...FAILED,
+      path: lockBeside(engines.context.files.file).shown,
+      status: 'current',
+      ...outcomeOf(warnings),
+    };
+  });
 }
 
 /** Pins a pipeline's plans, its sources' columns, and the values that it takes from the data. Only this asks a model. */
@@ -55,12 +53,7 @@ export async function lock(options: LockOptions = {}): Promise<LockReport> {
       const { lockPipeline } = await import('../planner/lock-pipeline.js');
       const { file, written, changes, planned, diagnostics } = await lockPipeline(
         new Engines(context, { recorder: recording }),
-        {
-          destination: 'disk',
-          update: options.update ?? [],
-          model: options.model,
-          emit: recording.emit,
-        },
+        { destination: 'disk', update: options.update, model: options.model },
       );
       recording.report(diagnostics);
       const status = hasErrors(diagnostics) ? 'failed' : written ? 'written' : 'current';

@@ -8,7 +8,7 @@ import { labelOf } from '../engine/sources/files.js';
 import { loadPlan } from '../loader/load-plan.js';
 import { runUnrecorded } from '../loader/unrecorded.js';
 import { findNamed } from '../plan/names.js';
-import { type Outcome, outcomeOf, type PipelineOptions, reporting } from '../project/options.js';
+import { type Outcome, outcomeOf, type PipelineOptions } from '../project/options.js';
 import { type LineageReport, lineageOf } from '../review/lineage.js';
 import { summarise, type TableSummary } from '../review/table-summary.js';
 
@@ -44,57 +44,49 @@ export interface ShowReport extends Outcome, TableSummary {
 /** Computes one table, without publishing or marking anything as done. A failed assertion is a warning. */
 export function show(options: ShowOptions): Promise<ShowReport> {
   const { name, limit = 20 } = options;
-  return reporting<ShowReport>({ name, columns: [], rows: null, sample: NO_ROWS }, () =>
-    runUnrecorded(options, 'preview', async (engines) => {
-      if (!Number.isSafeInteger(limit) || limit < 0)
-        fail('usage', `--limit ${limit} is not a number of rows`, 'give a whole number, 0 or more');
-      if (options.prompt) {
-        const prompt = await (await import('../planner/show-prompt.js')).promptFor(engines, name);
-        return { name, columns: [], rows: null, sample: NO_ROWS, prompt, ...outcomeOf([]) };
-      }
-      const { plan, services, sources, warnings } = await loadPlan(engines, {
-        select: [name],
-        toRun: !options.lineage,
-        needsPlans: true,
-      });
-      const task = findNamed(plan.tasks, name);
-      const source = findNamed(plan.sources, name);
-      const table =
-        task ??
-        source ??
-        fail(
-          'usage',
-          `${quoted(name)} stands for several tables`,
-          `name one of ${listed(plan.tasks.map((each) => each.name))}`,
-        );
-      if (options.lineage) {
-        const lineage = lineageOf(
-          task ?? fail('usage', `${table.name} is a source, where lineage starts`, 'name a task'),
-          plan,
-        );
-        return { ...summarise(table), rows: null, sample: NO_ROWS, lineage, ...outcomeOf(warnings) };
-      }
-      const { variables, asOf, paths } = services;
-      const context = { inputs: await sources.inputs(plan.sources), variables, asOf };
-      const results = requireAll(await runForResults(plan.tasks, context, services, { failedAssertions: 'warn' }));
-      const input = results.inputs.get(table.name) as Input;
-      return {
-        ...summarise(table),
-        description: table.description,
-        sql: task?.body.kind === 'query' ? task.body.query.sql : undefined,
-        files: source && (await sources.files(source)).map((file) => labelOf(file, paths)),
-        decisions: source && (await sources.explain(source)),
-        command:
-          task?.body.kind === 'command' ? [task.body.program, ...task.body.args].map(({ text }) => text) : undefined,
-        ...(table.columns.length > 0
-          ? { rows: (await input.load()).rows, sample: await peek(input, '*', limit, services.executors) }
-          : {
-              rows: null,
-              sample: NO_ROWS,
-              text: readFileSync(services.taskCache.pathOf(Object.values(input.files?.text ?? {})[0] ?? ''), 'utf8'),
-            }),
-        ...outcomeOf([...warnings, ...results.warnings]),
-      };
-    }),
-  );
+  const empty = { name, columns: [], rows: null, sample: NO_ROWS };
+  return runUnrecorded<ShowReport>(options, 'preview', empty, async (engines) => {
+    if (!Number.isSafeInteger(limit) || limit < 0)
+      fail('usage', `--limit ${limit} is not a number of rows`, 'give a whole number, 0 or more');
+    if (options.prompt) {
+      const prompt = await (await import('../planner/show-prompt.js')).promptFor(engines, name);
+      return { ...empty, prompt, ...outcomeOf([]) };
+    }
+    const { plan, services, sources, warnings } = await loadPlan(engines, {
+      select: [name],
+      toRun: !options.lineage,
+      needsPlans: true,
+    });
+    const task = findNamed(plan.tasks, name);
+    const source = findNamed(plan.sources, name);
+    const table =
+      task ?? source ?? fail('usage', `${quoted(name)} stands for several tables`, `name one of ${listed(plan.tasks)}`);
+    if (options.lineage) {
+      const lineage = lineageOf(
+        task ?? fail('usage', `${table.name} is a source, where lineage starts`, 'name a task'),
+        plan,
+      );
+      return { ...empty, ...summarise(table), lineage, ...outcomeOf(warnings) };
+    }
+    const inputs = await sources.inputs(plan.sources);
+    const results = requireAll(await runForResults(plan.tasks, inputs, services, { failedAssertions: 'warn' }));
+    const input = results.inputs.get(table.name) as Input;
+    return {
+      ...summarise(table),
+      description: table.description,
+      sql: task?.body.kind === 'query' ? task.body.query.sql : undefined,
+      files: source && (await sources.files(source)).map((file) => labelOf(file, services.paths)),
+      decisions: source && (await sources.explain(source)),
+      command:
+        task?.body.kind === 'command' ? [task.body.program, ...task.body.args].map(({ text }) => text) : undefined,
+      ...(table.columns.length > 0
+        ? { rows: (await input.load()).rows, sample: await peek(input, '*', limit, services.executors) }
+        : {
+            rows: null,
+            sample: NO_ROWS,
+            text: readFileSync(services.taskCache.pathOf(Object.values(input.files?.text ?? {})[0] ?? ''), 'utf8'),
+          }),
+      ...outcomeOf([...warnings, ...results.warnings]),
+    };
+  });
 }

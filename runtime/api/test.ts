@@ -1,7 +1,7 @@
 import { runExample } from '../engine/examples.js';
 import { loadPlan } from '../loader/load-plan.js';
 import { runUnrecorded } from '../loader/unrecorded.js';
-import { type Outcome, outcomeOf, type PipelineOptions, reporting } from '../project/options.js';
+import { type Outcome, outcomeOf, type PipelineOptions } from '../project/options.js';
 
 export interface TestOptions extends PipelineOptions {
   /** As for `apply`. */
@@ -14,23 +14,21 @@ export interface TestReport extends Outcome {
 
 /** Runs the `examples` of a pipeline's tasks. */
 export function test(options: TestOptions = {}): Promise<TestReport> {
-  return reporting<TestReport>({ examples: [] }, () =>
-    runUnrecorded(options, 'test', async (engines) => {
-      const { plan, services, unset, warnings } = await loadPlan(engines, {
-        select: options.select,
-        toRun: false,
-        needsPlans: true,
-      });
-      const diagnostics = [...warnings];
-      const examples: TestReport['examples'][number][] = [];
-      for (const task of plan.tasks) {
-        for (const example of task.examples) {
-          const problems = await runExample(plan, task, example, unset, services);
-          examples.push({ task: task.name, name: example.name, status: problems.length > 0 ? 'failed' : 'passed' });
-          diagnostics.push(...problems.map((problem) => ({ ...problem, task: task.name })));
-        }
+  return runUnrecorded<TestReport>(options, 'test', { examples: [] }, async (engines) => {
+    const { plan, services, unset, warnings } = await loadPlan(engines, {
+      select: options.select,
+      toRun: false,
+      needsPlans: true,
+    });
+    const diagnostics = [...warnings];
+    const examples: TestReport['examples'][number][] = [];
+    for (const task of plan.tasks) {
+      for (const example of task.examples) {
+        const problems = await runExample(plan, task, example, unset, services);
+        examples.push({ task: task.name, name: example.name, status: problems.length > 0 ? 'failed' : 'passed' });
+        diagnostics.push(...problems.map((problem) => ({ ...problem, task: task.name })));
       }
-      return { examples, ...outcomeOf(diagnostics) };
-    }),
-  );
+    }
+    return { examples, ...outcomeOf(diagnostics) };
+  });
 }

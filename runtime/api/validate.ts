@@ -1,9 +1,10 @@
 import { warning } from '../diagnostics/diagnostic.js';
 import { driftWarnings, loadPlan } from '../loader/load-plan.js';
 import { runUnrecorded } from '../loader/unrecorded.js';
-import { type Outcome, outcomeOf, type PipelineOptions, reporting } from '../project/options.js';
+import { type Outcome, outcomeOf, type PipelineOptions } from '../project/options.js';
 import { summarise, type TableSummary } from '../review/table-summary.js';
 import { fillItem } from '../templates/placeholders.js';
+import { groupBy } from '../util/maps.js';
 
 export interface ValidateReport extends Outcome {
   readonly sources: readonly TableSummary[];
@@ -15,30 +16,25 @@ export interface ValidateReport extends Outcome {
 
 /** Compiles a pipeline, and reports every error in it. Required parameters need no value. */
 export function validate(options: PipelineOptions = {}): Promise<ValidateReport> {
-  return reporting<ValidateReport>({ sources: [], tasks: [] }, () =>
-    runUnrecorded(options, 'preview', async (engines) => {
-      const loaded = await loadPlan(engines, { toRun: false });
-      const { plan } = loaded;
-      const warnings = [...loaded.warnings, ...(await driftWarnings(loaded))];
-      const doomed = plan.tasks.flatMap(({ name, assertions }) =>
-        assertions.flatMap(({ check, label, place }) =>
-          check.form === 'static' && check.problem
-            ? warning('assertion-failed', `${name}: ${label} will not hold: ${check.problem}`, place)
-            : [],
-        ),
-      );
-      const outputs = new Map<string, string[]>();
-      for (const output of plan.outputs) {
-        const label =
-          output.kind === 'file' ? fillItem(output.path.text, output.path.item) : `postgres:${output.table}`;
-        outputs.set(output.task, [...(outputs.get(output.task) ?? []), label]);
-      }
-      const tasks = plan.tasks.map((task) => ({
-        ...summarise(task),
-        depends_on: task.dependsOn,
-        outputs: outputs.get(task.name) ?? [],
-      }));
-      return { sources: plan.sources.map(summarise), tasks, ...outcomeOf([...warnings, ...doomed]) };
-    }),
-  );
+  return runUnrecorded<ValidateReport>(options, 'preview', { sources: [], tasks: [] }, async (engines) => {
+    const loaded = await loadPlan(engines, { toRun: false });
+    const { plan } = loaded;
+    const warnings = [...loaded.warnings, ...(await driftWarnings(loaded))];
+    const doomed = plan.tasks.flatMap(({ name, assertions }) =>
+      assertions.flatMap(({ check, label, place }) =>
+        check.form === 'static' && check.problem
+          ? warning('assertion-failed', `${name}: ${label} will not hold: ${check.problem}`, place)
+          : [],
+      ),
+    );
+    const outputs = groupBy(plan.outputs, ({ task }) => task);
+    const tasks = plan.tasks.map((task) => ({
+      ...summarise(task),
+      depends_on: task.dependsOn,
+      outputs: (outputs.get(task.name) ?? []).map((output) =>
+        output.kind === 'file' ? fillItem(output.path.text, output.path.item) : `postgres:${output.table}`,
+      ),
+    }));
+    return { sources: plan.sources.map(summarise), tasks, ...outcomeOf([...warnings, ...doomed]) };
+  });
 }

@@ -12,6 +12,9 @@ const nameOf = (kind: string, digest: string): string => `forge-store-v1/${kind}
 
 const isDigest = (text: unknown): text is string => typeof text === 'string' && /^[0-9a-f]{64}$/.test(text);
 
+/** An object is not in the store, or is damaged. The message is its digest. */
+export class MissingObject extends Error {}
+
 export class SharedStore {
   /** Each object that this process has put there or found there. */
   readonly #present = new Map<string, Promise<unknown>>();
@@ -29,14 +32,21 @@ export class SharedStore {
     return getOrAdd(this.#fetching, digest, () => this.#fetch(digest).finally(() => this.#fetching.delete(digest)));
   }
 
+  async fetchRequired(digest: string): Promise<string> {
+    const path = await this.fetch(digest);
+    if (path === undefined) throw new MissingObject(digest);
+    return path;
+  }
+
   /** Gives the file's digest. */
   async put(path: string): Promise<string> {
     const { digest } = await this.digests.stamp(path);
     const name = nameOf('objects', digest);
-    const putting =
-      this.#present.get(digest) ??
-      this.blobs.has(name).then((isThere) => (isThere ? undefined : this.blobs.put(name, path)));
-    this.#present.set(digest, putting);
+    const putting = getOrAdd(
+      this.#present,
+      digest,
+      async () => (await this.blobs.has(name)) || this.blobs.put(name, path),
+    );
     await putting.catch((thrown: unknown) => {
       this.forget();
       throw thrown;

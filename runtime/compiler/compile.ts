@@ -37,13 +37,13 @@ export interface CompileRequest {
   readonly given?: readonly TableInfo[];
   /** Must not be able to reach any file. */
   readonly connection: Connection;
-  readonly host: (setting: PipelineSettings) => Host;
+  readonly host: (pipelineSettings: PipelineSettings) => Host;
 }
 
 export interface Compilation {
   /** With errors, it holds only the valid parts, and must not run. */
   readonly plan: Plan;
-  readonly setting: PipelineSettings;
+  readonly pipelineSettings: PipelineSettings;
   /** This and `definitions` cover the whole spec, whatever is selected. */
   readonly declared: { readonly sources: readonly SourceDeclaration[]; readonly outputs: readonly Output[] };
   readonly definitions: readonly PlacedDefinition[];
@@ -72,7 +72,7 @@ async function* compileSpec(request: CompileRequest, diagnostics: Diagnostic[]):
   const [policy, budget] = [permissions.declared, { ...limits, timeoutMs }];
   const secrets = [...new Set(spec.tasks.flatMap((task) => task.spec?.secrets ?? []).map(({ text }) => text))];
   const { timeout, ...model } = spec.model ?? {};
-  const setting: PipelineSettings = {
+  const pipelineSettings: PipelineSettings = {
     policy,
     budget,
     model: { ...model, timeoutMs: timeout },
@@ -80,7 +80,7 @@ async function* compileSpec(request: CompileRequest, diagnostics: Diagnostic[]):
     variables: params.variables,
     unset: params.unset,
   };
-  const host = request.host(setting);
+  const host = request.host(pipelineSettings);
 
   const allSources = (spec.sources ?? []).map(({ name, spec }) => ({ name: name.text, key: name, spec }));
   const allDrafts = expandTasks(spec.tasks);
@@ -134,7 +134,7 @@ async function* compileSpec(request: CompileRequest, diagnostics: Diagnostic[]):
     policy,
     budget,
   };
-  return { plan, setting, declared: { sources: declarations, outputs }, definitions, pending, diagnostics };
+  return { plan, pipelineSettings, declared: { sources: declarations, outputs }, definitions, pending, diagnostics };
 }
 
 /** Throws only where too little could be read to go on. */

@@ -10,7 +10,7 @@ import { SpecString } from '../spec/spec-string.js';
 import { typeName } from '../sql/types.js';
 import { compareText, digestOf } from '../util/digest.js';
 import { spellDuration } from '../util/duration.js';
-import { type Draft, partitionOf, withItem } from './drafts.js';
+import { type ExpandedTask, partitionOf, withItem } from './drafts.js';
 import type { Scripts } from './host.js';
 import type { Question, Reply } from './question.js';
 import { canonicalTokens, layOut } from './sql/canonical.js';
@@ -18,7 +18,7 @@ import { canonicalTokens, layOut } from './sql/canonical.js';
 /** The same definition is made twice: once to be read, and once to be digested. */
 type Form = 'readable' | 'digestible';
 
-function stringData(field: SpecString, form: Form, draft: Draft | undefined): Data {
+function stringData(field: SpecString, form: Form, draft: ExpandedTask | undefined): Data {
   const { role, text, scalar } = field;
   if (role === 'type' && form === 'readable') return layOut(text, 'one-line').replace(/(?<=\(\d+,) (?=\d+\))/g, '');
   if (role === 'query' || role === 'expression' || role === 'type') {
@@ -35,7 +35,7 @@ function stringData(field: SpecString, form: Form, draft: Draft | undefined): Da
 const isEntry = (value: unknown): value is Entry<unknown> =>
   typeof value === 'object' && value !== null && 'key' in value && value.key instanceof SpecString && 'value' in value;
 
-function toData(value: unknown, form: Form, draft?: Draft): Data {
+function toData(value: unknown, form: Form, draft?: ExpandedTask): Data {
   const each = (child: unknown): Data => toData(child, form, draft);
   if (value instanceof SpecString) return stringData(value, form, draft);
   if (value instanceof Period) return spellDuration(value.ms);
@@ -50,7 +50,7 @@ function toData(value: unknown, form: Form, draft?: Draft): Data {
   return Object.fromEntries(meaningful.map(([key, child]) => [key, each(child)]));
 }
 
-function define(kind: Kind, name: string, value: object, draft?: Draft): Definition {
+function define(kind: Kind, name: string, value: object, draft?: ExpandedTask): Definition {
   return {
     kind,
     name,
@@ -75,7 +75,12 @@ function pickedOf({ picked }: Choice<unknown>): object {
 const assertionData = (choice: AssertionSpec): object => ({ ...pickedOf(choice), severity: choice.extras.severity });
 
 /** Descriptions, timeouts, limits and retries change no result, and are left out. So are examples, unless they verify a model's proposal. */
-export function defineTask(draft: Draft, spec: TaskSpec, query: SpecString | undefined, scripts: Scripts): Definition {
+export function defineTask(
+  draft: ExpandedTask,
+  spec: TaskSpec,
+  query: SpecString | undefined,
+  scripts: Scripts,
+): Definition {
   const { group, item } = draft;
   const outputs = spec.output?.map(({ description: _, ...output }) =>
     'path' in output && Object.keys(output).length === 1 ? output.path : output,

@@ -9,9 +9,10 @@ import type { Named, TaskSpec } from '../spec/pipeline.js';
 import type { SpecString } from '../spec/spec-string.js';
 import { RESERVED_PREFIX } from '../sql/quote.js';
 import { fillItem } from '../templates/placeholders.js';
+import { getOrAdd } from '../util/maps.js';
 import { apparentType } from './values.js';
 
-export interface Draft {
+export interface ExpandedTask {
   readonly name: string;
   /** Its name as the spec has it. */
   readonly key: SpecString;
@@ -27,9 +28,9 @@ const EACH_FILE = { name: 'item', type: 'VARCHAR', value: '{{item}}' };
 export const partitionOf = (spec: TaskSpec | undefined): SpecString | undefined =>
   Array.isArray(spec?.for_each) ? undefined : spec?.for_each?.files;
 
-export function expandTasks(tasks: readonly Named<TaskSpec>[]): Draft[] {
+export function expandTasks(tasks: readonly Named<TaskSpec>[]): ExpandedTask[] {
   let count = 0;
-  return tasks.flatMap(({ name: key, spec, made }): Draft[] => {
+  return tasks.flatMap(({ name: key, spec, made }): ExpandedTask[] => {
     const items = Array.isArray(spec?.for_each) ? spec.for_each : undefined;
     count += items?.length ?? 1;
     if (count > LIMITS.tasks) {
@@ -57,7 +58,7 @@ export function expandTasks(tasks: readonly Named<TaskSpec>[]): Draft[] {
 }
 
 /** A name or a path with the task's `for_each` item filled in. */
-export function withItem(text: string, { item }: Draft): string {
+export function withItem(text: string, { item }: ExpandedTask): string {
   return fillItem(text, item?.value);
 }
 
@@ -89,15 +90,12 @@ export class Namespace {
 
   constructor(
     private readonly sources: readonly string[],
-    drafts: readonly Draft[],
+    drafts: readonly ExpandedTask[],
   ) {
     for (const name of [...sources, ...drafts.map((draft) => draft.name)]) this.#names.set(foldName(name), name);
     for (const { name, group, spec } of drafts) {
       if (!spec) this.#unread.push(name);
-      if (group === undefined) continue;
-      const members = this.#groups.get(foldName(group)) ?? [];
-      members.push(name);
-      this.#groups.set(foldName(group), members);
+      if (group !== undefined) getOrAdd(this.#groups, foldName(group), () => []).push(name);
     }
   }
 

@@ -6,9 +6,9 @@ import { type Node, placeOf, toJson } from '../spec/node.js';
 import type { ExampleSpec } from '../spec/pipeline.js';
 import type { Entry } from '../spec/shape.js';
 import { SpecString } from '../spec/spec-string.js';
-import type { Connection } from '../sql/connection.js';
 import { emptyRelation, ident, literal } from '../sql/quote.js';
 import { parseInstant } from '../util/instant.js';
+import { getOrAdd } from '../util/maps.js';
 import { withItem } from './drafts.js';
 import { acceptValue, type DeclaredParam } from './params.js';
 import { abandon, Scope, type TaskContext } from './scope.js';
@@ -35,10 +35,8 @@ function byColumn(rows: readonly Row[], table: TableInfo, scope: Scope): Map<Col
   mapAll(
     rows.flatMap((row, index) => row.map((entry) => ({ ...entry, index }))),
     ({ key, value, index }) => {
-      const column = scope.column(key, table);
-      const fields = cells.get(column) ?? rows.map(() => undefined);
+      const fields = getOrAdd(cells, scope.column(key, table), () => rows.map(() => undefined));
       fields[index] = cellOf(value);
-      cells.set(column, fields);
     },
   );
   return cells;
@@ -69,13 +67,9 @@ async function cellTexts(
   return cells.map((cell) => cell && texts.shift());
 }
 
-async function givenRows(
-  connection: Connection,
-  rows: readonly Row[],
-  table: TableInfo,
-  scope: Scope,
-): Promise<InlineRows> {
-  const cells = byColumn(rows, table, scope);
+async function givenRows(rows: readonly Row[], table: TableInfo, context: TaskContext): Promise<InlineRows> {
+  const cells = byColumn(rows, table, new Scope(context, table));
+  const { connection } = context.binder;
   const filled = [];
   for (const column of table.columns) {
     const owner = `${table.name}.${column.name}`;
@@ -86,13 +80,9 @@ async function givenRows(
 }
 
 /** An expected value that the column cannot hold is a failed test, not a broken spec, so it is compared as text. */
-async function expectedRows(
-  connection: Connection,
-  rows: readonly Row[],
-  table: TableInfo,
-  scope: Scope,
-): Promise<InlineRows> {
-  const cells = byColumn(rows, table, scope);
+async function expectedRows(rows: readonly Row[], table: TableInfo, context: TaskContext): Promise<InlineRows> {
+  const cells = byColumn(rows, table, new Scope(context, table));
+  const { connection } = context.binder;
   const filled = [];
   for (const column of table.columns.filter((each) => cells.size === 0 || cells.has(each))) {
     const texts = await cellTexts(cells.get(column), async (present) => {
@@ -136,8 +126,6 @@ export async function compileExample(
       placeOf(spec.node),
       'remove the example',
     );
-  const { connection } = context.binder;
-  const scope = new Scope(context, result);
   const given = [];
   for (const { key, value } of spec.given ?? []) {
     const name = context.names.resolve(withItem(key.text, context.outline.draft), key.place);
@@ -149,7 +137,7 @@ export async function compileExample(
         key.place,
         `it reads ${listed([...upstream]) || 'no table'}`,
       );
-    given.push({ table: name, ...(await givenRows(connection, value, context.known.get(name) ?? abandon(), scope)) });
+    given.push({ table: name, ...(await givenRows(value, context.known.get(name) ?? abandon(), context)) });
   }
   const asOf = spec.as_of && parseInstant(spec.as_of.text);
   if (spec.as_of && !asOf) {
@@ -161,7 +149,7 @@ export async function compileExample(
     given,
     variables: await variablesOf(spec, context),
     asOf,
-    expect: await expectedRows(connection, spec.expect, result, scope),
+    expect: await expectedRows(spec.expect, result, context),
     place: placeOf(spec.node),
   };
 }

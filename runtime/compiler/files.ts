@@ -7,14 +7,14 @@ import { type Connection, SqlError } from '../sql/connection.js';
 import { literal } from '../sql/quote.js';
 import { variablesIn } from '../templates/placeholders.js';
 import { defineSource } from './definition.js';
-import type { Draft } from './drafts.js';
+import type { ExpandedTask } from './drafts.js';
 import type { Permissions } from './policy.js';
 import { isKeyword, type Token, tokenize } from './sql/tokens.js';
 import { resolveType } from './values.js';
 
 type Origin = SourceOrigin & Pick<SourceDeclaration, 'place' | 'options'>;
 
-export function pathTemplate(field: SpecString, draft?: Draft): PathTemplate {
+export function pathTemplate(field: SpecString, draft?: ExpandedTask): PathTemplate {
   return { text: field.text, item: draft?.item?.value, place: field.place };
 }
 

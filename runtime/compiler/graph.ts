@@ -1,6 +1,7 @@
 import { type Diagnostic, error } from '../diagnostics/diagnostic.js';
 import { listed } from '../diagnostics/wording.js';
 import type { SourceLocation } from '../plan/plan.js';
+import { getOrAdd } from '../util/maps.js';
 
 export interface GraphNode {
   readonly name: string;
@@ -56,12 +57,7 @@ export function reachable(start: Iterable<string>, next: (name: string) => Itera
 /** For each name, the nodes that depend on it directly. */
 export function dependentsOf(nodes: readonly GraphNode[]): Map<string, string[]> {
   const dependents = new Map<string, string[]>();
-  for (const { name, edges } of nodes) {
-    for (const dependency of edges.keys()) {
-      const known = dependents.get(dependency);
-      if (known) known.push(name);
-      else dependents.set(dependency, [name]);
-    }
-  }
+  for (const { name, edges } of nodes)
+    for (const dependency of edges.keys()) getOrAdd(dependents, dependency, () => []).push(name);
   return dependents;
 }

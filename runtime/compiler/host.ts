@@ -1,17 +1,14 @@
 import { Failure } from '../diagnostics/diagnostic.js';
 import type { Definition } from '../plan/definition.js';
-import type { Budget, ModelSettings, Output, PathTemplate, Policy, SourceLocation, Variable } from '../plan/plan.js';
+import type { Budget, ModelSettings, Output, ParamValues, PathTemplate, Policy, SourceLocation } from '../plan/plan.js';
 import type { SourceText } from '../spec/source-text.js';
 import type { Upstream } from './question.js';
 
-/** What is settled before any file but the spec is read. */
-export interface PipelineSettings {
+/** The pipeline's own settings, which are known before any file but the spec is read. */
+export interface PipelineSettings extends ParamValues {
   readonly policy: Policy;
   readonly budget: Budget;
   readonly model: ModelSettings;
-  readonly variables: readonly Variable[];
-  /** Required parameters that were given no value. Their variables hold stand-ins. */
-  readonly unset: readonly string[];
   /** The names of the environment variables whose values must never be shown. */
   readonly secrets: readonly string[];
 }

@@ -9,7 +9,7 @@ import { SpecString } from '../spec/spec-string.js';
 import { wildcardOf } from '../templates/placeholders.js';
 import { scriptDigest } from '../util/digest.js';
 import { scriptsInLock } from './definition.js';
-import { type Draft, withItem } from './drafts.js';
+import { type ExpandedTask, withItem } from './drafts.js';
 import { pathTemplate } from './files.js';
 import { inDependencyOrder } from './graph.js';
 import type { Host, ScriptSearch } from './host.js';
@@ -37,7 +37,7 @@ function commandSearch(declared: readonly PathTemplate[], argv: readonly PathTem
   return { kind: 'command', files, candidates, argv };
 }
 
-async function attachmentsOf(draft: Draft, spec: TaskSpec, host: Host): Promise<Attachments> {
+async function attachmentsOf(draft: ExpandedTask, spec: TaskSpec, host: Host): Promise<Attachments> {
   const { sql, template: path, run = [], files = [] } = spec;
   if (sql)
     return {
@@ -63,9 +63,13 @@ async function attachmentsOf(draft: Draft, spec: TaskSpec, host: Host): Promise<
 }
 
 /** In an order that puts each task after those it depends on. */
-export async function outlineAll(drafts: readonly Draft[], host: Host, context: OutlineContext): Promise<Outline[]> {
+export async function outlineAll(
+  drafts: readonly ExpandedTask[],
+  host: Host,
+  context: OutlineContext,
+): Promise<Outline[]> {
   const { diagnostics, parses } = context;
-  const read: { draft: Draft; spec: TaskSpec; attachments: Attachments }[] = [];
+  const read: { draft: ExpandedTask; spec: TaskSpec; attachments: Attachments }[] = [];
   for (const draft of drafts) {
     const { spec } = draft;
     const attachments = spec && (await collect(diagnostics, () => attachmentsOf(draft, spec, host)));

@@ -9,7 +9,7 @@ import type { TaskSpec } from '../spec/pipeline.js';
 import type { SourceText } from '../spec/source-text.js';
 import { type SpecString, specStringsIn } from '../spec/spec-string.js';
 import { defineTask } from './definition.js';
-import { type Draft, type Namespace, withItem } from './drafts.js';
+import { type ExpandedTask, type Namespace, withItem } from './drafts.js';
 import type { GraphNode } from './graph.js';
 import type { Scripts } from './host.js';
 import type { Permissions } from './policy.js';
@@ -29,7 +29,7 @@ export interface Attachments {
 }
 
 export interface Outline extends GraphNode, Attachments {
-  readonly draft: Draft;
+  readonly draft: ExpandedTask;
   readonly spec: TaskSpec;
   /** The tasks that it lists under `needs`. */
   readonly needed: readonly string[];
@@ -104,7 +104,7 @@ function policyErrors({ spec, query, guarded, language }: Outline, permissions: 
 }
 
 export async function outline(
-  draft: Draft,
+  draft: ExpandedTask,
   spec: TaskSpec,
   attachments: Attachments,
   context: OutlineContext,

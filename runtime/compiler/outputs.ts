@@ -5,15 +5,15 @@ import { findNamed } from '../plan/names.js';
 import type { DatabaseOutput, FileOutput, Output, TableInfo } from '../plan/plan.js';
 import type { OutputSpec } from '../spec/files.js';
 import { hasPlaceholder } from '../templates/placeholders.js';
-import { type Draft, withItem } from './drafts.js';
+import { type ExpandedTask, withItem } from './drafts.js';
 import { pathTemplate } from './files.js';
 
-function contentOf({ spec }: Draft): FileOutput['content'] {
+function contentOf({ spec }: ExpandedTask): FileOutput['content'] {
   const isCommand = spec?.run !== undefined || spec?.as === 'script';
   return spec?.template || (isCommand && !spec.stdout) ? 'text' : 'table';
 }
 
-function outputOf(output: OutputSpec, draft: Draft): Output {
+function outputOf(output: OutputSpec, draft: ExpandedTask): Output {
   const task = draft.name;
   if ('postgres' in output) {
     const { postgres, table, mode = 'replace', key = [] } = output;
@@ -33,7 +33,7 @@ function outputOf(output: OutputSpec, draft: Draft): Output {
   return { kind: 'file', task, content: contentOf(draft), path: pathTemplate(path, draft), options };
 }
 
-export function outputsOf(draft: Draft): Output[] {
+export function outputsOf(draft: ExpandedTask): Output[] {
   const { output = [], creates = [] } = draft.spec ?? {};
   const created = { kind: 'file', task: draft.name, content: 'created' } as const;
   return [
@@ -43,7 +43,7 @@ export function outputsOf(draft: Draft): Output[] {
 }
 
 /** `compiled` are the tasks whose columns are known. */
-export function checkDatabaseOutputs(drafts: readonly Draft[], compiled: readonly TableInfo[]): Diagnostic[] {
+export function checkDatabaseOutputs(drafts: readonly ExpandedTask[], compiled: readonly TableInfo[]): Diagnostic[] {
   const errors: Diagnostic[] = [];
   const modes = new Map<string, DatabaseOutput['mode']>();
   for (const draft of drafts) {

@@ -2,7 +2,7 @@ import { collect, type Diagnostic, error, fail } from '../diagnostics/diagnostic
 import { listed, quoted, suggest } from '../diagnostics/wording.js';
 import { respell } from '../formats/spelling/spelling.js';
 import { findNamed } from '../plan/names.js';
-import type { Param, SourceLocation, Variable } from '../plan/plan.js';
+import type { Param, ParamValues, SourceLocation } from '../plan/plan.js';
 import type { Named, ParamSpec } from '../spec/pipeline.js';
 import type { SpecString } from '../spec/spec-string.js';
 import type { Connection } from '../sql/connection.js';
@@ -78,12 +78,8 @@ function placeholderValue({ type, choices }: DeclaredParam): string | null {
   return { VARCHAR: 'day', BOOLEAN: 'true', INTERVAL: '1 day' }[type] ?? null;
 }
 
-export interface Params {
+export interface Params extends ParamValues {
   readonly declared: readonly DeclaredParam[];
-  /** A value for every parameter, even if only a placeholder. */
-  readonly variables: readonly Variable[];
-  /** The parameters that have only a placeholder value. */
-  readonly unset: readonly string[];
 }
 
 export async function resolveParams(

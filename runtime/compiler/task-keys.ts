@@ -3,11 +3,11 @@ import { fail } from '../diagnostics/diagnostic.js';
 import { counted } from '../diagnostics/wording.js';
 import { LIMITS } from '../spec/limits.js';
 import { COMMAND_KEYS, type TaskSpec } from '../spec/pipeline.js';
-import type { Draft } from './drafts.js';
+import type { ExpandedTask } from './drafts.js';
 
 const BODY_KEYS = ['ops', 'sql', 'run', 'template', 'ask'] as const;
 
-export function checkKeys({ key: { place }, name }: Draft, spec: TaskSpec): void {
+export function checkKeys({ key: { place }, name }: ExpandedTask, spec: TaskSpec): void {
   const [body, second] = BODY_KEYS.filter((key) => spec[key]);
   if (second)
     fail('conflicting-keys', `task ${name} has both ${body} and ${second}`, place, 'keep one, or make two tasks');

@@ -16,14 +16,14 @@ export function counted(count: number, noun: string): string {
   return `${String(count).replace(/\B(?=(\d{3})+$)/g, ',')} ${noun}${count === 1 ? '' : 's'}`;
 }
 
-export function listed(items: readonly string[], most = LISTED_AT_MOST): string {
-  const rest = items.length - most;
-  return rest > 0 ? `${items.slice(0, most).join(', ')} and ${rest} more` : items.join(', ');
-}
-
 type Name = string | { readonly name: string };
 
 const nameOf = (each: Name): string => (typeof each === 'string' ? each : each.name);
+
+export function listed(items: readonly Name[], most = LISTED_AT_MOST): string {
+  const shown = items.slice(0, most).map(nameOf).join(', ');
+  return items.length > most ? `${shown} and ${items.length - most} more` : shown;
+}
 
 export function closest(wanted: string, known: readonly Name[]): string | undefined {
   const simplify = (text: string): string => text.toLowerCase().replace(/[\s_-]/g, '');
@@ -45,7 +45,7 @@ export function closest(wanted: string, known: readonly Name[]): string | undefi
 export function suggest(wanted: string, known: readonly Name[], plural: string): string {
   const near = closest(wanted, known);
   if (near !== undefined) return `did you mean ${quoted(near)}?`;
-  return known.length > 0 ? `the ${plural} are ${listed(known.map(nameOf), 24)}` : `there are no ${plural}`;
+  return known.length > 0 ? `the ${plural} are ${listed(known, 24)}` : `there are no ${plural}`;
 }
 
 export function sized(bytes: number): string {

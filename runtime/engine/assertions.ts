@@ -6,7 +6,7 @@ import { SELF } from '../sql/quote.js';
 import { digestOf } from '../util/digest.js';
 import { type Bindings, bind, type Input, loadAll, type TaskInputs } from './input.js';
 import type { Uses } from './services.js';
-import { checkExit, isEndingCheck } from './tasks/exit-checks.js';
+import { endingProblem, isEndingCheck } from './tasks/exit-checks.js';
 import { fingerprintOf } from './tasks/fingerprint.js';
 import { contextFor, type TaskOutput } from './tasks/work.js';
 
@@ -82,7 +82,7 @@ export async function checkAssertions(
   const all = task.assertions.flatMap((assertion) => {
     const verdict =
       ending && isEndingCheck(assertion.check)
-        ? checkExit(assertion.check, ending)
+        ? { failingRows: 0, problem: endingProblem(assertion.check, ending) }
         : verdicts[onTable.indexOf(assertion)];
     return verdict ? checked(task, assertion, verdict) : [];
   });

@@ -130,9 +130,9 @@ export async function runExample(
   const variables = services.variables.map((variable) => own(variable.name) ?? variable);
   const errors: Diagnostic[] = [];
   const difference = await collect(errors, async () => {
-    const context = { inputs, variables, asOf: example.asOf ?? services.asOf };
+    const ownServices = { ...services, variables, asOf: example.asOf ?? services.asOf };
     const results = requireAll(
-      await runForResults(tasks.map(forExample), context, services, { failedAssertions: 'fail' }),
+      await runForResults(tasks.map(forExample), inputs, ownServices, { failedAssertions: 'fail' }),
     );
     const expected = await peek(inlineInput(example.expect), '*', Number.MAX_SAFE_INTEGER, services.executors);
     const actual = await peek(

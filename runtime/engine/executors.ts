@@ -74,7 +74,8 @@ export class Executors {
   /** Unlike a job, an aborted command returns, with what it had printed. */
   async runCommand(job: CommandJob, requirements: JobRequirements, listeners: Listeners): Promise<CommandOutcome> {
     this.#sandbox ??= import('../executors/sandbox/sandbox.js').then(
-      ({ Sandbox }) => new Sandbox(this.workDirectory.temporaryPath(), this.machine.confined),
+      ({ Sandbox }) =>
+        new Sandbox(this.workDirectory.temporaryPath(), this.machine.confined ? 'confined' : 'unconfined'),
     );
     const sandbox = await this.#sandbox;
     return this.reading(requirements, (signal) =>

@@ -6,7 +6,7 @@ export class RetryBudget {
 
   constructor(private readonly total: number | undefined) {}
 
-  /** Takes one before the attempt, so that tasks side by side cannot overshoot. Gives the error where none is left. */
+  /** Takes a retry before the attempt, so that concurrent tasks cannot exceed the budget. Gives the error where none is left. */
   take(): Diagnostic | undefined {
     if (this.total === undefined || this.#used++ < this.total) return undefined;
     return error(

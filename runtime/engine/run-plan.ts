@@ -1,6 +1,8 @@
 // Runs a plan: reads its sources, runs its tasks, and publishes if all have passed. It reports through events alone.
+
 import type { Plan, Source } from '../plan/plan.js';
 import { digestOf } from '../util/digest.js';
+import { groupBy } from '../util/maps.js';
 import { checkSignal } from '../util/promises.js';
 import type { Input } from './input.js';
 import type { AppendLog } from './outputs/append-log.js';
@@ -64,8 +66,8 @@ export async function runPlan(
   const recorded = mode.kind === 'no-publish' ? [] : (workDirectory.read<[string, Fingerprint][]>(mode.pipeline) ?? []);
   const fingerprints = new Map(recorded);
   // A workbook or a database is staged once all the tasks that share it have passed.
-  const ownFiles = new Map<string, Target[]>(plan.tasks.map(({ name }) => [name, []]));
-  for (const target of targets) if (target.part === undefined) ownFiles.get(target.output.task)?.push(target);
+  const unshared = targets.filter((target) => target.kind !== 'part');
+  const ownFiles = groupBy(unshared, ({ output }) => output.task);
   const staged = new Map<Target, StagedOutput>();
 
   const runner = new TaskRunner({ inputs: await readSources(runnable, options), variables, asOf }, services, {

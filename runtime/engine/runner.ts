@@ -189,7 +189,7 @@ export class TaskRunner {
       return tryUntilPassed(attempt);
     }
     if (!work.isNew) return checked;
-    // This very command computed it, for the compiler or the planner, so it counts as having run.
+    // The current command computed the result for the compiler or the planner, so the task counts as having run.
     onStart(this.#whyItRuns(task, work));
     return { ...checked, attempts: this.#emitEarlyEvents(task) };
   }
@@ -238,12 +238,12 @@ export interface TaskResults extends Pick<TaskRunner, 'inputs' | 'refusals'> {
 /** Runs tasks for their results alone, and fails with their errors. A command that may not start is left out, with what reads it. */
 export async function runForResults(
   tasks: readonly Task[],
-  context: TaskInputs,
+  inputs: TaskInputs['inputs'],
   services: Services,
   { failedAssertions, emit }: Pick<RunnerOptions, 'failedAssertions'> & { readonly emit?: Emit },
 ): Promise<TaskResults> {
   const diagnostics: Diagnostic[] = [];
-  const runner = new TaskRunner(context, services, {
+  const runner = new TaskRunner({ inputs, variables: services.variables, asOf: services.asOf }, services, {
     failedAssertions,
     emit(event): void {
       if (event.type === 'diagnostic') diagnostics.push(event.diagnostic);

@@ -1,22 +1,19 @@
 // From what each file shows to the columns of the source.
+
 import { fail } from '../diagnostics/diagnostic.js';
 import { listed, quoted } from '../diagnostics/wording.js';
 import { foldName } from '../plan/names.js';
 import type { SourceLocation } from '../plan/plan.js';
 import { familyOf, isNumeric, typeName } from '../sql/types.js';
+import { groupBy } from '../util/maps.js';
 import type { Finding, Profile } from './format.js';
 import { mergeShapes, typeOfShape } from './json/shape.js';
 import { KIND, typeOfKinds, WIDE_DECIMAL } from './kinds.js';
 
 /** The findings of each column, in the order in which the names first appear. */
 export function findingsByColumn(profiles: readonly Profile[]): Finding[][] {
-  const columns = new Map<string, Finding[]>();
-  for (const finding of profiles.flatMap((profile) => profile.findings)) {
-    const known = columns.get(foldName(finding.name));
-    if (known) known.push(finding);
-    else columns.set(foldName(finding.name), [finding]);
-  }
-  return [...columns.values()];
+  const findings = profiles.flatMap((profile) => profile.findings);
+  return [...groupBy(findings, ({ name }) => foldName(name)).values()];
 }
 
 const kindsOf = (findings: readonly Finding[]): number =>

@@ -1,6 +1,8 @@
 // Sums over runs. The totals of one run and of many have the same form, so they add up in any grouping.
+
 import { roundCost } from '../util/cost.js';
 import { compareText } from '../util/digest.js';
+import { getOrAdd } from '../util/maps.js';
 
 export interface Usage {
   /** Of a task: how often it was reached. Of a model: the runs that called it. */
@@ -48,11 +50,7 @@ class Groups<Label extends object> {
   readonly #sums = new Map<string, Label & Sum>();
 
   add(key: string, label: Label, usage: Partial<Usage>): void {
-    let sum = this.#sums.get(key);
-    if (!sum) {
-      sum = Object.assign(label, ZERO);
-      this.#sums.set(key, sum);
-    }
+    const sum = getOrAdd(this.#sums, key, () => Object.assign(label, ZERO));
     addTo(sum, usage);
   }
 

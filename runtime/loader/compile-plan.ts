@@ -113,9 +113,9 @@ export async function compileWith(
       select: request.select,
       given,
       connection,
-      host(setting): Host {
-        const engine = engines.open(pipeline, setting, dependencies.organisationPaths);
-        opened = { engine, needs: new ProjectNeeds(engines, engine, setting, pins, dependencies, answer) };
+      host(pipelineSettings): Host {
+        const engine = engines.open(pipeline, pipelineSettings, dependencies.organisationPaths);
+        opened = { engine, needs: new ProjectNeeds(engines, engine, pipelineSettings, pins, dependencies, answer) };
         return projectHost(pipeline, engine.services, pins, dependencies, review);
       },
     });

@@ -11,7 +11,7 @@ import { Databases } from '../engine/sources/databases.js';
 import { Sources } from '../engine/sources/sources.js';
 import { DeclaredFiles } from '../engine/tasks/declared-files.js';
 import type { OpenGateway } from '../engine/tasks/gateway.js';
-import type { EventBody } from '../events/events.js';
+import type { Emit, EventBody } from '../events/events.js';
 import type { Recorder } from '../history/gateways.js';
 import { ModelBudget } from '../models/budget.js';
 import type { Budget, Variable } from '../plan/plan.js';
@@ -31,9 +31,9 @@ export interface Engine {
 export interface EngineOptions {
   /** Where events go, if this command keeps a trace. */
   readonly recorder?: Recorder;
-  /** One that it shares with other commands, in place of its spec's. */
+  /** A budget shared with other commands, in place of the spec's. */
   readonly modelBudget?: ModelBudget;
-  /** In place of the proxy. */
+  /** Answers commands' model calls in place of the proxy. */
   readonly openGateway?: OpenGateway;
 }
 
@@ -41,6 +41,7 @@ export class Engines {
   readonly digests: FileDigests;
   /** Events of the tasks that ran for the compiler or the planner, until the run reaches them. */
   readonly earlyEvents: EventBody[] = [];
+  readonly emit: Emit = (event) => this.options.recorder?.emit(event);
   remote: Uses<'sharedCache' | 'workers'> = {};
   readonly #caches: Uses<'sourceCache' | 'taskCache'>;
   #retries: RetryBudget | undefined;

@@ -86,7 +86,7 @@ async function cachedOrCompiled(
     ? engines.context.workDirectory.read<CompileResult & { inputsDigest: string }>(slot)
     : undefined;
   if (stored?.inputsDigest === inputsDigest) {
-    const engine = engines.open(pipeline, stored.compilation.setting, stored.dependencies.organisationPaths);
+    const engine = engines.open(pipeline, stored.compilation.pipelineSettings, stored.dependencies.organisationPaths);
     // An error here is dropped, as compiling will report it with its location.
     if (await collect([], () => isUpToDate(stored, engine))) return { ...stored, engine };
   }
@@ -134,7 +134,7 @@ async function checkEnvironment(
   request: PlanRequest,
 ): Promise<LoadedPlan> {
   const { compilation, dependencies, engine } = compiled;
-  const { plan, declared, setting, definitions, pending } = compilation;
+  const { plan, declared, pipelineSettings, definitions, pending } = compilation;
   const diagnostics = [...compilation.diagnostics];
   engines.context.pipelineName = plan.name;
   const check = (look: () => Promise<unknown>): Promise<unknown> =>
@@ -182,7 +182,7 @@ async function checkEnvironment(
     pending,
     targets: targets.filter(({ output }) => selected.has(output.task)),
     texts: [...new Set(dependencies.texts.map(({ path }) => path))],
-    unset: setting.unset,
+    unset: pipelineSettings.unset,
     unanswered: dependencies.unanswered,
     warnings: sortDiagnostics(diagnostics),
   };

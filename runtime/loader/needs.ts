@@ -14,18 +14,18 @@ import type { CompileDependencies } from './host.js';
 import type { PinnedData } from './pinned-data.js';
 import { isOnDisk } from './scripts.js';
 
-/** A question, with what the lock has to say to it. */
+/** The question of an `ask` task, with the proposals that the lock pins for it. */
 export interface PendingQuestion {
   readonly question: Question;
   readonly engine: Engine;
-  readonly setting: PipelineSettings;
+  readonly pipelineSettings: PipelineSettings;
   /** The proposals pinned for this very request. A merge conflict may leave two. */
   readonly pinned: readonly Answer[];
   /** They were verified against the very assertions and examples that the task has now. */
   readonly isCurrent: boolean;
   /** The task that the pinned proposal compiles to. */
   recall(): Promise<Task | undefined>;
-  /** Sets aside the values pinned for the old proposal, and for whatever reads it. */
+  /** Discards the values pinned for the old proposal, and for whatever reads it. */
   startAfresh(): void;
 }
 
@@ -35,7 +35,7 @@ export class ProjectNeeds implements NeedHandlers {
   constructor(
     private readonly engines: Engines,
     private readonly engine: Engine,
-    private readonly setting: PipelineSettings,
+    private readonly pipelineSettings: PipelineSettings,
     private readonly pins: PinnedData,
     private readonly dependencies: CompileDependencies,
     private readonly answer: QuestionHandler = (asked) => asked.recall(),
@@ -62,7 +62,7 @@ export class ProjectNeeds implements NeedHandlers {
     const { services, sources } = this.engine;
     const { variables, asOf } = services;
     const needed = [...query.variables, ...variablesNeeded(upstream.tasks)];
-    const lacking = this.setting.unset.find((name) => needed.includes(name));
+    const lacking = this.pipelineSettings.unset.find((name) => needed.includes(name));
     const runsCommand = upstream.tasks.some(({ body }) => body.kind === 'command');
     dependencies.ranCommand ||= runsCommand;
     const scripts = runsCommand
@@ -92,12 +92,12 @@ export class ProjectNeeds implements NeedHandlers {
 
     const isApply = engines.context.mode === 'apply';
     const events: EventBody[] = [];
-    const results = await runForResults(upstream.tasks, { inputs, variables, asOf }, services, {
+    const results = await runForResults(upstream.tasks, inputs, services, {
       failedAssertions: isApply ? 'fail' : 'warn',
       emit: (event) => events.push(event),
     }).catch((thrown: unknown) => {
       // No run will follow to report these tasks.
-      for (const event of isApply ? events : []) engines.options.recorder?.emit(event);
+      for (const event of isApply ? events : []) engines.emit(event);
       throw thrown;
     });
     engines.earlyEvents.push(...events);
@@ -107,13 +107,13 @@ export class ProjectNeeds implements NeedHandlers {
   }
 
   proposal({ question: facts, compile }: Needs['proposal']['need']): Promise<Task | undefined> {
-    const { engine, setting, pins } = this;
+    const { engine, pipelineSettings, pins } = this;
     const question: Question = { ...facts, compile: (plan) => meetNeeds(compile(plan), this) };
     const { pinned, isCurrent } = pins.answers(question.definition);
     return this.answer({
       question,
       engine,
-      setting,
+      pipelineSettings,
       pinned,
       isCurrent,
       recall: () => this.#recall(question, pinned[0]),

@@ -38,9 +38,10 @@ function keyOf(location: Location, root: string): string {
   return location.kind === 'file' ? file : `${file}\0${tableKey(location.part)}`;
 }
 
-function locationOf({ path, part, table }: Target, paths: Paths): Location {
-  if (part === undefined) return { kind: 'file', path: paths.portable(path) };
-  return { kind: table?.options.format === 'xlsx' ? 'sheet' : 'table', path: paths.portable(path), part };
+function locationOf(target: Target, paths: Paths): Location {
+  const path = paths.portable(target.path);
+  if (target.kind !== 'part') return { kind: 'file', path };
+  return { kind: target.format === 'xlsx' ? 'sheet' : 'table', path, part: target.part };
 }
 
 async function publishedNow({ plan, targets, services }: LoadedPlan): Promise<Published[]> {

@@ -3,7 +3,6 @@
 import type { Question } from '../compiler/question.js';
 import { collect, type Diagnostic, Failure, fail, type Rows, warning } from '../diagnostics/diagnostic.js';
 import { counted, quoted, suggest } from '../diagnostics/wording.js';
-import type { Emit } from '../events/events.js';
 import { entryDigest, inLockOrder, keyOf, type Lock, lockOf } from '../lock/lock.js';
 import { requireKnownFormat } from '../lock/read.js';
 import { salvage } from '../lock/salvage.js';
@@ -55,14 +54,13 @@ export interface Relocked {
 
 export interface RelockOptions {
   /** The sources and tasks whose pins start afresh. */
-  readonly update: readonly string[];
+  readonly update?: readonly string[];
   readonly destination: 'disk' | 'memory';
-  readonly emit: Emit;
   /** `onPlanned` is called with each task as soon as it has a new proposal. */
   readonly openPlanner: (onPlanned: (task: Task, question: Question) => void) => Promise<Planner>;
 }
 
-/** The entries to start from: all of a sound lock, and what can be saved of a damaged one. */
+/** The entries to start from: all of a valid lock, and what can be saved of a damaged one. */
 function formerEntries(file: ReadFile | undefined, diagnostics: Diagnostic[]): Lock {
   if (!file) return [];
   requireKnownFormat(lockText(file));
@@ -127,7 +125,7 @@ function withPlanned(lock: Lock, definitions: readonly Definition[], task: Task,
 /** The command goes on with the new lock. */
 export async function relock(
   engines: Engines,
-  { update, destination, emit, openPlanner }: RelockOptions,
+  { update = [], destination, openPlanner }: RelockOptions,
 ): Promise<Relocked> {
   const { files: pipeline } = engines.context;
   const spec = pipeline.spec ?? fail('usage', `${pipeline.file.shown} is a lock`, 'name the pipeline file');
@@ -146,7 +144,7 @@ export async function relock(
   const compile = (answer: QuestionHandler): Promise<LoadedPlan> =>
     compileAfresh(engines, pipeline, { toRun: false }, { ...inputs, answer });
 
-  // No model is asked, and no proposal is tried, until all the rest of the spec is known to be sound.
+  // No model is asked, and no proposal is tried, until all the rest of the spec is known to be valid.
   let loaded: LoadedPlan | undefined = await compile(async () => undefined);
   const { definitions, services } = loaded;
   let file: ReadFile = pipeline.lock ?? { ...lockBeside(spec), bytes: Buffer.alloc(0) };
@@ -165,7 +163,7 @@ export async function relock(
 
   let planned: readonly NewPlan[] = [];
   if (loaded.pending.length > 0) {
-    emit(planRecord(loaded, pipeline, loaded.pending));
+    engines.emit(planRecord(loaded, pipeline, loaded.pending));
     // Each proposal is saved as it passes, so that neither a later failure nor a signal loses it.
     const answers = await openPlanner((task, question) => save(withPlanned(lock, definitions, task, question)));
     const problems: Diagnostic[] = [];

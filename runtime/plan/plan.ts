@@ -34,6 +34,12 @@ export interface Variable {
   readonly value: string | null;
 }
 
+export interface ParamValues {
+  readonly variables: readonly Variable[];
+  /** Required parameters that were given no value. Their variables hold placeholders. */
+  readonly unset: readonly string[];
+}
+
 export interface Param {
   readonly name: string;
   readonly type: string;

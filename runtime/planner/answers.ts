@@ -3,7 +3,6 @@
 import { isAbsence } from '../compiler/host.js';
 import type { Question } from '../compiler/question.js';
 import { type Diagnostic, rethrow, warning } from '../diagnostics/diagnostic.js';
-import type { Emit } from '../events/events.js';
 import type { Engines } from '../loader/engines.js';
 import type { PendingQuestion } from '../loader/needs.js';
 import type { NewPlan, Planner } from '../loader/relock.js';
@@ -22,7 +21,6 @@ import type { Rejection } from './prompt.js';
 
 export interface AnswerOptions extends Pick<Planning, 'amend' | 'first' | 'variation'> {
   readonly model?: ModelOption;
-  readonly emit: Emit;
   /** Called with each task as soon as it has a new plan. */
   readonly onPlanned: (task: Task, question: Question) => void;
 }
@@ -42,24 +40,24 @@ export class Answers implements Planner {
     return [...(this.#memory?.warnings ?? []), ...this.#warnings];
   }
 
-  async client({ setting: { model, budget } }: PendingQuestion): Promise<ModelClient> {
+  async client({ pipelineSettings: { model, budget } }: PendingQuestion): Promise<ModelClient> {
     const { engines, options } = this;
     this.#client ??= new ModelClient(providerFor(model, options.model), {
       model,
       budget: await engines.modelBudget(budget),
       secrets: engines.context.secrets,
-      emit: options.emit,
+      emit: engines.emit,
       signal: engines.context.signal,
     });
     return this.#client;
   }
 
   async answer(asked: PendingQuestion): Promise<Task | undefined> {
-    const { question, pinned, isCurrent, engine, setting } = asked;
+    const { question, pinned, isCurrent, engine, pipelineSettings } = asked;
     if (!question.specIsValid) return undefined;
     let evaluator: ProposalEvaluator;
     try {
-      evaluator = await ProposalEvaluator.prepare(question, engine, setting.unset, (event) =>
+      evaluator = await ProposalEvaluator.prepare(question, engine, pipelineSettings.unset, (event) =>
         this.engines.earlyEvents.push(event),
       );
       this.#warnings.push(...evaluator.warnings);
@@ -72,7 +70,7 @@ export class Answers implements Planner {
     }
     let rejection: Rejection | undefined;
     for (const answer of pinned) {
-      const attempt = { number: 0, candidate: 1, question, evaluator, emit: this.options.emit };
+      const attempt = { number: 0, candidate: 1, question, evaluator, emit: this.engines.emit };
       const outcome = await verifyProposal(attempt, answer.plan);
       if (outcome.status === 'verified') {
         this.#warnings.push(...outcome.warnings);
@@ -89,7 +87,8 @@ export class Answers implements Planner {
 
   async #plan(asked: PendingQuestion, evaluator: ProposalEvaluator, rejection: Rejection | undefined): Promise<Task> {
     const { question } = asked;
-    const { emit, amend, first, variation, onPlanned } = this.options;
+    const { emit } = this.engines;
+    const { amend, first, variation, onPlanned } = this.options;
     const client = await this.client(asked);
     this.#memory ??= await plannerMemoryFor(this.engines.context, variation === undefined ? 'locked' : 'tried');
     asked.startAfresh();

@@ -54,7 +54,6 @@ export class ProposalEvaluator {
     unset: readonly string[],
     emit?: Emit,
   ): Promise<ProposalEvaluator> {
-    const { variables, asOf } = services;
     const { upstream, request, form } = question;
     requireValues(question, unset, [
       ...variablesNeeded(upstream.tasks),
@@ -64,9 +63,7 @@ export class ProposalEvaluator {
     for (const input of inputs.values()) await input.load();
     // A script is a command, which starts only after the assertions before it have passed.
     const failedAssertions = form === 'script' ? 'fail' : 'warn';
-    const results = requireAll(
-      await runForResults(upstream.tasks, { inputs, variables, asOf }, services, { failedAssertions, emit }),
-    );
+    const results = requireAll(await runForResults(upstream.tasks, inputs, services, { failedAssertions, emit }));
     const warnings = results.warnings.filter(({ code }) => code === 'assertion-failed');
     return new ProposalEvaluator(question, services, unset, results.inputs, warnings);
   }

@@ -1,4 +1,5 @@
 // For a one-off request, which has no user's assertions: the model states its own before anything runs.
+
 import { ASSERTIONS } from '../compiler/assertions/index.js';
 import { defineReply } from '../compiler/definition.js';
 import type { Question } from '../compiler/question.js';
@@ -8,6 +9,7 @@ import { counted } from '../diagnostics/wording.js';
 import type { ModelReply } from '../models/providers/model.js';
 import { type Data, listOf } from '../plan/definition.js';
 import { SourceText } from '../spec/source-text.js';
+import { ignoreErrors } from '../util/ignore-errors.js';
 import { specFeedback } from './feedback.js';
 import { termLines } from './instructions.js';
 import { declined, jsonOf } from './parse-reply.js';
@@ -41,12 +43,8 @@ function instructions({ form }: Question, lines: readonly string[]): string {
 
 /** Whatever a later reply says about assertions is dropped, as they are fixed. */
 export function withoutAssertions(reply: ModelReply): ModelReply {
-  try {
-    const { assert, ...rest } = jsonOf(reply).value;
-    return assert === undefined ? reply : { ...reply, text: JSON.stringify(rest) };
-  } catch {
-    return reply;
-  }
+  const { assert, ...rest } = ignoreErrors(() => jsonOf(reply).value) ?? {};
+  return assert === undefined ? reply : { ...reply, text: JSON.stringify(rest) };
 }
 
 /** `check` gives what is wrong with assertions, as far as that can be told without a proposal. */

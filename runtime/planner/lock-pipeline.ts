@@ -10,7 +10,6 @@ export function lockPipeline(
   return relock(engines, {
     update,
     destination,
-    emit: asking.emit,
     openPlanner: async (onPlanned) => new (await import('./answers.js')).Answers(engines, { ...asking, onPlanned }),
   });
 }

@@ -83,7 +83,7 @@ async function answerOnce(
   recording: Recording,
   progress: Progress,
 ): Promise<void> {
-  const { emit } = recording;
+  const { emit } = engines;
   const specWith = (assertions: readonly Data[]): PipelineFiles =>
     filesOf(engines.context.files.file, oneOffSpec(oneOff, assertions));
   const check = async (assertions: readonly Data[]): Promise<Diagnostic[]> => {
@@ -94,21 +94,14 @@ async function answerOnce(
   const { assertions, first } = await withQuestion(engines, engines.context.files, async (asked) => {
     const { question, engine } = asked;
     const evaluator = await ProposalEvaluator.prepare(question, engine, []);
-    const client = await new Answers(engines, { model, emit, onPlanned: () => {} }).client(asked);
+    const client = await new Answers(engines, { model, onPlanned: () => {} }).client(asked);
     return stateExpectations({ question, evaluator, client }, check);
   });
   progress.assertions = assertions.map((assertion) => inline(assertion));
   emit({ type: 'assertions-stated', task: TASK, assertions: progress.assertions });
 
   engines.context.files = specWith(assertions);
-  const locked = await lockPipeline(engines, {
-    update: [],
-    model,
-    emit,
-    amend: withoutAssertions,
-    first,
-    destination: 'memory',
-  });
+  const locked = await lockPipeline(engines, { model, amend: withoutAssertions, first, destination: 'memory' });
   recording.report(locked.diagnostics);
   if (hasErrors(locked.diagnostics)) return;
   progress.plan = locked.planned[0];

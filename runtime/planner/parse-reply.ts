@@ -1,6 +1,7 @@
 import { fail } from '../diagnostics/diagnostic.js';
 import { shortened } from '../diagnostics/wording.js';
 import type { ModelReply } from '../models/providers/model.js';
+import { ignoreErrors } from '../util/ignore-errors.js';
 
 /** The one JSON object of a reply. A code fence or a model's thinking around it is let pass, and prose is not. */
 export function jsonOf({ text, cutOff }: ModelReply): { text: string; value: Record<string, unknown> } {
@@ -10,12 +11,9 @@ export function jsonOf({ text, cutOff }: ModelReply): { text: string; value: Rec
     .trim()
     .replace(/^```(?:json)?\s*\n(.*)\n\s*```$/s, '$1');
   if (bare === '') fail('reply-invalid', 'the reply is empty');
-  let value: unknown;
-  try {
-    value = JSON.parse(bare);
-  } catch {
+  const value: unknown = ignoreErrors(() => JSON.parse(bare));
+  if (value === undefined)
     fail('reply-invalid', 'the reply is not JSON', 'reply with one JSON object, and no other text');
-  }
   if (typeof value !== 'object' || value === null || Array.isArray(value))
     fail('reply-invalid', 'the reply is not a JSON object');
   return { text: bare, value: value as Record<string, unknown> };

@@ -17,11 +17,11 @@ export async function promptFor(engines: Engines, name: string): Promise<Message
   const spec = files.spec ?? fail('usage', `${files.file.shown} is a lock`, 'name the pipeline file');
   let messages: Message[] | undefined;
   const answer = async (asked: PendingQuestion): Promise<Awaited<ReturnType<PendingQuestion['recall']>>> => {
-    const { question, engine, setting } = asked;
+    const { question, engine, pipelineSettings } = asked;
     if (!sameName(question.name, name)) return asked.recall();
     const evaluator = await ProposalEvaluator.prepare(question, engine, []);
     const memory = await plannerMemoryFor(engines.context, 'shown');
-    const inputs = await gatherPromptInputs(question, evaluator, providerFor(setting.model).presumed, memory);
+    const inputs = await gatherPromptInputs(question, evaluator, providerFor(pipelineSettings.model).presumed, memory);
     messages = buildPrompt(inputs).messages;
     return undefined;
   };

@@ -85,7 +85,7 @@ export class CommandContext {
     return this.#deadline.signal;
   }
 
-  /** Waits until no other run is changing the project. The wait is no part of the time budget. */
+  /** Waits until no other run is changing the project. The wait is not part of the time budget. */
   async lockProject(onWait: (pid: number) => void): Promise<void> {
     if (this.#temporaryFolder) return;
     let hasWaited = false;

@@ -3,9 +3,10 @@
 import { readlinkSync, realpathSync, statSync } from 'node:fs';
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
 import { fail } from '../diagnostics/diagnostic.js';
-import type { PathTemplate, SourceLocation, Variable } from '../plan/plan.js';
+import type { ParamValues, PathTemplate, SourceLocation, Variable } from '../plan/plan.js';
 import { fill } from '../templates/fill.js';
 import { compareText } from '../util/digest.js';
+import { ignoreErrors } from '../util/ignore-errors.js';
 import { expandHome, homeFolder, resolveUserPath } from './home.js';
 import type { WatchList } from './watch-list.js';
 
@@ -18,11 +19,8 @@ export function realPath(path: string, links = 0): string {
   } catch {
     if (dirname(path) === path) return path;
     const inParent = join(realPath(dirname(path), links), basename(path));
-    try {
-      return links < LINKS_AT_MOST ? realPath(resolve(dirname(inParent), readlinkSync(inParent)), links + 1) : inParent;
-    } catch {
-      return inParent;
-    }
+    const link = links < LINKS_AT_MOST ? ignoreErrors(() => readlinkSync(inParent)) : undefined;
+    return link === undefined ? inParent : realPath(resolve(dirname(inParent), link), links + 1);
   }
 }
 
@@ -32,15 +30,11 @@ export function isInside(folder: string, path: string): boolean {
 }
 
 export function kindOfPath(path: string): 'file' | 'folder' | 'other' | undefined {
-  try {
-    const stats = statSync(path);
-    return stats.isFile() ? 'file' : stats.isDirectory() ? 'folder' : 'other';
-  } catch {
-    return undefined;
-  }
+  const stats = ignoreErrors(() => statSync(path));
+  return stats && (stats.isFile() ? 'file' : stats.isDirectory() ? 'folder' : 'other');
 }
 
-export interface PathRules {
+export interface PathRules extends ParamValues {
   /** The real path of the pipeline's folder. */
   readonly root: string;
   /** That folder as messages name it. */
@@ -49,8 +43,6 @@ export interface PathRules {
   readonly extra: readonly string[];
   /** The real folders that an organisation's policy allows, where there is one. */
   readonly organisation?: readonly string[];
-  readonly variables: readonly Variable[];
-  readonly unset: readonly string[];
   readonly watched?: WatchList;
 }
 
@@ -175,7 +167,7 @@ export class Paths {
     return this.confine(path, place);
   }
 
-  /** Splits a glob into its folder and its pattern. An existing file is no glob, even if its name holds `[` or `*`. */
+  /** Splits a glob into its folder and its pattern. An existing file is not a glob, even if its name holds `[` or `*`. */
   globOf(text: string, place: SourceLocation): Glob | undefined {
     if (!/[*?[{]/.test(text) || kindOfPath(resolve(this.rules.root, text)) === 'file') return undefined;
     const segments = text.split('/');

@@ -5,6 +5,7 @@ import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync 
 import { join } from 'node:path';
 import { fail, systemReason } from '../diagnostics/diagnostic.js';
 import { sha256 } from '../util/digest.js';
+import { ignoreErrors } from '../util/ignore-errors.js';
 import { ownedName } from '../util/owner.js';
 
 export interface WorkDirectoryLayout {
@@ -90,11 +91,7 @@ export class WorkDirectory {
   /** A record that is missing or damaged reads as nothing. */
   read<T>(key: string): T | undefined {
     this.used.add(key);
-    try {
-      return openRecord(key, readFileSync(join(this.layout.records, key), 'utf8'));
-    } catch {
-      return undefined;
-    }
+    return ignoreErrors(() => openRecord(key, readFileSync(join(this.layout.records, key), 'utf8')));
   }
 
   write(key: string, value: unknown): void {

@@ -2,7 +2,7 @@
 
 import { lstatSync, readdirSync, readlinkSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import type { SharedStore } from '../cache/shared-store.js';
+import { MissingObject, type SharedStore } from '../cache/shared-store.js';
 import { Failure, fail } from '../diagnostics/diagnostic.js';
 import { suspend } from '../engine/tasks/deadline.js';
 import type { Identity, JobOrigin, Needs, Workers } from '../engine/workers.js';
@@ -15,9 +15,9 @@ import { digestOf } from '../util/digest.js';
 import { getOrAdd } from '../util/maps.js';
 import { allOf } from '../util/promises.js';
 import { ENGINE } from '../util/version.js';
-import type { Order, StoredFile } from './job.js';
+import type { JobRequest, StoredFile } from './job.js';
 import type { Dispatcher } from './queue/dispatcher.js';
-import { MissingObject, mapFiles, type Reply, type Results } from './reply.js';
+import { mapFiles, type Reply, type Results } from './reply.js';
 
 const SENDS_AT_MOST = 4;
 
@@ -38,7 +38,7 @@ export class Coordinator implements Workers {
     origin: JobOrigin,
   ): Promise<Jobs['query']['result']> {
     const { variables, asOf } = environment;
-    const order = async (): Promise<Order & { kind: 'query' }> => {
+    const prepare = async (): Promise<JobRequest & { kind: 'query' }> => {
       const tables = environment.tables.map(async ([name, { columns, rows, picks, even, files }]) => ({
         name,
         columns,
@@ -50,7 +50,7 @@ export class Coordinator implements Workers {
       const { oneThread = false, isLarge } = how;
       return { kind: 'query', body, columns, variables, asOf, oneThread, isLarge, tables: await allOf(tables) };
     };
-    return this.#send(order, origin, async ({ object, rows, warnings }) => {
+    return this.#send(prepare, origin, async ({ object, rows, warnings }) => {
       await this.#receive(object, into);
       return { rows, warnings };
     });
@@ -62,7 +62,7 @@ export class Coordinator implements Workers {
     origin: JobOrigin,
   ): Promise<CommandOutcome> {
     const { argv, env, creates, limits, keepsData, checks } = job;
-    const order = async (): Promise<Order & { kind: 'command' }> => {
+    const prepare = async (): Promise<JobRequest & { kind: 'command' }> => {
       const files: StoredFile[] = [];
       for (const { from, at } of job.files) await this.#gather(from, at, 'declared', files);
       return {
@@ -77,7 +77,7 @@ export class Coordinator implements Workers {
         checks,
       };
     };
-    return this.#send(order, origin, (outcome) =>
+    return this.#send(prepare, origin, (outcome) =>
       mapFiles(outcome, (object) => this.#receive(object, this.state.temporaryPath())),
     );
   }
@@ -88,12 +88,12 @@ export class Coordinator implements Workers {
     const ask = async (): Promise<Identity> => {
       const known = this.state.read<Identity>(key);
       if (known && !(await this.dispatcher.hasWorkers())) return known;
-      const order = async (): Promise<Order & { kind: 'identify' }> => ({ kind: 'identify', ...needs });
-      const identity = await this.#send(order, origin, async (result) => result);
+      const prepare = async (): Promise<JobRequest & { kind: 'identify' }> => ({ kind: 'identify', ...needs });
+      const identity = await this.#send(prepare, origin, async (result) => result);
       this.state.write(key, identity);
       return identity;
     };
-    return getOrAdd(this.#identities, key, () => ask());
+    return getOrAdd(this.#identities, key, ask);
   }
 
   /** After a failure, tasks that only wait for a worker are skipped, as they would be here. */
@@ -119,14 +119,12 @@ export class Coordinator implements Workers {
   }
 
   async #receive(object: string, into: string): Promise<string> {
-    const path = await this.store.fetch(object);
-    if (path === undefined) throw new MissingObject(object);
-    copyToNew(path, into);
+    copyToNew(await this.store.fetchRequired(object), into);
     return into;
   }
 
-  /** What goes wrong with the queue or the store is fixed by sending again, which spends none of the task's retries. */
-  async #send<O extends Order, T>(
+  /** After an error of the queue or the store the job is sent again, which spends none of the task's retries. */
+  async #send<O extends JobRequest, T>(
     prepare: () => Promise<O>,
     { task, signal }: JobOrigin,
     take: (result: Results[O['kind']]) => Promise<T>,

@@ -4,7 +4,7 @@ import { scrypt } from 'node:crypto';
 import { chmodSync, constants, copyFileSync, existsSync, mkdirSync, realpathSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
-import type { SharedStore } from '../cache/shared-store.js';
+import { MissingObject, type SharedStore } from '../cache/shared-store.js';
 import { diagnosticsOf, fail } from '../diagnostics/diagnostic.js';
 import { Secrets } from '../diagnostics/secrets.js';
 import type { Uses } from '../engine/services.js';
@@ -19,8 +19,8 @@ import { Deadline } from '../util/deadline.js';
 import { environment } from '../util/environment.js';
 import { ignoreErrors } from '../util/ignore-errors.js';
 import { allOf } from '../util/promises.js';
-import type { CommandOrder, QueryOrder, RemoteJob } from './job.js';
-import { MissingObject, mapFiles, type Reply, type Results } from './reply.js';
+import type { CommandRequest, QueryRequest, RemoteJob } from './job.js';
+import { mapFiles, type Reply, type Results } from './reply.js';
 import { admit, type WorkerRules } from './worker-policy.js';
 
 const TIMED_OUT = new Error('the task timed out');
@@ -32,7 +32,7 @@ export class JobRunner {
     private readonly rules: WorkerRules,
   ) {}
 
-  /** Never rejects. `abandoned` tells that nobody waits for it any more. */
+  /** Never rejects. `abandoned` is aborted once nobody waits for the job. */
   async perform(data: unknown, abandoned: AbortSignal): Promise<Reply> {
     const { worker } = this.rules;
     const deadline = new Deadline(abandoned);
@@ -52,7 +52,7 @@ export class JobRunner {
         return deadline.signal;
       };
       mkdirSync(folder);
-      // Whatever it makes may have been found damaged there since.
+      // An object uploaded earlier may since have been removed as damaged, so this job checks again.
       this.store.forget();
       const { order } = job;
       if (order.kind === 'command')
@@ -72,27 +72,18 @@ export class JobRunner {
     }
   }
 
-  async #fetch(object: string): Promise<string> {
-    const path = await this.store.fetch(object);
-    if (path === undefined) throw new MissingObject(object);
-    return path;
-  }
-
   async #query(
     { place }: RemoteJob,
-    order: QueryOrder,
+    order: QueryRequest,
     folder: string,
     begin: () => AbortSignal,
   ): Promise<Results['query']> {
     const { body, columns, variables, asOf, oneThread, isLarge } = order;
     const tables = await allOf(
-      order.tables.map(
-        async ({ name, columns, rows, picks, even, objects }) =>
-          [
-            name,
-            { columns, rows, picks, even, files: await allOf(objects.map((object) => this.#fetch(object))) },
-          ] as const,
-      ),
+      order.tables.map(async ({ name, columns, rows, picks, even, objects }) => {
+        const files = await allOf(objects.map((object) => this.store.fetchRequired(object)));
+        return [name, { columns, rows, picks, even, files }] as const;
+      }),
     );
     const into = join(folder, 'result');
     const job = { body, columns, place, into, environment: { tables, variables, asOf } };
@@ -148,7 +139,7 @@ export class JobRunner {
   }
 
   /** Gives the folder that stands for the project. */
-  async #unpack({ files, creates }: CommandOrder, folder: string): Promise<string> {
+  async #unpack({ files, creates }: CommandRequest, folder: string): Promise<string> {
     const project = join(folder, 'files', startOf({ files, creates }));
     mkdirSync(project, { recursive: true });
     // Links come last and are never passed through, so nothing is written beyond the folder.
@@ -161,7 +152,7 @@ export class JobRunner {
         symlinkSync(target, path);
       else fail('worker-refused', `the link ${at} is not within a declared folder`);
       if (object === undefined || target !== undefined) continue;
-      copyFileSync(await this.#fetch(object), path, constants.COPYFILE_FICLONE);
+      copyFileSync(await this.store.fetchRequired(object), path, constants.COPYFILE_FICLONE);
       chmodSync(path, executable ? 0o555 : 0o444);
     }
     for (const { at } of files.filter(({ isMember }) => !isMember))
@@ -172,7 +163,7 @@ export class JobRunner {
 
   async #command(
     job: RemoteJob,
-    order: CommandOrder,
+    order: CommandRequest,
     masked: Secrets,
     folder: string,
     begin: () => AbortSignal,
@@ -183,18 +174,16 @@ export class JobRunner {
     const { start, programs } = await this.#programs(job, order, project);
     const outcome = await this.services.executors.runCommand(
       {
-        ...{
-          folder: join(folder, 'attempt'),
-          argv: [start, ...order.args],
-          env: order.env.map(({ name, value }) => [name, value] as const),
-          secrets,
-          masked: masked.values,
-          creates,
-          limits,
-          network,
-          keepsData,
-          checks,
-        },
+        folder: join(folder, 'attempt'),
+        argv: [start, ...order.args],
+        env: order.env.map(({ name, value }) => [name, value] as const),
+        secrets,
+        masked: masked.values,
+        creates,
+        limits,
+        network,
+        keepsData,
+        checks,
         files: order.files
           .filter(({ isMember }) => !isMember)
           .map(({ at, object }) => ({ from: join(project, at), at, isFolder: object === undefined })),

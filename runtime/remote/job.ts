@@ -12,7 +12,7 @@ export interface StoredTable {
   readonly even: boolean;
 }
 
-export interface QueryOrder {
+export interface QueryRequest {
   readonly kind: 'query';
   readonly body: QueryBody;
   readonly columns: readonly Column[];
@@ -30,11 +30,11 @@ export interface StoredFile {
   readonly object?: string;
   readonly executable?: boolean;
   readonly target?: string;
-  /** It lies in a declared folder. */
+  /** Whether the file is inside a declared folder. */
   readonly isMember?: boolean;
 }
 
-export interface CommandOrder extends Needs {
+export interface CommandRequest extends Needs {
   readonly kind: 'command';
   readonly args: readonly string[];
   readonly env: readonly { readonly name: string; readonly value: string }[];
@@ -49,11 +49,11 @@ export interface CommandOrder extends Needs {
 }
 
 /** Asks what a command would run with, which its cache key must cover. */
-export interface IdentifyOrder extends Needs {
+export interface IdentifyRequest extends Needs {
   readonly kind: 'identify';
 }
 
-export type Order = QueryOrder | CommandOrder | IdentifyOrder;
+export type JobRequest = QueryRequest | CommandRequest | IdentifyRequest;
 
 export interface RemoteJob {
   /** Only the same forge and DuckDB are sure to give the same bytes. */
@@ -61,7 +61,8 @@ export interface RemoteJob {
   readonly run: string;
   readonly task: string;
   readonly place: SourceLocation;
-  /** From the moment that a worker starts it. */
+  /** Counted from when a worker starts the job. */
   readonly timeoutMs?: number;
-  readonly order: Order;
+  /** `order` is the key that released workers read. */
+  readonly order: JobRequest;
 }

@@ -3,9 +3,6 @@ import type { Identity } from '../engine/workers.js';
 import type { CommandOutcome } from '../executors/command-job.js';
 import type { Jobs } from '../executors/jobs.js';
 
-/** An object is not in the store, or is damaged. The message is its digest. */
-export class MissingObject extends Error {}
-
 /** Where a local result has the path of a file, these have its digest. */
 export interface Results {
   query: Jobs['query']['result'] & { readonly object: string };

@@ -40,14 +40,16 @@ export interface WorkerOptions
   readonly onEvent?: (event: WorkerEvent) => void;
 }
 
-async function serveJobs(options: WorkerOptions, queue: string, place: string, state: WorkDirectory): Promise<void> {
+async function serveJobs(options: WorkerOptions, queue: string, storeUrl: string, state: WorkDirectory): Promise<void> {
   const { secrets, cwd, onEvent = () => {} } = options;
   const file = readOrganisation(options);
   const policy = file && policyOf(readPolicy(decodeSourceText(file.bytes, file.shown)));
   const machine = machineOptions(options);
-  const [jobs, cacheSize, worker] = [machine.jobs, cacheSizeOption(), `${hostname()}:${process.pid}`];
+  const { jobs } = machine;
+  const cacheSize = cacheSizeOption();
+  const worker = `${hostname()}:${process.pid}`;
   const warn = (diagnostic: Diagnostic): void => onEvent({ type: 'diagnostic', diagnostic });
-  // The jobs in hand outlive the signal that ends the worker.
+  // Running jobs are left to finish after the worker is told to stop, so they get a signal that never aborts.
   const { signal: never } = new Deadline(undefined);
   const { signal = never } = options;
   const digests = new FileDigests(state, never);
@@ -59,26 +61,27 @@ async function serveJobs(options: WorkerOptions, queue: string, place: string, s
     unset: [],
   });
   const executors = new Executors(machine, paths, state, digests, never);
-  const store = new SharedStore(await openBlobStore(place, cwd, never), state, digests, warn);
-  const workshop = new JobRunner({ executors, workDirectory: state, digests }, store, { worker, policy, secrets });
-  let [inHand, prunedAt] = [0, Date.now()];
+  const store = new SharedStore(await openBlobStore(storeUrl, cwd, never), state, digests, warn);
+  const runner = new JobRunner({ executors, workDirectory: state, digests }, store, { worker, policy, secrets });
+  let running = 0;
+  let prunedAt = Date.now();
   const perform = async (data: unknown, abandoned: AbortSignal): Promise<unknown> => {
     const { task, order } = (data ?? {}) as Partial<RemoteJob>;
-    const tell = order?.kind === 'identify' ? (): void => {} : onEvent;
-    tell({ type: 'job-started', task: String(task) });
-    inHand++;
-    const reply = await workshop.perform(data, abandoned);
+    const report = order?.kind === 'identify' ? (): void => {} : onEvent;
+    report({ type: 'job-started', task: String(task) });
+    running++;
+    const reply = await runner.perform(data, abandoned);
     const problem =
       reply.diagnostics?.[0]?.message ?? reply.stopped ?? (reply.lacks && `the store lacks ${reply.lacks}`);
-    (problem ? onEvent : tell)({ type: 'job-finished', task: String(task), duration_ms: reply.elapsedMs, problem });
+    (problem ? onEvent : report)({ type: 'job-finished', task: String(task), duration_ms: reply.elapsedMs, problem });
     if (Date.now() - prunedAt > PRUNE_EVERY_MS) {
-      // What was fetched since the last time stays, and with it all that the jobs in hand use.
+      // Pruning keeps the objects in `state.used`, so that is cleared only while no other job is running.
       ignoreErrors(() => prune(state, cacheSize));
       digests.forgetAbsent();
-      if (inHand === 1) state.used.clear();
+      if (running === 1) state.used.clear();
       prunedAt = Date.now();
     }
-    inHand--;
+    running--;
     return reply;
   };
   try {

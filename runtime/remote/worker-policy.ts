@@ -3,7 +3,7 @@ import { isAbsolute } from 'node:path';
 import { fail } from '../diagnostics/diagnostic.js';
 import type { Policy } from '../plan/plan.js';
 import { ENGINE } from '../util/version.js';
-import type { Order, RemoteJob } from './job.js';
+import type { JobRequest, RemoteJob } from './job.js';
 import { validateJob } from './validators.js';
 
 export interface WorkerRules {
@@ -13,7 +13,7 @@ export interface WorkerRules {
   readonly secrets?: readonly string[];
 }
 
-function violationOf(order: Order, { policy, secrets }: WorkerRules): string | undefined {
+function violationOf(order: JobRequest, { policy, secrets }: WorkerRules): string | undefined {
   if (order.kind === 'query') {
     const { ops, sql } = order.body.uses;
     const op = ops.find((name) => policy?.ops?.includes(name) === false);

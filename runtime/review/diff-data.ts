@@ -62,8 +62,7 @@ async function results(
   engines: Engines,
   diagnostics: Diagnostic[],
 ): Promise<{ tables: Map<string, Input>; warnings: readonly Diagnostic[] }> {
-  const variables = valuesFor(side, other);
-  const { sources, services } = engines.reopen(side, variables);
+  const { sources, services } = engines.reopen(side, valuesFor(side, other));
   await sources.expect(side.plan.sources);
   const inputs = await sources.inputs(side.plan.sources);
   services.declaredFiles.exclude(side.plan.outputs);
@@ -72,15 +71,10 @@ async function results(
     tasks.filter(({ columns }) => columns.length > 0).map(({ name }) => name),
     (name) => tasks.filter((task) => task.name === name).flatMap(({ dependsOn }) => dependsOn),
   );
-  const context = { inputs, variables, asOf: services.asOf };
   const due = tasks.filter(({ name }) => needed.has(name));
-  const {
-    inputs: tables,
-    refusals,
-    warnings,
-  } = await runForResults(due, context, services, { failedAssertions: 'warn' });
-  diagnostics.push(...refusals.map((each) => asWarning(each, 'some rows are not compared')));
-  return { tables, warnings };
+  const results = await runForResults(due, inputs, services, { failedAssertions: 'warn' });
+  diagnostics.push(...results.refusals.map((each) => asWarning(each, 'some rows are not compared')));
+  return { tables: results.inputs, warnings: results.warnings };
 }
 
 /** The columns of the first `unique` assertion that both results have. */
@@ -101,7 +95,7 @@ export async function diffData(
   const leftOut: Diagnostic[] = [];
   const { tables: after, warnings } = await results(newer, older, engines, leftOut);
   const before = older ? (await results(older, newer, engines, leftOut)).tables : new Map<string, Input>();
-  // What both sides say is said once, at its place in the newer.
+  // A warning that both sides give is reported once, at its location in the newer side.
   diagnostics.push(
     ...warnings,
     ...leftOut.filter(({ message }, at) => leftOut.findIndex((each) => each.message === message) === at),

@@ -1,6 +1,6 @@
 import { mkdirSync, readFileSync } from 'node:fs';
 import { dirname, extname } from 'node:path';
-import { Failure, fail, systemReason, warning } from '../diagnostics/diagnostic.js';
+import { fail, systemReason, warning } from '../diagnostics/diagnostic.js';
 import { type Bundle, bundleOf, checkBundle, sealed } from '../history/bundle/bundle.js';
 import { auditKey } from '../history/chain.js';
 import { damageWarning } from '../history/read-trace.js';
@@ -66,15 +66,13 @@ export function writeBundle(options: ExportOptions): Promise<ExportReport> {
       fail('usage', `--out ${options.out} does not tell its format`, 'end it in .json or .html');
     const file = await unprotectedFile('--out', options.out, options);
     const trace = traceOf(locateExisting(options), options.run);
-    // A seal on it would vouch for the damage.
+    // A damaged trace is not exported, as the seal would vouch for it.
     if (trace.damage !== undefined)
-      throw new Failure([
-        {
-          ...damageWarning(trace.runId, trace.damage),
-          severity: 'error',
-          help: '`forge replay` shows what can be read of it',
-        },
-      ]);
+      fail(
+        'trace-damaged',
+        damageWarning(trace.runId, trace.damage).message,
+        '`forge replay` shows what can be read of it',
+      );
     const bundle = bundleOf(trace, auditKey());
     const text =
       extension === '.json'

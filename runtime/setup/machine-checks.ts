@@ -47,12 +47,12 @@ export async function checkDuckDb(): Promise<DoctorCheck> {
   }
 }
 
-/** Only commands need one, so a machine without is still of use. */
+/** Only commands are sandboxed, so a machine without a sandbox is still of use. */
 export async function checkSandbox(): Promise<DoctorCheck> {
   const folder = realPath(mkdtempSync(join(tmpdir(), 'forge-')));
   try {
     const { Sandbox } = await import('../executors/sandbox/sandbox.js');
-    const sandbox = new Sandbox(folder, true);
+    const sandbox = new Sandbox(folder, 'confined');
     const { name } = await sandbox.backend().finally(() => sandbox.close());
     return { name: 'sandbox', status: 'ok', detail: `${name}, which passed its self-test` };
   } catch (thrown) {

@@ -1,12 +1,9 @@
 // Handlebars in paths, arguments and environment values: strict, and with no escaping.
 import { fail } from '../diagnostics/diagnostic.js';
 import { suggest } from '../diagnostics/wording.js';
-import type { PathTemplate, Variable } from '../plan/plan.js';
+import type { ParamValues, PathTemplate } from '../plan/plan.js';
 
-interface TemplateValues {
-  readonly variables: readonly Variable[];
-  /** Parameters that have no value. */
-  readonly unset: readonly string[];
+interface TemplateValues extends ParamValues {
   /** For a command: the file of each input. */
   readonly inputs?: readonly (readonly [name: string, path: string])[];
 }

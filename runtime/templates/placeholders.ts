@@ -1,5 +1,7 @@
 // What the `{{…}}` in a path, a name or an argument stand for, read from Handlebars' syntax tree.
+
 import { createRequire } from 'node:module';
+import { ignoreErrors } from '../util/ignore-errors.js';
 
 /** One `{{…}}` or block, with its extent in the text. */
 interface Placeholder {
@@ -29,14 +31,9 @@ function parse(text: string): Placeholder[] | undefined {
   const parser: typeof Handlebars = createRequire(import.meta.url)('handlebars/dist/cjs/handlebars/compiler/base.js');
   // Handlebars miscounts columns after a backslash or a line break, so it gets one line with the escapes blanked out.
   const line = text.replace(/\\\\(?=\{\{)|\\\{\{+|[\r\n\u2028\u2029]/g, (match) => ' '.repeat(match.length));
-  let program: hbs.AST.Program;
-  try {
-    program = parser.parseWithoutProcessing(line);
-  } catch {
-    return undefined;
-  }
-  const statements = program.body.filter(({ type }) => type !== 'ContentStatement');
-  return statements.map((statement) => {
+  const program = ignoreErrors(() => parser.parseWithoutProcessing(line));
+  const statements = program?.body.filter(({ type }) => type !== 'ContentStatement');
+  return statements?.map((statement) => {
     const nodes = nodesIn(statement);
     const paths = nodes.filter((node): node is hbs.AST.PathExpression => node.type === 'PathExpression');
     return {

@@ -3,6 +3,7 @@
 import type { Emit } from '../../events/events.js';
 import type { Output } from '../../plan/plan.js';
 import type { Paths } from '../../project/paths.js';
+import { groupBy } from '../../util/maps.js';
 import { checkSignal } from '../../util/promises.js';
 import type { Input } from '../input.js';
 import type { Uses } from '../services.js';
@@ -38,11 +39,9 @@ export function announceFiles(staged: readonly StagedOutput[], paths: Paths, emi
 
 async function stageAll({ targets, results, staged }: PassedRun, services: OutputServices): Promise<StagedOutput[]> {
   const all = new Map(staged);
-  const bundled = targets.filter(({ part }) => part !== undefined);
-  for (const path of new Set(bundled.map((target) => target.path))) {
-    const members = bundled
-      .filter((target) => target.path === path)
-      .map((target) => [target, results.get(target.output.task) as Input] as const);
+  const parts = targets.filter((target) => target.kind === 'part');
+  for (const sharing of groupBy(parts, ({ path }) => path).values()) {
+    const members = sharing.map((target) => [target, results.get(target.output.task) as Input] as const);
     for (const each of await stageBundle(members, services)) all.set(each.target, each);
   }
   return targets.flatMap((target) => all.get(target) ?? []);

@@ -1,16 +1,17 @@
 import { chmodSync, existsSync, statSync } from 'node:fs';
 import { requireCheckpoint } from '../../formats/duckdb.js';
-import type { Format, SourceLocation, WriteOptions } from '../../plan/plan.js';
+import type { SourceLocation } from '../../plan/plan.js';
 import { flavourOf } from '../../templates/flavour.js';
 import { copyToNew } from '../../util/copy-file.js';
 import { digestOf } from '../../util/digest.js';
 import { allOf } from '../../util/promises.js';
+import { required } from '../../util/required.js';
 import { ENGINE } from '../../util/version.js';
 import { type Input, ONE_ROW_GROUP } from '../input.js';
 import type { Uses } from '../services.js';
 import type { Delivery } from '../sources/databases.js';
 import type { SharedFile } from './journal.js';
-import type { Target } from './targets.js';
+import type { PartTarget, TableEncoding, Target } from './targets.js';
 
 export type OutputServices = Uses<'paths' | 'workDirectory' | 'digests' | 'executors' | 'taskCache'>;
 
@@ -25,8 +26,7 @@ export interface StagedOutput {
 /** Gives the path of a new file in the state folder. */
 export async function writeTable(
   result: Input,
-  options: WriteOptions & { readonly format: Format },
-  gzip: boolean,
+  encoding: TableEncoding,
   place: SourceLocation,
   services: OutputServices,
 ): Promise<string> {
@@ -34,28 +34,26 @@ export async function writeTable(
   const into = services.workDirectory.temporaryPath();
   await services.executors.execute(
     'write',
-    { table, options, gzip, place, into },
+    { table, ...encoding, place, into },
     { isLarge: table.rows > ONE_ROW_GROUP, reads: result.direct },
   );
   return into;
 }
 
-type Member = readonly [Target, Input];
+type Member = readonly [PartTarget, Input];
 
 async function writeBundle(
   members: readonly Member[],
   base: string | undefined,
   services: OutputServices,
 ): Promise<string> {
-  const [[{ table, output }]] = members as [Member];
+  const [[{ format, output }]] = members as [Member];
   const { workDirectory, paths } = services;
-  const parts = await allOf(
-    members.map(async ([{ part = '' }, result]) => ({ name: part, table: await result.load() })),
-  );
+  const parts = await allOf(members.map(async ([{ part }, result]) => ({ name: part, table: await result.load() })));
   const reads = members.flatMap(([, result]) => result.direct);
   const into = workDirectory.temporaryPath();
   const job = {
-    format: table?.options.format as 'xlsx' | 'duckdb',
+    format: format as 'xlsx' | 'duckdb',
     parts,
     base: base ? { path: base, shown: paths.shown(base) } : undefined,
     place: output.path.place,
@@ -71,23 +69,17 @@ async function writeBundle(
 /** Stages a workbook or database, which holds the results of all these tasks. */
 export async function stageBundle(members: readonly Member[], services: OutputServices): Promise<StagedOutput[]> {
   const { taskCache, digests, paths } = services;
-  const [[{ path, table, mirrored }]] = members as [Member];
-  const key = digestOf([
-    'bundle',
-    ENGINE,
-    mirrored,
-    table?.options.format,
-    members.map(([{ part }, result]) => [part, result.digest]),
-  ]);
+  const [[{ path, format, relativePath }]] = members as [Member];
+  const parts = members.map(([{ part }, result]) => [part, result.digest]);
+  const key = digestOf(['bundle', ENGINE, relativePath, format, parts]);
   const present = await digests.digestOf(path);
   if (present !== undefined && taskCache.get<string>(key) === present)
     return members.map(([target]) => ({ target, digest: present }));
-  const isDatabase = table?.options.format === 'duckdb';
-  if (isDatabase) requireCheckpoint(path, paths.shown(path));
+  if (format === 'duckdb') requireCheckpoint(path, paths.shown(path));
   const file = await writeBundle(members, existsSync(path) ? path : undefined, services);
   const { digest } = await digests.stamp(file);
   taskCache.put(key, digest);
-  const shared: SharedFile = { format: isDatabase ? 'duckdb' : 'xlsx', digest: present ?? null };
+  const shared: SharedFile = { format: format === 'duckdb' ? format : 'xlsx', digest: present ?? null };
   return members.map(([target]) => (digest === present ? { target, digest } : { target, digest, file, shared }));
 }
 
@@ -108,21 +100,20 @@ export async function stageDelivery(
 
 /** The object of the cache that is the target's content, where the task made a file rather than a table. */
 function objectFor(
-  { output, mirrored }: Target,
+  { output, relativePath }: Target,
   { files }: Input,
 ): { object: string; executable?: boolean } | undefined {
-  if (output.content === 'created') return files?.created.find(({ path }) => path === mirrored);
-  const object = output.content === 'text' && (files?.text[flavourOf(mirrored)] ?? Object.values(files?.text ?? {})[0]);
+  if (output.content === 'created') return files?.created.find(({ path }) => path === relativePath);
+  const object =
+    output.content === 'text' && (files?.text[flavourOf(relativePath)] ?? Object.values(files?.text ?? {})[0]);
   return object ? { object } : undefined;
 }
 
 /** A new file with the target's content. */
 export async function fileFor(target: Target, result: Input, services: OutputServices): Promise<string> {
-  if (target.part !== undefined) return writeBundle([[target, result]], undefined, services);
-  if (target.table)
-    return writeTable(result, target.table.options, target.table.gzip, target.output.path.place, services);
-  const made = objectFor(target, result);
-  if (!made) throw new Error(`${target.output.task} made nothing for ${target.mirrored}`);
+  if (target.kind === 'part') return writeBundle([[target, result]], undefined, services);
+  if (target.kind === 'table') return writeTable(result, target.encoding, target.output.path.place, services);
+  const made = required(objectFor(target, result), `the content of ${target.relativePath}`);
   const into = services.workDirectory.temporaryPath();
   copyToNew(services.taskCache.pathOf(made.object), into);
   // The state folder was made under the user's umask, so its mode is what a new file should have.
@@ -133,12 +124,13 @@ export async function fileFor(target: Target, result: Input, services: OutputSer
 /** Stages an output in the state folder. One that was deleted or edited since the last run is written again. */
 export async function stage(target: Target, result: Input, services: OutputServices): Promise<StagedOutput> {
   const { taskCache, digests } = services;
-  const key = digestOf(['output', ENGINE, result.digest, target.table, target.mirrored]);
+  const encoding = target.kind === 'table' ? target.encoding : undefined;
+  const key = digestOf(['output', ENGINE, result.digest, encoding, target.relativePath]);
   const present = await digests.digestOf(target.path);
-  const expected = target.table ? taskCache.get<string>(key) : objectFor(target, result)?.object;
+  const expected = encoding ? taskCache.get<string>(key) : objectFor(target, result)?.object;
   if (present !== undefined && expected === present) return { target, digest: present };
   const file = await fileFor(target, result, services);
   const { digest } = await digests.stamp(file);
-  if (target.table) taskCache.put(key, digest);
+  if (encoding) taskCache.put(key, digest);
   return digest === present ? { target, digest } : { target, digest, file };
 }

@@ -7,17 +7,23 @@ import type { FileOutput, Format, Output, PathTemplate, SourceDeclaration, Write
 import { foldPath as fold, isBucketPath, isInside, kindOfPath, matcherOf, type Paths } from '../../project/paths.js';
 import type { Uses } from '../services.js';
 
-export interface Target {
+interface TargetFile {
   readonly output: FileOutput;
-  /** Real, so that a link is written through and not replaced. */
+  /** The real path, so that a link is written through and not replaced. */
   readonly path: string;
-  /** Relative to the pipeline, as written. */
-  readonly mirrored: string;
-  /** How it is written, where it is a table. */
-  readonly table?: { readonly options: WriteOptions & { readonly format: Format }; readonly gzip: boolean };
-  /** Its sheet or table, in a file that may hold those of other tasks too. */
-  readonly part?: string;
+  /** The path as written, relative to the pipeline. */
+  readonly relativePath: string;
 }
+
+export type TableEncoding = { readonly options: WriteOptions & { readonly format: Format }; readonly gzip: boolean };
+
+/** A sheet or a table, in a file that may hold those of other tasks too. */
+export type PartTarget = TargetFile & { readonly kind: 'part'; readonly format: Format; readonly part: string };
+
+export type Target =
+  | (TargetFile & { readonly kind: 'file' })
+  | (TargetFile & { readonly kind: 'table'; readonly encoding: TableEncoding })
+  | PartTarget;
 
 /** A test of whether a path is, or once written would be, one of the source's files. */
 async function sourceMatcher(template: PathTemplate, paths: Paths): Promise<(path: string) => boolean> {
@@ -60,7 +66,7 @@ export async function targetOf(output: FileOutput, paths: Paths): Promise<Target
       place,
       'write a file, and copy it afterwards',
     );
-  const target = { output, path: paths.confine(text, place), mirrored: paths.inSandbox(text) };
+  const target = { output, path: paths.confine(text, place), relativePath: paths.inSandbox(text) };
   if (text.endsWith('/') || (output.content === 'created' && /[*?]/.test(text)))
     fail('output-conflict', `the output ${text} is not one file`, place, 'name each file');
   const found = output.content === 'table' ? formatOf(text, output.options.format, place, 'write') : undefined;
@@ -73,13 +79,11 @@ export async function targetOf(output: FileOutput, paths: Paths): Promise<Target
       place,
       `remove ${stray}`,
     );
-  return found
-    ? {
-        ...target,
-        table: { options: { ...output.options, format: found.format }, gzip: found.gzip },
-        part: partOf(output, found.format),
-      }
-    : target;
+  if (!found) return { ...target, kind: 'file' };
+  const { format, gzip } = found;
+  const part = partOf(output, format);
+  if (part !== undefined) return { ...target, kind: 'part', format, part };
+  return { ...target, kind: 'table', encoding: { options: { ...output.options, format }, gzip } };
 }
 
 export interface ProtectedFiles {
@@ -101,12 +105,12 @@ export async function resolveTargets(
   }
   const files = new Map<string, FileOutput>();
   const folders = new Map<string, FileOutput>();
-  const parts = new Map<string, Target[]>();
+  const parts = new Map<string, PartTarget[]>();
 
   const resolve = async (output: FileOutput): Promise<Target> => {
     const { place } = output.path;
     const target = await targetOf(output, paths);
-    const { path, mirrored: text } = target;
+    const { path, relativePath: text } = target;
     const conflict = (what: string, help = 'give the output another path'): never =>
       fail('output-conflict', `the output ${text} ${what}`, place, help);
     const source = claims.find(({ has }) => has(path));
@@ -129,12 +133,10 @@ export async function resolveTargets(
       parents.push(parent);
     const siblings = parts.get(path) ?? [];
     const isShared =
+      target.kind === 'part' &&
       siblings.length > 0 &&
-      siblings.every(
-        ({ part = '', table }) =>
-          table?.options.format === target.table?.options.format && fold(part) !== fold(target.part ?? ''),
-      );
-    if (target.part !== undefined) parts.set(path, [...siblings, target]);
+      siblings.every(({ part, format }) => format === target.format && fold(part) !== fold(target.part));
+    if (target.kind === 'part') parts.set(path, [...siblings, target]);
     const other =
       (isShared ? undefined : files.get(fold(path))) ??
       folders.get(fold(path)) ??
@@ -154,10 +156,8 @@ export async function resolveTargets(
   const targets: Target[] = [];
 
   for (const output of outputs.filter((each) => each.kind === 'file')) {
-    const problems: Diagnostic[] = [];
-    const target = await collect(problems, () => resolve(output));
+    const target = await collect(diagnostics, () => resolve(output));
     if (target) targets.push(target);
-    diagnostics.push(...problems);
   }
   return targets;
 }

@@ -26,16 +26,10 @@ export function checkDrift(
       (lacking.length < telling.length && lacking.every(({ file }) => file.format.startsWith('json')));
     if (lacking.length === 0 || isExcused) return [];
     const renamed = closest(column.name, added);
-    const help = `${renamed ? `it has ${quoted(renamed)}; ` : ''}mend the file, or run \`forge lock\` to accept the change`;
-    return error(
-      'source-drift',
-      `${name}: the pinned column ${quoted(column.name)} is missing from ${listed(
-        lacking.map(({ file }) => file.shown),
-        3,
-      )}`,
-      place,
-      help,
-    );
+    const help = `${renamed ? `it has ${quoted(renamed)}; ` : ''}fix the file, or run \`forge lock\` to accept the change`;
+    const files = lacking.map(({ file }) => file.shown);
+    const message = `${name}: the pinned column ${quoted(column.name)} is missing from ${listed(files, 3)}`;
+    return error('source-drift', message, place, help);
   });
   if (missing.length > 0) throw new Failure(missing);
   if (added.length === 0) return [];

@@ -256,20 +256,15 @@ export class CommandWork extends Work<Entry> {
     for (const [index, name] of inputs.entries()) {
       const at = `.inputs/${/^\w[\w.-]*$/.test(name) ? name : `@${index + 1}`}.${inputFormat}`;
       inputPaths.push([name, at]);
-      files.push({
-        from: await writeTable(results.get(name) as Input, { format: inputFormat }, false, this.task.place, services),
-        at,
-        isFolder: false,
-      });
+      const encoding = { options: { format: inputFormat }, gzip: false };
+      const from = await writeTable(results.get(name) as Input, encoding, this.task.place, services);
+      files.push({ from, at, isFolder: false });
     }
     for (const { task, outputs } of needs) {
       for (const output of outputs) {
         const target = await targetOf(output, paths);
-        files.push({
-          from: await fileFor(target, results.get(task) as Input, services),
-          at: target.mirrored,
-          isFolder: false,
-        });
+        const from = await fileFor(target, results.get(task) as Input, services);
+        files.push({ from, at: target.relativePath, isFolder: false });
       }
     }
     const { script } = this.#body;

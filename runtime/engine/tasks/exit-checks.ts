@@ -1,6 +1,5 @@
 // Evaluates assertions on a command's exit code and its output streams.
 import { readFileSync, statSync } from 'node:fs';
-import type { Verdict } from '../../executors/jobs.js';
 import { streamProblem } from '../../executors/stream-checks.js';
 import type { Check } from '../../plan/plan.js';
 import { digestOf } from '../../util/digest.js';
@@ -12,15 +11,11 @@ export function isEndingCheck(check: Check): check is EndingCheck {
   return check.form === 'exit' || check.form === 'stream';
 }
 
-function problemWith(check: EndingCheck, ending: NonNullable<TaskOutput['ending']>): string | undefined {
+export function endingProblem(check: EndingCheck, ending: NonNullable<TaskOutput['ending']>): string | undefined {
   if (check.form === 'exit')
     return check.codes.includes(ending.exitCode) ? undefined : `it exited with code ${ending.exitCode}`;
   const verdicts = ending.verdicts?.[check.stream];
   if (verdicts) return verdicts[digestOf(check)] ?? undefined;
   const path = ending[check.stream];
   return streamProblem(check, statSync(path).size, () => readFileSync(path, 'utf8'));
-}
-
-export function checkExit(check: EndingCheck, ending: NonNullable<TaskOutput['ending']>): Verdict {
-  return { failingRows: 0, problem: problemWith(check, ending) };
 }

@@ -25,7 +25,7 @@ export function partOf(task: Task, path: string): Task {
   };
 }
 
-/** An example's rows are no file, and count as one. */
+/** An example's rows come from no file, and count as one part. */
 export function partContexts({ partition = '' }: Task, context: TaskInputs): [path: string, context: TaskInputs][] {
   const parts = context.inputs.get(partition)?.parts?.();
   return (
@@ -82,7 +82,7 @@ export class PartitionedWork implements TaskWork {
 
   async accept(): Promise<void> {}
 
-  /** After a failure no more are started, and the first in the order of the files is the one given. */
+  /** After a failure no more parts start. The failure reported is the first in file order. */
   async #each(work: (part: TaskWork) => Promise<void>): Promise<void> {
     const failures = new Map<string, unknown>();
     const nodes = this.parts.map(([name, part]) => ({ name, part, dependsOn: [] }));

@@ -159,8 +159,7 @@ async function planSteps(
 
 function inheritanceWarnings({ table, output, place }: TableWrite): Diagnostic[] {
   if (table.heirs.length === 0 || table.isView || output.mode === 'append') return [];
-  const heirs = listed(table.heirs.map(({ name }) => name));
-  const message = `a query of ${table.name} also gives the rows of ${heirs}, which inherit from it and are left as they are`;
+  const message = `a query of ${table.name} also gives the rows of ${listed(table.heirs)}, which inherit from it and are left as they are`;
   return [warning('output-differs', message, place, `read it as ONLY ${table.name}`)];
 }
 

@@ -1,19 +1,10 @@
 // Finds a program, and what of this machine it needs to see: its install, and no more of the home folder.
 
 import { spawnSync } from 'node:child_process';
-import {
-  closeSync,
-  existsSync,
-  lstatSync,
-  openSync,
-  readdirSync,
-  readFileSync,
-  readlinkSync,
-  readSync,
-  realpathSync,
-} from 'node:fs';
+import { existsSync, lstatSync, readdirSync, readFileSync, readlinkSync, realpathSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { environment } from '../../util/environment.js';
+import { readHead } from '../../util/file-head.js';
 import { findOnPath, isExecutable } from './backend.js';
 
 export interface Program {
@@ -35,15 +26,7 @@ const LINKS_AT_MOST = 40;
 
 const namesIn = (folder: string): string[] => (existsSync(folder) ? readdirSync(folder).sort() : []);
 
-function firstLine(path: string): string {
-  const descriptor = openSync(path, 'r');
-  try {
-    const buffer = Buffer.alloc(256);
-    return buffer.toString('utf8', 0, readSync(descriptor, buffer)).split('\n')[0] ?? '';
-  } finally {
-    closeSync(descriptor);
-  }
-}
+const firstLine = (path: string): string => readHead(path, 256).split('\n')[0] ?? '';
 
 /** The root of the interpreter's install or virtualenv that a program in its `bin` belongs to. */
 export function installOf(path: string): string | undefined {

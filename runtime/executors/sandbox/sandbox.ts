@@ -37,10 +37,10 @@ export class Sandbox {
   readonly #spawner = new Spawner();
   #backend: Promise<Backend> | undefined;
 
-  /** `folder` is for its own use. */
+  /** `folder` holds the sandbox's pipes and the files of its self-test. */
   constructor(
     private readonly folder: string,
-    private readonly confined: boolean,
+    private readonly mode: 'confined' | 'unconfined',
   ) {
     mkdirSync(folder, { recursive: true });
     this.#pipes = new Pipes(folder);
@@ -61,7 +61,7 @@ export class Sandbox {
   }
 
   async #choose(): Promise<Backend> {
-    if (!this.confined && process.platform !== 'win32') return unconfined;
+    if (this.mode === 'unconfined' && process.platform !== 'win32') return unconfined;
     const offered = BY_PLATFORM[process.platform] ?? [];
     const wanted = configured('sandbox');
     const candidates = offered.filter(({ name }) => !wanted || name === wanted);

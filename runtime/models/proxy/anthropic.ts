@@ -16,18 +16,12 @@ import {
 } from './protocol.js';
 
 function toolUse(block: unknown, streamed = ''): ToolCall[] {
-  return textAt(block, 'type')?.endsWith('tool_use')
-    ? [
-        {
-          id: textAt(block, 'id'),
-          name: textAt(block, 'name') ?? '',
-          arguments: streamed || asJsonText(at(block, 'input')),
-        },
-      ]
-    : [];
+  if (!textAt(block, 'type')?.endsWith('tool_use')) return [];
+  const input = streamed || asJsonText(at(block, 'input'));
+  return [{ id: textAt(block, 'id'), name: textAt(block, 'name') ?? '', arguments: input }];
 }
 
-/** The results of tools are parts of a user's message here, and messages of their own in the record. */
+/** Anthropic sends tool results inside a user's message, and the trace records each as a message of its own. */
 function messagesOf(message: unknown): CallMessage[] {
   const blocks = listAt(message, 'content');
   const results = blocks
@@ -38,12 +32,12 @@ function messagesOf(message: unknown): CallMessage[] {
       tool_call_id: textAt(block, 'tool_use_id'),
     }));
   const calls = blocks.flatMap((block) => toolUse(block));
-  const own = {
+  const turn = {
     role: textAt(message, 'role') ?? 'user',
     content: contentText(at(message, 'content')),
     tool_calls: calls.length > 0 ? calls : undefined,
   };
-  return results.length > 0 && results.length === blocks.length ? results : [...results, own];
+  return results.length > 0 && results.length === blocks.length ? results : [...results, turn];
 }
 
 export const anthropicMessages: Protocol = {
@@ -65,13 +59,11 @@ export const anthropicMessages: Protocol = {
       entry.added += textAt(delta, 'text') ?? textAt(delta, 'partial_json') ?? '';
       blocks.set(index, entry);
     }
-    const used = (name: string): number | undefined =>
+    const usageOf = (name: string): number | undefined =>
       lastOf(parts, (part) => countAt(part, 'usage', name) ?? countAt(part, 'message', 'usage', name));
-    const [fresh, cached_tokens, cache_write_tokens] = [
-      used('input_tokens'),
-      used('cache_read_input_tokens'),
-      used('cache_creation_input_tokens'),
-    ];
+    const uncached = usageOf('input_tokens');
+    const cached_tokens = usageOf('cache_read_input_tokens');
+    const cache_write_tokens = usageOf('cache_creation_input_tokens');
     const stop_reason = lastOf(parts, (part) => textAt(part, 'stop_reason') ?? textAt(part, 'delta', 'stop_reason'));
     const all = [...blocks.values()];
     return {
@@ -82,14 +74,14 @@ export const anthropicMessages: Protocol = {
       stop_reason,
       error: lastOf(parts, errorIn),
       usage: {
-        // Its count of input leaves out what the cache gave or took.
-        input_tokens: fresh === undefined ? undefined : fresh + (cached_tokens ?? 0) + (cache_write_tokens ?? 0),
-        // The count at the start of a stream is a placeholder.
-        output_tokens: stop_reason === undefined && parts.length > 1 ? undefined : used('output_tokens'),
+        // Anthropic's input count leaves out the tokens read from or written to the prompt cache.
+        input_tokens: uncached === undefined ? undefined : uncached + (cached_tokens ?? 0) + (cache_write_tokens ?? 0),
+        // The output count at the start of a stream is a placeholder.
+        output_tokens: stop_reason === undefined && parts.length > 1 ? undefined : usageOf('output_tokens'),
         cached_tokens,
         cache_write_tokens,
       },
-      isWhole: stop_reason !== undefined,
+      isComplete: stop_reason !== undefined,
     };
   },
 };

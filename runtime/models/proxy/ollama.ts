@@ -14,7 +14,7 @@ import {
   toolsIn,
 } from './protocol.js';
 
-/** For both chat and generate. */
+/** Reads both `/api/chat` and `/api/generate`, which has one prompt in place of messages. */
 export const ollamaChat: Protocol = {
   readRequest(body): ParsedRequest {
     const prompt = textAt(body, 'prompt');
@@ -35,7 +35,7 @@ export const ollamaChat: Protocol = {
       stop_reason: textAt(last, 'done_reason'),
       error: lastOf(parts, errorIn),
       usage: { input_tokens: countAt(last, 'prompt_eval_count'), output_tokens: countAt(last, 'eval_count') },
-      isWhole: at(last, 'done') === true,
+      isComplete: at(last, 'done') === true,
     };
   },
 };

@@ -35,11 +35,9 @@ export const openAiChat: Protocol = {
       texts.set(index, (texts.get(index) ?? '') + (textAt(message, 'content') ?? textAt(message, 'refusal') ?? ''));
       for (const [position, piece] of listAt(message, 'tool_calls').entries()) {
         const key = `${index} ${countAt(piece, 'index') ?? position}`;
-        const [known, added] = [calls.get(key), functionCall(piece)];
-        calls.set(
-          key,
-          known ? { ...known, name: known.name || added.name, arguments: known.arguments + added.arguments } : added,
-        );
+        const delta = functionCall(piece);
+        const call = calls.get(key) ?? { ...delta, arguments: '' };
+        calls.set(key, { ...call, name: call.name || delta.name, arguments: call.arguments + delta.arguments });
       }
     }
     const usage = lastOf(parts, (part) => at(part, 'usage'));
@@ -54,16 +52,16 @@ export const openAiChat: Protocol = {
         output_tokens: countAt(usage, 'completion_tokens'),
         cached_tokens: countAt(usage, 'prompt_tokens_details', 'cached_tokens'),
       },
-      isWhole: stop_reason !== undefined || parts.at(-1) === '[DONE]',
+      isComplete: stop_reason !== undefined || parts.at(-1) === '[DONE]',
     };
   },
 };
 
 function itemCall(item: unknown): ToolCall[] {
   const type = textAt(item, 'type') ?? '';
-  const given = at(item, 'arguments') ?? at(item, 'input') ?? at(item, 'action');
+  const input = at(item, 'arguments') ?? at(item, 'input') ?? at(item, 'action');
   return type.endsWith('_call')
-    ? [{ id: textAt(item, 'call_id'), name: textAt(item, 'name') ?? type, arguments: asJsonText(given) }]
+    ? [{ id: textAt(item, 'call_id'), name: textAt(item, 'name') ?? type, arguments: asJsonText(input) }]
     : [];
 }
 
@@ -93,8 +91,8 @@ export const openAiResponses: Protocol = {
     const ofType = (type: string): unknown[] => parts.filter((part) => at(part, 'type') === type);
     const response = lastOf(parts, (part) => at(part, 'response') ?? (at(part, 'output') ? part : undefined));
     const status = textAt(response, 'status');
-    const listed = listAt(response, 'output');
-    const items = listed.length > 0 ? listed : ofType('response.output_item.done').map((part) => at(part, 'item'));
+    const output = listAt(response, 'output');
+    const items = output.length > 0 ? output : ofType('response.output_item.done').map((part) => at(part, 'item'));
     const text = items
       .flatMap((item) => (at(item, 'type') === 'message' ? contentText(at(item, 'content')) : []))
       .join('\n');
@@ -112,7 +110,7 @@ export const openAiResponses: Protocol = {
         output_tokens: countAt(response, 'usage', 'output_tokens'),
         cached_tokens: countAt(response, 'usage', 'input_tokens_details', 'cached_tokens'),
       },
-      isWhole: status === 'completed' || status === 'incomplete' || ofType('response.completed').length > 0,
+      isComplete: status === 'completed' || status === 'incomplete' || ofType('response.completed').length > 0,
     };
   },
 };

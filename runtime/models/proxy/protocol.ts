@@ -10,8 +10,8 @@ export interface ParsedRequest extends Pick<ProgramCall, 'messages' | 'tools' | 
 
 export interface ParsedReply extends Pick<ProgramCall, 'reply' | 'tool_calls' | 'stop_reason' | 'error'> {
   readonly usage: Partial<TokenCounts>;
-  /** Its last part has come. */
-  readonly isWhole: boolean;
+  /** False where a stream ended before its last part. */
+  readonly isComplete: boolean;
 }
 
 export interface Protocol {

@@ -1,3 +1,5 @@
+import { getOrAdd } from '../../util/maps.js';
+
 const WINDOW_MS = 60_000;
 
 export interface Rate {
@@ -24,11 +26,7 @@ export class Rates {
 
   count(rates: readonly Rate[]): void {
     const now = performance.now();
-    for (const { label } of rates) {
-      const times = this.#times.get(label) ?? [];
-      times.push(now);
-      this.#times.set(label, times);
-    }
+    for (const { label } of rates) getOrAdd(this.#times, label, () => []).push(now);
     if (now - this.#sweptAt < WINDOW_MS) return;
     this.#sweptAt = now;
     for (const [label, times] of this.#times) if ((times.at(-1) ?? 0) <= now - WINDOW_MS) this.#times.delete(label);

@@ -119,12 +119,12 @@ async function forward(
 
 function outcomeOf(
   { status, text, cutBy }: RelayedReply,
-  { error, isWhole }: ParsedReply,
+  { error, isComplete }: ParsedReply,
   { stream }: ParsedRequest,
 ): Pick<ProgramCall, 'outcome' | 'error'> {
   if (status >= 400) return { outcome: 'failed', error: `HTTP ${status}: ${shortened(error ?? text, 500)}` };
   if (error !== undefined) return { outcome: 'failed', error };
-  if (isWhole || (!cutBy && !stream)) return { outcome: 'completed' };
+  if (isComplete || (!cutBy && !stream)) return { outcome: 'completed' };
   return cutBy === 'caller'
     ? { outcome: 'abandoned', error: 'the caller left before the reply was whole' }
     : { outcome: 'failed', error: 'the reply ended before it was whole' };

@@ -25,12 +25,8 @@ export interface TrialOptions extends Pick<EngineOptions, 'modelBudget'> {
   readonly repeated: readonly Proposal['affects'][];
 }
 
-async function planAndRun(
-  engines: Engines,
-  { model, repeated }: TrialOptions,
-  variation: number,
-  emit: Emit,
-): Promise<void> {
+async function planAndRun(engines: Engines, { model, repeated }: TrialOptions, variation: number): Promise<void> {
+  const { emit } = engines;
   const { spec } = parseSpec(engines.context.files.file);
   const update = repeated.includes('planning')
     ? spec.tasks.flatMap((task) => (task.spec?.ask ? task.name.text : []))
@@ -38,7 +34,6 @@ async function planAndRun(
   const { diagnostics } = await lockPipeline(engines, {
     update,
     model: model?.(spec.model?.name),
-    emit,
     destination: 'memory',
     variation,
   });
@@ -75,7 +70,7 @@ export async function runTrial(
   };
   const engines = new Engines(context, { modelBudget, recorder: { emit, problem: recorder.problem } });
   const start = performance.now();
-  const thrown = await planAndRun(engines, trialOptions, variation, emit)
+  const thrown = await planAndRun(engines, trialOptions, variation)
     .then(() => [], diagnosticsOf)
     .finally(() => context.close());
   outer.signal.throwIfAborted();

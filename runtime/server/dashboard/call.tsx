@@ -10,28 +10,29 @@ const withTools = (text: string, calls: readonly ToolCall[] = []): string =>
   [text, ...calls.map((call) => `→ ${call.name} ${call.arguments}`)].filter(Boolean).join('\n');
 
 function Exchange({ call }: { call: CallEvent }): VNode {
-  const own = call.type === 'program-call' ? call : undefined;
+  const program = call.type === 'program-call' ? call : undefined;
   return (
     <>
       <Text
         label="Labels"
-        text={Object.entries(own?.labels ?? {})
+        text={Object.entries(program?.labels ?? {})
           .map((label) => label.join(': '))
           .join('\n')}
       />
       {call.messages.map(({ role, content, tool_calls }: CallMessage, index) => (
         <Text key={index} label={role} text={withTools(content, tool_calls)} />
       ))}
-      <Text label="Tools" text={own?.tools.map(({ name }) => name).join(', ')} />
+      <Text label="Tools" text={program?.tools.map(({ name }) => name).join(', ')} />
       <Text
-        label={own?.stop_reason ? `Reply (${own.stop_reason})` : 'Reply'}
-        text={withTools(call.reply, own?.tool_calls)}
+        label={program?.stop_reason ? `Reply (${program.stop_reason})` : 'Reply'}
+        text={withTools(call.reply, program?.tool_calls)}
       />
     </>
   );
 }
 
-function Fetching({ call: { run_id, seq } }: { call: CallEvent }): VNode {
+/** A run's reply leaves out some calls' messages, which are fetched when the call is opened. */
+function FetchedExchange({ call: { run_id, seq } }: { call: CallEvent }): VNode {
   const { data, problem } = useApi<EventsReply>(`runs/${run_id}/events?cursor=${seq}&limit=1`);
   return data?.events[0] ? (
     <Exchange call={data.events[0] as CallEvent} />
@@ -50,7 +51,7 @@ export function Call({ call }: { call: CallEvent }): VNode {
         <span class="muted">{`${compact(input_tokens)} + ${compact(output_tokens)} tokens · ${elapsed(latency_ms)} · ${dollars(cost)}`}</span>
         {error && <span class="note is-failed">{error}</span>}
       </summary>
-      {isOpen && (messages.length > 0 ? <Exchange call={call} /> : <Fetching call={call} />)}
+      {isOpen && (messages.length > 0 ? <Exchange call={call} /> : <FetchedExchange call={call} />)}
     </details>
   );
 }

@@ -4,30 +4,30 @@ import type { RunsReply } from '../replies.js';
 import { linkTo } from './data.js';
 import { Card } from './parts.js';
 
-const SLOTS = 30;
+const BAR_COUNT = 30;
 const DAY_MS = 86_400_000;
 
 interface Bar {
   readonly value: number;
   readonly title: string;
-  readonly look: string;
+  readonly className: string;
   readonly href: string;
 }
 
-function Bars({ bars, ends }: { bars: readonly Bar[]; ends: readonly string[] }): VNode {
-  const most = Math.max(...bars.map(({ value }) => value)) || 1;
+function Bars({ bars, labels }: { bars: readonly Bar[]; labels: readonly string[] }): VNode {
+  const max = Math.max(...bars.map(({ value }) => value)) || 1;
   return (
     <>
       <div class="bars">
-        {bars.map(({ value, title, look, href }) => (
+        {bars.map(({ value, title, className, href }) => (
           <a key={href} href={href} title={title} aria-label={title} tabIndex={-1}>
-            <span class={value > 0 ? look : 'is-skipped'} style={{ height: `${(value / most) * 100}%` }} />
+            <span class={value > 0 ? className : 'is-skipped'} style={{ height: `${(value / max) * 100}%` }} />
           </a>
         ))}
       </div>
       <div class="axis">
-        {ends.map((end) => (
-          <span key={end}>{end}</span>
+        {labels.map((label) => (
+          <span key={label}>{label}</span>
         ))}
       </div>
     </>
@@ -35,37 +35,37 @@ function Bars({ bars, ends }: { bars: readonly Bar[]; ends: readonly string[] })
 }
 
 export function Durations({ runs }: Pick<RunsReply, 'runs'>): VNode {
-  const shown = runs.slice(0, SLOTS).reverse();
+  const shown = runs.slice(0, BAR_COUNT).reverse();
   const bars = shown.map(({ run_id, pipeline, status, duration_ms }) => ({
     value: duration_ms,
     title: `${pipeline}: ${status}, ${elapsed(duration_ms)}`,
-    look: `is-${status}`,
+    className: `is-${status}`,
     href: linkTo(run_id),
   }));
   return (
     <Card title="Duration of recent runs" aside={`up to ${elapsed(Math.max(0, ...bars.map(({ value }) => value)))}`}>
-      <Bars bars={bars} ends={['older', 'newer']} />
+      <Bars bars={bars} labels={['older', 'newer']} />
     </Card>
   );
 }
 
 export function Spending({ totals: { by_day } }: Pick<RunsReply, 'totals'>): VNode {
   const last = Date.parse(by_day.at(-1)?.day ?? '') || Date.now();
-  const dayAt = (index: number): string => new Date(last - (SLOTS - 1 - index) * DAY_MS).toISOString().slice(0, 10);
-  const bars = Array.from({ length: SLOTS }, (_, index) => {
+  const dayAt = (index: number): string => new Date(last - (BAR_COUNT - 1 - index) * DAY_MS).toISOString().slice(0, 10);
+  const bars = Array.from({ length: BAR_COUNT }, (_, index) => {
     const { cost = 0, calls = 0 } = by_day.find(({ day }) => day === dayAt(index)) ?? {};
     const href = linkTo(undefined, { since: dayAt(index), until: dayAt(index + 1) });
     return {
       value: cost,
       title: `${dayAt(index)}: ${dollars(cost)}, ${counted(calls, 'call')}`,
-      look: 'is-cost',
+      className: 'is-cost',
       href,
     };
   });
-  const most = Math.max(...bars.map(({ value }) => value));
+  const max = Math.max(...bars.map(({ value }) => value));
   return (
-    <Card title="Model cost by day" aside={most > 0 ? `up to ${dollars(most)}` : 'nothing spent'}>
-      <Bars bars={bars} ends={[dayAt(0), dayAt(SLOTS - 1)]} />
+    <Card title="Model cost by day" aside={max > 0 ? `up to ${dollars(max)}` : 'nothing spent'}>
+      <Bars bars={bars} labels={[dayAt(0), dayAt(BAR_COUNT - 1)]} />
     </Card>
   );
 }

@@ -1,4 +1,4 @@
-// What the pages read: the address, the API, and the stream of new events.
+// What the pages read: the URL, the API, and the stream of new events.
 import { useEffect, useRef, useState } from 'preact/hooks';
 import type { ErrorReply } from '../replies.js';
 
@@ -9,7 +9,7 @@ export interface Route {
   readonly query: URLSearchParams;
 }
 
-function routeNow(): Route {
+function currentRoute(): Route {
   const [path = '', query] = location.hash.slice(1).split(/\?(.*)/s);
   return { run: /^\/runs\/([\w-]+)$/.exec(path)?.[1], query: new URLSearchParams(query) };
 }
@@ -22,16 +22,16 @@ export function linkTo(run: string | undefined, query: Record<string, string | u
 }
 
 export function useRoute(): Route {
-  const [route, setRoute] = useState(routeNow);
+  const [route, setRoute] = useState(currentRoute);
   useEffect(() => {
-    const follow = (): void => setRoute(routeNow());
+    const follow = (): void => setRoute(currentRoute());
     addEventListener('hashchange', follow);
     return () => removeEventListener('hashchange', follow);
   }, []);
   return route;
 }
 
-/** `version` grows whenever a run has moved on, at most a few times a second. */
+/** `version` grows whenever a run has a new event, at most a few times a second. */
 export function useLive(): { version: number; isConnected: boolean } {
   const [live, setLive] = useState({ version: 0, isConnected: false });
   useEffect(() => {
@@ -65,7 +65,7 @@ async function get<T>(path: string): Promise<Fetched<T>> {
   }
 }
 
-/** One request at a time. What was fetched stays on show until the next reply. */
+/** Fetches a path again when `version` changes, one request at a time. The old data stays until the reply comes. */
 export function useApi<T>(path: string, version = 0): Fetched<T> {
   const [fetched, setFetched] = useState<Fetched<T>>({});
   const wanted = useRef({ path, version, isBusy: false }).current;
@@ -84,7 +84,7 @@ export function useApi<T>(path: string, version = 0): Fetched<T> {
   return fetched;
 }
 
-/** The time, which moves on only while something runs. */
+/** The current time. It renders again often while a run is active, and rarely otherwise. */
 export function useNow(isTicking: boolean): number {
   const [, setTick] = useState(0);
   useEffect(() => {

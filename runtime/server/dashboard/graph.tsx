@@ -4,7 +4,7 @@ import { useMemo } from 'preact/hooks';
 import { curve, type Point } from '../../util/curve.js';
 import { markOf } from './parts.js';
 
-/** Beyond this, a layout takes too long and tells too little. */
+/** A graph with more nodes is drawn as a grid, as its layout would be slow and unreadable. */
 const LAID_OUT_AT_MOST = 150;
 const NAME_LENGTH_AT_MOST = 26;
 const HEIGHT = 48;
@@ -35,7 +35,7 @@ interface Layout {
   readonly lines: readonly { readonly points: readonly Point[] }[];
 }
 
-/** Names may be any text, so the layout knows nodes by their positions. */
+/** Names may be any text, so the layout identifies nodes by index. */
 function layOut(names: readonly string[], edges: readonly (readonly number[])[]): Layout {
   const graph = new dagre.graphlib.Graph().setGraph({
     rankdir: 'LR',
@@ -56,26 +56,19 @@ function layOut(names: readonly string[], edges: readonly (readonly number[])[])
   };
 }
 
-export function Graph({
-  nodes,
-  edges: all,
-  selected,
-}: {
-  nodes: readonly GraphNode[];
-  edges: readonly GraphEdge[];
-  selected?: string;
-}): VNode {
+interface GraphProps {
+  readonly nodes: readonly GraphNode[];
+  readonly edges: readonly GraphEdge[];
+  readonly selected?: string;
+}
+
+export function Graph({ nodes, edges: all, selected }: GraphProps): VNode {
   const names = nodes.map(({ name }) => name);
-  const edges =
-    nodes.length > LAID_OUT_AT_MOST ? [] : all.filter(({ from, to }) => names.includes(from) && names.includes(to));
-  const shape =
-    nodes.length > LAID_OUT_AT_MOST
-      ? ''
-      : JSON.stringify([names, edges.map(({ from, to }) => [names.indexOf(from), names.indexOf(to)])]);
-  const layout = useMemo(
-    () => (shape ? layOut(...(JSON.parse(shape) as Parameters<typeof layOut>)) : undefined),
-    [shape],
-  );
+  const isSmall = nodes.length <= LAID_OUT_AT_MOST;
+  const edges = isSmall ? all.filter(({ from, to }) => names.includes(from) && names.includes(to)) : [];
+  const links = edges.map(({ from, to }) => [names.indexOf(from), names.indexOf(to)]);
+  // Every refresh brings new arrays, so the layout is cached by their content.
+  const layout = useMemo(() => isSmall && layOut(names, links), [JSON.stringify([names, links])]);
   if (!layout)
     return (
       <div class="mosaic">

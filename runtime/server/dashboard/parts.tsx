@@ -1,5 +1,5 @@
-// The small pieces that every page uses. Text from a trace only ever becomes text nodes.
-import type { ComponentChildren, VNode } from 'preact';
+// Components that every page uses. Text from a trace is untrusted, so it only ever becomes text nodes.
+import type { ComponentChildren, RenderableProps, VNode } from 'preact';
 import type { Diagnostic, Rows } from '../../diagnostics/diagnostic.js';
 
 const MARKS: Readonly<Record<string, string>> = {
@@ -38,15 +38,7 @@ export function Badge({ status }: { status: string }): VNode {
   );
 }
 
-export function Card({
-  title,
-  aside,
-  children,
-}: {
-  title: string;
-  aside?: ComponentChildren;
-  children: ComponentChildren;
-}): VNode {
+export function Card({ title, aside, children }: RenderableProps<{ title: string; aside?: ComponentChildren }>): VNode {
   return (
     <section class="card" aria-label={title}>
       <header>
@@ -58,16 +50,14 @@ export function Card({
   );
 }
 
-export function Figures({
-  figures,
-}: {
-  figures: readonly (readonly [label: string, value: string, note: string])[];
-}): VNode {
+type Figure = readonly [label: string, value: string, note: string];
+
+export function Figures({ figures }: { figures: readonly Figure[] }): VNode {
   return (
     <dl class="figures">
       {figures.map(([label, value, note]) => (
         <div key={label}>
-          <dt>{label}</dt>
+          <dt class="muted">{label}</dt>
           <dd>{value}</dd>
           <dd class="muted">{note}</dd>
         </div>
@@ -76,13 +66,9 @@ export function Figures({
   );
 }
 
-export function Table({
-  columns,
-  rows,
-}: {
-  columns: readonly string[];
-  rows: readonly (readonly ComponentChildren[])[];
-}): VNode {
+type Row = readonly ComponentChildren[];
+
+export function Table({ columns, rows }: { columns: readonly string[]; rows: readonly Row[] }): VNode {
   return (
     <div class="scroll">
       <table>

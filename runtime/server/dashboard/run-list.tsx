@@ -6,20 +6,11 @@ import { linkTo, useApi, useNow } from './data.js';
 import { ago, Badge, Card, compact, Figures, Problems, Table } from './parts.js';
 
 const STATUSES = ['', 'success', 'failed', 'running', 'interrupted'];
-const PARTS_AT_MOST = 8;
+const BREAKDOWN_ROWS = 8;
 
 function Row({ run, now }: { run: RunsReply['runs'][number]; now: number }): VNode {
-  const {
-    run_id,
-    status,
-    pipeline,
-    session,
-    command,
-    task_counts: { planned, ...counts },
-    started_at,
-    match,
-    error,
-  } = run;
+  const { run_id, status, pipeline, session, command, started_at, match, error } = run;
+  const { planned, ...counts } = run.task_counts;
   const tally = Object.entries(counts).filter(([, count]) => count > 0);
   return (
     <a class="run" href={linkTo(run_id, { task: match?.task })}>
@@ -48,8 +39,8 @@ function Row({ run, now }: { run: RunsReply['runs'][number]; now: number }): VNo
 }
 
 function Breakdown({ totals: { by_task, by_model } }: Pick<RunsReply, 'totals'>): VNode {
-  const tasks = by_task.toSorted((a, b) => b.duration_ms - a.duration_ms).slice(0, PARTS_AT_MOST);
-  const models = by_model.toSorted((a, b) => b.cost - a.cost).slice(0, PARTS_AT_MOST);
+  const tasks = by_task.toSorted((a, b) => b.duration_ms - a.duration_ms).slice(0, BREAKDOWN_ROWS);
+  const models = by_model.toSorted((a, b) => b.cost - a.cost).slice(0, BREAKDOWN_ROWS);
   return (
     <div class="pair">
       <Card title="Tasks that take longest">

@@ -25,7 +25,7 @@ function Graphs({ run, selected }: { run: RunReply; selected?: string }): VNode 
     status: 'source',
     note: counted(files.length, 'file'),
   }));
-  const needs = run.tasks.flatMap(({ name, depends_on }) => depends_on.map((from) => ({ from, to: name })));
+  const dependencies = run.tasks.flatMap(({ name, depends_on }) => depends_on.map((from) => ({ from, to: name })));
   const names = new Set([
     ...(run.command === 'proxy' ? tasks.map(({ name }) => name) : []),
     ...run.handoffs.flatMap(({ from, to }) => [from, to]),
@@ -37,7 +37,7 @@ function Graphs({ run, selected }: { run: RunReply; selected?: string }): VNode 
     <>
       {run.command !== 'proxy' && (
         <Card title="Tasks">
-          <Graph nodes={[...sources, ...tasks]} edges={needs} selected={selected} />
+          <Graph nodes={[...sources, ...tasks]} edges={dependencies} selected={selected} />
         </Card>
       )}
       {agents.length > 0 && (
@@ -78,7 +78,7 @@ export function RunPage({ id, task: wanted, version }: { id: string; task: strin
   const { tasks, task_counts: counts, status, started_at } = run;
   const task = tasks.find(({ name }) => name === wanted) ?? tasks.find((each) => each.status === 'failed') ?? tasks[0];
   const verdicts = tasks.flatMap(({ assertions }) => assertions);
-  const broken = verdicts.filter((each) => each.status !== 'passed').length;
+  const failures = verdicts.filter((each) => each.status !== 'passed').length;
   return (
     <>
       <header class="title">
@@ -100,8 +100,8 @@ export function RunPage({ id, task: wanted, version }: { id: string; task: strin
           verdicts.length > 0 || run.calls === 0
             ? [
                 'Assertions',
-                `${verdicts.length - broken} of ${verdicts.length}`,
-                broken > 0 ? `${broken} did not hold` : 'hold',
+                `${verdicts.length - failures} of ${verdicts.length}`,
+                failures > 0 ? `${failures} did not hold` : 'hold',
               ]
             : ['Tokens', compact(run.input_tokens + run.output_tokens), `${compact(run.output_tokens)} in replies`],
           [

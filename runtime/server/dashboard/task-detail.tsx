@@ -7,7 +7,7 @@ import { Badge, Card, markOf, Problems, Sample, Text } from './parts.js';
 
 function Attempt({ attempt, calls }: { attempt: AttemptStory; calls: readonly CallEvent[] }): VNode {
   const { phase, number, candidate, status, duration_ms, steps, command, diagnostics, guidance } = attempt;
-  const own = calls.filter(({ seq }) => attempt.calls.includes(seq));
+  const ownCalls = calls.filter(({ seq }) => attempt.calls.includes(seq));
   const title =
     phase === 'running' ? `Attempt ${number}` : number === 0 ? 'The pinned plan' : `Attempt ${number} at a plan`;
   return (
@@ -22,10 +22,10 @@ function Attempt({ attempt, calls }: { attempt: AttemptStory; calls: readonly Ca
           >{`${markOf(passed ? 'passed' : 'failed')} ${step}`}</span>
         ))}
       </h4>
-      {own.map((call) => (
+      {ownCalls.map((call) => (
         <Call key={call.seq} call={call} />
       ))}
-      <Text label="The plan that it wrote" text={phase === 'planning' ? own.at(-1)?.reply : undefined} />
+      <Text label="The plan that it wrote" text={phase === 'planning' ? ownCalls.at(-1)?.reply : undefined} />
       <Text label={`Command, exit ${command?.exit_code}`} text={command?.argv.join(' ')} />
       <Text label="Standard output" text={command?.stdout} />
       <Text label="Standard error" text={command?.stderr} />
@@ -37,7 +37,7 @@ function Attempt({ attempt, calls }: { attempt: AttemptStory; calls: readonly Ca
 
 export function TaskDetail({ task, calls }: { task: TaskStory; calls: readonly CallEvent[] }): VNode {
   const { name, kind, status, rows, reason, plan, attempts, assertions, diagnostics } = task;
-  const told = attempts.filter(({ phase, command }) => phase === 'planning' || command);
+  const shownAttempts = attempts.filter(({ phase, command }) => phase === 'planning' || command);
   const facts = [kind, rows !== null && counted(rows, 'row'), reason, task.workers?.join(', ')]
     .filter(Boolean)
     .join(' · ');
@@ -64,9 +64,9 @@ export function TaskDetail({ task, calls }: { task: TaskStory; calls: readonly C
       ))}
       <Text label="Plan" text={plan} />
       <Text label="Recalled from memory" text={task.recalled?.map(({ text }) => text).join('\n')} />
-      {told.length > 0 && <h3>Attempts</h3>}
+      {shownAttempts.length > 0 && <h3>Attempts</h3>}
       <ol class="attempts">
-        {told.map((attempt, index) => (
+        {shownAttempts.map((attempt, index) => (
           <Attempt key={index} attempt={attempt} calls={calls} />
         ))}
       </ol>

@@ -7,19 +7,19 @@ const ROWS_AT_MOST = 200;
 
 export function Waterfall({ run, selected, now }: { run: RunReply; selected?: string; now: number }): VNode {
   const start = Date.parse(run.started_at);
-  const whole = Math.max(1, run.status === 'running' ? now - start : run.duration_ms);
-  const begun = run.tasks.filter(({ started_at, status }) => started_at && status !== 'skipped');
-  const longest = new Set(begun.toSorted((a, b) => b.duration_ms - a.duration_ms).slice(0, ROWS_AT_MOST));
-  const rows = begun
+  const totalMs = Math.max(1, run.status === 'running' ? now - start : run.duration_ms);
+  const started = run.tasks.filter(({ started_at, status }) => started_at && status !== 'skipped');
+  const longest = new Set(started.toSorted((a, b) => b.duration_ms - a.duration_ms).slice(0, ROWS_AT_MOST));
+  const rows = started
     .filter((task) => longest.has(task))
     .sort((a, b) => Date.parse(a.started_at ?? '') - Date.parse(b.started_at ?? ''));
-  const ready = Math.max(0, Date.parse(rows[0]?.started_at ?? '') - start);
+  const setupMs = Math.max(0, Date.parse(rows[0]?.started_at ?? '') - start);
   const bar = (from: number, ms: number, status: string, title: string): VNode => (
     <span
       key={`${from} ${title}`}
       class={`is-${status}`}
       title={title}
-      style={{ left: `${(Math.max(0, from - start) / whole) * 100}%`, width: `${(ms / whole) * 100}%` }}
+      style={{ left: `${(Math.max(0, from - start) / totalMs) * 100}%`, width: `${(ms / totalMs) * 100}%` }}
     />
   );
   return (
@@ -27,8 +27,8 @@ export function Waterfall({ run, selected, now }: { run: RunReply; selected?: st
       {run.command !== 'proxy' && rows[0] && (
         <div class="muted">
           <span class="label">checking the spec</span>
-          <span class="track">{bar(start, ready, 'waiting', 'compiling, and reading the sources')}</span>
-          <span class="number">{elapsed(ready)}</span>
+          <span class="track">{bar(start, setupMs, 'waiting', 'compiling, and reading the sources')}</span>
+          <span class="number">{elapsed(setupMs)}</span>
         </div>
       )}
       {rows.map(({ name, kind, status, started_at = '', duration_ms, attempts }) => {
@@ -59,8 +59,10 @@ export function Waterfall({ run, selected, now }: { run: RunReply; selected?: st
       })}
       <div class="axis">
         <span>0</span>
-        <span>{begun.length > rows.length ? `the ${rows.length} longest of ${begun.length}` : elapsed(whole / 2)}</span>
-        <span>{elapsed(whole)}</span>
+        <span>
+          {started.length > rows.length ? `the ${rows.length} longest of ${started.length}` : elapsed(totalMs / 2)}
+        </span>
+        <span>{elapsed(totalMs)}</span>
       </div>
     </div>
   );
