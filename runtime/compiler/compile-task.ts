@@ -79,10 +79,10 @@ async function compileOps(context: TaskContext, start: TableInfo, finder: ValueF
 
 async function compileProgram(scope: Scope, context: TaskContext): Promise<Compiled> {
   const { template, definition } = context.outline;
-  const { body, columns } = template
-    ? { body: await compileTemplate(template, scope, context), columns: [] }
-    : await compileCommand(scope, context);
-  const tables = body.reads.tables.map((name) => context.known.get(name) ?? abandon());
+  const { body, columns, shown } = template
+    ? { ...(await compileTemplate(template, scope, context)), columns: [] }
+    : { ...(await compileCommand(scope, context)), shown: undefined };
+  const tables = shown ?? body.reads.tables.map((name) => context.known.get(name) ?? abandon());
   const recipe = digestOf({
     ...definition.fields,
     script: context.outline.script,

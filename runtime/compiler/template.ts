@@ -30,6 +30,10 @@ class NameChecker {
   readonly problems: Diagnostic[] = [];
   /** The paths from the top that are used, such as `params.since`. */
   readonly used = new Set<string>();
+  /** Every step of every path, and so every column that is named. */
+  readonly steps = new Set<string>();
+  /** A table or a row is printed or given to a helper, so any column may show. */
+  takesWholeRows = false;
 
   constructor(
     private readonly source: SourceText,
@@ -39,7 +43,8 @@ class NameChecker {
 
   program(program: hbs.AST.Program | undefined, levels: readonly Level[]): void {
     for (const statement of program?.body ?? []) {
-      if (statement.type === 'MustacheStatement') this.#call(statement as hbs.AST.MustacheStatement, levels);
+      if (statement.type === 'MustacheStatement')
+        this.#take(this.#call(statement as hbs.AST.MustacheStatement, levels));
       else if (statement.type === 'BlockStatement') this.#block(statement as hbs.AST.BlockStatement, levels);
       else if (/Partial|Decorator/.test(statement.type))
         this.#report(statement, 'partials and decorators are not available', 'write the text in place');
@@ -50,6 +55,8 @@ class NameChecker {
     const name = block.path.original;
     const subject = this.#call(block, levels);
     const binding = subject.kind === 'rows' && name !== 'with' ? subject.row : name === 'with' ? subject : UNKNOWN;
+    const isEntered = binding !== UNKNOWN && (name === 'each' || name === 'with');
+    if (!isEntered && name !== 'if' && name !== 'unless') this.#take(subject);
     const blockParams = new Map(
       (block.program?.blockParams ?? []).map((param, index) => [param, index === 0 ? binding : UNKNOWN]),
     );
@@ -70,16 +77,22 @@ class NameChecker {
         `there is no helper ${quoted(String(original))}`,
         suggest(String(original), this.helpers, 'helpers'),
       );
-    return (
-      [...params, ...(hash?.pairs ?? []).map(({ value }) => value)].map((each) => this.#value(each, levels))[0] ??
-      UNKNOWN
+    const [first = UNKNOWN, ...others] = [...params, ...(hash?.pairs ?? []).map(({ value }) => value)].map((each) =>
+      this.#value(each, levels),
     );
+    for (const other of others) this.#take(other);
+    return first;
+  }
+
+  #take({ kind }: Binding): void {
+    this.takesWholeRows ||= kind !== 'unknown';
   }
 
   #value(node: hbs.AST.Expression, levels: readonly Level[]): Binding {
-    if (node.type === 'SubExpression') this.#call(node as hbs.AST.SubExpression, levels);
+    if (node.type === 'SubExpression') this.#take(this.#call(node as hbs.AST.SubExpression, levels));
     if (node.type !== 'PathExpression') return UNKNOWN;
     const { data, depth, parts, original } = node as hbs.AST.PathExpression;
+    for (const part of parts) this.steps.add(part);
     if (data && parts[0] !== 'root') return UNKNOWN;
     const bound = /^(\.|this\b)/.test(original)
       ? undefined
@@ -132,11 +145,12 @@ function flavoursOf(paths: readonly string[]): Flavour[] {
   return endsInParameter ? ['html', 'markdown', 'text'] : [...new Set(paths.map(flavourOf))];
 }
 
+/** `shown` are its tables, each with only the columns that can show in the text. */
 export async function compileTemplate(
   source: SourceText,
   scope: Scope,
   { outline: { spec, draft }, variables }: TaskContext,
-): Promise<TemplateBody> {
+): Promise<{ body: TemplateBody; shown: TableInfo[] }> {
   const [{ parseTemplate }, { HELPER_NAMES }] = await Promise.all([
     import('../templates/parse.js'),
     import('../templates/helpers.js'),
@@ -182,11 +196,13 @@ export async function compileTemplate(
   ];
   const own = flavourOf(source.file);
   const outputs = (spec.output ?? []).flatMap((output) => ('path' in output ? withItem(output.path.text, draft) : []));
-  return {
+  const body: TemplateBody = {
     kind: 'template',
     text: source.content,
     file: source.file,
     flavours: own === 'html' || outputs.length === 0 ? [own] : flavoursOf(outputs),
     reads: { tables: tables.map(({ name }) => name), variables: used, clock: uses('as_of') ? 'instant' : 'none' },
   };
+  const isShown = ({ name }: { name: string }): boolean => checker.takesWholeRows || checker.steps.has(name);
+  return { body, shown: tables.map(({ name, columns }) => ({ name, columns: columns.filter(isShown) })) };
 }

@@ -1,6 +1,7 @@
 // Compares two locks. A spec is compared as the lock that it would give.
 
 import { reachable } from '../compiler/graph.js';
+import { listed } from '../diagnostics/wording.js';
 import { type Fields, type Kind, listOf } from '../plan/definition.js';
 import type { Task } from '../plan/plan.js';
 import { readsOf } from '../plan/reads.js';
@@ -16,7 +17,7 @@ export interface Change {
   readonly task: string;
   readonly kind: Kind;
   readonly change: 'added' | 'removed' | 'changed';
-  /** An existing result column may hold other values, has another type or is gone, or rows may differ. */
+  /** Here or in a later task, an existing column may hold other values, has another type or is gone, or rows may differ. */
   readonly breaking: boolean;
   /** The downstream tasks whose results lineage says that it reaches. */
   readonly affects: readonly string[];
@@ -35,11 +36,14 @@ export interface PlanDiff {
 export type TracedTask = Pick<Task, 'name' | 'lineage' | 'digest'> & {
   readonly reads: readonly string[];
   readonly variables: readonly string[];
+  /** The tasks whose output files it sees. */
+  readonly seesFilesOf?: readonly string[];
 };
 
 export function traced({ name, lineage, digest, body }: Task): TracedTask {
   const { tables, variables } = readsOf(body);
-  return { name, lineage, digest, reads: tables, variables };
+  const seesFilesOf = body.kind === 'command' ? body.needs.map(({ task }) => task) : [];
+  return { name, lineage, digest, reads: tables, variables, seesFilesOf };
 }
 
 const byKey = (lock: Lock): Map<string, LockEntry> => new Map(lock.map((entry) => [keyOf(entry.definition), entry]));
@@ -80,7 +84,28 @@ function effectsOf(delta: Delta, before: LockEntry, after: LockEntry, untraced: 
   return [
     ...(delta.rows ? ['rows may differ'] : delta.reordered ? ['rows may come in another order'] : []),
     ...columns,
+    ...(delta.byOpenOrder ? ['the result depends on an order of rows that the SQL leaves open, which may change'] : []),
     ...(untraced && isBreaking(delta) ? [`lineage cannot follow ${untraced}, so the worst is assumed`] : []),
+  ];
+}
+
+/** What a change does to the tasks after it. */
+interface Reach {
+  /** Their values may differ, or their columns do. */
+  readonly affected: readonly string[];
+  /** Their values may differ. */
+  readonly broken: readonly string[];
+  /** Only the order of their rows may differ. */
+  readonly reordered: readonly string[];
+}
+
+/** What the change's own effects and its `affects` leave unsaid. */
+function laterEffectsOf(delta: Delta, { broken, reordered }: Reach): string[] {
+  const causes = [...(delta.reshaped ? ['its columns'] : []), ...(delta.reordered ? ['the order of its rows'] : [])];
+  const cause = causes.join(' or ') || 'its output';
+  return [
+    ...(broken.length > 0 && !isBreaking(delta) ? [`values in ${listed(broken, 30)} may change with ${cause}`] : []),
+    ...(reordered.length > 0 ? [`rows of ${listed(reordered, 30)} may come in another order`] : []),
   ];
 }
 
@@ -155,13 +180,20 @@ class Comparison {
       const entry = this.#now.get(taskKey(task.name));
       if (!entry || !task.reads.some((table) => deltas.has(table))) continue;
       const own = (counts(task) && this.#own.get(task.name)) || NO_DELTA;
-      const delta = merge(own, inheritedDelta(entry, task.lineage, deltas));
+      const inherited = inheritedDelta(this.#old.get(taskKey(task.name)), entry, task.lineage, deltas);
+      const seesOtherFiles = task.seesFilesOf?.some((name) => deltas.has(name) && this.#writesOtherFiles(name));
+      const delta = merge(own, seesOtherFiles ? { ...inherited, rows: true } : inherited);
       if (isBreaking(delta) || delta.reshaped || delta.reordered) deltas.set(task.name, delta);
     }
     return deltas;
   }
 
-  #affects(origin: string): string[] {
+  #writesOtherFiles(name: string): boolean {
+    const [was, is] = [this.#old, this.#now].map((side) => side.get(taskKey(name))?.definition.fields.output ?? null);
+    return digestOf(was) !== digestOf(is);
+  }
+
+  #reach(origin: string): Reach {
     const deltas = new Map([[origin, this.#own.get(origin) ?? NO_DELTA]]);
     const downstream = this.#downstream([origin]).filter(({ name }) => name !== origin);
     // Under a `*`, a task that was not edited does something else once its input has other columns.
@@ -172,9 +204,13 @@ class Comparison {
       downstream,
       ({ name, reads }) => isUnedited(name) && reads.some((table) => deltas.get(table)?.reshaped),
     );
-    const isReached = (delta: Delta | undefined): boolean =>
-      delta !== undefined && (isBreaking(delta) || delta.reshaped);
-    return downstream.map(({ name }) => name).filter((name) => isReached(deltas.get(name)));
+    const where = (holds: (delta: Delta) => boolean): string[] =>
+      downstream.map(({ name }) => name).filter((name) => holds(deltas.get(name) ?? NO_DELTA));
+    return {
+      affected: where((delta) => isBreaking(delta) || delta.reshaped),
+      broken: where(isBreaking),
+      reordered: where((delta) => delta.reordered && !isBreaking(delta)),
+    };
   }
 
   #change(
@@ -204,15 +240,16 @@ class Comparison {
         affects: formerReaders(({ reads }) => reads.includes(name)),
         effects: ['its result is gone'],
       };
-    if (!before)
-      return { ...common, breaking: false, affects: this.#own.has(name) ? this.#affects(name) : [], effects: [] };
+    if (!before && !this.#own.has(name)) return { ...common, breaking: false, affects: [], effects: [] };
+    const reach = this.#reach(name);
+    if (!before) return { ...common, breaking: reach.broken.length > 0, affects: reach.affected, effects: [] };
     const delta = total.get(name) ?? NO_DELTA;
     const untraced = kind === 'task' ? this.#untraced(name) : undefined;
     return {
       ...common,
-      breaking: isBreaking(delta),
-      affects: this.#affects(name),
-      effects: effectsOf(delta, before, after, untraced),
+      breaking: isBreaking(delta) || reach.broken.length > 0,
+      affects: reach.affected,
+      effects: [...effectsOf(delta, before, after, untraced), ...laterEffectsOf(delta, reach)],
     };
   }
 

@@ -13,9 +13,17 @@ export interface Delta {
   readonly reshaped: boolean;
   /** Rows that tie, or whose order was left open, may come in another order. */
   readonly reordered: boolean;
+  /** Some of it may differ only because an order that the SQL leaves open may be settled in another way. */
+  readonly byOpenOrder: boolean;
 }
 
-export const NO_DELTA: Delta = { rows: false, columns: new Set(), reshaped: false, reordered: false };
+export const NO_DELTA: Delta = {
+  rows: false,
+  columns: new Set(),
+  reshaped: false,
+  reordered: false,
+  byOpenOrder: false,
+};
 
 export const isBreaking = ({ rows, columns }: Delta): boolean => rows || columns.size > 0;
 
@@ -25,6 +33,7 @@ export function merge(a: Delta, b: Delta): Delta {
     columns: new Set([...a.columns, ...b.columns]),
     reshaped: a.reshaped || b.reshaped,
     reordered: a.reordered || b.reordered,
+    byOpenOrder: a.byOpenOrder || b.byOpenOrder,
   };
 }
 
@@ -44,7 +53,24 @@ function columnDelta(
 
 export function sourceDelta(before: LockEntry, after: LockEntry): Delta {
   const reading = [before, after].map(({ definition: { fields } }) => digestOf({ ...fields, columns: undefined }));
-  return { ...columnDelta(before, after, () => false), rows: reading[0] !== reading[1], reordered: false };
+  const { columns, reshaped } = columnDelta(before, after, () => false);
+  // A PostgreSQL table without a key is sorted by all its columns.
+  const isAppended = before.columns.every(({ name }, index) => after.columns[index]?.name === name);
+  const reordered = after.definition.fields.postgres !== undefined && (columns.size > 0 || !isAppended);
+  return { ...NO_DELTA, columns, reshaped, reordered, rows: reading[0] !== reading[1] };
+}
+
+/** How many leading columns can move the others. Rows that tie on all but the last differ in nothing else. */
+function decidingColumns({ order: { decidedBy, cutsRows }, columns }: Lineage): number {
+  return cutsRows ? decidedBy : Math.min(decidedBy, columns.length - 1);
+}
+
+/** Compares a delta with the one that there would be if every open order stayed as it is. */
+function withOpenOrder(deltaWhere: (openOrder: 'stays' | 'moves') => Delta, statementDiffers: boolean): Delta {
+  const least = deltaWhere('stays');
+  if (!statementDiffers || least.rows) return least;
+  const most = deltaWhere('moves');
+  return { ...most, byOpenOrder: most.rows || most.columns.size > least.columns.size };
 }
 
 /** What a task's own formulas do differently. Without the lineage of both, the worst is assumed. */
@@ -54,37 +80,47 @@ export function taskDelta(
   was: Lineage | undefined,
   is: Lineage | undefined,
 ): Delta {
-  if (!was || !is) return { ...columnDelta(before, after, () => true), rows: true, reordered: true };
-  const { kind, decidedBy, cutsRows } = was.order;
-  const keptOrder = (index: number): boolean => was.columns[index]?.formula === is.columns[index]?.formula;
-  // Rows that tie on all but the last column differ in nothing else, unless only some of them are kept.
-  const deciding = Math.min(
-    decidedBy,
-    cutsRows || is.columns.length > was.columns.length ? Infinity : was.columns.length - 1,
-  );
-  const reordered =
-    kind !== is.order.kind || !Array.from({ length: deciding }, (_, index) => keptOrder(index)).every(Boolean);
-  const columns = columnDelta(before, after, (from, to) => was.columns[from]?.formula !== is.columns[to]?.formula);
-  return { ...columns, rows: was.rows.formula !== is.rows.formula || (reordered && cutsRows), reordered };
+  if (!was || !is) return { ...NO_DELTA, ...columnDelta(before, after, () => true), rows: true, reordered: true };
+  const deciding = is.columns.length > was.columns.length ? was.order.decidedBy : decidingColumns(was);
+  return withOpenOrder((openOrder) => {
+    const differs = (a: Trace | undefined, b: Trace | undefined): boolean =>
+      a?.formula !== b?.formula || (openOrder === 'moves' && b?.onOpenOrder === true);
+    const reordered =
+      was.order.decidedBy > 0 !== is.order.decidedBy > 0 ||
+      differs(was.order.rest, is.order.rest) ||
+      was.columns.slice(0, deciding).some((trace, index) => differs(trace, is.columns[index]));
+    return {
+      ...NO_DELTA,
+      ...columnDelta(before, after, (from, to) => differs(was.columns[from], is.columns[to])),
+      rows: differs(was.rows, is.rows) || (reordered && was.order.cutsRows),
+      reordered,
+    };
+  }, was.statement.formula !== is.statement.formula);
 }
 
 /** What changes in its inputs do to a task whose formulas stay as they are. */
-export function inheritedDelta({ columns }: LockEntry, lineage: Lineage, deltas: ReadonlyMap<string, Delta>): Delta {
-  const isHit = ({ from }: Trace): boolean =>
+export function inheritedDelta(
+  before: LockEntry | undefined,
+  after: LockEntry,
+  lineage: Lineage,
+  deltas: ReadonlyMap<string, Delta>,
+): Delta {
+  const inputsDiffer = ({ from, orderOf }: Trace): boolean =>
+    orderOf.some((table) => deltas.get(table)?.reordered || deltas.get(table)?.rows) ||
     from.some(({ table, column }) => {
-      const delta = deltas.get(table);
-      return delta !== undefined && (delta.rows || (column !== undefined && delta.columns.has(column)));
+      const delta = deltas.get(table) ?? NO_DELTA;
+      return delta.rows || (column !== undefined && delta.columns.has(column));
     });
-  const { decidedBy, cutsRows } = lineage.order;
-  const inputReordered = [lineage.rows, ...lineage.columns].some(({ from }) =>
-    from.some(({ table }) => deltas.get(table)?.reordered),
-  );
-  const hit = lineage.columns.map(isHit);
-  const resorted = hit.slice(0, Math.min(decidedBy, cutsRows ? Infinity : hit.length - 1)).includes(true);
-  return {
-    rows: isHit(lineage.rows) || (inputReordered && lineage.picksByOrder) || (resorted && cutsRows),
-    columns: new Set(columns.filter((_, index) => hit[index]).map(({ name }) => name)),
-    reshaped: false,
-    reordered: resorted || (inputReordered && decidedBy === 0),
-  };
+  const existing = new Set((before ?? after).columns.map(({ name }) => name));
+  return withOpenOrder((openOrder) => {
+    const isHit = (trace: Trace): boolean => inputsDiffer(trace) || (openOrder === 'moves' && trace.onOpenOrder);
+    const hit = lineage.columns.map(isHit);
+    const reordered = isHit(lineage.order.rest) || hit.slice(0, decidingColumns(lineage)).includes(true);
+    return {
+      ...NO_DELTA,
+      rows: isHit(lineage.rows) || (reordered && lineage.order.cutsRows),
+      columns: new Set(after.columns.flatMap(({ name }, index) => (hit[index] && existing.has(name) ? name : []))),
+      reordered,
+    };
+  }, inputsDiffer(lineage.statement));
 }

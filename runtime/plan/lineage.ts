@@ -6,10 +6,30 @@ export interface Reference {
   readonly column?: string;
 }
 
+/**
+ * How the order of rows can show in values. `exact` values add up the same in any order, and `float` ones may not.
+ * `loose` ones may differ and yet be equal, as `a` and `A` do under a collation, so the first to arrive stands for all.
+ */
+export type ValueKind = 'exact' | 'float' | 'loose';
+
 export interface Trace {
   readonly from: readonly Reference[];
+  /** The tables on whose row order it depends. */
+  readonly orderOf: readonly string[];
+  /** It depends on an order that the SQL leaves open, and so on the lineage's whole `statement`. */
+  readonly onOpenOrder: boolean;
+  readonly kind: ValueKind;
   /** Equal formulas over equal inputs give equal values. */
   readonly formula: string;
+}
+
+export interface RowOrder {
+  /** The rows are sorted by this many leading result columns, after any keys that were asked for. */
+  readonly decidedBy: number;
+  /** What decides the rest. */
+  readonly rest: Trace;
+  /** A LIMIT keeps the first rows of this order. */
+  readonly cutsRows: boolean;
 }
 
 export interface Lineage {
@@ -17,10 +37,9 @@ export interface Lineage {
   readonly columns: readonly Trace[];
   /** Which rows there are, and any order that was asked for. */
   readonly rows: Trace;
-  /** What decides the rest of the order: the inputs, or the first `decidedBy` result columns. */
-  readonly order: { readonly kind: string; readonly decidedBy: number; readonly cutsRows: boolean };
-  /** Whether the order of its inputs can change its values, beyond the last digits of a sum of doubles. */
-  readonly picksByOrder: boolean;
+  readonly order: RowOrder;
+  /** The task's SQL and all that it reads. A change to any of it may settle an open order in another way. */
+  readonly statement: Trace;
   /** What could not be traced. Everything is then taken to depend on all that the SQL could read. */
   readonly untraced?: string;
 }

@@ -2,9 +2,11 @@
 import type { Trace } from '../../plan/lineage.js';
 import { foldName, sameName } from '../../plan/names.js';
 import { CLOCK_KEYWORDS } from '../../sql/clock.js';
-import catalog from '../sql/functions.generated.json' with { type: 'json' };
+import { getOrAdd } from '../../util/maps.js';
 import { descendants, isTree, type Tree, textAt, textsAt, treeAt, treesAt } from '../sql/syntax-tree.js';
-import { combine, everythingIn, type Relation, type Traced, Untraceable } from './trace.js';
+import { type Arrival, orderReadBy } from './order-dependence.js';
+import { combine, type Relation, type Traced, Untraceable, valuesIn } from './trace.js';
+import { kindOfNode, loosest } from './value-kinds.js';
 
 /** What one SELECT can name. */
 export interface Frame {
@@ -17,27 +19,16 @@ export interface Frame {
   /** In ORDER BY and its like, a name may mean an item even where a column has it. */
   readonly itemsFirst?: boolean;
   readonly outer?: Frame;
+  /** Called when a name is found in `outer`. */
+  readonly onOuterName?: () => void;
 }
 
 export interface TraceContext {
   readonly frame: Frame | undefined;
-  /** Stands for a parameter in a formula. */
-  readonly variable: (name: string) => string;
-  readonly query: (node: Tree, outer: Frame | undefined) => Relation;
+  readonly arrival: Arrival;
+  readonly variable: (name: string) => Trace;
+  readonly subquery: (node: Tree, outer: Frame | undefined) => Relation;
 }
-
-const AGGREGATES: ReadonlySet<string> = new Set<string>(catalog.aggregates);
-const UNNESTS = new Set(['unnest', 'unlist', 'generate_subscripts', 'regexp_split_to_table']);
-
-/** Whether the expression calls one of these functions, outside its subqueries. */
-function calls(value: unknown, names: ReadonlySet<string>): boolean {
-  if (typeof value !== 'object' || value === null) return false;
-  if (isTree(value) && value.class === 'FUNCTION' && names.has(foldName(textAt(value, 'function_name')))) return true;
-  return Object.entries(value).some(([key, child]) => key !== 'subquery' && calls(child, names));
-}
-
-export const aggregates = (expression: unknown): boolean => calls(expression, AGGREGATES);
-export const unnests = (expression: unknown): boolean => calls(expression, UNNESTS);
 
 export function named(columns: readonly Traced[] | undefined, name: string | undefined): Trace[] {
   return (columns ?? [])
@@ -55,7 +46,8 @@ function resolveIn(frame: Frame, path: readonly string[]): Trace | undefined {
   if (qualified.length > 0)
     return deeper.length > 0 || qualified.length > 1 ? combine(...qualified, ...deeper) : qualified[0];
   const columns = named(frame.columns, first);
-  const found = [...columns, ...(columns.length === 0 || frame.itemsFirst ? named(frame.items, first) : [])];
+  const meanings = [...columns, ...(columns.length === 0 || frame.itemsFirst ? named(frame.items, first) : [])];
+  const found = [...new Map(meanings.map((trace) => [trace.formula, trace])).values()];
   if (found.length === 1 && path.length === 1) return found[0];
   if (found.length > 0) return combine(...found, ...path.slice(1));
   const wholeRow = tables(first).flatMap(({ columns }) => columns.flatMap(({ name, trace }) => [name ?? '', trace]));
@@ -66,6 +58,7 @@ function resolve(frame: Frame | undefined, path: readonly string[]): Trace | und
   if (!frame) return undefined;
   const outer = (): Trace | undefined => {
     const found = resolve(frame.outer, path);
+    if (found) frame.onOuterName?.();
     return found && combine('outer', found);
   };
   return resolveIn(frame, path) ?? outer();
@@ -76,44 +69,82 @@ function lambdaNames(node: Tree): string[] {
   return descendants(node.lhs).flatMap((each) => textsAt(each, 'column_names'));
 }
 
-function parts(value: unknown, around: TraceContext, bound: readonly string[]): (Trace | string)[] {
-  if (typeof value !== 'object' || value === null) return [String(value)];
-  if (!isTree(value)) return ['[', ...Object.values(value).flatMap((item) => parts(item, around, bound)), ']'];
-  if (value.class === 'STAR' || value.class === 'POSITIONAL_REFERENCE')
-    throw new Untraceable('COLUMNS, * or #n inside an expression');
-  if (value.class === 'PARAMETER') return [around.variable(textAt(value, 'identifier'))];
-  if (value.class === 'COLUMN_REF') {
-    const path = textsAt(value, 'column_names');
-    const trace = resolve(around.frame, path);
-    const isBound =
-      bound.some((name) => sameName(name, path[0] ?? '')) || Object.hasOwn(CLOCK_KEYWORDS, foldName(path.join('.')));
-    if (!trace && !isBound) throw new Untraceable(`the name ${path.join('.')}`);
-    return [trace ?? '', isBound ? foldName(path.join('.')) : ''];
+/** Parts of a call that choose or order its rows, and that it does not compute with. */
+const CLAUSES = new Set(['filter', 'filter_expr', 'order_bys', 'partitions', 'orders', 'arg_orders']);
+
+class ExpressionTracer {
+  readonly #known = new Map<Tree, Trace>();
+
+  /** `bound` are the parameters of the lambdas around. */
+  constructor(
+    private readonly around: TraceContext,
+    private readonly bound: readonly string[],
+  ) {}
+
+  trace(value: unknown): Trace {
+    if (!isTree(value) || value.class === undefined) return combine(...this.#parts(value));
+    return getOrAdd(this.#known, value, () => this.#expression(value));
   }
-  const inside = value.class === 'LAMBDA' ? [...bound, ...lambdaNames(value)] : bound;
-  return Object.entries(value).flatMap(([key, child]): (Trace | string)[] => {
-    if (key === 'query_location' || key === 'alias') return [];
+
+  #parts(value: unknown): (Trace | string)[] {
+    if (typeof value !== 'object' || value === null) return [String(value)];
+    if (isTree(value) && value.class !== undefined) return [this.trace(value)];
+    const entries = Object.entries(value).filter(([key]) => key !== 'query_location');
+    return ['(', ...entries.flatMap(([key, child]) => [key, ...this.#parts(child)]), ')'];
+  }
+
+  #expression(node: Tree): Trace {
+    if (node.class === 'STAR' || node.class === 'POSITIONAL_REFERENCE')
+      throw new Untraceable('COLUMNS, * or #n inside an expression');
+    if (node.class === 'PARAMETER') return this.around.variable(textAt(node, 'identifier'));
+    if (node.class === 'COLUMN_REF') return this.#name(textsAt(node, 'column_names'));
+    const inside =
+      node.class === 'LAMBDA' ? new ExpressionTracer(this.around, [...this.bound, ...lambdaNames(node)]) : this;
+    const fields = Object.keys(node)
+      .filter((key) => key !== 'query_location' && key !== 'alias')
+      .map((key) => ({ key, parts: inside.#field(node, key) }));
+    const operands = loosest(
+      fields
+        .flatMap(({ key, parts }) => (CLAUSES.has(key) ? [] : parts))
+        .map((part) => (typeof part === 'string' ? 'exact' : part.kind)),
+    );
+    const order = orderReadBy(node, operands, this.around.arrival, (each) => this.trace(each));
+    const trace = combine(...fields.flatMap(({ key, parts }) => [key, ...parts]), order ?? '');
+    return { ...trace, kind: kindOfNode(node, operands) };
+  }
+
+  #name(path: readonly string[]): Trace {
+    const trace = resolve(this.around.frame, path);
+    const name = foldName(path.join('.'));
+    // The kind of a lambda's parameter shows in the list that it comes from.
+    if (this.bound.some((each) => sameName(each, path[0] ?? '')) || Object.hasOwn(CLOCK_KEYWORDS, name))
+      return combine(trace ?? '', name);
+    if (!trace) throw new Untraceable(`the name ${path.join('.')}`);
+    return trace;
+  }
+
+  #field(node: Tree, key: string): (Trace | string)[] {
     if (key === 'subquery') {
-      const relation = around.query(treeAt(child as Tree, 'node') ?? {}, around.frame);
-      return value.subquery_type === 'EXISTS' ? [relation.rows] : everythingIn(relation);
+      const relation = this.around.subquery(treeAt(treeAt(node, key), 'node') ?? {}, this.around.frame);
+      const rows: Trace = { ...relation.rows, kind: 'exact' };
+      return node.subquery_type === 'EXISTS' ? [rows] : valuesIn({ ...relation, rows });
     }
-    if (key === 'schema' && value.class === 'FUNCTION') {
+    if (key === 'schema' && node.class === 'FUNCTION') {
       // In `name.upper()`, the column parses as a schema.
-      return [resolve(around.frame, [textAt(value, 'catalog'), String(child)].filter(Boolean)) ?? String(child)];
+      return [
+        resolve(this.around.frame, [textAt(node, 'catalog'), textAt(node, key)].filter(Boolean)) ?? textAt(node, key),
+      ];
     }
+    if (key !== 'children') return this.#parts(node[key]);
     // An argument's name is a struct's key, and an unnamed column gives its own.
-    const names =
-      key === 'children'
-        ? treesAt(value, key).map(
-            (each) =>
-              textAt(each, 'alias') ||
-              (/^(struct_|json_)/.test(textAt(value, 'function_name')) ? textsAt(each, 'column_names').at(-1) : ''),
-          )
-        : [];
-    return [key, '(', names.join(), ...parts(child, around, inside), ')'];
-  });
+    const takesNames = /^(struct_|json_)/.test(foldName(textAt(node, 'function_name')));
+    const names = treesAt(node, key).map(
+      (each) => textAt(each, 'alias') || (takesNames ? textsAt(each, 'column_names').at(-1) : ''),
+    );
+    return [names.join(), ...this.#parts(node[key])];
+  }
 }
 
 export function traceExpression(expression: unknown, around: TraceContext): Trace {
-  return combine(...parts(expression, around, []));
+  return new ExpressionTracer(around, []).trace(expression);
 }

@@ -1,17 +1,21 @@
 // The lineage of each kind of task.
 
-import type { Lineage, Trace } from '../../plan/lineage.js';
+import type { Lineage, RowOrder, Trace } from '../../plan/lineage.js';
 import { findNamed } from '../../plan/names.js';
 import type { Column, TableInfo, Variable } from '../../plan/plan.js';
 import { layOut } from '../sql/canonical.js';
 import type { OrderedQuery } from '../sql/deterministic-order.js';
 import type { GuardedSql } from '../sql/guard.js';
-import { descendants, treesAt } from '../sql/syntax-tree.js';
-import { traceExpression } from './expressions.js';
+import { treesAt } from '../sql/syntax-tree.js';
+import type { Arrival } from './order-dependence.js';
 import { assumeWorst, type Catalog, QueryTracer } from './queries.js';
-import { combine, type Relation, relationOf, Untraceable } from './trace.js';
+import { combine, FIXED_ORDER, OPEN_ORDER, type Relation, relationOf, Untraceable } from './trace.js';
+import { kindAs, kindOfType } from './value-kinds.js';
 
-export const INPUT_ORDER: Lineage['order'] = { kind: 'kept', decidedBy: 0, cutsRows: false };
+/** The order of a result that is not sorted by its columns. */
+export const unsorted = (rest: Trace): RowOrder => ({ decidedBy: 0, rest, cutsRows: false });
+
+const textOf = ({ parsed }: GuardedSql): string => layOut(parsed.written.sql, 'one-line');
 
 /** A parameter's value is no part of the plan, but its type is, and so is a `for_each` item. */
 export function catalogOf(
@@ -21,9 +25,10 @@ export function catalogOf(
 ): Catalog {
   return {
     table: (name) => relationOf(table(name)),
-    variable(name): string {
+    variable(name): Trace {
       const found = findNamed(variables, name);
-      return JSON.stringify([found?.name, found?.type, found === item ? item?.value : null]);
+      const trace = combine(JSON.stringify([found?.name, found?.type, found === item ? item?.value : null]));
+      return { ...trace, kind: kindOfType(found?.type ?? '') };
     },
   };
 }
@@ -42,19 +47,21 @@ function traceOrAssumeWorst<T>(
     const relations = [...own, ...guarded.tables.map(({ name }) => catalog.table(name))];
     const names = own.flatMap(({ columns }) => columns.map(({ name }) => name));
     return worst(
-      assumeWorst(
-        JSON.stringify([layOut(guarded.parsed.written.sql, 'one-line'), names]),
-        relations,
-        guarded.variables.map(catalog.variable),
-      ),
+      assumeWorst(JSON.stringify([textOf(guarded), names]), relations, guarded.variables.map(catalog.variable)),
       thrown.message,
     );
   }
 }
 
+/** The lineage of a result of which every part may depend on `worst`. */
+function worstLineage(worst: Trace, columns: readonly Column[], untraced: string): Lineage {
+  const traces = columns.map(({ name }) => combine(name, worst));
+  return { columns: traces, rows: worst, order: unsorted(worst), statement: worst, untraced };
+}
+
 export function passLineage(table: TableInfo): Lineage {
-  const { columns, rows } = relationOf(table);
-  return { columns: columns.map(({ trace }) => trace), rows, order: INPUT_ORDER, picksByOrder: false };
+  const { columns, rows, order } = relationOf(table);
+  return { columns: columns.map(({ trace }) => trace), rows, order: unsorted(order), statement: rows };
 }
 
 export function queryLineage(
@@ -63,28 +70,22 @@ export function queryLineage(
   catalog: Catalog,
 ): Lineage {
   const { tree } = guarded.parsed;
-  const byColumns = sorted || sensitivity.order === 'open';
-  const cutsRows = sorted && treesAt(tree, 'modifiers').some(({ type }) => String(type).startsWith('LIMIT'));
-  // One more subquery or window shuffles the rows on their way, which shows wherever nothing sorts them again.
-  const shuffles = descendants(tree).filter((node) => node.class === 'SUBQUERY' || node.class === 'WINDOW').length;
-  const unsorted = sensitivity.order === 'kept' ? 'kept' : `as they come, after ${shuffles}`;
-  const rest = (keyWidth = columns.length): Pick<Lineage, 'order' | 'picksByOrder'> => ({
-    order: { kind: byColumns ? 'by columns' : unsorted, decidedBy: byColumns ? keyWidth : 0, cutsRows },
-    picksByOrder: sensitivity.picksByOrder,
-  });
   const trace = (): Lineage => {
-    const traced = new QueryTracer(catalog).query(tree, undefined);
+    const tracer = new QueryTracer(catalog);
+    const traced = tracer.query(tree, undefined, sorted ? 'by columns' : 'open');
     if (traced.columns.length !== columns.length) throw new Untraceable('an expression that gives several columns');
-    const rows =
-      sensitivity.picksByOrder && sensitivity.oneThread ? combine(traced.rows, String(shuffles)) : traced.rows;
-    return { columns: traced.columns.map((column) => column.trace), rows, ...rest(traced.keyWidth) };
+    const traces = traced.columns.map((column) => column.trace);
+    const statement = combine(textOf(guarded), combine(...tracer.read));
+    const lineage = { columns: traces, rows: traced.rows, order: unsorted(traced.order), statement };
+    if (!sorted && sensitivity.order !== 'open') return lineage;
+    const decidedBy = traced.keyWidth ?? columns.length;
+    const tiesRemain = traces
+      .slice(0, decidedBy)
+      .some(({ kind }, index) => kindAs(columns[index]?.type ?? '', kind) === 'loose');
+    const cutsRows = sorted && treesAt(tree, 'modifiers').some(({ type }) => String(type).startsWith('LIMIT'));
+    return { ...lineage, order: { decidedBy, rest: tiesRemain ? OPEN_ORDER : FIXED_ORDER, cutsRows } };
   };
-  return traceOrAssumeWorst(guarded, catalog, [], trace, (worst, untraced) => ({
-    columns: columns.map(({ name }) => combine(name, worst)),
-    rows: worst,
-    ...rest(),
-    untraced,
-  }));
+  return traceOrAssumeWorst(guarded, catalog, [], trace, (worst, untraced) => worstLineage(worst, columns, untraced));
 }
 
 /** `items` are earlier entries of the same op, which the expression may name. */
@@ -93,18 +94,19 @@ export function expressionLineage(
   alias: string,
   current: Relation,
   items: Relation['columns'],
+  arrival: Arrival,
   catalog: Catalog,
 ): { trace: Trace; untraced?: string } {
   const frame = { tables: [{ alias, columns: current.columns }], columns: current.columns, items };
   const trace = (): { trace: Trace } => ({
-    trace: traceExpression(guarded.parsed.tree.select_list, new QueryTracer(catalog).around(frame)),
+    trace: new QueryTracer(catalog).expression(treesAt(guarded.parsed.tree, 'select_list')[0], frame, arrival),
   });
   return traceOrAssumeWorst(
     guarded,
     catalog,
     [{ ...current, columns: [...current.columns, ...items] }],
     trace,
-    (worst, untraced) => ({ trace: worst, untraced }),
+    (worst, untraced) => ({ trace: combine(worst, OPEN_ORDER), untraced }),
   );
 }
 
@@ -115,12 +117,5 @@ export function opaqueLineage(
   tables: readonly TableInfo[],
   columns: readonly Column[],
 ): Lineage {
-  const worst = assumeWorst(recipe, tables.map(relationOf), []);
-  return {
-    columns: columns.map(({ name }) => combine(name, worst)),
-    rows: worst,
-    order: INPUT_ORDER,
-    picksByOrder: true,
-    untraced: construct,
-  };
+  return worstLineage(assumeWorst(recipe, tables.map(relationOf), []), columns, construct);
 }

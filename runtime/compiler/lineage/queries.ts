@@ -2,12 +2,23 @@
 import type { Trace } from '../../plan/lineage.js';
 import { foldName, sameName } from '../../plan/names.js';
 import { type Tree, textAt, textsAt, treeAt, treesAt } from '../sql/syntax-tree.js';
-import { aggregates, type Frame, named, type TraceContext, traceExpression, unnests } from './expressions.js';
-import { combine, everythingIn, type Relation, type Traced, Untraceable } from './trace.js';
+import { type Frame, named, traceExpression } from './expressions.js';
+import { applyModifiers, ordinalOf, type Ties } from './modifiers.js';
+import { type Arrival, aggregates, arrivalIn, OPEN_ARRIVAL, unnests } from './order-dependence.js';
+import {
+  combine,
+  everythingIn,
+  FIXED_ORDER,
+  isLoose,
+  OPEN_ORDER,
+  type Relation,
+  type Traced,
+  Untraceable,
+} from './trace.js';
 
 export interface Catalog {
   readonly table: (name: string) => Relation;
-  readonly variable: (name: string) => string;
+  readonly variable: (name: string) => Trace;
 }
 
 interface TracedQuery extends Relation {
@@ -15,7 +26,7 @@ interface TracedQuery extends Relation {
   readonly keyWidth?: number;
 }
 
-type From = Pick<Frame, 'tables' | 'columns'> & { readonly rows: Trace };
+type From = Pick<Frame, 'tables' | 'columns'> & Pick<Relation, 'rows' | 'order'>;
 
 const ONE_COLUMN_FUNCTIONS = ['range', 'generate_series', 'unnest'];
 
@@ -23,37 +34,59 @@ function renamed(columns: readonly Traced[], names: readonly string[]): Traced[]
   return columns.map((column, index) => ({ ...column, name: names[index] ?? column.name }));
 }
 
-function ordinalOf(expression: Tree | undefined): number | undefined {
-  const value = expression?.class === 'CONSTANT' ? treeAt(expression, 'value')?.value : undefined;
-  return typeof value === 'number' ? value - 1 : undefined;
+/** The same value, were the order of its rows up to DuckDB. */
+function inOpenOrder(trace: Trace): Trace {
+  return trace.orderOf.length > 0 ? combine(trace, OPEN_ORDER) : trace;
 }
 
 export class QueryTracer {
-  constructor(private readonly catalog: Catalog) {}
+  /** `read` collects all that any SELECT computes, whether or not it reaches the result. */
+  constructor(
+    private readonly catalog: Catalog,
+    readonly read: Trace[] = [],
+  ) {}
 
-  around(frame: Frame | undefined): TraceContext {
-    return { frame, variable: this.catalog.variable, query: (node, outer) => this.query(node, outer) };
+  expression(expression: unknown, frame: Frame | undefined, arrival: Arrival = OPEN_ARRIVAL): Trace {
+    const subquery = (node: Tree, outer: Frame | undefined): Relation => this.#subquery(node, outer);
+    return traceExpression(expression, { frame, arrival, variable: this.catalog.variable, subquery });
   }
 
-  query(node: Tree, outer: Frame | undefined): TracedQuery {
+  query(node: Tree, outer: Frame | undefined, ties: Ties = 'open'): TracedQuery {
     let tracer: QueryTracer = this;
     for (const cte of treesAt(treeAt(node, 'cte_map'), 'map')) {
       const definition = treeAt(cte, 'value');
-      const { columns, rows } = tracer.query(treeAt(treeAt(definition, 'query'), 'node') ?? {}, outer);
-      const relation = { columns: renamed(columns, textsAt(definition, 'aliases')), rows };
+      const traced = tracer.query(treeAt(treeAt(definition, 'query'), 'node') ?? {}, outer);
+      const relation = { ...traced, columns: renamed(traced.columns, textsAt(definition, 'aliases')) };
       const { catalog } = tracer;
-      tracer = new QueryTracer({
-        ...catalog,
-        table: (name) => (sameName(name, textAt(cte, 'key')) ? relation : catalog.table(name)),
-      });
+      const table = (name: string): Relation => (sameName(name, textAt(cte, 'key')) ? relation : catalog.table(name));
+      tracer = new QueryTracer({ ...catalog, table }, this.read);
     }
-    if (node.type === 'SELECT_NODE') return tracer.#select(node, outer);
-    if (node.type === 'SET_OPERATION_NODE') return tracer.#setOperation(node, outer);
-    throw new Untraceable('a recursive CTE');
+    if (node.type !== 'SELECT_NODE' && node.type !== 'SET_OPERATION_NODE') throw new Untraceable('a recursive CTE');
+    const traced =
+      node.type === 'SELECT_NODE' ? tracer.#select(node, outer, ties) : tracer.#setOperation(node, outer, ties);
+    this.read.push(...everythingIn(traced));
+    return traced;
   }
 
-  #select(node: Tree, outer: Frame | undefined): TracedQuery {
+  /** DuckDB joins the outer rows to each table of a correlated subquery, so none keeps its order. */
+  #subquery(node: Tree, outer: Frame | undefined): Relation {
+    let isCorrelated = false;
+    const onOuterName = (): void => {
+      isCorrelated = true;
+    };
+    const relation = this.query(node, outer && { tables: [], columns: [], outer, onOuterName });
+    if (!isCorrelated) return relation;
+    const columns = relation.columns.map(({ name, trace }) => ({ name, trace: inOpenOrder(trace) }));
+    return { columns, rows: inOpenOrder(relation.rows), order: OPEN_ORDER };
+  }
+
+  #select(node: Tree, outer: Frame | undefined, ties: Ties): TracedQuery {
     const from = this.#from(treeAt(node, 'from_table') ?? {}, outer, 'from');
+    const clauses = { ...node, from_table: undefined, cte_map: undefined };
+    const hasGroups = node.group_expressions !== undefined || node.aggregate_handling === 'FORCE_AGGREGATES';
+    const input = arrivalIn(clauses, node.sample ? OPEN_ORDER : from.order);
+    const arrival = hasGroups ? { ...input, windows: OPEN_ORDER } : input;
+    const trace = (expression: unknown, within: Frame): Trace => this.expression(expression ?? null, within, arrival);
     const items: (Traced & { readonly expression?: Tree })[] = [];
     const frame: Frame = { ...from, items, outer };
     for (const expression of treesAt(node, 'select_list')) {
@@ -61,38 +94,39 @@ export class QueryTracer {
       else
         items.push({
           name: textAt(expression, 'alias') || textsAt(expression, 'column_names').at(-1),
-          trace: traceExpression(expression, this.around(frame)),
+          trace: trace(expression, frame),
           expression,
         });
     }
-    const clause = (key: string, within: Frame): Trace => traceExpression(node[key] ?? null, this.around(within));
     const keys =
       node.aggregate_handling === 'FORCE_AGGREGATES'
-        ? items.filter(({ expression }) => !aggregates(expression)).map(({ trace }) => trace)
-        : treesAt(node, 'group_expressions').map((key) => items[ordinalOf(key) ?? -1]?.trace ?? this.#key(key, frame));
+        ? items.filter(({ expression }) => !aggregates(expression)).map((item) => item.trace)
+        : treesAt(node, 'group_expressions').map((key) => items[ordinalOf(key) ?? -1]?.trace ?? trace(key, frame));
+    const unnested = items.filter(({ expression }) => unnests(expression)).map((item) => item.trace);
+    const isAggregated = keys.length > 0 || aggregates(node.select_list);
     const rows = combine(
       from.rows,
-      clause('where_clause', frame),
-      `aggregates ${keys.length > 0 || aggregates(node.select_list)}`,
+      trace(node.where_clause, frame),
+      `aggregates ${isAggregated}`,
       ...keys,
+      keys.some(isLoose) ? arrival.aggregates : '',
       JSON.stringify([node.group_sets, node.sample]),
-      clause('having', { ...frame, itemsFirst: true }),
-      clause('qualify', { ...frame, itemsFirst: true }),
-      ...items.filter(({ expression }) => unnests(expression)).map(({ trace }) => trace),
-      ...this.#modifiers(node, frame),
+      node.sample ? OPEN_ORDER : '',
+      trace(node.having, { ...frame, itemsFirst: true }),
+      trace(node.qualify, { ...frame, itemsFirst: true }),
+      ...unnested,
     );
-    const positions = keys.map((key) => items.findIndex(({ trace }) => trace.formula === key.formula));
-    const hasKeys =
-      keys.length > 0 && !positions.includes(-1) && (node.group_sets as unknown[] | undefined)?.[1] === undefined;
-    return { columns: items, rows, keyWidth: hasKeys ? Math.max(...positions) + 1 : undefined };
-  }
-
-  /** A key that names an item is that item, so that the two can be matched. */
-  #key(expression: Tree, frame: Frame): Trace {
-    const [name, more] = textsAt(expression, 'column_names');
-    const item =
-      more === undefined && named(frame.columns, name).length === 0 ? named(frame.items, name)[0] : undefined;
-    return item ?? traceExpression(expression, this.around(frame));
+    const isOneRowPerKey = unnested.length === 0 && (node.group_sets as unknown[] | undefined)?.[1] === undefined;
+    const isOneRow = isAggregated && keys.length === 0 && isOneRowPerKey;
+    const order = isOneRow ? FIXED_ORDER : arrival.windows;
+    const positions = keys.map((key) => items.findIndex((item) => item.trace.formula === key.formula));
+    const hasKeys = keys.length > 0 && isOneRowPerKey && !positions.includes(-1);
+    return {
+      ...applyModifiers(node, { columns: items, rows, order }, ties, (key) =>
+        trace(key, { ...frame, itemsFirst: true }),
+      ),
+      keyWidth: hasKeys ? Math.max(...positions) + 1 : undefined,
+    };
   }
 
   #star(star: Tree, frame: Frame): Traced[] {
@@ -107,37 +141,11 @@ export class QueryTracer {
       .map(({ name, trace }) => {
         const replacement = treesAt(star, 'replace_list').find((each) => sameName(textAt(each, 'key'), name ?? ''));
         if (unnests(replacement) || aggregates(replacement)) throw new Untraceable('unnest or an aggregate in REPLACE');
-        // Wrapped as a named column is, so that spelling out a * changes nothing.
-        return {
-          name,
-          trace: replacement ? traceExpression(replacement.value, this.around(frame)) : combine(trace, ''),
-        };
+        return { name, trace: replacement ? this.expression(replacement.value, frame) : trace };
       });
   }
 
-  #modifiers(node: Tree, frame: Frame): (Trace | string)[] {
-    const items = (frame.items ?? []).map(({ trace }) => trace);
-    const key = (expression: Tree | undefined): Trace => {
-      if (expression?.class === 'STAR' && !expression.expr) return combine(...items);
-      return (
-        items[ordinalOf(expression) ?? -1] ?? traceExpression(expression, this.around({ ...frame, itemsFirst: true }))
-      );
-    };
-    return treesAt(node, 'modifiers').flatMap((modifier): (Trace | string)[] => {
-      if (modifier.type === 'ORDER_MODIFIER')
-        return treesAt(modifier, 'orders').flatMap((order) => [
-          `${order.type} ${order.null_order}`,
-          key(treeAt(order, 'expression')),
-        ]);
-      if (modifier.type !== 'DISTINCT_MODIFIER') return [traceExpression(modifier, this.around(frame))];
-      return [
-        'distinct',
-        ...(modifier.distinct_on_targets ? treesAt(modifier, 'distinct_on_targets').map(key) : items),
-      ];
-    });
-  }
-
-  #setOperation(node: Tree, outer: Frame | undefined): Relation {
+  #setOperation(node: Tree, outer: Frame | undefined, ties: Ties): Relation {
     const left = this.query(treeAt(node, 'left') ?? {}, outer);
     const right = this.query(treeAt(node, 'right') ?? {}, outer);
     let columns = left.columns.map(({ name, trace }, index) => ({
@@ -157,21 +165,22 @@ export class QueryTracer {
     // An ORDER BY here may also name a column as either side does.
     const frame: Frame = { tables: [], columns: [...left.columns, ...right.columns], items: columns, outer };
     const compared = appends ? [] : columns.map(({ trace }) => trace);
-    return {
-      columns,
-      rows: combine(
-        `${node.setop_type} ${node.setop_all}`,
-        left.rows,
-        right.rows,
-        ...compared,
-        ...this.#modifiers(node, frame),
-      ),
-    };
+    const rows = combine(
+      `${node.setop_type} ${node.setop_all}`,
+      left.rows,
+      right.rows,
+      ...compared,
+      compared.some(isLoose) ? OPEN_ORDER : '',
+    );
+    const order = appends ? combine(left.order, right.order) : OPEN_ORDER;
+    return applyModifiers(node, { columns, rows, order }, ties, (key) =>
+      this.expression(key, { ...frame, itemsFirst: true }),
+    );
   }
 
   /** `position` tells the two sides of a self-join apart. */
   #from(table: Tree, outer: Frame | undefined, position: string): From {
-    if (table.type === 'EMPTY') return { tables: [], columns: [], rows: combine('one row') };
+    if (table.type === 'EMPTY') return { tables: [], columns: [], rows: combine('one row'), order: FIXED_ORDER };
     if (table.type === 'JOIN') return this.#join(table, outer, position);
     const relation = this.#relation(table, outer);
     const columns = renamed(relation.columns, textsAt(table, 'column_name_alias')).map(({ name, trace }) => ({
@@ -183,31 +192,34 @@ export class QueryTracer {
     return {
       tables: [{ alias, columns }],
       columns,
-      rows: combine(relation.rows, JSON.stringify(table.sample ?? null)),
+      rows: table.sample ? combine(relation.rows, JSON.stringify(table.sample), OPEN_ORDER) : relation.rows,
+      order: relation.order,
     };
   }
 
   #relation(table: Tree, outer: Frame | undefined): Relation {
     if (table.type === 'BASE_TABLE' && !table.schema_name) return this.catalog.table(textAt(table, 'table_name'));
-    if (table.type === 'SUBQUERY') return this.query(treeAt(treeAt(table, 'subquery'), 'node') ?? {}, outer);
+    if (table.type === 'SUBQUERY') return this.#subquery(treeAt(treeAt(table, 'subquery'), 'node') ?? {}, outer);
+    // Rows that the SQL lists or generates come in that order, unless they are made for each outer row.
+    const order = outer ? OPEN_ORDER : arrivalIn(table, FIXED_ORDER).windows;
     if (table.type === 'EXPRESSION_LIST') {
       const rows = table.values as Tree[][];
       const columns = (rows[0] ?? []).map((_, index) => ({
         name: `col${index}`,
-        trace: traceExpression(
+        trace: this.expression(
           rows.map((row) => row[index]),
-          this.around(outer),
+          outer,
         ),
       }));
-      return { columns, rows: combine(`${rows.length} rows`) };
+      return { columns, rows: combine(`${rows.length} rows`), order };
     }
     const name = foldName(textAt(treeAt(table, 'function'), 'function_name'));
     if (!ONE_COLUMN_FUNCTIONS.includes(name))
       throw new Untraceable(name ? `${name}()` : table.type === 'PIVOT' ? 'PIVOT or UNPIVOT' : 'a table with a schema');
-    const trace = traceExpression(table.function, this.around(outer));
+    const trace = this.expression(table.function, outer);
     const position =
       table.with_ordinality === 'WITH_ORDINALITY' ? [{ name: 'ordinality', trace: combine('ordinality', trace) }] : [];
-    return { columns: [{ name, trace }, ...position], rows: trace };
+    return { columns: [{ name, trace }, ...position], rows: trace, order };
   }
 
   #join(join: Tree, outer: Frame | undefined, position: string): From {
@@ -220,30 +232,38 @@ export class QueryTracer {
     const using = join.ref_type === 'NATURAL' ? common : textsAt(join, 'using_columns');
     const isKey = ({ name = '' }: Traced): boolean => using.some((key) => sameName(key, name));
     const tables = [...left.tables, ...right.tables];
-    const condition = traceExpression(
-      join.condition ?? null,
-      this.around({ tables, columns: [...left.columns, ...right.columns], outer }),
-    );
+    const condition = this.expression(join.condition ?? null, {
+      tables,
+      columns: [...left.columns, ...right.columns],
+      outer,
+    });
     const keys = using.flatMap((name) => [...named(left.columns, name), ...named(right.columns, name)]);
+    const picksRows = join.ref_type === 'ASOF' || join.ref_type === 'POSITIONAL' || join.sample !== undefined;
     const rows = combine(
       `${join.join_type} ${join.ref_type} ${JSON.stringify(join.sample)}`,
       left.rows,
       right.rows,
       condition,
       ...keys,
+      picksRows ? OPEN_ORDER : '',
     );
-    if (join.join_type === 'SEMI' || join.join_type === 'ANTI') return { ...left, rows };
+    if (join.join_type === 'SEMI' || join.join_type === 'ANTI') return { ...left, rows, order: OPEN_ORDER };
     const mergesKeys = join.join_type === 'RIGHT' || join.join_type === 'FULL' || join.join_type === 'OUTER';
     const merged = left.columns.map((column) =>
       mergesKeys && isKey(column)
         ? { ...column, trace: combine(column.trace, ...named(right.columns, column.name)) }
         : column,
     );
-    return { tables, columns: [...merged, ...right.columns.filter((column) => !isKey(column))], rows };
+    return {
+      tables,
+      columns: [...merged, ...right.columns.filter((column) => !isKey(column))],
+      rows,
+      order: OPEN_ORDER,
+    };
   }
 }
 
 /** The worst case: one trace over all that the SQL could read. */
-export function assumeWorst(text: string, relations: readonly Relation[], variables: readonly string[]): Trace {
+export function assumeWorst(text: string, relations: readonly Relation[], variables: readonly Trace[]): Trace {
   return combine(text, ...variables, ...relations.flatMap(everythingIn));
 }

@@ -1,6 +1,7 @@
-import type { Reference, Trace } from '../../plan/lineage.js';
+import type { Reference, Trace, ValueKind } from '../../plan/lineage.js';
 import type { TableInfo } from '../../plan/plan.js';
 import { sha256 } from '../../util/digest.js';
+import { kindOfType, loosest } from './value-kinds.js';
 
 export interface Traced {
   /** Absent for an expression with no alias. */
@@ -11,29 +12,61 @@ export interface Traced {
 export interface Relation {
   readonly columns: readonly Traced[];
   readonly rows: Trace;
+  /** The order in which its rows arrive. */
+  readonly order: Trace;
 }
 
-export function traceOf(reference: Reference): Trace {
-  return { from: [reference], formula: JSON.stringify([reference.table, reference.column]) };
+const CONSTANT: Omit<Trace, 'formula'> = { from: [], orderOf: [], onOpenOrder: false, kind: 'exact' };
+
+/** An order that is up to DuckDB, such as that of a join's rows or of ties in a sort. */
+export const OPEN_ORDER: Trace = { ...CONSTANT, onOpenOrder: true, formula: 'open order' };
+
+/** An order that the rows themselves decide. */
+export const FIXED_ORDER: Trace = { ...CONSTANT, formula: 'fixed order' };
+
+export function traceOf(reference: Reference, kind: ValueKind = 'exact'): Trace {
+  return { ...CONSTANT, from: [reference], kind, formula: JSON.stringify([reference.table, reference.column]) };
+}
+
+export function orderOfTable(table: string): Trace {
+  return { ...CONSTANT, orderOf: [table], formula: `order of ${table}` };
 }
 
 export function relationOf({ name: table, columns }: TableInfo): Relation {
   return {
-    columns: columns.map(({ name }) => ({ name, trace: traceOf({ table, column: name }) })),
+    columns: columns.map(({ name, type }) => ({ name, trace: traceOf({ table, column: name }, kindOfType(type)) })),
     rows: traceOf({ table }),
+    order: orderOfTable(table),
   };
 }
 
 /** A value made from these parts. Text stands for the operation and its constants. */
 export function combine(...parts: readonly (Trace | string)[]): Trace {
-  const references = parts.flatMap((part) => (typeof part === 'string' ? [] : part.from));
-  const from = [...new Map(references.map((each) => [`${each.table}\0${each.column}`, each])).values()];
+  const traces = parts.filter((part) => typeof part !== 'string');
+  const references = traces.flatMap(({ from }) => from);
   const formulas = parts.map((part) => (typeof part === 'string' ? part : [part.formula]));
-  return { from, formula: sha256(JSON.stringify(formulas)).slice(0, 24) };
+  return {
+    from: [...new Map(references.map((each) => [`${each.table}\0${each.column}`, each])).values()],
+    orderOf: [...new Set(traces.flatMap(({ orderOf }) => orderOf))],
+    onOpenOrder: traces.some(({ onOpenOrder }) => onOpenOrder),
+    kind: loosest(traces.map(({ kind }) => kind)),
+    formula: sha256(JSON.stringify(formulas)).slice(0, 24),
+  };
 }
 
-export function everythingIn({ columns, rows }: Relation): Trace[] {
+export function valuesIn({ columns, rows }: Relation): Trace[] {
   return [rows, ...columns.map(({ trace }) => trace)];
+}
+
+export function everythingIn(relation: Relation): Trace[] {
+  return [...valuesIn(relation), relation.order];
+}
+
+export const isLoose = ({ kind }: Trace): boolean => kind === 'loose';
+
+/** Whether rows that tie on all the keys are identical in all the values. */
+export function determines(keys: readonly Trace[], values: readonly Trace[]): boolean {
+  return values.every((value) => !isLoose(value) && keys.some(({ formula }) => formula === value.formula));
 }
 
 /** SQL whose lineage cannot be followed. The message names the construct. */

@@ -23,7 +23,6 @@ export interface AssignOptions {
   readonly order?: 'keeps' | 'restores' | 'reads';
   readonly drop?: readonly Column[];
   readonly rows?: readonly LineageInput[];
-  readonly picksByOrder?: boolean;
 }
 
 export function orderOf({ sensitivity }: Expression): NonNullable<AssignOptions['order']> {

@@ -40,7 +40,7 @@ export const fillNull = defineOp({
     }
     if (strategy === 'forward' || strategy === 'backward') {
       const nearest = `last_value(${sql} IGNORE NULLS) OVER (ORDER BY ${ROW}${strategy === 'backward' ? ' DESC' : ''} ROWS UNBOUNDED PRECEDING)`;
-      return chain.assign([{ name, sql: nearest, from }], { order: 'reads', picksByOrder: true });
+      return chain.assign([{ name, sql: nearest, from }], { order: 'reads' });
     }
     const exact = isExact(column.type);
     chain.require({ oneThread: !exact });

@@ -51,6 +51,7 @@ export const groupBy = defineOp({
         `SELECT ${items} FROM ${input} AS ${ident(subject)} ${groupByClause(keys)}${orderByKeys(keys, ordered)}`,
       order: orderRead(chain, keys, expressions),
       computes,
+      groups: true,
       rows: ['group', ...keys, ...expressions.filter(({ sensitivity }) => sensitivity.multipliesRows)],
     });
   },

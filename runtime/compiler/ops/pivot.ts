@@ -65,6 +65,12 @@ export const pivot = defineOp({
       `SELECT ${outer.join(', ')} FROM (SELECT ${inner.join(', ')} FROM ${input} AS ${ident(subject)} ${groupBy(grouping)}) ${groupBy(keys)}${orderByKeys(keys, ordered)}`;
     chain.sorted = false;
     const expressions = cells.map((cell) => cell.expression);
-    return chain.add({ sql, order: orderRead(chain, keys, expressions), computes: spread, rows: ['group', ...keys] });
+    return chain.add({
+      sql,
+      order: orderRead(chain, keys, expressions),
+      computes: spread,
+      groups: true,
+      rows: ['group', ...keys],
+    });
   },
 });

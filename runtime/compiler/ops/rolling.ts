@@ -35,7 +35,7 @@ export const rolling = defineOp({
     const sql = `CASE WHEN count(${value}) ${over} >= ${least} THEN ${FUNCTIONS[agg]}(${value}) ${over} END`;
     return chain.assign(
       [{ name: chain.newName(into), sql, from: [`rolling ${agg} ${window} ${least}`, column, ...groups] }],
-      { order: 'reads', picksByOrder: true },
+      { order: 'reads' },
     );
   },
 });

@@ -23,8 +23,10 @@ export interface Step {
   readonly computes?: readonly Computed[];
   /** Lineage: what decides which rows come out, and in what order. */
   readonly rows?: readonly LineageInput[];
-  /** Lineage: it chooses values or rows by their position. */
+  /** Lineage: it chooses rows by their position. */
   readonly picksByOrder?: boolean;
+  /** Lineage: it makes a row of each group, in the order of their keys. */
+  readonly groups?: boolean;
 }
 
 export const ROW = `${RESERVED_PREFIX}_row`;
