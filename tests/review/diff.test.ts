@@ -108,20 +108,31 @@ describe('affects', () => {
       { base: task('select id, region, amount * 2 as value, 1 as one from sales') },
     );
     expect([of.base.breaking, of.base.affects, of.copy.breaking, of.unique.breaking]).toEqual([
-      false,
+      true,
       ['copy', 'unique'],
-      false,
+      true,
       true,
     ]);
+    expect(of.base.effects).toEqual(['values in unique may change with its columns']);
   });
 
   test('another order reaches the tasks that pick by order', async () => {
     const joined = (columns) => task(`select ${columns} from sales join regions using (region)`);
     const { of } = await changed(
-      { base: joined('id'), most: task('select max(id) from base'), top: task('select id from base limit 1') },
+      {
+        base: joined('id'),
+        ids: task('select id from base'),
+        most: task('select max(id) from base'),
+        top: task('select id from base limit 1'),
+      },
       { base: joined('-amount as a, id') },
     );
-    expect(of.base).toMatchObject({ breaking: false, effects: ['rows may come in another order'], affects: ['top'] });
+    expect(of.base).toMatchObject({ breaking: true, affects: ['top'] });
+    expect(of.base.effects).toEqual([
+      'rows may come in another order',
+      'values in top may change with its columns or the order of its rows',
+      'rows of ids may come in another order',
+    ]);
   });
 
   test("a source's type reaches the readers of that column", async () => {

@@ -4,7 +4,7 @@ import { foldName, sameName } from '../../plan/names.js';
 import { CLOCK_KEYWORDS } from '../../sql/clock.js';
 import { getOrAdd } from '../../util/maps.js';
 import { descendants, isTree, type Tree, textAt, textsAt, treeAt, treesAt } from '../sql/syntax-tree.js';
-import { type Arrival, orderReadBy } from './order-dependence.js';
+import { type Arrival, listSortedBy, orderReadBy } from './order-dependence.js';
 import { combine, type Relation, type Traced, Untraceable, valuesIn } from './trace.js';
 import { kindOfNode, loosest } from './value-kinds.js';
 
@@ -74,6 +74,7 @@ const CLAUSES = new Set(['filter', 'filter_expr', 'order_bys', 'partitions', 'or
 
 class ExpressionTracer {
   readonly #known = new Map<Tree, Trace>();
+  readonly #sortedLists = new Set<Tree | undefined>();
 
   /** `bound` are the parameters of the lambdas around. */
   constructor(
@@ -98,6 +99,7 @@ class ExpressionTracer {
       throw new Untraceable('COLUMNS, * or #n inside an expression');
     if (node.class === 'PARAMETER') return this.around.variable(textAt(node, 'identifier'));
     if (node.class === 'COLUMN_REF') return this.#name(textsAt(node, 'column_names'));
+    this.#sortedLists.add(listSortedBy(node));
     const inside =
       node.class === 'LAMBDA' ? new ExpressionTracer(this.around, [...this.bound, ...lambdaNames(node)]) : this;
     const fields = Object.keys(node)
@@ -108,7 +110,10 @@ class ExpressionTracer {
         .flatMap(({ key, parts }) => (CLAUSES.has(key) ? [] : parts))
         .map((part) => (typeof part === 'string' ? 'exact' : part.kind)),
     );
-    const order = orderReadBy(node, operands, this.around.arrival, (each) => this.trace(each));
+    const isSortedLater = this.#sortedLists.has(node) && operands !== 'loose';
+    const order = isSortedLater
+      ? undefined
+      : orderReadBy(node, operands, this.around.arrival, (each) => this.trace(each));
     const trace = combine(...fields.flatMap(({ key, parts }) => [key, ...parts]), order ?? '');
     return { ...trace, kind: kindOfNode(node, operands) };
   }

@@ -6,10 +6,11 @@ import type { Column, TableInfo, Variable } from '../../plan/plan.js';
 import { layOut } from '../sql/canonical.js';
 import type { OrderedQuery } from '../sql/deterministic-order.js';
 import type { GuardedSql } from '../sql/guard.js';
-import { treesAt } from '../sql/syntax-tree.js';
-import type { Arrival } from './order-dependence.js';
+import { descendants, textsAt, treesAt } from '../sql/syntax-tree.js';
+import type { Ties } from './modifiers.js';
+import { type Arrival, endsInPlainAggregates } from './order-dependence.js';
 import { assumeWorst, type Catalog, QueryTracer } from './queries.js';
-import { combine, FIXED_ORDER, OPEN_ORDER, type Relation, relationOf, Untraceable } from './trace.js';
+import { combine, everythingIn, FIXED_ORDER, OPEN_ORDER, type Relation, relationOf, Untraceable } from './trace.js';
 import { kindAs, kindOfType } from './value-kinds.js';
 
 /** The order of a result that is not sorted by its columns. */
@@ -64,18 +65,36 @@ export function passLineage(table: TableInfo): Lineage {
   return { columns: columns.map(({ trace }) => trace), rows, order: unsorted(order), statement: rows };
 }
 
+/** All that can settle an open order. `read` is what the query computes on the way to its result. */
+function statementOf(guarded: GuardedSql, ties: Ties, result: Relation, read: Trace): Trace {
+  const { tree } = guarded.parsed;
+  const whole = combine(textOf(guarded), read, ...everythingIn(result));
+  if (!endsInPlainAggregates(tree, ties)) return whole;
+  // The rows reach an aggregation in an order that depends on which columns it reads, and not on what it makes of them.
+  const names = descendants(tree.select_list).flatMap((node) => textsAt(node, 'column_names').join('.') || []);
+  const columns = whole.from.map((reference) => JSON.stringify(reference));
+  const rest = JSON.stringify({ ...tree, select_list: undefined }, (key, value) =>
+    key === 'query_location' ? undefined : value,
+  );
+  return {
+    ...whole,
+    formula: combine(rest, read, result.rows, ...[...new Set([...names, ...columns])].sort()).formula,
+  };
+}
+
 export function queryLineage(
   guarded: GuardedSql,
-  { columns, sensitivity, sorted }: OrderedQuery,
+  { columns, determinism, sensitivity, sorted }: OrderedQuery,
   catalog: Catalog,
 ): Lineage {
   const { tree } = guarded.parsed;
   const trace = (): Lineage => {
     const tracer = new QueryTracer(catalog);
-    const traced = tracer.query(tree, undefined, sorted ? 'by columns' : 'open');
+    const ties = sorted ? 'by columns' : 'open';
+    const traced = tracer.query(tree, undefined, ties);
     if (traced.columns.length !== columns.length) throw new Untraceable('an expression that gives several columns');
     const traces = traced.columns.map((column) => column.trace);
-    const statement = combine(textOf(guarded), combine(...tracer.read));
+    const statement = statementOf(guarded, ties, traced, combine(JSON.stringify(determinism), ...tracer.read));
     const lineage = { columns: traces, rows: traced.rows, order: unsorted(traced.order), statement };
     if (!sorted && sensitivity.order !== 'open') return lineage;
     const decidedBy = traced.keyWidth ?? columns.length;
@@ -88,6 +107,13 @@ export function queryLineage(
   return traceOrAssumeWorst(guarded, catalog, [], trace, (worst, untraced) => worstLineage(worst, columns, untraced));
 }
 
+interface TracedExpression {
+  readonly trace: Trace;
+  /** What its subqueries read. */
+  readonly read: readonly Trace[];
+  readonly untraced?: string;
+}
+
 /** `items` are earlier entries of the same op, which the expression may name. */
 export function expressionLineage(
   guarded: GuardedSql,
@@ -96,17 +122,19 @@ export function expressionLineage(
   items: Relation['columns'],
   arrival: Arrival,
   catalog: Catalog,
-): { trace: Trace; untraced?: string } {
+): TracedExpression {
   const frame = { tables: [{ alias, columns: current.columns }], columns: current.columns, items };
-  const trace = (): { trace: Trace } => ({
-    trace: new QueryTracer(catalog).expression(treesAt(guarded.parsed.tree, 'select_list')[0], frame, arrival),
+  const tracer = new QueryTracer(catalog);
+  const trace = (): TracedExpression => ({
+    trace: tracer.expression(treesAt(guarded.parsed.tree, 'select_list')[0], frame, arrival),
+    read: tracer.read,
   });
   return traceOrAssumeWorst(
     guarded,
     catalog,
     [{ ...current, columns: [...current.columns, ...items] }],
     trace,
-    (worst, untraced) => ({ trace: combine(worst, OPEN_ORDER), untraced }),
+    (worst, untraced) => ({ trace: combine(worst, OPEN_ORDER), read: [], untraced }),
   );
 }
 

@@ -2,7 +2,8 @@
 import type { Trace, ValueKind } from '../../plan/lineage.js';
 import { foldName } from '../../plan/names.js';
 import catalog from '../sql/functions.generated.json' with { type: 'json' };
-import { isTree, type Tree, textAt, treeAt, treesAt } from '../sql/syntax-tree.js';
+import { descendants, isTree, type Tree, textAt, treeAt, treesAt } from '../sql/syntax-tree.js';
+import type { Ties } from './modifiers.js';
 import { determines, OPEN_ORDER } from './trace.js';
 import { COUNTS } from './value-kinds.js';
 
@@ -36,12 +37,35 @@ export const aggregates = (expression: unknown): boolean => has(expression, isAg
 export const unnests = (expression: unknown): boolean =>
   has(expression, (node) => node.class === 'FUNCTION' && UNNESTS.has(nameOf(node)));
 
+/** An aggregate of outer columns belongs to the outer SELECT. That binds only where no item names a column itself. */
+export function mayAggregateInSubquery(items: unknown): boolean {
+  const inSubquery = (node: Tree): boolean => node.class === 'SUBQUERY' && descendants(node).some(isAggregate);
+  return has(items, inSubquery) && !has(items, (node) => node.class === 'COLUMN_REF' || node.class === 'STAR');
+}
+
+/** The `list` call whose result the node sorts. The parser writes `list(x order by x)` in this way too. */
+export function listSortedBy(node: Tree): Tree | undefined {
+  const [list] = nameOf(node) === 'list_sort' ? treesAt(node, 'children') : [];
+  return list?.class === 'FUNCTION' && ['list', 'array_agg'].includes(nameOf(list)) ? list : undefined;
+}
+
 /** A subquery becomes a join, and one window that sorts moves the rows of all. */
 export function arrivalIn(expressions: unknown, input: Trace): Arrival {
   if (has(expressions, (node) => node.class === 'SUBQUERY')) return OPEN_ARRIVAL;
   const sorts = (node: Tree): boolean =>
     node.class === 'WINDOW' && Boolean(node.partitions ?? node.orders ?? node.arg_orders);
   return { aggregates: input, windows: has(expressions, sorts) ? OPEN_ORDER : input };
+}
+
+/** Whether the SELECT ends in aggregates that take each row as it arrives, with nothing after them that reads an order. */
+export function endsInPlainAggregates(select: Tree, ties: Ties): boolean {
+  const clauses = { ...select, from_table: undefined, cte_map: undefined, where_clause: undefined };
+  const readsAnotherOrder = (node: Tree): boolean =>
+    ['WINDOW', 'SUBQUERY', 'STAR'].includes(textAt(node, 'class')) ||
+    node.type === 'DISTINCT_MODIFIER' ||
+    (isAggregate(node) && !COUNTS.has(nameOf(node)) && Boolean(node.distinct || treeAt(node, 'order_bys')?.orders));
+  const isSettled = ties === 'by columns' || select.modifiers === undefined;
+  return aggregates(select.select_list) && isSettled && !unnests(clauses) && !has(clauses, readsAnotherOrder);
 }
 
 function isCommutative(call: Tree, operands: ValueKind): boolean {

@@ -4,7 +4,14 @@ import { foldName, sameName } from '../../plan/names.js';
 import { type Tree, textAt, textsAt, treeAt, treesAt } from '../sql/syntax-tree.js';
 import { type Frame, named, traceExpression } from './expressions.js';
 import { applyModifiers, ordinalOf, type Ties } from './modifiers.js';
-import { type Arrival, aggregates, arrivalIn, OPEN_ARRIVAL, unnests } from './order-dependence.js';
+import {
+  type Arrival,
+  aggregates,
+  arrivalIn,
+  mayAggregateInSubquery,
+  OPEN_ARRIVAL,
+  unnests,
+} from './order-dependence.js';
 import {
   combine,
   everythingIn,
@@ -40,7 +47,7 @@ function inOpenOrder(trace: Trace): Trace {
 }
 
 export class QueryTracer {
-  /** `read` collects all that any SELECT computes, whether or not it reaches the result. */
+  /** `read` collects the order of each table, and all that an inner query computes, even if it is not in the result. */
   constructor(
     private readonly catalog: Catalog,
     readonly read: Trace[] = [],
@@ -55,17 +62,20 @@ export class QueryTracer {
     let tracer: QueryTracer = this;
     for (const cte of treesAt(treeAt(node, 'cte_map'), 'map')) {
       const definition = treeAt(cte, 'value');
-      const traced = tracer.query(treeAt(treeAt(definition, 'query'), 'node') ?? {}, outer);
+      const traced = tracer.#inner(treeAt(treeAt(definition, 'query'), 'node'), outer);
       const relation = { ...traced, columns: renamed(traced.columns, textsAt(definition, 'aliases')) };
       const { catalog } = tracer;
       const table = (name: string): Relation => (sameName(name, textAt(cte, 'key')) ? relation : catalog.table(name));
       tracer = new QueryTracer({ ...catalog, table }, this.read);
     }
     if (node.type !== 'SELECT_NODE' && node.type !== 'SET_OPERATION_NODE') throw new Untraceable('a recursive CTE');
-    const traced =
-      node.type === 'SELECT_NODE' ? tracer.#select(node, outer, ties) : tracer.#setOperation(node, outer, ties);
-    this.read.push(...everythingIn(traced));
-    return traced;
+    return node.type === 'SELECT_NODE' ? tracer.#select(node, outer, ties) : tracer.#setOperation(node, outer, ties);
+  }
+
+  #inner(node: Tree | undefined, outer: Frame | undefined): Relation {
+    const relation = this.query(node ?? {}, outer);
+    this.read.push(...everythingIn(relation));
+    return relation;
   }
 
   /** DuckDB joins the outer rows to each table of a correlated subquery, so none keeps its order. */
@@ -74,7 +84,7 @@ export class QueryTracer {
     const onOuterName = (): void => {
       isCorrelated = true;
     };
-    const relation = this.query(node, outer && { tables: [], columns: [], outer, onOuterName });
+    const relation = this.#inner(node, outer && { tables: [], columns: [], outer, onOuterName });
     if (!isCorrelated) return relation;
     const columns = relation.columns.map(({ name, trace }) => ({ name, trace: inOpenOrder(trace) }));
     return { columns, rows: inOpenOrder(relation.rows), order: OPEN_ORDER };
@@ -104,10 +114,11 @@ export class QueryTracer {
         : treesAt(node, 'group_expressions').map((key) => items[ordinalOf(key) ?? -1]?.trace ?? trace(key, frame));
     const unnested = items.filter(({ expression }) => unnests(expression)).map((item) => item.trace);
     const isAggregated = keys.length > 0 || aggregates(node.select_list);
+    const mayBeAggregated = isAggregated || (from.tables.length > 0 && mayAggregateInSubquery(node.select_list));
     const rows = combine(
       from.rows,
       trace(node.where_clause, frame),
-      `aggregates ${isAggregated}`,
+      `aggregates ${isAggregated} ${mayBeAggregated}`,
       ...keys,
       keys.some(isLoose) ? arrival.aggregates : '',
       JSON.stringify([node.group_sets, node.sample]),
@@ -146,8 +157,8 @@ export class QueryTracer {
   }
 
   #setOperation(node: Tree, outer: Frame | undefined, ties: Ties): Relation {
-    const left = this.query(treeAt(node, 'left') ?? {}, outer);
-    const right = this.query(treeAt(node, 'right') ?? {}, outer);
+    const left = this.#inner(treeAt(node, 'left'), outer);
+    const right = this.#inner(treeAt(node, 'right'), outer);
     let columns = left.columns.map(({ name, trace }, index) => ({
       name,
       trace: combine(trace, right.columns[index]?.trace ?? ''),
@@ -180,9 +191,11 @@ export class QueryTracer {
 
   /** `position` tells the two sides of a self-join apart. */
   #from(table: Tree, outer: Frame | undefined, position: string): From {
-    if (table.type === 'EMPTY') return { tables: [], columns: [], rows: combine('one row'), order: FIXED_ORDER };
+    if (table.type === 'EMPTY')
+      return { tables: [], columns: [], rows: combine('one row'), order: outer ? OPEN_ORDER : FIXED_ORDER };
     if (table.type === 'JOIN') return this.#join(table, outer, position);
     const relation = this.#relation(table, outer);
+    this.read.push(relation.order);
     const columns = renamed(relation.columns, textsAt(table, 'column_name_alias')).map(({ name, trace }) => ({
       name,
       trace: combine(position, trace),

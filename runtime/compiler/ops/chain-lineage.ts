@@ -95,7 +95,7 @@ export class ChainLineage {
     if (typeof input === 'string') return input;
     if ('table' in input) return named(this.catalog.table(input.table).columns, input.column)[0] ?? traceOf(input);
     if ('name' in input) return combine(...named(this.#current.columns, input.name));
-    const { trace, untraced } = expressionLineage(
+    const { trace, read, untraced } = expressionLineage(
       input.guarded,
       this.start.name,
       this.#current,
@@ -104,6 +104,7 @@ export class ChainLineage {
       this.catalog,
     );
     this.#untraced ??= untraced;
+    this.#statement = combine(this.#statement, ...read);
     return trace;
   }
 }
