@@ -11,7 +11,7 @@ import type { Ties } from './modifiers.js';
 import { type Arrival, endsInPlainAggregates } from './order-dependence.js';
 import { assumeWorst, type Catalog, QueryTracer } from './queries.js';
 import { combine, everythingIn, FIXED_ORDER, OPEN_ORDER, type Relation, relationOf, Untraceable } from './trace.js';
-import { kindAs, kindOfType } from './value-kinds.js';
+import { kindOfColumn, kindOfType } from './value-kinds.js';
 
 /** The order of a result that is not sorted by its columns. */
 export const unsorted = (rest: Trace): RowOrder => ({ decidedBy: 0, rest, cutsRows: false });
@@ -98,9 +98,9 @@ export function queryLineage(
     const lineage = { columns: traces, rows: traced.rows, order: unsorted(traced.order), statement };
     if (!sorted && sensitivity.order !== 'open') return lineage;
     const decidedBy = traced.keyWidth ?? columns.length;
-    const tiesRemain = traces
+    const tiesRemain = columns
       .slice(0, decidedBy)
-      .some(({ kind }, index) => kindAs(columns[index]?.type ?? '', kind) === 'loose');
+      .some((column, index) => kindOfColumn(column, traces[index]?.kind) === 'loose');
     const cutsRows = sorted && treesAt(tree, 'modifiers').some(({ type }) => String(type).startsWith('LIMIT'));
     return { ...lineage, order: { decidedBy, rest: tiesRemain ? OPEN_ORDER : FIXED_ORDER, cutsRows } };
   };

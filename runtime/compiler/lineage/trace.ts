@@ -1,7 +1,7 @@
 import type { Reference, Trace, ValueKind } from '../../plan/lineage.js';
 import type { TableInfo } from '../../plan/plan.js';
 import { sha256 } from '../../util/digest.js';
-import { kindOfType, loosest } from './value-kinds.js';
+import { kindOfColumn, loosest } from './value-kinds.js';
 
 export interface Traced {
   /** Absent for an expression with no alias. */
@@ -34,7 +34,10 @@ export function orderOfTable(table: string): Trace {
 
 export function relationOf({ name: table, columns }: TableInfo): Relation {
   return {
-    columns: columns.map(({ name, type }) => ({ name, trace: traceOf({ table, column: name }, kindOfType(type)) })),
+    columns: columns.map((column) => ({
+      name: column.name,
+      trace: traceOf({ table, column: column.name }, kindOfColumn(column)),
+    })),
     rows: traceOf({ table }),
     order: orderOfTable(table),
   };

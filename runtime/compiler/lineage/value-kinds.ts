@@ -1,6 +1,7 @@
 // Tells from a syntax tree, which has no types, what kind of value an expression gives. In doubt, it is a float.
 import type { ValueKind } from '../../plan/lineage.js';
 import { foldName } from '../../plan/names.js';
+import type { Column } from '../../plan/plan.js';
 import { descendants, type Tree, textAt, treeAt } from '../sql/syntax-tree.js';
 
 const wordsOf = (words: string): ReadonlySet<string> => new Set(words.split(/\s+/));
@@ -28,8 +29,12 @@ export function kindOfType(type: string): ValueKind {
 }
 
 /** The kind of a value whose type is known. Text keeps the collation of what it was made from. */
-export function kindAs(type: string, traced: ValueKind): ValueKind {
+function kindAs(type: string, traced: ValueKind): ValueKind {
   return traced === 'loose' && type.includes('VARCHAR') ? 'loose' : kindOfType(type);
+}
+
+export function kindOfColumn(column: Column, traced: ValueKind = 'exact'): ValueKind {
+  return 'collations' in column && column.collations !== undefined ? 'loose' : kindAs(column.type, traced);
 }
 
 /** A type that the parser leaves for the binder to look up has only its name. */

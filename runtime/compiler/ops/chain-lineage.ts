@@ -17,7 +17,7 @@ import {
   type Traced,
   traceOf,
 } from '../lineage/trace.js';
-import { kindAs } from '../lineage/value-kinds.js';
+import { kindOfColumn } from '../lineage/value-kinds.js';
 import type { Expression } from '../scope.js';
 import type { LineageInput, Step } from './step.js';
 
@@ -61,9 +61,10 @@ export class ChainLineage {
     // The rows that an unnest makes of one row tie when the order is restored.
     const tiesRemain = unnests(trees) && arrival.windows.onOpenOrder;
     this.#current = {
-      columns: columns.map(({ name, type }) => {
+      columns: columns.map((column) => {
+        const { name } = column;
         const trace = required(traces.get(name), `the lineage of ${name}`);
-        return { name, trace: { ...trace, kind: kindAs(type, trace.kind) } };
+        return { name, trace: { ...trace, kind: kindOfColumn(column, trace.kind) } };
       }),
       rows: step.rows ? combine(before.rows, ...deciding, picksRows ? arrival.aggregates : '') : before.rows,
       order: tiesRemain ? OPEN_ORDER : this.#orderAfter(step),
