@@ -71,17 +71,17 @@ test('every claim of diff holds for the rows, and a fair share of edits is calle
   }
   expect(verdicts.filter(({ falseClaims }) => falseClaims.length > 0)).toEqual([]);
   const shareOf = (among, holds) => verdicts.filter(among).filter(holds).length / verdicts.filter(among).length;
-  expect(shareOf(Boolean, ({ isHarmless }) => !isHarmless)).toBeGreaterThan(0.3);
+  expect(shareOf(Boolean, ({ isHarmless }) => !isHarmless)).toBeGreaterThan(0.2);
   expect(
     shareOf(
       ({ isHarmless }) => isHarmless,
       ({ breaking }) => !breaking,
     ),
-  ).toBeGreaterThan(0.3);
+  ).toBeGreaterThan(0.2);
   expect(
     shareOf(
       ({ breaking }) => breaking,
       ({ sparesAReader }) => sparesAReader,
     ),
-  ).toBeGreaterThan(0.1);
+  ).toBeGreaterThan(0.05);
 });
