@@ -163,7 +163,8 @@ function bodyDigest(body: Body, columns: readonly Column[]): string {
     return sha256(JSON.stringify([body, columns], (key, value) => (isIgnored(key, value) ? undefined : value)));
   const queries = [body.query, ...body.preconditions.map(({ query }) => query)];
   return digestOf([
-    queries.map(({ sql, determinism }) => [tokenize(sql).map(({ text }) => text), determinism]),
+    // `scanOrder` follows from the SQL, and is not in released digests.
+    queries.map(({ sql, determinism: { scanOrder, ...rest } }) => [tokenize(sql).map(({ text }) => text), rest]),
     columns,
   ]);
 }

@@ -261,7 +261,11 @@ export class Scope {
       );
     }
     const sensitivity = await analyse(this.context.binder, guarded, wrap(bound.sql.sql));
-    this.require({ oneThread: sensitivity.oneThread, evenBatches: sensitivity.evenBatches });
+    this.require({
+      oneThread: sensitivity.oneThread || sensitivity.longList,
+      evenBatches: sensitivity.evenBatches,
+      scanOrder: true,
+    });
     this.origins.push(...bound.sql.origins());
     const { type } = required(bound.columns.at(-1), "the expression's column");
     return { sql: `(${bound.sql.sql})`, type, sensitivity, guarded };

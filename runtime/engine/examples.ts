@@ -25,7 +25,7 @@ function inlineInput({ sql, columns }: InlineRows): Input {
   return {
     digest: digestOf(sql),
     direct: [],
-    load: async () => ({ columns, rows: 0, files: [], inline: sql, even: true }),
+    load: async () => ({ columns, rows: 0, files: [], inline: sql }),
   };
 }
 

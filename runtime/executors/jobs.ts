@@ -24,8 +24,6 @@ export interface Table {
   readonly inline?: string;
   /** In place of `files`: a text file that the query reads itself. */
   readonly stream?: FileRows;
-  /** Whether its row groups are the same however many threads wrote it. */
-  readonly even: boolean;
 }
 
 export interface Environment {

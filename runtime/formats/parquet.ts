@@ -1,9 +1,9 @@
 import { quoted } from '../diagnostics/wording.js';
-import { describe, firstRow } from '../sql/connection.js';
+import type { Column } from '../plan/plan.js';
+import { type Connection, describe, firstRow, SqlError } from '../sql/connection.js';
 import { convert, convertOrRaise, shown } from '../sql/exact-cast.js';
 import { filePath, ident, literal } from '../sql/quote.js';
-import { canonicalType, mapValues } from '../sql/types.js';
-import { copyTo } from './copy-to.js';
+import { canonicalType, familyOf, hasFloats, mapValues } from '../sql/types.js';
 import { convertStored, failSource, type Profile, type Reader, rawName, type Writer } from './format.js';
 
 /** Reads the files as one table, taking no columns from folder names such as `year=2024`. */
@@ -53,10 +53,45 @@ function storable(value: string, type: string, column: string): string {
   );
 }
 
-export const parquetWriter: Writer = (connection, from, columns, path) => {
+const NEGATIVE_ZERO = 'forge: negative zero';
+
+/**
+ * Writes the query's columns, and gives the number of rows. DuckDB's dictionaries take -0.0 and 0.0 for one value, so a
+ * table that turns out to hold -0.0, or has floats inside other values, is written without them.
+ */
+export async function copyToParquet(
+  connection: Connection,
+  select: string,
+  columns: readonly Column[],
+  path: string,
+  options: readonly string[] = [],
+): Promise<number> {
+  const copy = async (query: string, ...more: string[]): Promise<number> => {
+    const all = ['FORMAT parquet', 'USE_TMP_FILE false', ...options, ...more].join(', ');
+    return Number((await firstRow(connection, `COPY (${query}) TO ${literal(path)} (${all})`))[0]);
+  };
+  const floats = columns.filter(hasFloats);
+  if (floats.length === 0) return copy(select);
+  if (floats.every(({ type }) => familyOf(type) === 'float')) {
+    const checked = floats
+      .map(({ name }) => ident(name))
+      .map(
+        (name) =>
+          `CASE WHEN ${name} = 0 AND signbit(${name}) THEN error('${NEGATIVE_ZERO}') ELSE ${name} END AS ${name}`,
+      );
+    try {
+      return await copy(`SELECT * REPLACE (${checked.join(', ')}) FROM (${select})`);
+    } catch (thrown) {
+      if (!(thrown instanceof SqlError && thrown.message.includes(NEGATIVE_ZERO))) throw thrown;
+    }
+  }
+  return copy(select, 'DICTIONARY_SIZE_LIMIT 0');
+}
+
+export const parquetWriter: Writer = async (connection, from, columns, path) => {
   const items = columns.map(
     ({ name, type }) =>
       `${mapValues(ident(name), type, (value, leaf) => storable(value, leaf, name))} AS ${ident(name)}`,
   );
-  return copyTo(connection, `SELECT ${items.join(', ')} FROM ${from}`, path, 'FORMAT parquet');
+  await copyToParquet(connection, `SELECT ${items.join(', ')} FROM ${from}`, columns, path);
 };

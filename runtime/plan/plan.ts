@@ -148,13 +148,20 @@ export type Output = FileOutput | DatabaseOutput;
 export interface DeterminismConstraints {
   /** Its values or order depend on the order in which rows arrive. */
   readonly oneThread: boolean;
-  /** They also depend on how stored inputs happen to be cut into row groups. */
+  /** They also depend on the plan, or on how the inputs are cut into batches. It implies `oneThread`. */
   readonly evenBatches: boolean;
   /** Its row order is that of the outer table, so joins must not be turned around. */
   readonly fixedJoins: boolean;
+  /** It relies on scans, filters and projections to keep the order of rows. */
+  readonly scanOrder: boolean;
 }
 
-export const NO_CONSTRAINTS: DeterminismConstraints = { oneThread: false, evenBatches: false, fixedJoins: false };
+export const NO_CONSTRAINTS: DeterminismConstraints = {
+  oneThread: false,
+  evenBatches: false,
+  fixedJoins: false,
+  scanOrder: false,
+};
 
 /** A line of the user's SQL inside generated SQL, so that a run-time error can point at the spec. */
 export interface Origin {

@@ -39,12 +39,11 @@ export class Coordinator implements Workers {
   ): Promise<Jobs['query']['result']> {
     const { variables, asOf } = environment;
     const prepare = async (): Promise<JobRequest & { kind: 'query' }> => {
-      const tables = environment.tables.map(async ([name, { columns, rows, picks, even, files }]) => ({
+      const tables = environment.tables.map(async ([name, { columns, rows, picks, files }]) => ({
         name,
         columns,
         rows,
         picks,
-        even,
         objects: await allOf(files.map((path) => this.store.put(path))),
       }));
       const { oneThread = false, isLarge } = how;

@@ -9,7 +9,6 @@ export interface StoredTable {
   readonly rows: number;
   readonly objects: readonly string[];
   readonly picks?: readonly number[];
-  readonly even: boolean;
 }
 
 export interface QueryRequest {

@@ -46,10 +46,14 @@ export async function describe(connection: Connection, query: string): Promise<C
   return rows.map(([name, type]) => ({ name: String(name), type: String(type) }));
 }
 
-/** The bound, unoptimized plan, or nothing where DuckDB cannot print it. */
-export async function boundPlan<Node>(connection: Connection, query: string): Promise<Node | undefined> {
-  const sql =
-    'SELECT json_serialize_plan($1::VARCHAR, skip_null := true, skip_empty := true, optimize := false)::VARCHAR';
+/** The bound plan, or nothing where DuckDB cannot print it. */
+export async function boundPlan<Node>(
+  connection: Connection,
+  query: string,
+  stage: 'unoptimized' | 'optimized' = 'unoptimized',
+): Promise<Node | undefined> {
+  const options = `skip_null := true, skip_empty := true, optimize := ${stage === 'optimized'}`;
+  const sql = `SELECT json_serialize_plan($1::VARCHAR, ${options})::VARCHAR`;
   try {
     return JSON.parse(String((await connection.rows(sql, [query]))[0]?.[0])).plans?.[0];
   } catch (thrown) {

@@ -110,6 +110,11 @@ export function mapLeaves(type: string, leaf: (name: string) => string): string 
   return printType(parseType(type), leaf);
 }
 
+/** Whether a column holds floats, at any depth of its type. */
+export function hasFloats({ type }: { readonly type: string }): boolean {
+  return mapLeaves(type, (leaf) => (familyOf(leaf) === 'float' ? '' : leaf)) !== canonicalType(type);
+}
+
 /** One spelling for each type, with every struct field named. */
 export function canonicalType(type: string): string {
   return printType(parseType(type));

@@ -76,7 +76,10 @@ test('results are the same bytes on any number of cores, in any zone and locale'
 });
 
 test('scans, filters and order-keeping ops keep the order of a large file', async () => {
+  const longList = Array.from({ length: 100 }, (_, index) => index);
   const scans = {
+    long_list: { sql: `select id from wide where tie + 0 in (${longList})` },
+    long_list_op: { from: 'wide', ops: [{ filter: `tie + 0 in (${longList})` }, { select: 'id' }] },
     listed: { sql: 'select id from wide where tie + 0 in (0, 1, 2, 3, 4, 5, 6, 7, 8)' },
     through_cte: { sql: 'with a as (from wide), b as materialized (from a) select id from b' },
     with_subquery: { sql: 'select id from wide where k in (select k from big)' },

@@ -53,6 +53,26 @@ test.each([
   expect(project.list('.forge/cache-v1/objects')).toHaveLength(1);
 });
 
+test.each([
+  'select id from sales where n = 2',
+  "select n, count(*) from sales where day = '2024-01-31' group by n",
+  'from (select id, max(n) from sales group by id) where id = 5',
+  `select count(*) from sales where id in (${Array.from({ length: 50 }, (_, id) => id)})`,
+  'select id from sales where id = 5 qualify row_number() over (order by id) = 1',
+])('a value that does not fit fails the run though a filter drops its row: %s', async (sql) => {
+  const project = oneTask({ sql }, { sales: LARGE });
+  await lock({ cwd: project.dir });
+  const { diagnostics } = await project.write({ 'sales.csv': `${LARGE}-1,1.5,2024-02-01,x\n` }).apply({ jobs: 1 }, 1);
+  expect([diagnostics[0].code, diagnostics[0].line]).toEqual(['value-unfit', ROWS + 2]);
+});
+
+test('a correlated subquery over a streamed file ends, as it would not as a cross product', async () => {
+  const sql = 'select sum((select max(up.n) from sales up where up.id = own.id - 1)) as total from sales own';
+  const project = oneTask({ sql }, { sales: LARGE });
+  await project.apply({ jobs: 1 });
+  expect(project.json('o.json')).toEqual([{ total: 2 * (ROWS - 1) }]);
+});
+
 test('a quick test passes nothing that the exact one would refuse or read otherwise', async () => {
   const marks = `(select unnest(['', '-', '+', '0', '1', '9', '.', 'e', '_', ' ', 'x']) m)`;
   const others = [

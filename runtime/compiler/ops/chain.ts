@@ -55,6 +55,7 @@ export class Chain extends Scope {
   ) {
     super(context, start);
     this.tableNamed(start.name);
+    this.require({ scanOrder: true });
     this.lineage = new ChainLineage(start, this.catalog);
   }
 

@@ -29,7 +29,9 @@ export const rolling = defineOp({
     const groups = chain.columnList(by);
     if (least > window)
       fail('invalid-value', `min_periods is ${least}, more than the window of ${window}`, chain.op.place, 'lower it');
-    chain.require({ oneThread: agg === 'std' || !isExact(column.type) });
+    const rounds = agg === 'std' || !isExact(column.type);
+    // DuckDB adds in a tree over several groups at once, and the plan decides which groups share one.
+    chain.require({ oneThread: rounds, evenBatches: rounds && groups.length > 0 });
     const over = `OVER (${groups.length > 0 ? `PARTITION BY ${idents(groups)} ` : ''}ORDER BY ${ROW} ROWS ${window - 1} PRECEDING)`;
     const value = ident(column.name);
     const sql = `CASE WHEN count(${value}) ${over} >= ${least} THEN ${FUNCTIONS[agg]}(${value}) ${over} END`;

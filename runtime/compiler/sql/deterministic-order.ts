@@ -1,13 +1,13 @@
 // Makes row order deterministic by adding tie-breakers to ORDER BY. An order that the query asks for is kept.
 import { fail } from '../../diagnostics/diagnostic.js';
 import type { Column, DeterminismConstraints } from '../../plan/plan.js';
-import { ident, idents } from '../../sql/quote.js';
-import { familyOf } from '../../sql/types.js';
+import { idents } from '../../sql/quote.js';
+import { hasFloats } from '../../sql/types.js';
 import type { Binder, Bound } from './binder.js';
 import { type GuardedSql, REFUSED_FUNCTIONS } from './guard.js';
 import { type Sensitivity, sensitivityOf } from './sensitivity.js';
-import { descendants, textAt, treesAt } from './syntax-tree.js';
-import { isKeyword } from './tokens.js';
+import { descendants, textAt } from './syntax-tree.js';
+import { OrderClause, orderByAll } from './tie-breakers.js';
 import type { UserSql } from './user-sql.js';
 
 export function combineConstraints(a: DeterminismConstraints, b: DeterminismConstraints): DeterminismConstraints {
@@ -15,6 +15,7 @@ export function combineConstraints(a: DeterminismConstraints, b: DeterminismCons
     oneThread: a.oneThread || b.oneThread,
     evenBatches: a.evenBatches || b.evenBatches,
     fixedJoins: a.fixedJoins || b.fixedJoins,
+    scanOrder: a.scanOrder || b.scanOrder,
   };
 }
 
@@ -45,27 +46,6 @@ export async function analyse(
   return sensitivityOf(plan, { totalOrder: sorting === 'total', onlySubqueries: !hasJoin(guarded) });
 }
 
-/** The query with every result column added to its outermost ORDER BY, or nothing where it has none. */
-function withTiesBroken(sql: UserSql, guarded: GuardedSql, width: number): UserSql | undefined {
-  if (!treesAt(guarded.parsed.tree, 'modifiers').some((modifier) => modifier.type === 'ORDER_MODIFIER'))
-    return undefined;
-  const { tokens } = sql;
-  const order = tokens.findLastIndex(
-    (token, at) => token.depth === 0 && isKeyword(token, 'order') && isKeyword(tokens[at + 1], 'by'),
-  );
-  if (order < 0) return undefined;
-  if (isKeyword(tokens[order + 2], 'all')) return sql;
-  const after = tokens.findIndex(
-    (token, at) =>
-      at > order && token.depth === 0 && isKeyword(token, 'limit', 'offset', 'fetch') && tokens[at - 1]?.text !== '.',
-  );
-  const last = tokens.at(after < 0 ? -1 : after - 1);
-  const ordinals = Array.from({ length: width }, (_, index) => index + 1).join(', ');
-  return sql.replacing((token) =>
-    token === last ? `${sql.textOf(token)}${token.text === ',' ? '' : ','} ${ordinals}` : undefined,
-  );
-}
-
 export interface OrderedQuery {
   readonly sql: string;
   /** The user's part of `sql`. */
@@ -84,28 +64,43 @@ function nameAsWritten(column: Column): Column {
   };
 }
 
+interface Sorting {
+  readonly inner: UserSql;
+  readonly sorted: boolean;
+  readonly sensitivity: Sensitivity;
+}
+
+/** Adds the result's columns to the outermost ORDER BY, where there is one. */
+async function withTiesBroken(binder: Binder, guarded: GuardedSql, bound: Bound): Promise<Sorting> {
+  const clause = OrderClause.of(guarded.parsed.tree, bound);
+  if (clause) {
+    const total = clause.withPositions();
+    const sensitivity = await analyse(binder, guarded, total.sql, 'total');
+    if (sensitivity.order === 'kept') {
+      const inner = bound.columns.some(hasFloats) ? await clause.keepingSigns(binder) : total;
+      if (inner) return { inner, sorted: true, sensitivity };
+      const partial = clause.withPositions((column) => !hasFloats(column));
+      return { inner: partial, sorted: true, sensitivity: await analyse(binder, guarded, partial.sql) };
+    }
+  }
+  return { inner: bound.sql, sorted: false, sensitivity: await analyse(binder, guarded, bound.sql.sql) };
+}
+
 export async function withDeterministicOrder(binder: Binder, guarded: GuardedSql, bound: Bound): Promise<OrderedQuery> {
   const columns = bound.columns.map(nameAsWritten);
-  let total = withTiesBroken(bound.sql, guarded, columns.length);
-  let found = await analyse(binder, guarded, (total ?? bound.sql).sql, total ? 'total' : 'as-written');
-  if (total && found.order !== 'kept') {
-    total = undefined;
-    found = await analyse(binder, guarded, bound.sql.sql);
-  }
-  const inner = total ?? bound.sql;
-  const sortsEverything = total !== undefined || found.order === 'open';
+  const { inner, sorted, sensitivity: found } = await withTiesBroken(binder, guarded, bound);
+  const isOpen = found.order === 'open';
   // Rows that differ only in how an interval is spelt still tie.
-  const tiesRemain = sortsEverything && columns.some(({ type }) => /INTERVAL|TIME WITH/.test(type));
+  const tiesRemain = (sorted || isOpen) && columns.some(({ type }) => /INTERVAL|TIME WITH|VARIANT/.test(type));
   const isArrivalOrder = found.order === 'natural';
+  const scanOrder = found.limitsScan || (found.order === 'kept' && !sorted && !found.singleRow);
   const determinism: DeterminismConstraints = {
-    oneThread: found.oneThread || isArrivalOrder || tiesRemain,
+    oneThread: found.oneThread || isArrivalOrder || tiesRemain || (scanOrder && found.longList),
     evenBatches: found.evenBatches || (isArrivalOrder && !found.steady) || tiesRemain,
-    fixedJoins: isArrivalOrder && found.joins && !hasJoin(guarded),
+    fixedJoins: isArrivalOrder && !found.steady && found.joins && !sorted && !hasJoin(guarded),
+    scanOrder,
   };
-  // -0.0 ties with 0.0 too. DuckDB's full sort drops that sign; adding zero does so under a LIMIT as well.
-  const selected = columns.map(({ name, type }) =>
-    total && familyOf(type) === 'float' ? `${ident(name)} + 0 AS ${ident(name)}` : ident(name),
-  );
-  const sql = `SELECT ${selected.join(', ')}\nFROM (\n${inner.sql}\n) AS result(${idents(columns)})${found.order === 'open' ? '\nORDER BY ALL' : ''}`;
-  return { sql, inner, columns, determinism, sorted: total !== undefined, sensitivity: found };
+  const names = idents(columns);
+  const sql = `SELECT ${names}\nFROM (\n${inner.sql}\n) AS result(${names})${isOpen ? `\n${orderByAll(columns)}` : ''}`;
+  return { sql, inner, columns, determinism, sorted, sensitivity: found };
 }

@@ -1,4 +1,4 @@
-// Reads from a bound plan whether a query's result can depend on how its work is split between threads.
+// Reads from a bound plan whether a query's result can depend on threads, batches or the optimizer's choices.
 import { descendants, type Tree, textAt, treeAt, treesAt } from './syntax-tree.js';
 
 /**
@@ -9,9 +9,13 @@ type RowOrder = 'kept' | 'natural' | 'open';
 
 interface Stream {
   readonly order: RowOrder;
-  /** On one thread, its order is the same however the inputs are cut into batches. */
+  /** On one thread, its order is the same whatever the plan, and however the inputs are cut into batches. */
   readonly steady: boolean;
   readonly singleRow?: boolean;
+  /** An inner ORDER BY gave the order. */
+  readonly sorted?: boolean;
+  /** It would be steady if its sort were a top-N, which only compares rows as they arrive. */
+  readonly steadyAsTopN?: boolean;
 }
 
 export interface Sensitivity extends Stream {
@@ -24,6 +28,10 @@ export interface Sensitivity extends Stream {
   readonly wholeTableSum: boolean;
   readonly joins: boolean;
   readonly multipliesRows: boolean;
+  /** A LIMIT takes the first rows of a table. */
+  readonly limitsScan: boolean;
+  /** It has an IN list that is quick only as a join, which keeps the order of rows only on one thread. */
+  readonly longList: boolean;
 }
 
 interface Hints {
@@ -44,6 +52,14 @@ const EXACT = new Set(
     ' ',
   ),
 );
+/** Aggregates that go through their rows once, as they arrive. */
+const SEQUENTIAL =
+  /^(first|last|any_value|arbitrary|list|array_agg|string_agg|group_concat|listagg|(arg_?(min|max)(_null)?|(min|max)_by))$/;
+/** Up to this many values, comparing with each costs about as much as a hash lookup. */
+const SHORT_LIST = 32;
+/** Beyond this many rows, DuckDB chooses between a top-N and a full sort by its estimate of the input. */
+const TOP_N_AT_MOST = 5000;
+const SUBQUERY_JOINS = new Set(['MARK', 'SINGLE']);
 const PEER_FUNCTIONS = new Set(['WINDOW_RANK', 'WINDOW_RANK_DENSE', 'WINDOW_PERCENT_RANK', 'WINDOW_CUME_DIST']);
 
 /** Floats add up differently in another order; and `-0.0` and `0.0`, or `1 month` and `30 days`, are equal yet differ. */
@@ -70,6 +86,27 @@ function isArithmetic(call: Tree): boolean {
     EXACT.has(name) ||
     /^(stddev|var|corr$|covar|regr_|kurtosis|skewness|product|fsum|favg|kahan|sem$|mad$)/.test(name)
   );
+}
+
+/** The others sort, hash or keep a heap, and where ties fall in those can follow the plan. */
+function followsArrival(call: Tree): boolean {
+  if (call.aggregate_type === 'DISTINCT' || call.order_bys) return false;
+  return isArithmetic(call) || (SEQUENTIAL.test(textAt(call, 'name')) && treesAt(call, 'children').length <= 2);
+}
+
+function isTopN(limit: Tree): boolean {
+  const rows = treeAt(limit, 'limit_val');
+  const skipped = treeAt(limit, 'offset_val');
+  return (
+    treesAt(limit, 'children')[0]?.type === 'LOGICAL_ORDER_BY' &&
+    rows?.type === 'CONSTANT_VALUE' &&
+    (skipped?.type === 'CONSTANT_VALUE' || skipped?.type === 'UNSET') &&
+    Number(rows.constant_integer) + Number(skipped.constant_integer) <= TOP_N_AT_MOST
+  );
+}
+
+function isLongList(node: Tree): boolean {
+  return /^COMPARE_(NOT_)?IN$/.test(textAt(node, 'type')) && treesAt(node, 'children').length > SHORT_LIST + 1;
 }
 
 /** Exact where rows that tie get the same value. */
@@ -101,6 +138,7 @@ class Analysis {
   wholeTableSum = false;
   joins = false;
   multipliesRows = false;
+  limitsScan = false;
   readonly #ctes = new Map<unknown, Stream>();
 
   constructor(
@@ -130,25 +168,17 @@ class Analysis {
       case 'CTE_REF':
         return this.#ctes.get(node.cte_index) ?? UNKNOWN;
       case 'ORDER_BY':
-        return input.singleRow
-          ? input
-          : atRoot && this.hints.totalOrder
-            ? KEPT
-            : { order: 'natural', steady: input.steady };
+        if (input.singleRow) return input;
+        // Sorts are unstable, and statistics decide how DuckDB sorts.
+        return atRoot && this.hints.totalOrder ? KEPT : { ...UNKNOWN, sorted: true, steadyAsTopN: input.steady };
       case 'LIMIT':
-        this.picksByOrder ||= !(atRoot && this.hints.totalOrder);
-        if (input.order === 'kept') return input;
-        this.#dependsOnOrder(UNKNOWN);
-        return { ...input, steady: false };
+        return atRoot && this.hints.totalOrder && input.order === 'kept' ? input : this.#limit(node, input);
       case 'AGGREGATE_AND_GROUP_BY':
         return this.#aggregate(node, input);
       case 'WINDOW':
         return this.#window(node, input);
       case 'DISTINCT':
-        if (node.distinct_type === 'DISTINCT_ON' || haveInexactResults(treesAt(node, 'distinct_targets'))) {
-          this.#dependsOnOrder(input, node.distinct_type === 'DISTINCT_ON' ? 'picks' : 'rounds');
-        }
-        return OPEN;
+        return this.#distinct(node, input);
       case 'UNION':
       case 'EXCEPT':
       case 'INTERSECT':
@@ -161,6 +191,8 @@ class Analysis {
       case 'CROSS_PRODUCT':
         this.joins = true;
         if (inputs.every((each) => each.singleRow)) return input;
+        if (input.sorted && (SUBQUERY_JOINS.has(textAt(node, 'join_type')) || inputs[1]?.singleRow))
+          return { ...UNKNOWN, sorted: true };
         return this.hints.onlySubqueries && input.order !== 'open' ? UNKNOWN : OPEN;
       case 'DELIM_GET':
       case 'PIVOT':
@@ -195,12 +227,30 @@ class Analysis {
     return this.visit(body, atRoot);
   }
 
+  #limit(node: Tree, input: Stream): Stream {
+    this.picksByOrder = true;
+    this.limitsScan ||= input.order === 'kept';
+    if (input.order === 'kept') return input;
+    const limited = isTopN(node) ? { ...input, steady: input.steadyAsTopN === true } : input;
+    this.#dependsOnOrder(limited);
+    return limited;
+  }
+
+  #distinct(node: Tree, input: Stream): Stream {
+    const targets = treesAt(node, 'distinct_targets');
+    // An ORDER BY on something that is not selected takes it from the first row of each set.
+    const hasHiddenKeys = treesAt(treesAt(node, 'children')[0], 'expressions').length > targets.length;
+    if (node.distinct_type === 'DISTINCT_ON' || hasHiddenKeys) this.#dependsOnOrder(input);
+    else if (haveInexactResults(targets)) this.#dependsOnOrder(input, 'rounds');
+    return OPEN;
+  }
+
   #aggregate(node: Tree, input: Stream): Stream {
     const groups = treesAt(node, 'groups');
     const inexact = treesAt(node, 'expressions').filter((call) => !isExactAggregate(call));
     if (inexact.length > 0 || haveInexactResults(groups)) {
       this.#dependsOnOrder(
-        inexact.some((call) => call.aggregate_type === 'DISTINCT') ? OPEN : input,
+        input.singleRow || inexact.every(followsArrival) ? input : OPEN,
         inexact.every(isArithmetic) ? 'rounds' : 'picks',
       );
     }
@@ -215,16 +265,18 @@ class Analysis {
   #window(node: Tree, input: Stream): Stream {
     const calls = treesAt(node, 'expressions');
     const sorts = calls.filter((call) => call.partitions || call.orders);
-    // A second sort starts from the order that the first one left.
     const effect = calls.every((call) => isExactWindow(call, isArithmetic)) ? 'rounds' : 'picks';
-    if (!calls.every((call) => isExactWindow(call))) this.#dependsOnOrder(sorts.length > 1 ? OPEN : input, effect);
+    const isSorted = calls.some((call) => call.partitions || call.orders || call.arg_orders || call.distinct);
+    if (!calls.every((call) => isExactWindow(call)))
+      this.#dependsOnOrder(isSorted && !input.singleRow ? OPEN : input, effect);
     return sorts.length > 0 ? OPEN : weakened(input);
   }
 }
 
 export function sensitivityOf(plan: Tree | undefined, hints: Hints): Sensitivity {
+  const nodes = descendants(plan);
   // A collation makes different texts equal, in every operator.
-  const collates = descendants(plan).some((node) => textAt(treeAt(node, 'type_info'), 'collation') !== '');
+  const collates = nodes.some((node) => textAt(treeAt(node, 'type_info'), 'collation') !== '');
   if (!plan)
     return {
       ...UNKNOWN,
@@ -234,10 +286,12 @@ export function sensitivityOf(plan: Tree | undefined, hints: Hints): Sensitivity
       wholeTableSum: true,
       joins: false,
       multipliesRows: true,
+      limitsScan: true,
+      longList: false,
     };
   const analysis = new Analysis(plan, hints);
   const stream = analysis.visit(plan, true);
-  const { oneThread, picksByOrder, evenBatches, wholeTableSum, joins, multipliesRows } = analysis;
+  const { oneThread, picksByOrder, evenBatches, wholeTableSum, joins, multipliesRows, limitsScan } = analysis;
   return {
     ...stream,
     oneThread: oneThread || collates,
@@ -246,5 +300,7 @@ export function sensitivityOf(plan: Tree | undefined, hints: Hints): Sensitivity
     wholeTableSum,
     joins,
     multipliesRows,
+    limitsScan,
+    longList: nodes.some(isLongList),
   };
 }

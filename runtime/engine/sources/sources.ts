@@ -8,7 +8,7 @@ import type { Column, Source, SourceColumns, SourceDeclaration } from '../../pla
 import { digestOf } from '../../util/digest.js';
 import { getOrAdd } from '../../util/maps.js';
 import { allOf, once } from '../../util/promises.js';
-import { type Input, ONE_ROW_GROUP } from '../input.js';
+import type { Input } from '../input.js';
 import type { Uses } from '../services.js';
 import { databaseWarnings } from './database-warnings.js';
 import { checkDrift } from './drift.js';
@@ -125,7 +125,6 @@ export class Sources {
         columns: source.columns,
         rows: parts.reduce((total, part) => total + part.rows, 0),
         files: parts.map(({ path }) => path),
-        even: inPlace || parts.every((part) => part.rows <= ONE_ROW_GROUP),
       };
     };
     const digest = digestOf(files.map((file, index) => keyOf(file, profiles[index] as Profile)));
@@ -146,7 +145,6 @@ export class Sources {
           columns: source.columns,
           rows: 0,
           files: [],
-          even: false,
           stream: this.#rowsOf(file, profile, source),
         },
       };

@@ -15,7 +15,7 @@ import type { CommandBody, PathTemplate, Task } from '../../plan/plan.js';
 import { fill } from '../../templates/fill.js';
 import { digestOf } from '../../util/digest.js';
 import { once } from '../../util/promises.js';
-import { type Input, ONE_ROW_GROUP, type TaskInputs } from '../input.js';
+import type { Input, TaskInputs } from '../input.js';
 import { fileFor, writeTable } from '../outputs/staging.js';
 import { targetOf } from '../outputs/targets.js';
 import type { Services } from '../services.js';
@@ -163,7 +163,6 @@ export class CommandWork extends Work<Entry> {
           columns,
           rows: table.rows,
           files: [taskCache.pathOf(table.object)],
-          even: table.rows <= ONE_ROW_GROUP,
         })
       : noTable;
     const digest = digestOf([this.#body.keepsData && data, columns, created]);

@@ -109,7 +109,6 @@ export class PartitionedWork implements TaskWork {
           columns: this.task.columns,
           rows,
           files: tables.flatMap(({ files }) => files),
-          even: tables.every(({ even }) => even),
         };
       },
     };

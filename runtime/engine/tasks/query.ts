@@ -66,17 +66,17 @@ export class QueryWork extends Work<Entry> {
     return { rows, warnings: services.secrets.maskAll(warnings), object: await services.taskCache.adopt(into) };
   }
 
-  /** Only for a query that reads every row, once, and gives the same result however they are batched. */
+  /** Only for a query that reads every row, or whose table is loaded whole before it runs. */
   async #streamed(body: QueryBody, signal: AbortSignal | undefined): Promise<Entry | undefined> {
     const {
       inputs: [first, second],
       variables,
       asOf = '',
     } = this.bindings;
-    const { oneThread, evenBatches, fixedJoins } = body.query.determinism;
+    const { oneThread } = body.query.determinism;
     // With more cores, storing the file on all of them is quicker than reading it on one.
     const isWorthIt = !oneThread || this.services.executors.machine.jobs <= 2;
-    const isPlain = isWorthIt && !evenBatches && !fixedJoins && body.preconditions.length === 0;
+    const isPlain = isWorthIt && body.preconditions.length === 0;
     const stream = first && !second && isPlain && first[1].stream?.();
     if (!stream) return undefined;
     try {
@@ -111,11 +111,10 @@ export class QueryWork extends Work<Entry> {
       const precondition = body.preconditions[index];
       return precondition ? warning(precondition.code, message, precondition.place, precondition.help) : [];
     });
-    const even = rows <= ONE_ROW_GROUP;
     // Small results are known by their bytes, so that an unchanged one stops the work downstream. The bytes of a
     // large one vary with the thread count, so it is known by what made it.
-    const digest = even ? digestOf([object, columns]) : this.key;
-    const table = { columns, rows, files: [this.services.taskCache.pathOf(object)], even };
+    const digest = rows <= ONE_ROW_GROUP ? digestOf([object, columns]) : this.key;
+    const table = { columns, rows, files: [this.services.taskCache.pathOf(object)] };
     return { digest, content: object, rows, warnings, direct: [], load: async () => table };
   }
 }

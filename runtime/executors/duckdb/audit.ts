@@ -1,5 +1,5 @@
 import { counted } from '../../diagnostics/wording.js';
-import type { Check } from '../../plan/plan.js';
+import type { Check, Query } from '../../plan/plan.js';
 import { type Cell, type Connection, firstRow, SqlError } from '../../sql/connection.js';
 import { SELF } from '../../sql/quote.js';
 import type { Jobs, Verdict } from '../jobs.js';
@@ -12,6 +12,13 @@ const HOLDS: Verdict = { failingRows: 0 };
 function aggregatesOf(check: Check): string | undefined {
   if (check.form === 'rows') return `count(*) FILTER (WHERE ${check.failing}), NULL`;
   return check.form === 'measure' ? `${check.count}, ${check.problem}` : undefined;
+}
+
+/** Queries that read all that an assertion and its sample of failing rows do. */
+function queriesOf({ check, ...needs }: Jobs['audit']['job']['assertions'][number]): Query[] {
+  if (check.form === 'query') return [check.sql, check.suspect ?? []].flat().map((sql) => ({ ...needs, sql }));
+  const sql = `SELECT * FROM ${SELF} CROSS JOIN (SELECT ${aggregatesOf(check) ?? 'NULL'} FROM ${SELF})`;
+  return [{ ...needs, sql, determinism: { ...needs.determinism, scanOrder: true } }];
 }
 
 async function failing(
@@ -47,7 +54,7 @@ export async function audit(
   connection: Connection,
   { assertions, environment }: Jobs['audit']['job'],
 ): Promise<Verdict[]> {
-  await prepare(connection, environment, assertions);
+  await prepare(connection, environment, assertions.flatMap(queriesOf));
   const rethrowUnlessSql = (thrown: unknown): SqlError => {
     if (thrown instanceof SqlError) return thrown;
     throw thrown;

@@ -10,7 +10,7 @@ export interface Access {
   readonly spill?: string;
 }
 
-/** These rewrite a plain scan into a join or a shared result, and so lose its row order. */
+/** These rewrite a plain scan into a join or a shared result, and so lose its row order on several threads. */
 export const REORDERING_OPTIMIZERS = ['in_clause', 'common_subplan'];
 
 const INTERRUPT_EVERY_MS = 20;

@@ -1,5 +1,5 @@
 import { fail, type Rows } from '../../diagnostics/diagnostic.js';
-import type { Query, SourceLocation } from '../../plan/plan.js';
+import type { DeterminismConstraints, Query, SourceLocation } from '../../plan/plan.js';
 import { clockStatements } from '../../sql/clock.js';
 import { type Connection, describe, SqlError } from '../../sql/connection.js';
 import { parseUnfit } from '../../sql/exact-cast.js';
@@ -8,31 +8,44 @@ import { setVariable } from '../../sql/variables.js';
 import type { Environment } from '../jobs.js';
 import { REORDERING_OPTIMIZERS } from './database.js';
 import { scan } from './storage.js';
+import { loadTempTables, type NamedRelation } from './temp-tables.js';
 import { streamOf } from './typed-rows.js';
+
+/** These change the order in which a top-N meets its rows, by the statistics of a file. */
+const STATISTICAL_SCANS = ['late_materialization', 'row_group_pruner'];
+
+function needs(queries: readonly Query[], constraint: keyof DeterminismConstraints): boolean {
+  return queries.some(({ determinism }) => determinism[constraint]);
+}
+
+/** The optimizers that could change an order of rows that these queries rely on. */
+function disabledOptimizers(queries: readonly Query[]): string[] {
+  if (!needs(queries, 'oneThread')) return needs(queries, 'scanOrder') ? REORDERING_OPTIMIZERS : [];
+  if (!needs(queries, 'evenBatches')) return STATISTICAL_SCANS;
+  return needs(queries, 'fixedJoins') ? ['join_order', 'build_side_probe_side'] : [];
+}
 
 /** Makes the tables, parameters and clock that these queries read. */
 export async function prepare(
   connection: Connection,
   environment: Environment,
-  queries: readonly Omit<Query, 'sql'>[],
+  queries: readonly Query[],
 ): Promise<void> {
-  const evenBatches = queries.some(({ determinism }) => determinism.evenBatches);
-  const fixedJoins = queries.some(({ determinism }) => determinism.fixedJoins);
-  const statements: string[] = [];
-  for (const [name, table] of environment.tables)
-    statements.push(
-      `CREATE TEMP VIEW ${ident(name)} AS ${table.stream ? await streamOf(connection, table.stream) : scan(table, evenBatches)}`,
-    );
-  // The query's own filters must not get ahead of the checks on the file.
-  if (environment.tables.some(([, { stream }]) => stream))
-    statements.push(
-      `SET disabled_optimizers = '${REORDERING_OPTIMIZERS},filter_pushdown,filter_pullup,join_filter_pushdown'`,
-    );
-  if (queries.some(({ clock }) => clock !== 'none')) statements.push(clockStatements(environment.asOf));
-  if (fixedJoins)
-    statements.push(`SET disabled_optimizers = '${REORDERING_OPTIMIZERS},join_order,build_side_probe_side'`);
-  if (statements.length > 0) await connection.rows(statements.join(';\n'));
+  if (queries.some(({ clock }) => clock !== 'none')) await connection.rows(clockStatements(environment.asOf));
   for (const variable of environment.variables) await setVariable(connection, variable);
+  const relations: NamedRelation[] = [];
+  for (const [name, table] of environment.tables) {
+    const rows = table.stream ? await streamOf(connection, table.stream) : scan(table);
+    relations.push({ name, columns: table.columns, rows });
+  }
+  const statements = [`SET disabled_optimizers = '${disabledOptimizers(queries)}'`];
+  if (needs(queries, 'evenBatches')) {
+    const readers = queries.map(({ sql }) => sql);
+    await loadTempTables(connection, relations, readers);
+  } else {
+    statements.push(...relations.map(({ name, rows }) => `CREATE TEMP VIEW ${ident(name)} AS ${rows}`));
+  }
+  await connection.rows(statements.join(';\n'));
 }
 
 export async function firstRows(connection: Connection, sql: string, limit: number): Promise<Rows> {

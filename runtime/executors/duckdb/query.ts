@@ -23,9 +23,10 @@ export async function runQuery(
   { body, columns, environment, place, into }: Jobs['query']['job'],
 ): Promise<Jobs['query']['result']> {
   try {
-    await prepare(connection, environment, [body.query]);
+    await prepare(connection, environment, [body.query, ...body.preconditions.map(({ query }) => query)]);
+    const readsFile = !body.query.determinism.evenBatches && environment.tables.some(([, { stream }]) => stream);
     // On this error the engine stores the file, and runs the query again.
-    if (environment.tables.some(([, { stream }]) => stream) && !(await readsEveryRow(connection, body.query.sql)))
+    if (readsFile && !(await readsEveryRow(connection, body.query.sql)))
       fail('query-failed', 'the query may skip rows, so its file cannot be streamed', place);
     const warnings: [number, string][] = [];
     for (const [index, { query, severity, code, help, place }] of body.preconditions.entries()) {

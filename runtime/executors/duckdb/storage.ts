@@ -1,8 +1,8 @@
 // Stored tables are Parquet. Types that Parquet would change are stored as text, and cast back on reading.
-import { readParquet } from '../../formats/parquet.js';
+import { copyToParquet, readParquet } from '../../formats/parquet.js';
 import type { Column } from '../../plan/plan.js';
-import { type Connection, firstRow } from '../../sql/connection.js';
-import { ident, literal } from '../../sql/quote.js';
+import type { Connection } from '../../sql/connection.js';
+import { ident } from '../../sql/quote.js';
 import { mapLeaves } from '../../sql/types.js';
 import type { Table } from '../jobs.js';
 
@@ -21,21 +21,16 @@ export async function store(
     const typed = `CAST(${values[index]} AS ${type})`;
     return `${stored === type ? typed : `CAST(${typed} AS ${stored})`} AS ${ident(name)}`;
   });
-  const options = 'FORMAT parquet, COMPRESSION lz4, WRITE_BLOOM_FILTER false, USE_TMP_FILE false';
-  const [rows] = await firstRow(
-    connection,
-    `COPY (SELECT ${items.join(', ')} FROM ${from}) TO ${literal(path)} (${options})`,
-  );
-  return Number(rows);
+  const options = ['COMPRESSION lz4', 'WRITE_BLOOM_FILTER false'];
+  return copyToParquet(connection, `SELECT ${items.join(', ')} FROM ${from}`, columns, path, options);
 }
 
-/** With `evenBatches`, the rows arrive in the same batches whatever row groups the files have. */
-export function scan({ columns, files, inline, even, picks }: Table, evenBatches = false): string {
+export function scan({ columns, files, inline, picks }: Table): string {
   if (inline !== undefined) return inline;
   const items = columns.map(
     ({ name, type }, index) => `CAST(stored.c${picks?.[index] ?? index} AS ${type}) AS ${ident(name)}`,
   );
   const width = picks ? Math.max(...picks) + 1 : columns.length;
   const from = `${readParquet(files)} AS stored(${Array.from({ length: width }, (_, index) => `c${index}`).join(', ')})`;
-  return `SELECT ${items.join(', ')} FROM ${from}${evenBatches && !even ? ' ORDER BY row_number() OVER ()' : ''}`;
+  return `SELECT ${items.join(', ')} FROM ${from}`;
 }

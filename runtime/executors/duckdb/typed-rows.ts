@@ -83,7 +83,10 @@ export function checkedValue(reading: ColumnConversion): string {
   return reading.quick ? `CASE WHEN ${reading.quick.test} THEN ${reading.quick.value} ELSE ${exact} END` : exact;
 }
 
-/** The rows for a query to read at once. The checks are a filter, so that they hold of the columns that it leaves unread too. */
+/**
+ * The rows for a query to read at once. The checks are a filter, so that they hold of the columns that it leaves unread
+ * too. DuckDB moves no filter past a call of `error`, so with one in each column, the query's own come after the checks.
+ */
 export async function streamOf(connection: Connection, rows: FileRows): Promise<string> {
   const reader = await readerFor(rows.file);
   const relation = await reader.relation(connection, rows.file, rows.profile, plainTypes(rows));
@@ -93,8 +96,10 @@ export async function streamOf(connection: Connection, rows: FileRows): Promise<
       ? `CASE ${quick ? `WHEN ${quick.test} THEN true` : ''} WHEN ${text} IS NULL OR (${fits}) THEN true ELSE error('unfit') END`
       : [],
   );
-  const items = rows.columns.map(
-    ({ name, type }, index) => `CAST(${readings[index]?.value} AS ${type}) AS ${ident(name)}`,
-  );
-  return `SELECT ${items.join(', ')} FROM ${from} WHERE ${['true', ...checks].join(' AND ')}`;
+  const items = rows.columns.map(({ name, type }, index) => {
+    const value = `CAST(${readings[index]?.value} AS ${type})`;
+    return `${checks.length > 0 ? `CASE WHEN fits THEN ${value} ELSE error('unfit') END` : value} AS ${ident(name)}`;
+  });
+  const checked = `SELECT *, ${['true', ...checks].join(' AND ')} AS fits FROM ${from}`;
+  return `SELECT ${items.join(', ')} FROM (${checked}) WHERE fits`;
 }

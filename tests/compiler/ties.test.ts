@@ -1,0 +1,91 @@
+import { createHash } from 'node:crypto';
+import { expect, test } from 'vitest';
+import { escapeGlob } from '../../runtime/sql/quote.js';
+import { bareDuckDb, sqlText } from '../support/duckdb.js';
+import { Project } from '../support/project.js';
+
+const withOutputs = (bodies, ending) =>
+  Object.fromEntries(bodies.map((body, index) => [`q${index}`, { ...body, output: `q${index}.${ending}` }]));
+
+test('ties fall alike whatever the format, the row groups and the number of cores', async () => {
+  const project = new Project();
+  const to = (file) => `to ${sqlText(project.path(file))}`;
+  await bareDuckDb(`attach ${sqlText(project.path('t.duckdb'))} as file; use file;
+    create table t as select i id, (hash(i) % 5000)::bigint k, i * 31 % 7 tie, hash(i + 2) % 1000003 / 997 v from range(130000) t(i);
+    copy t ${to('t.csv')}; copy t ${to('t.parquet')} (row_group_size 2048);
+    copy (from t limit 777) ${to('part-1.parquet')}; copy (from t offset 777) ${to('part-2.parquet')}`);
+  const queries = [
+    'select id from (from t order by tie limit 10)',
+    'select id, v from (from t order by tie desc limit 300 offset 20)',
+    'select id from (from t order by tie limit 6000)',
+    'select distinct id // 3000 from t order by v',
+    'select distinct on (k) k, id from t',
+    'select id from t qualify row_number() over (partition by k order by tie) = 1',
+    'select k, list(id order by tie)::text, arg_min(id, tie), min_by(id, tie, 2)::text, mode(tie) from t group by k',
+    'select a.id, b.id from t a join (from t where tie = 1) b using (k) limit 5000',
+    'select a.id, b.id from (from t where id < 900) a asof join t b on a.k = b.k and a.tie >= b.tie',
+    'select a.tie, sum(a.v * b.v) from t a join (from t where id < 3000) b using (k) group by 1',
+    'select id from t using sample 100 rows (reservoir, 3)',
+  ];
+  const rolling = { rolling: { column: 'v', window: 20, agg: 'mean', into: 'r', by: 'k', min_periods: 1 } };
+  const bodies = [...queries.map((sql) => ({ sql })), { from: 't', ops: [rolling, { select: 'r' }] }];
+  const tasks = withOutputs(bodies, 'csv');
+  const results = [];
+  for (const [path, jobs] of Object.entries({ 't.csv': 1, 't.parquet': 8, 'part-*.parquet': 2, 't.duckdb': 4 })) {
+    await project.spec({ sources: { t: { path, columns: { v: 'double' } } }, tasks }).apply({ jobs, force: true });
+    const digestOf = (name) => createHash('sha1').update(project.read(name)).digest('hex');
+    results.push(Object.values(tasks).map(({ sql, output }) => `${sql}: ${digestOf(output)}`));
+    expect(results.at(-1), path).toEqual(results[0]);
+  }
+});
+
+test('where nothing ties, the rows and their order are those of bare DuckDB, down to the sign of a zero', async () => {
+  const project = new Project();
+  const rows = `from (values (3, -0.2, 'a', 5), (2, -0.2, 'b', 4), (1, 0, 'c', 9), (4, 2.5, 'a', 1)) t(k, x, s, "limit")`;
+  const table = `create table t as select *, round(x::double) as v ${rows}`;
+  await bareDuckDb(`${table}; copy t to ${sqlText(project.path('t.parquet'))} (dictionary_size_limit 0)`);
+  const queries = [
+    'select s, k from t order by *',
+    'select s, k from t order by columns(*) desc',
+    'select k, v from t order by k',
+    'select k, v from t order by k desc limit 3',
+    'select k, v from t order by all limit 3',
+    'select k, -v as v, v, -v from t order by k',
+    'select k, [v], {a: v}, map {k: v} from t order by k',
+    'select k, min(v) from t group by all order by k',
+    'select k, v from t group by all order by k',
+    'select distinct on (s) k, v from t order by s, k',
+    'select k, v from t union select k + 10, v from t order by k desc limit 6',
+    'select a.k, b.* from t a join t b using (k) order by a.k',
+    'select k, (select v from t u where u.k = t.k) as found from t order by k',
+    'select unnest({a: k, b: v}) from t order by k desc',
+    'from t order by t.limit limit 50%',
+    'from t order by k offset 1 rows fetch first 2 rows only',
+    '(from t order by k desc)',
+    'select k, (select max(a.k) from t a join t b using (k)) from (from t order by k desc)',
+    'select k from (from t order by k desc) where k in (select a.k from t a join t b using (k))',
+  ];
+  const grouped = 'select k, min(v), [min(v)] from t group by k';
+  const bodies = [...queries, grouped].map((sql) => ({ sql }));
+  await project.spec({ sources: { t: 't.parquet' }, tasks: withOutputs(bodies, 'parquet') }).apply();
+  const asText = (sql) => bareDuckDb(`${table}; select columns(*)::text from (${sql})`);
+  for (const [index, sql] of [...queries, `${grouped} order by k`].entries()) {
+    const file = sqlText(escapeGlob(project.path(`q${index}.parquet`)));
+    expect(await asText(`from read_parquet(${file}, hive_partitioning = false)`), sql).toEqual(await asText(sql));
+  }
+});
+
+test('ties are broken by floats too, left to right, and 0.0 comes before -0.0', async () => {
+  const tasks = withOutputs(
+    [
+      'select g, round(x) as v from t order by g',
+      'select g, round(x) from t order by g limit 9',
+      'select g, round(x) as v from t union all select 2, 7 where false order by g',
+    ].map((sql) => ({ sql })),
+    'csv',
+  );
+  const project = new Project({ 't.csv': 'g,x\n1,2.2\n1,-0.2\n1,0.2\n1,-1.2\n' });
+  await project.spec({ sources: { t: { path: 't.csv', columns: { x: 'double' } } }, tasks }).apply();
+  for (const { output } of Object.values(tasks))
+    expect(project.read(output).split('\n').slice(1, -1)).toEqual(['1,-1.0', '1,0.0', '1,-0.0', '1,2.0']);
+});
