@@ -25,6 +25,19 @@ export function comparable(a: string, b: string): boolean {
   return a === b || (isNumeric(a) && isNumeric(b)) || (familyOf(a) !== 'other' && familyOf(a) === familyOf(b));
 }
 
+/** The decimal that keeps the places of all these types, where DuckDB's common type would drop some to fit 38 digits. */
+export function finestDecimal(types: readonly string[]): string | undefined {
+  const decimals = types.flatMap((type) => {
+    const [, width, scale] = /^DECIMAL\((\d+),(\d+)\)$/.exec(type) ?? [];
+    return width ? { whole: Number(width) - Number(scale), places: Number(scale) } : [];
+  });
+  if (types.some((type) => !['integer', 'decimal'].includes(familyOf(type)))) return undefined;
+  const integers = types.filter((type) => familyOf(type) === 'integer').map((type) => (/HUGE/.test(type) ? 38 : 20));
+  const places = Math.max(0, ...decimals.map((each) => each.places));
+  const whole = Math.max(...integers, ...decimals.map((each) => each.whole));
+  return whole + places > 38 ? `DECIMAL(38,${places})` : undefined;
+}
+
 export const TIMESTAMPTZ = 'TIMESTAMP WITH TIME ZONE';
 
 /** forge's names for DuckDB's types, where they are not just the same in lower case. */

@@ -3,7 +3,7 @@ import { findNamed } from '../../plan/names.js';
 import type { Column, TableInfo } from '../../plan/plan.js';
 import * as s from '../../spec/shape.js';
 import { ident, literal, SELF } from '../../sql/quote.js';
-import { comparable, typeName } from '../../sql/types.js';
+import { comparable, finestDecimal, typeName } from '../../sql/types.js';
 import { type Compiled, defineAssertion } from './assertion.js';
 
 function columnDifferences(own: readonly Column[], other: TableInfo): string[] {
@@ -31,10 +31,12 @@ export const equals = defineAssertion({
     const differences = columnDifferences(scope.columns, other);
     if (differences.length > 0)
       return { subject: other.name, check: { form: 'static', problem: listed(differences, 5) } };
-    const select = (table: TableInfo, from: string): string =>
-      `SELECT ${scope.columns.map(({ name }) => `${ident(findNamed(table.columns, name)?.name ?? name)} AS ${ident(name)}`).join(', ')} FROM ${from}`;
-    const own = select({ name: scope.subject, columns: scope.columns }, SELF);
-    const theirs = select(other, ident(other.name));
+    const items = scope.columns.map(({ name, type }) => {
+      const decimal = finestDecimal([type, findNamed(other.columns, name)?.type ?? type]);
+      return `${decimal ? `CAST(${ident(name)} AS ${decimal})` : ident(name)} AS ${ident(name)}`;
+    });
+    const own = `SELECT ${items.join(', ')} FROM ${SELF}`;
+    const theirs = `SELECT ${items.join(', ')} FROM ${ident(other.name)}`;
     const only = (name: string, a: string, b: string): string =>
       `SELECT ${literal(name)} AS "only in", * FROM (${a} EXCEPT ALL ${b})`;
     const sql = `SELECT * FROM (${only(scope.subject, own, theirs)} UNION ALL ${only(other.name, theirs, own)}) ORDER BY ALL`;

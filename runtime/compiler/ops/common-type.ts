@@ -1,7 +1,7 @@
 import { warning } from '../../diagnostics/diagnostic.js';
 import { listed } from '../../diagnostics/wording.js';
 import type { Column, SourceLocation } from '../../plan/plan.js';
-import { comparable, typeName } from '../../sql/types.js';
+import { comparable, finestDecimal, typeName } from '../../sql/types.js';
 import type { Chain } from './chain.js';
 
 /** The type that holds the values of all these columns. Unlike types become text, with a warning. */
@@ -14,6 +14,8 @@ export async function commonType(
   const types = [...new Set(columns.map((column) => column.type))];
   const [first = 'VARCHAR'] = types;
   if (types.length === 1) return first;
+  const decimal = finestDecimal(types);
+  if (decimal) return decimal;
   if (types.every((type) => comparable(type, first))) {
     const [column] = await chain.describe(`SELECT coalesce(${types.map((type) => `NULL::${type}`).join(', ')})`);
     if (column) return column.type;

@@ -7,7 +7,7 @@ import * as s from '../../spec/shape.js';
 import { SpecString } from '../../spec/spec-string.js';
 import { shown } from '../../sql/exact-cast.js';
 import { ident, idents, literal } from '../../sql/quote.js';
-import { comparable, typeName } from '../../sql/types.js';
+import { comparable, finestDecimal, typeName } from '../../sql/types.js';
 import type { Chain } from './chain.js';
 import { defineOp } from './op.js';
 import { type Computed, numbered, ROW } from './step.js';
@@ -101,9 +101,10 @@ export const join = defineOp({
     const pairs = keys.map((key) => `coalesce(NULL::${key.left.type}, NULL::${key.right.type})`);
     const common = await chain.describe(`SELECT ${pairs.join(', ')}`);
     const sides = keys.map((key, index) => {
+      const wider = common[index]?.type === 'DOUBLE' ? 'DOUBLE' : finestDecimal([key.left.type, key.right.type]);
       const side = (alias: string, column: Column): string => {
         const sql = `${alias}.${ident(column.name)}`;
-        return common[index]?.type === 'DOUBLE' ? chain.exactly(column, 'DOUBLE', key.arg.place, sql) : sql;
+        return wider ? chain.exactly(column, wider, key.arg.place, sql) : sql;
       };
       return { ...key, sql: [side('l', key.left), side('r', key.right)] };
     });

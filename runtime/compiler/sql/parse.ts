@@ -2,6 +2,7 @@ import { type Diagnostic, error, Failure } from '../../diagnostics/diagnostic.js
 import type { SpecString } from '../../spec/spec-string.js';
 import { type Connection, indexOfByte } from '../../sql/connection.js';
 import { required } from '../../util/required.js';
+import { swallowedLine } from './folded-comments.js';
 import { type Parse, parseAll, type Tree } from './syntax-tree.js';
 import { isKeyword, type Token } from './tokens.js';
 import { UserSql } from './user-sql.js';
@@ -105,7 +106,7 @@ export class Parses {
     for (const field of new Set(fields)) {
       if (this.#results.has(field)) continue;
       const written = UserSql.of(field);
-      const mistake = checkTokens(written);
+      const mistake = swallowedLine(field) ?? checkTokens(written);
       if (mistake) this.#results.set(field, mistake);
       else pending.push(written);
     }

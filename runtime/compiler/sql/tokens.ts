@@ -36,9 +36,7 @@ function endOfBlockComment(sql: string, start: number): number {
   return sql.length;
 }
 
-/** Leaves out comments and white space. */
-export function tokenize(sql: string): Token[] {
-  const tokens: Token[] = [];
+function* scan(sql: string): Generator<Token | (Omit<Token, 'kind'> & { readonly kind: 'gap' })> {
   let depth = 0;
   for (let start = 0; start < sql.length; ) {
     if (sql.startsWith('/*', start)) {
@@ -50,13 +48,21 @@ export function tokenize(sql: string): Token[] {
       const text = pattern.exec(sql)?.[0];
       if (!text) continue;
       if (kind === 'symbol' && ')]}'.includes(text)) depth--;
-      if (kind !== 'gap') tokens.push({ kind, text, start, depth });
+      yield { kind, text, start, depth };
       if (kind === 'symbol' && '([{'.includes(text)) depth++;
       start += text.length;
       break;
     }
   }
-  return tokens;
+}
+
+/** Leaves out comments and white space. */
+export function tokenize(sql: string): Token[] {
+  return [...scan(sql)].filter((token) => token.kind !== 'gap');
+}
+
+export function lineComments(sql: string): Pick<Token, 'text' | 'start'>[] {
+  return sql.includes('--') ? [...scan(sql)].filter(({ kind, text }) => kind === 'gap' && text.startsWith('--')) : [];
 }
 
 export function isKeyword(token: Token | undefined, ...keywords: string[]): boolean {

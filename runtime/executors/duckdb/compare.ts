@@ -3,7 +3,7 @@ import { NO_ROWS, type Rows } from '../../diagnostics/diagnostic.js';
 import { findNamed } from '../../plan/names.js';
 import { type Connection, firstRow } from '../../sql/connection.js';
 import { ident, literal } from '../../sql/quote.js';
-import { comparable, familyOf } from '../../sql/types.js';
+import { comparable, familyOf, finestDecimal } from '../../sql/types.js';
 import type { Jobs, RowDifferences, Table } from '../jobs.js';
 import { failQuery, firstRows } from './environment.js';
 import { scan } from './storage.js';
@@ -32,11 +32,13 @@ async function differences(
     const old = findNamed(before.columns, name);
     if (!old) return [];
     const asText = (column: string): string => `CAST(${ident(column)} AS VARCHAR)`;
-    // Compared as a double, two long integers would be one.
-    const mixesFloat = old.type !== type && [old.type, type].some((each) => familyOf(each) === 'float');
+    // Compared in their common type, two long integers or two fine decimals could be one.
+    const mayRound =
+      old.type !== type &&
+      (finestDecimal([old.type, type]) || [old.type, type].some((each) => familyOf(each) === 'float'));
     const digits = (column: string): string =>
       String.raw`regexp_replace(${asText(column)}, '(\.\d*[1-9])0+$|\.0+$', '\1')`;
-    const read = !comparable(old.type, type) ? asText : mixesFloat ? digits : ident;
+    const read = !comparable(old.type, type) ? asText : mayRound ? digits : ident;
     return { name, id: `c${index}`, old: read(old.name), now: read(name) };
   });
   if (shared.length === 0) return unrelated(connection, before, after);
