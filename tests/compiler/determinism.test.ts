@@ -94,6 +94,7 @@ test('scans, filters and order-keeping ops keep the order of a large file', asyn
         { select: 'id' },
       ],
     },
+    nested_op: { from: 'wide', ops: [{ filter: '[tie, k] is distinct from [3, -1]' }, { select: 'id' }] },
     listed_op: { from: 'wide', ops: [{ filter: 'tie + 0 in (0, 1, 2, 3, 4, 5, 6, 7, 8)' }, { select: 'id' }] },
   };
   const project = await bigProject(scans);

@@ -17,7 +17,9 @@ test('ties fall alike whatever the format, the row groups and the number of core
   const queries = [
     'select id from (from t order by tie limit 10)',
     'select id, v from (from t order by tie desc limit 300 offset 20)',
+    'select id from (from t order by tie, k % 9 limit 101)',
     'select id from (from t order by tie limit 6000)',
+    'select id from t where {a: tie, b: k % 2} is distinct from {a: 3, b: 1}',
     'select distinct id // 3000 from t order by v',
     'select distinct on (k) k, id from t',
     'select id from t qualify row_number() over (partition by k order by tie) = 1',

@@ -21,8 +21,6 @@ interface Stream {
 export interface Sensitivity extends Stream {
   /** Values, or which rows there are, depend on the order of arrival. The final row order is in `order`. */
   readonly oneThread: boolean;
-  /** They do so by more than the rounding of floats. */
-  readonly picksByOrder: boolean;
   readonly evenBatches: boolean;
   /** It adds up floats over a whole table, where DuckDB multiplies for a batch of one repeated value. */
   readonly wholeTableSum: boolean;
@@ -105,15 +103,33 @@ function isTopN(limit: Tree): boolean {
   );
 }
 
+function isNested(expression: Tree | undefined): boolean {
+  const type = treeAt(expression, 'return_type') ?? treeAt(treeAt(expression, 'value'), 'type');
+  return /^(LIST|ARRAY|STRUCT|MAP|UNION|VARIANT)$/.test(textAt(type, 'id'));
+}
+
+/** A top-N that compares several values for each row regroups the rows of a batch as it does so. */
+function hasOnePlainKey(sort: Tree): boolean {
+  const [first, second] = treesAt(sort, 'orders');
+  return !second && !isNested(treeAt(first, 'expression'));
+}
+
+/** So does IS DISTINCT FROM on nested values, once the optimizer has made it a filter. */
+function regroupsRows({ expressions }: Tree): boolean {
+  return descendants(expressions).some(
+    (node) => textAt(node, 'type').endsWith('DISTINCT_FROM') && isNested(treeAt(node, 'left')),
+  );
+}
+
 function isLongList(node: Tree): boolean {
   return /^COMPARE_(NOT_)?IN$/.test(textAt(node, 'type')) && treesAt(node, 'children').length > SHORT_LIST + 1;
 }
 
 /** Exact where rows that tie get the same value. */
-function isExactWindow(call: Tree, isExact = isExactAggregate): boolean {
+function isExactWindow(call: Tree): boolean {
   if (PEER_FUNCTIONS.has(textAt(call, 'type'))) return !call.arg_orders;
   const byPosition = /ROWS$/.test(textAt(call, 'start')) || /ROWS$/.test(textAt(call, 'end'));
-  return call.type === 'WINDOW_AGGREGATE' && isExact(call) && !byPosition;
+  return call.type === 'WINDOW_AGGREGATE' && isExactAggregate(call) && !byPosition;
 }
 
 function mayRepeatOneValue(aggregate: Tree): boolean {
@@ -133,7 +149,6 @@ function weakened(stream: Stream): Stream {
 
 class Analysis {
   oneThread = false;
-  picksByOrder = false;
   evenBatches = false;
   wholeTableSum = false;
   joins = false;
@@ -159,7 +174,7 @@ class Analysis {
         return { ...KEPT, singleRow: true };
       case 'PROJECTION':
       case 'FILTER':
-        return input;
+        return input.order === 'open' || input.singleRow || !regroupsRows(node) ? input : UNKNOWN;
       case 'UNNEST':
       case 'GET':
       case 'EXPRESSION_GET':
@@ -170,7 +185,9 @@ class Analysis {
       case 'ORDER_BY':
         if (input.singleRow) return input;
         // Sorts are unstable, and statistics decide how DuckDB sorts.
-        return atRoot && this.hints.totalOrder ? KEPT : { ...UNKNOWN, sorted: true, steadyAsTopN: input.steady };
+        return atRoot && this.hints.totalOrder
+          ? KEPT
+          : { ...UNKNOWN, sorted: true, steadyAsTopN: input.steady && hasOnePlainKey(node) };
       case 'LIMIT':
         return atRoot && this.hints.totalOrder && input.order === 'kept' ? input : this.#limit(node, input);
       case 'AGGREGATE_AND_GROUP_BY':
@@ -183,7 +200,7 @@ class Analysis {
       case 'EXCEPT':
       case 'INTERSECT':
         if (kind === 'UNION' && node.setop_all) return inputs.every((each) => each.order === 'kept') ? KEPT : UNKNOWN;
-        if (hasInexactType(node)) this.#dependsOnOrder(OPEN, 'rounds');
+        if (hasInexactType(node)) this.#dependsOnOrder(OPEN);
         return OPEN;
       case 'COMPARISON_JOIN':
       case 'DELIM_JOIN':
@@ -207,11 +224,9 @@ class Analysis {
     }
   }
 
-  /** The order decides which values come out (`picks`), or only their last digits or spelling (`rounds`). */
-  #dependsOnOrder(input: Stream, effect: 'picks' | 'rounds' = 'picks'): void {
+  #dependsOnOrder(input: Stream): void {
     if (input.singleRow) return;
     this.oneThread = true;
-    this.picksByOrder ||= effect === 'picks';
     this.evenBatches ||= !input.steady;
   }
 
@@ -228,7 +243,6 @@ class Analysis {
   }
 
   #limit(node: Tree, input: Stream): Stream {
-    this.picksByOrder = true;
     this.limitsScan ||= input.order === 'kept';
     if (input.order === 'kept') return input;
     const limited = isTopN(node) ? { ...input, steady: input.steadyAsTopN === true } : input;
@@ -240,8 +254,8 @@ class Analysis {
     const targets = treesAt(node, 'distinct_targets');
     // An ORDER BY on something that is not selected takes it from the first row of each set.
     const hasHiddenKeys = treesAt(treesAt(node, 'children')[0], 'expressions').length > targets.length;
-    if (node.distinct_type === 'DISTINCT_ON' || hasHiddenKeys) this.#dependsOnOrder(input);
-    else if (haveInexactResults(targets)) this.#dependsOnOrder(input, 'rounds');
+    if (node.distinct_type === 'DISTINCT_ON' || hasHiddenKeys || haveInexactResults(targets))
+      this.#dependsOnOrder(input);
     return OPEN;
   }
 
@@ -249,10 +263,7 @@ class Analysis {
     const groups = treesAt(node, 'groups');
     const inexact = treesAt(node, 'expressions').filter((call) => !isExactAggregate(call));
     if (inexact.length > 0 || haveInexactResults(groups)) {
-      this.#dependsOnOrder(
-        input.singleRow || inexact.every(followsArrival) ? input : OPEN,
-        inexact.every(isArithmetic) ? 'rounds' : 'picks',
-      );
+      this.#dependsOnOrder(input.singleRow || inexact.every(followsArrival) ? input : OPEN);
     }
     if (groups.length > 0) return OPEN;
     if (!input.singleRow && inexact.some((call) => /sum|avg|mean/.test(textAt(call, 'name')))) {
@@ -265,10 +276,8 @@ class Analysis {
   #window(node: Tree, input: Stream): Stream {
     const calls = treesAt(node, 'expressions');
     const sorts = calls.filter((call) => call.partitions || call.orders);
-    const effect = calls.every((call) => isExactWindow(call, isArithmetic)) ? 'rounds' : 'picks';
     const isSorted = calls.some((call) => call.partitions || call.orders || call.arg_orders || call.distinct);
-    if (!calls.every((call) => isExactWindow(call)))
-      this.#dependsOnOrder(isSorted && !input.singleRow ? OPEN : input, effect);
+    if (!calls.every(isExactWindow)) this.#dependsOnOrder(isSorted && !input.singleRow ? OPEN : input);
     return sorts.length > 0 ? OPEN : weakened(input);
   }
 }
@@ -281,7 +290,6 @@ export function sensitivityOf(plan: Tree | undefined, hints: Hints): Sensitivity
     return {
       ...UNKNOWN,
       oneThread: true,
-      picksByOrder: true,
       evenBatches: true,
       wholeTableSum: true,
       joins: false,
@@ -291,11 +299,10 @@ export function sensitivityOf(plan: Tree | undefined, hints: Hints): Sensitivity
     };
   const analysis = new Analysis(plan, hints);
   const stream = analysis.visit(plan, true);
-  const { oneThread, picksByOrder, evenBatches, wholeTableSum, joins, multipliesRows, limitsScan } = analysis;
+  const { oneThread, evenBatches, wholeTableSum, joins, multipliesRows, limitsScan } = analysis;
   return {
     ...stream,
     oneThread: oneThread || collates,
-    picksByOrder: picksByOrder || collates,
     evenBatches: evenBatches || collates,
     wholeTableSum,
     joins,
