@@ -193,16 +193,26 @@ class Comparison {
     return digestOf(was) !== digestOf(is);
   }
 
+  /** Whether what a task does differently may come from the other columns of this input, and not only from its own edit. */
+  #mayFollowColumnsOf(table: string, { name, lineage }: TracedTask): boolean {
+    const [was = [], is = []] = [this.#old, this.#now].map((side) =>
+      (side.get(taskKey(table)) ?? side.get(keyOf({ kind: 'source', name: table })))?.columns.map((each) => each.name),
+    );
+    const isEdited =
+      this.#old.get(taskKey(name))?.definition.digest !== this.#now.get(taskKey(name))?.definition.digest;
+    const moved = new Set([...was, ...is].filter((column) => was.indexOf(column) !== is.indexOf(column)));
+    const oldReads = this.oldTasks.get(name)?.lineage.statement.from ?? [];
+    return (
+      !isEdited ||
+      [...oldReads, ...lineage.statement.from].some((read) => read.table === table && moved.has(read.column ?? ''))
+    );
+  }
+
   #reach(origin: string): Reach {
     const deltas = new Map([[origin, this.#own.get(origin) ?? NO_DELTA]]);
     const downstream = this.#downstream([origin]).filter(({ name }) => name !== origin);
-    // Under a `*`, a task that was not edited does something else once its input has other columns.
-    const isUnedited = (name: string): boolean =>
-      this.#old.get(taskKey(name))?.definition.digest === this.#now.get(taskKey(name))?.definition.digest;
-    this.#propagate(
-      deltas,
-      downstream,
-      ({ name, reads }) => isUnedited(name) && reads.some((table) => deltas.get(table)?.reshaped),
+    this.#propagate(deltas, downstream, (task) =>
+      task.reads.some((table) => deltas.get(table)?.reshaped && this.#mayFollowColumnsOf(table, task)),
     );
     const where = (holds: (delta: Delta) => boolean): string[] =>
       downstream.map(({ name }) => name).filter((name) => holds(deltas.get(name) ?? NO_DELTA));

@@ -79,6 +79,7 @@ test('a column is breaking where it is added if it can change the values of a la
     ["select greatest(*columns(c -> c <> 'region')) n, count(columns(*)) from @ group by all", true],
     ['select count(*) n from (from @ except from @ where id > 1)', true],
     ['select to_json(t) j from @ t', true],
+    ['select id from (select id from @ t order by id > 0, * limit 1)', true],
     ["from @ union all by name select 'x' as region", true],
     ['pivot @ on id in (1) using sum(amount)', true],
     ["select 'x' as region, region || '!' as loud from @", true],
@@ -134,6 +135,20 @@ test('another order of rows reaches what reads it, through copies and ops', asyn
   );
   const broken = of.base.effects.find((effect) => effect.startsWith('values in'));
   expect(broken).toMatch(/^values in distinct, added, filled, joined, numbered(,| and) report may change/);
+});
+
+test('an edited reader counts against an added column only if it reads that column', async () => {
+  const version = (more, least) => ({
+    keys: { sql: `select id${more} from sales` },
+    joined: { sql: `select count(*) + ${least} as n from keys natural join sales` },
+    ids: { sql: `select id${more} from sales` },
+    filtered: { sql: `select id from ids where id > ${least}` },
+  });
+  const { of } = await changesOf(version('', 0), version(', 1 as amount', 1));
+  expect([of.keys, of.ids]).toMatchObject([
+    { breaking: true, affects: ['joined'] },
+    { breaking: false, affects: [] },
+  ]);
 });
 
 test('a source that gains a column is breaking if a natural join takes it as a key', async () => {

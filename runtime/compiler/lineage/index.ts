@@ -61,8 +61,14 @@ function worstLineage(worst: Trace, columns: readonly Column[], untraced: string
 }
 
 export function passLineage(table: TableInfo): Lineage {
-  const { columns, rows, order } = relationOf(table);
-  return { columns: columns.map(({ trace }) => trace), rows, order: unsorted(order), statement: rows };
+  const relation = relationOf(table);
+  const { columns, rows, order } = relation;
+  return {
+    columns: columns.map(({ trace }) => trace),
+    rows,
+    order: unsorted(order),
+    statement: combine(...everythingIn(relation)),
+  };
 }
 
 /** All that can settle an open order. `read` is what the query computes on the way to its result. */

@@ -11,6 +11,12 @@ export function ordinalOf(expression: Tree | undefined): number | undefined {
   return typeof value === 'number' ? value - 1 : undefined;
 }
 
+/** `ALL`, or a lone `*`. In any other form, a `*` means the input's columns. */
+function isByAll(orders: readonly Tree[]): boolean {
+  const key = treeAt(orders[0], 'expression');
+  return orders.length === 1 && key?.class === 'STAR' && !key.expr && !key.exclude_list && !key.replace_list;
+}
+
 export function applyModifiers(
   node: Tree,
   relation: Relation,
@@ -18,10 +24,10 @@ export function applyModifiers(
   trace: (expression: unknown) => Trace,
 ): Relation {
   const items = relation.columns.map((column) => column.trace);
-  const keysOf = (expression: Tree | undefined): Trace[] =>
-    expression?.class === 'STAR' && expression.columns && !expression.expr
-      ? items
-      : [items[ordinalOf(expression) ?? -1] ?? trace(expression)];
+  const keyOf = (expression: Tree | undefined): Trace => {
+    const collated = expression?.class === 'COLLATE' ? items[ordinalOf(treeAt(expression, 'child')) ?? -1] : undefined;
+    return collated ? combine(collated, trace(expression)) : (items[ordinalOf(expression) ?? -1] ?? trace(expression));
+  };
   const rows: (Trace | string)[] = [relation.rows];
   let { order } = relation;
   /** The order from which a LIMIT takes its rows. */
@@ -29,12 +35,12 @@ export function applyModifiers(
   let distinctOn: readonly Trace[] | undefined;
   for (const modifier of treesAt(node, 'modifiers')) {
     if (modifier.type === 'DISTINCT_MODIFIER') {
-      distinctOn = modifier.distinct_on_targets ? treesAt(modifier, 'distinct_on_targets').flatMap(keysOf) : items;
+      distinctOn = modifier.distinct_on_targets ? treesAt(modifier, 'distinct_on_targets').map(keyOf) : items;
       rows.push('distinct', ...distinctOn, determines(distinctOn, items) ? '' : OPEN_ORDER);
       order = cutFrom = OPEN_ORDER;
     } else if (modifier.type === 'ORDER_MODIFIER') {
       const orders = treesAt(modifier, 'orders');
-      const keys = orders.flatMap((each) => keysOf(treeAt(each, 'expression')));
+      const keys = isByAll(orders) ? items : orders.map((each) => keyOf(treeAt(each, 'expression')));
       rows.push(...orders.map((each) => `${each.type} ${each.null_order}`), ...keys);
       // DISTINCT takes a key that is not selected from any one of the rows that it merges.
       if (distinctOn && !determines(distinctOn, keys)) rows.push(OPEN_ORDER);

@@ -37,8 +37,15 @@ type From = Pick<Frame, 'tables' | 'columns'> & Pick<Relation, 'rows' | 'order'>
 
 const ONE_COLUMN_FUNCTIONS = ['range', 'generate_series', 'unnest'];
 
+/** A repeated name means the first such column, and DuckDB makes up names for the others. */
 function renamed(columns: readonly Traced[], names: readonly string[]): Traced[] {
-  return columns.map((column, index) => ({ ...column, name: names[index] ?? column.name }));
+  const taken = new Set<string>();
+  return columns.map((column, index) => {
+    const name = names[index] ?? column.name;
+    if (name === undefined || taken.has(foldName(name))) return { name: undefined, trace: column.trace };
+    taken.add(foldName(name));
+    return { name, trace: column.trace };
+  });
 }
 
 /** The same value, were the order of its rows up to DuckDB. */
@@ -239,6 +246,8 @@ export class QueryTracer {
     const left = this.#from(treeAt(join, 'left') ?? {}, outer, `${position} left`);
     // The right side may be lateral.
     const right = this.#from(treeAt(join, 'right') ?? {}, { ...left, outer }, `${position} right`);
+    if (join.ref_type === 'NATURAL' && [...left.columns, ...right.columns].some(({ name }) => name === undefined))
+      throw new Untraceable('a natural join of unnamed columns');
     const common = left.columns.flatMap(({ name }) =>
       name !== undefined && named(right.columns, name).length > 0 ? name : [],
     );
