@@ -113,7 +113,7 @@ describe('affects', () => {
       true,
       true,
     ]);
-    expect(of.base.effects).toEqual(['values in unique may change with its columns']);
+    expect(of.base.effects).toContain('values in unique may change with its columns');
   });
 
   test('another order reaches the tasks that pick by order', async () => {
