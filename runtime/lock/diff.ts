@@ -201,11 +201,10 @@ class Comparison {
     const isEdited =
       this.#old.get(taskKey(name))?.definition.digest !== this.#now.get(taskKey(name))?.definition.digest;
     const moved = new Set([...was, ...is].filter((column) => was.indexOf(column) !== is.indexOf(column)));
-    const oldReads = this.oldTasks.get(name)?.lineage.statement.from ?? [];
-    return (
-      !isEdited ||
-      [...oldReads, ...lineage.statement.from].some((read) => read.table === table && moved.has(read.column ?? ''))
-    );
+    const used = [this.oldTasks.get(name)?.lineage, lineage]
+      .flatMap((side) => (side ? [side.rows, ...side.columns] : []))
+      .flatMap(({ from }) => from);
+    return !isEdited || used.some((each) => each.table === table && moved.has(each.column ?? ''));
   }
 
   #reach(origin: string): Reach {

@@ -45,6 +45,7 @@ test('an added column is breaking only beside a value that depends on an open or
     ['select id, row_number() over () n ? from sales', 'rank() over (order by amount)', true],
     ['select id, lag(id) over (order by amount) l ? from sales', 'region', true],
     ['select id ? from sales limit 2', '(select max(name) from regions r where r.region = sales.region)', true],
+    ['select min(region collate nocase) r, max(id) m ? from sales group by id order by 1 limit 1', 'sum(id)', true],
     ['select 1 as one ? from sales', '(select sum(amount))', true],
     [`select id ? ${JOIN} limit 2`, 'name', true],
     ['select distinct on (region) region, id ? from sales order by region', 'amount', true],

@@ -6,10 +6,9 @@ import type { Column, TableInfo, Variable } from '../../plan/plan.js';
 import { layOut } from '../sql/canonical.js';
 import type { OrderedQuery } from '../sql/deterministic-order.js';
 import type { GuardedSql } from '../sql/guard.js';
-import { descendants, textsAt, treesAt } from '../sql/syntax-tree.js';
-import type { Ties } from './modifiers.js';
+import { descendants, type Tree, textsAt, treesAt } from '../sql/syntax-tree.js';
 import { type Arrival, endsInPlainAggregates } from './order-dependence.js';
-import { assumeWorst, type Catalog, QueryTracer } from './queries.js';
+import { assumeWorst, type Catalog, QueryTracer, type TracedQuery } from './queries.js';
 import { combine, everythingIn, FIXED_ORDER, OPEN_ORDER, type Relation, relationOf, Untraceable } from './trace.js';
 import { kindOfColumn, kindOfType } from './value-kinds.js';
 
@@ -61,31 +60,27 @@ function worstLineage(worst: Trace, columns: readonly Column[], untraced: string
 }
 
 export function passLineage(table: TableInfo): Lineage {
-  const relation = relationOf(table);
-  const { columns, rows, order } = relation;
-  return {
-    columns: columns.map(({ trace }) => trace),
-    rows,
-    order: unsorted(order),
-    statement: combine(...everythingIn(relation)),
-  };
+  const { columns, rows, order } = relationOf(table);
+  return { columns: columns.map(({ trace }) => trace), rows, order: unsorted(order), statement: rows };
 }
 
-/** All that can settle an open order. `read` is what the query computes on the way to its result. */
-function statementOf(guarded: GuardedSql, ties: Ties, result: Relation, read: Trace): Trace {
-  const { tree } = guarded.parsed;
-  const whole = combine(textOf(guarded), read, ...everythingIn(result));
-  if (!endsInPlainAggregates(tree, ties)) return whole;
-  // The rows reach an aggregation in an order that depends on which columns it reads, and not on what it makes of them.
-  const names = descendants(tree.select_list).flatMap((node) => textsAt(node, 'column_names').join('.') || []);
-  const columns = whole.from.map((reference) => JSON.stringify(reference));
-  const rest = JSON.stringify({ ...tree, select_list: undefined }, (key, value) =>
+/** The rows reach an aggregation in an order that depends on which columns it reads, and not on what it makes of them. */
+function withoutAggregates(select: Tree, statement: Trace, input: Trace): Trace {
+  const names = descendants(select.select_list).flatMap((node) => textsAt(node, 'column_names').join('.') || []);
+  const columns = statement.from.map((reference) => JSON.stringify(reference));
+  const rest = JSON.stringify({ ...select, select_list: undefined }, (key, value) =>
     key === 'query_location' ? undefined : value,
   );
-  return {
-    ...whole,
-    formula: combine(rest, read, result.rows, ...[...new Set([...names, ...columns])].sort()).formula,
-  };
+  return { ...statement, formula: combine(rest, input, ...[...new Set([...names, ...columns])].sort()).formula };
+}
+
+/** The order of a result that forge sorts by its columns. */
+function orderByColumns(traced: TracedQuery, columns: readonly Column[], cutsRows: boolean): RowOrder {
+  const decidedBy = traced.keyWidth ?? columns.length;
+  const tiesRemain = columns
+    .slice(0, decidedBy)
+    .some((column, index) => kindOfColumn(column, traced.columns[index]?.trace.kind) === 'loose');
+  return { decidedBy, rest: tiesRemain ? OPEN_ORDER : FIXED_ORDER, cutsRows };
 }
 
 export function queryLineage(
@@ -94,21 +89,20 @@ export function queryLineage(
   catalog: Catalog,
 ): Lineage {
   const { tree } = guarded.parsed;
+  const isTotal = sorted && sensitivity.order === 'kept';
+  const ties = isTotal ? 'by columns' : 'open';
+  const cutsRows = isTotal && treesAt(tree, 'modifiers').some(({ type }) => String(type).startsWith('LIMIT'));
   const trace = (): Lineage => {
     const tracer = new QueryTracer(catalog);
-    const ties = sorted ? 'by columns' : 'open';
     const traced = tracer.query(tree, undefined, ties);
     if (traced.columns.length !== columns.length) throw new Untraceable('an expression that gives several columns');
-    const traces = traced.columns.map((column) => column.trace);
-    const statement = statementOf(guarded, ties, traced, combine(JSON.stringify(determinism), ...tracer.read));
-    const lineage = { columns: traces, rows: traced.rows, order: unsorted(traced.order), statement };
-    if (!sorted && sensitivity.order !== 'open') return lineage;
-    const decidedBy = traced.keyWidth ?? columns.length;
-    const tiesRemain = columns
-      .slice(0, decidedBy)
-      .some((column, index) => kindOfColumn(column, traces[index]?.kind) === 'loose');
-    const cutsRows = sorted && treesAt(tree, 'modifiers').some(({ type }) => String(type).startsWith('LIMIT'));
-    return { ...lineage, order: { decidedBy, rest: tiesRemain ? OPEN_ORDER : FIXED_ORDER, cutsRows } };
+    const order =
+      isTotal || sensitivity.order === 'open' ? orderByColumns(traced, columns, cutsRows) : unsorted(traced.order);
+    const input = combine(JSON.stringify(determinism), ...tracer.read, traced.rows);
+    const whole = combine(textOf(guarded), input, ...everythingIn(traced));
+    const isPlain = !order.rest.onOpenOrder && endsInPlainAggregates(tree, ties);
+    const statement = isPlain ? withoutAggregates(tree, whole, input) : whole;
+    return { columns: traced.columns.map((column) => column.trace), rows: traced.rows, order, statement };
   };
   return traceOrAssumeWorst(guarded, catalog, [], trace, (worst, untraced) => worstLineage(worst, columns, untraced));
 }

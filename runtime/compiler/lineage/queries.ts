@@ -28,7 +28,7 @@ export interface Catalog {
   readonly variable: (name: string) => Trace;
 }
 
-interface TracedQuery extends Relation {
+export interface TracedQuery extends Relation {
   /** For a grouped query, how many leading columns hold all its keys. */
   readonly keyWidth?: number;
 }
