@@ -200,11 +200,11 @@ class Comparison {
     );
     const isEdited =
       this.#old.get(taskKey(name))?.definition.digest !== this.#now.get(taskKey(name))?.definition.digest;
-    const moved = new Set([...was, ...is].filter((column) => was.indexOf(column) !== is.indexOf(column)));
+    const addedOrGone = new Set([...was, ...is].filter((column) => was.includes(column) !== is.includes(column)));
     const used = [this.oldTasks.get(name)?.lineage, lineage]
       .flatMap((side) => (side ? [side.rows, ...side.columns] : []))
       .flatMap(({ from }) => from);
-    return !isEdited || used.some((each) => each.table === table && moved.has(each.column ?? ''));
+    return !isEdited || used.some((each) => each.table === table && addedOrGone.has(each.column ?? ''));
   }
 
   #reach(origin: string): Reach {
