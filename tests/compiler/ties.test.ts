@@ -91,3 +91,27 @@ test('ties are broken by floats too, left to right, and 0.0 comes before -0.0', 
   for (const { output } of Object.values(tasks))
     expect(project.read(output).split('\n').slice(1, -1)).toEqual(['1,-1.0', '1,0.0', '1,-0.0', '1,2.0']);
 });
+
+test('a loaded table holds every row and column that its query needs', async () => {
+  const project = new Project();
+  const table = `create table t as select i - 20 as id, date '1969-12-20' + i::int as day, timestamp '1969-12-31' + to_hours(i) as seen,
+    ['', 'a', 'it''s', 'A', null][1 + i % 5] as s, {x: i, y: -i} as r from range(40) t(i)`;
+  await bareDuckDb(`${table}; copy t to ${sqlText(project.path('t.parquet'))}`);
+  const queries = [
+    ...['id between -3 and 4', 'id < 9007199254740993', "day < '1969-12-25'", "day < 'infinity'", 'r.y < -30'],
+    ...["seen >= '1969-12-31 20:00'", "s = 'it''s'", "s = ''", "s collate nocase = 'a'", 'id > 3 or s is null'],
+  ].map((condition) => `select id, row_number() over (order by id desc) as n from t where ${condition}`);
+  queries.push(
+    'from (select id, row_number() over (order by id) as n from t) where id > 10',
+    'select a.id, lag(b.s) over (order by a.id) from t a left join t b on a.id = -b.id and b.id > 5 where a.id < 0',
+    'with w as (from t) select id, ntile(2) over (order by id) from w where id < 0 and id not in (select -id from w where id > 9)',
+    'select row_number() over (order by 1), (select max(day) from t) from t where id = 3',
+  );
+  const bodies = queries.map((sql) => ({ sql }));
+  await project.spec({ sources: { t: 't.parquet' }, tasks: withOutputs(bodies, 'parquet') }).apply();
+  for (const [index, sql] of queries.entries()) {
+    const file = sqlText(escapeGlob(project.path(`q${index}.parquet`)));
+    const rows = await bareDuckDb(`from read_parquet(${file}, hive_partitioning = false)`);
+    expect(rows, sql).toEqual(await bareDuckDb(`${table}; from (${sql}) order by all`));
+  }
+});
