@@ -163,8 +163,11 @@ function bodyDigest(body: Body, columns: readonly Column[]): string {
     return sha256(JSON.stringify([body, columns], (key, value) => (isIgnored(key, value) ? undefined : value)));
   const queries = [body.query, ...body.preconditions.map(({ query }) => query)];
   return digestOf([
-    // `scanOrder` follows from the SQL, and is not in released digests.
-    queries.map(({ sql, determinism: { scanOrder, ...rest } }) => [tokenize(sql).map(({ text }) => text), rest]),
+    // `scanOrder` and `longList` follow from the SQL, and are not in released digests.
+    queries.map(({ sql, determinism: { scanOrder, longList, ...rest } }) => [
+      tokenize(sql).map(({ text }) => text),
+      rest,
+    ]),
     columns,
   ]);
 }

@@ -267,6 +267,7 @@ export class Scope {
       oneThread: sensitivity.oneThread || sensitivity.longList,
       evenBatches: sensitivity.evenBatches,
       scanOrder: true,
+      longList: sensitivity.longList,
     });
     this.origins.push(...bound.sql.origins());
     const { type } = required(bound.columns.at(-1), "the expression's column");

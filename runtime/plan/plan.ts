@@ -154,6 +154,8 @@ export interface DeterminismConstraints {
   readonly fixedJoins: boolean;
   /** It relies on scans, filters and projections to keep the order of rows. */
   readonly scanOrder: boolean;
+  /** It has an IN list that is quick only as a join. */
+  readonly longList: boolean;
 }
 
 export const NO_CONSTRAINTS: DeterminismConstraints = {
@@ -161,6 +163,7 @@ export const NO_CONSTRAINTS: DeterminismConstraints = {
   evenBatches: false,
   fixedJoins: false,
   scanOrder: false,
+  longList: false,
 };
 
 /** A line of the user's SQL inside generated SQL, so that a run-time error can point at the spec. */

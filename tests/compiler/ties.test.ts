@@ -115,3 +115,22 @@ test('a loaded table holds every row and column that its query needs', async () 
     expect(rows, sql).toEqual(await bareDuckDb(`${table}; from (${sql}) order by all`));
   }
 });
+
+test('the arms of a union arrive in order, though they wait for the same CTE or join', async () => {
+  const arms = (from, operator = 'union all') =>
+    `(from ${from} where i % 3 = 1 ${operator} from ${from} where i % 3 = 2)`;
+  const joined = { join: { with: 'few', on: 'i', how: 'left' } };
+  const bodies = [
+    { sql: `with w as (from t) select first(i) from ${arms('w')} group by i % 1` },
+    { sql: `with w as (from t) select first(i) from ${arms('w', 'union')} group by i % 1` },
+    { sql: `select first(i) from ${arms('t')} join few using (i) group by i % 1` },
+    { sql: `select first(i) from ${arms('t')} where i + 0 in (1, 2, 4, 5, 7, 8, 10) group by i % 1` },
+    { from: 't', ops: [{ filter: 'i > 0' }, { union: 'few' }, joined, { limit: 1 }] },
+  ];
+  // Left to DuckDB, the second arm comes first in one run of five or more.
+  const tasks = withOutputs(Array(12).fill(bodies).flat(), 'json');
+  const numbers = (count) => `i\n${Array.from({ length: count }, (_, i) => i).join('\n')}\n`;
+  const project = new Project({ 't.csv': numbers(700), 'few.csv': numbers(50) });
+  await project.spec({ sources: { t: 't.csv', few: 'few.csv' }, tasks }).apply();
+  expect(Object.values(tasks).filter(({ output }) => project.values(output).join() !== '1')).toEqual([]);
+});

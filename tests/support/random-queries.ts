@@ -122,8 +122,10 @@ const ending = fc.oneof(
   combine([pick(...COLUMNS), keys], (item, order) =>
     ranked(`select unnest(list(${item} order by ${order})) from body`, item, order),
   ),
-  combine([items, pick('n', 'k', 'l'), keys, pick('distinct on', 'qualify', 'first')], (items, part, order, form) => {
-    const firsts = items.split(',').map((item) => `first(${item} order by ${order}) as first_${item}`);
+  combine([items, pick('n', 'k', 'l'), keys, pick('distinct on', 'qualify', 'first')], (chosen, part, order, form) => {
+    // DuckDB may carry the chosen row in a sort key, too.
+    const items = chosen.replace('f', 'f + 0');
+    const firsts = items.split(',').map((item) => `first(${item} order by ${order})`);
     const sql = {
       'distinct on': `select distinct on (${part}) ${items} from body order by ${part}, ${order}`,
       qualify: `select ${items} from body qualify row_number() over (partition by ${part} order by ${order}) = 1 order by ${part}`,

@@ -8,6 +8,7 @@ import { type GuardedSql, REFUSED_FUNCTIONS } from './guard.js';
 import { type Sensitivity, sensitivityOf } from './sensitivity.js';
 import { descendants, textAt } from './syntax-tree.js';
 import { OrderClause, orderByAll } from './tie-breakers.js';
+import { withUnionsInOrder } from './union-order.js';
 import type { UserSql } from './user-sql.js';
 
 export function combineConstraints(a: DeterminismConstraints, b: DeterminismConstraints): DeterminismConstraints {
@@ -16,6 +17,7 @@ export function combineConstraints(a: DeterminismConstraints, b: DeterminismCons
     evenBatches: a.evenBatches || b.evenBatches,
     fixedJoins: a.fixedJoins || b.fixedJoins,
     scanOrder: a.scanOrder || b.scanOrder,
+    longList: a.longList || b.longList,
   };
 }
 
@@ -88,7 +90,7 @@ async function withTiesBroken(binder: Binder, guarded: GuardedSql, bound: Bound)
 
 export async function withDeterministicOrder(binder: Binder, guarded: GuardedSql, bound: Bound): Promise<OrderedQuery> {
   const columns = bound.columns.map(nameAsWritten);
-  const { inner, sorted, sensitivity: found } = await withTiesBroken(binder, guarded, bound);
+  const { inner: total, sorted, sensitivity: found } = await withTiesBroken(binder, guarded, bound);
   const isOpen = found.order === 'open';
   // Rows that differ only in how an interval is spelt still tie.
   const tiesRemain = (sorted || isOpen) && columns.some(({ type }) => /INTERVAL|TIME WITH|VARIANT/.test(type));
@@ -99,7 +101,9 @@ export async function withDeterministicOrder(binder: Binder, guarded: GuardedSql
     evenBatches: found.evenBatches || (isArrivalOrder && !found.steady) || tiesRemain,
     fixedJoins: isArrivalOrder && !found.steady && found.joins && !sorted && !hasJoin(guarded),
     scanOrder,
+    longList: found.longList,
   };
+  const inner = determinism.oneThread && found.unionWaits ? await withUnionsInOrder(binder, total) : total;
   const names = idents(columns);
   const sql = `SELECT ${names}\nFROM (\n${inner.sql}\n) AS result(${names})${isOpen ? `\n${orderByAll(columns)}` : ''}`;
   return { sql, inner, columns, determinism, sorted, sensitivity: found };

@@ -30,6 +30,8 @@ export interface Sensitivity extends Stream {
   readonly limitsScan: boolean;
   /** It has an IN list that is quick only as a join, which keeps the order of rows only on one thread. */
   readonly longList: boolean;
+  /** It has a union whose arms may wait for a join or a shared CTE. */
+  readonly unionWaits: boolean;
 }
 
 interface Hints {
@@ -154,6 +156,7 @@ class Analysis {
   joins = false;
   multipliesRows = false;
   limitsScan = false;
+  sharesCte = false;
   readonly #ctes = new Map<unknown, Stream>();
 
   constructor(
@@ -238,6 +241,7 @@ class Analysis {
     );
     // Threads fill a materialized CTE in any order.
     const inlined = uses.length <= 1 && node.materialize !== 'CTE_MATERIALIZE_ALWAYS';
+    this.sharesCte ||= !inlined;
     this.#ctes.set(node.table_index, inlined ? stream : weakened(stream));
     return this.visit(body, atRoot);
   }
@@ -296,10 +300,12 @@ export function sensitivityOf(plan: Tree | undefined, hints: Hints): Sensitivity
       multipliesRows: true,
       limitsScan: true,
       longList: false,
+      unionWaits: false,
     };
   const analysis = new Analysis(plan, hints);
   const stream = analysis.visit(plan, true);
-  const { oneThread, evenBatches, wholeTableSum, joins, multipliesRows, limitsScan } = analysis;
+  const { oneThread, evenBatches, wholeTableSum, joins, multipliesRows, limitsScan, sharesCte } = analysis;
+  const longList = nodes.some(isLongList);
   return {
     ...stream,
     oneThread: oneThread || collates,
@@ -308,6 +314,7 @@ export function sensitivityOf(plan: Tree | undefined, hints: Hints): Sensitivity
     joins,
     multipliesRows,
     limitsScan,
-    longList: nodes.some(isLongList),
+    longList,
+    unionWaits: nodes.some(({ type }) => type === 'LOGICAL_UNION') && (joins || longList || sharesCte),
   };
 }

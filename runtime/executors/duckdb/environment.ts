@@ -21,8 +21,10 @@ function needs(queries: readonly Query[], constraint: keyof DeterminismConstrain
 /** The optimizers that could change an order of rows that these queries rely on. */
 function disabledOptimizers(queries: readonly Query[]): string[] {
   if (!needs(queries, 'oneThread')) return needs(queries, 'scanOrder') ? REORDERING_OPTIMIZERS : [];
-  if (!needs(queries, 'evenBatches')) return STATISTICAL_SCANS;
-  return needs(queries, 'fixedJoins') ? ['join_order', 'build_side_probe_side'] : [];
+  // A shared result, or the join for a short list, could make the arms of a union wait, and then start in any order.
+  const reordering = needs(queries, 'longList') ? ['common_subplan'] : REORDERING_OPTIMIZERS;
+  if (!needs(queries, 'evenBatches')) return [...reordering, ...STATISTICAL_SCANS];
+  return needs(queries, 'fixedJoins') ? [...reordering, 'join_order', 'build_side_probe_side'] : reordering;
 }
 
 /** Makes the tables, parameters and clock that these queries read. */
