@@ -1,9 +1,10 @@
 // The second pass over a task: columns, types and SQL.
 
-import { collect, type Diagnostic, error, Failure, fail } from '../diagnostics/diagnostic.js';
+import { collect, type Diagnostic, error, Failure, fail, hasErrors } from '../diagnostics/diagnostic.js';
 import type { Assertion, Body, Column, Example, SourceLocation, TableInfo, Task } from '../plan/plan.js';
 import type { AssertionSpec } from '../spec/pipeline.js';
 import { SqlError } from '../sql/connection.js';
+import { storageProblems } from '../sql/unstorable.js';
 import { digestOf, sha256 } from '../util/digest.js';
 import { ASSERTIONS } from './assertions/index.js';
 import { compileCommand } from './command.js';
@@ -190,6 +191,9 @@ export async function compileTask(context: ExampleContext, finder: ValueFinder):
   if (!compiled) return { task: undefined, table: undefined };
   const { made, columns, lost } = compiled;
   const result = { name, columns };
+  const unstorable = made?.body.kind === 'query' ? storageProblems(name, columns, draft.key.place) : [];
+  diagnostics.push(...unstorable);
+  if (hasErrors(unstorable)) return { task: undefined, table: undefined };
 
   const assertions: (Assertion | undefined)[] = [];
   for (const choice of spec.assert ?? []) {

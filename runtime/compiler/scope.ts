@@ -15,8 +15,9 @@ import {
   type Variable,
 } from '../plan/plan.js';
 import type { SpecString } from '../spec/spec-string.js';
+import { emptyRelation } from '../sql/collations.js';
 import { type Cell, firstRow } from '../sql/connection.js';
-import { emptyRelation, ident, literal, RESERVED_PREFIX, variable } from '../sql/quote.js';
+import { ident, literal, RESERVED_PREFIX, variable } from '../sql/quote.js';
 import { comparable, isNumeric, typeName } from '../sql/types.js';
 import { required } from '../util/required.js';
 import { type Namespace, withItem } from './drafts.js';

@@ -53,6 +53,7 @@ export const CODES = {
   'source-drift': [1, 'A source lacks a pinned column. As a warning: it has a column that is not pinned.'],
   'input-changed': [1, 'A source file kept changing while forge read it.'],
   'value-unfit': [1, 'A value does not fit its type exactly.'],
+  'type-not-kept': [2, 'A column has a type that cannot be stored; or, as a warning, one that loses something.'],
   'type-widened': [1, 'A warning: `union` or `unpivot` made text of values whose types differ.'],
   'join-cardinality': [1, 'A join key repeats where `expect` says that it does not.'],
   'unpinned-value': [1, '`one_hot` or `pivot` met a value that the plan has no column for.'],

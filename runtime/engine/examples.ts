@@ -4,7 +4,8 @@ import { collect, type Diagnostic, error, type Rows } from '../diagnostics/diagn
 import { counted } from '../diagnostics/wording.js';
 import type { Example, InlineRows, Plan, Task } from '../plan/plan.js';
 import { readsOf } from '../plan/reads.js';
-import { emptyRelation, idents } from '../sql/quote.js';
+import { emptyRelation } from '../sql/collations.js';
+import { idents } from '../sql/quote.js';
 import { familyOf } from '../sql/types.js';
 import { digestOf } from '../util/digest.js';
 import { required } from '../util/required.js';

@@ -1,8 +1,10 @@
 // A table or view in a DuckDB file. Writing one is a job of its own, as several tasks may share the file.
+
 import { statSync } from 'node:fs';
 import { fail } from '../diagnostics/diagnostic.js';
 import { quoted, suggest } from '../diagnostics/wording.js';
 import { findNamed } from '../plan/names.js';
+import { findCollations } from '../sql/collations.js';
 import { type Connection, describe } from '../sql/connection.js';
 import { ident, literal } from '../sql/quote.js';
 import { canonicalType } from '../sql/types.js';
@@ -47,11 +49,10 @@ export const duckdbReader: Reader = {
     // A view is SQL that the guard has not seen, and may give other rows each time.
     if (chosen.isView)
       failSource(`${chosen.name} in ${file.shown} is a view`, "read its tables, and make the view's query a task");
-    const columns = await describe(connection, `FROM ${chosen.sql}`);
-    return {
-      part: chosen.sql,
-      findings: columns.map(({ name, type }, position) => ({ name, position, type: canonicalType(type) })),
-    };
+    const query = `FROM ${chosen.sql}`;
+    const typed = (await describe(connection, query)).map(({ name, type }) => ({ name, type: canonicalType(type) }));
+    const columns = await findCollations(connection, query, typed);
+    return { part: chosen.sql, findings: columns.map((column, position) => ({ ...column, position })) };
   },
   async relation(connection, file, { part, findings }): Promise<string> {
     await attach(connection, file);
@@ -61,6 +62,8 @@ export const duckdbReader: Reader = {
   explain: (file, problem) =>
     failSource(
       `cannot read ${file.shown} as a DuckDB database: ${problem.summary.replaceAll(file.path, file.shown)}`,
-      'check that it is whole, and that no program has it open for writing',
+      problem.message.includes('VARIANT')
+        ? 'declare the variant column as text under columns'
+        : 'check that it is whole, and that no program has it open for writing',
     ),
 };

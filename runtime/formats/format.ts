@@ -72,6 +72,7 @@ export interface Finding {
   readonly spelling?: string;
   /** For a format that stores types. */
   readonly type?: string;
+  readonly collations?: Column['collations'];
   /** For an array of PostgreSQL's, even one that is read as text. */
   readonly itemType?: string;
   /** What in its values keeps a column from the type that the format stores. */

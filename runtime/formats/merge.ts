@@ -4,6 +4,7 @@ import { fail } from '../diagnostics/diagnostic.js';
 import { listed, quoted } from '../diagnostics/wording.js';
 import { foldName } from '../plan/names.js';
 import type { SourceLocation } from '../plan/plan.js';
+import { collatedTypeName } from '../sql/collations.js';
 import { familyOf, isNumeric, typeName } from '../sql/types.js';
 import { groupBy } from '../util/maps.js';
 import type { Finding, Profile } from './format.js';
@@ -41,6 +42,19 @@ export function inferType(findings: readonly Finding[], place: SourceLocation): 
   const name = findings[0]?.name ?? '';
   const message = `the files disagree on the type of ${quoted(name)}: ${listed(types.map(typeName))}`;
   return fail('source-invalid', message, place, `declare it, as in columns: { ${name}: text }`);
+}
+
+/** The collations that the files give a column, where it is read as the type that they store. */
+export function inferCollations(
+  findings: readonly Finding[],
+  type: string,
+  place: SourceLocation,
+): Finding['collations'] {
+  const found = findings.filter((finding) => finding.type === type);
+  const names = [...new Set(found.map(({ collations }) => collatedTypeName({ type, collations })))];
+  if (names.length <= 1) return found[0]?.collations;
+  const message = `the files disagree on the collation of ${quoted(found[0]?.name ?? '')}: ${listed(names)}`;
+  return fail('source-invalid', message, place, 'make a source of each kind of file');
 }
 
 const WIDENED_BY: Readonly<Record<string, number>> = {

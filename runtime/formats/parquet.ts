@@ -56,8 +56,8 @@ function storable(value: string, type: string, column: string): string {
 const NEGATIVE_ZERO = 'forge: negative zero';
 
 /**
- * Writes the query's columns, and gives the number of rows. DuckDB's dictionaries take -0.0 and 0.0 for one value, so a
- * table that turns out to hold -0.0, or has floats inside other values, is written without them.
+ * Writes the query's columns, and gives the number of rows. DuckDB's dictionaries drop the sign of -0.0 and -nan, so a
+ * table that turns out to hold one, or has floats inside other values, is written without them.
  */
 export async function copyToParquet(
   connection: Connection,
@@ -77,7 +77,7 @@ export async function copyToParquet(
       .map(({ name }) => ident(name))
       .map(
         (name) =>
-          `CASE WHEN ${name} = 0 AND signbit(${name}) THEN error('${NEGATIVE_ZERO}') ELSE ${name} END AS ${name}`,
+          `CASE WHEN (${name} = 0 OR isnan(${name})) AND signbit(${name}) THEN error('${NEGATIVE_ZERO}') ELSE ${name} END AS ${name}`,
       );
     try {
       return await copy(`SELECT * REPLACE (${checked.join(', ')}) FROM (${select})`);

@@ -1,4 +1,5 @@
 // What a lock pins for the spec as it is now: columns, values and proposals, and how far each still holds.
+
 import type { PinnedValues } from '../compiler/host.js';
 import type { Upstream } from '../compiler/question.js';
 import { resolveType } from '../compiler/values.js';
@@ -7,6 +8,7 @@ import { type LockEntry, Pins, requestOf } from '../lock/lock.js';
 import type { Definition, Kind } from '../plan/definition.js';
 import { findNamed } from '../plan/names.js';
 import type { Answer, Column, SourceColumns, SourceDeclaration } from '../plan/plan.js';
+import { splitCollations, withCollations } from '../sql/collations.js';
 import type { Connection } from '../sql/connection.js';
 
 /** Present where pins are brought up to date with the data. Those of some names may start afresh. */
@@ -19,7 +21,8 @@ export async function pinnedColumns(connection: Connection, { columns, definitio
   for (const { name, type } of columns) {
     const message = `the lock gives ${definition.name}.${name} the type ${type}, which does not exist`;
     const failDamaged = (): never => fail('lock-damaged', message, 'delete the lock, and run `forge lock`');
-    resolved.push({ name, type: await resolveType(connection, type).catch(failDamaged) });
+    const { type: plain, collations } = splitCollations(type);
+    resolved.push(withCollations({ name, type: await resolveType(connection, plain).catch(failDamaged) }, collations));
   }
   return resolved;
 }
@@ -44,10 +47,10 @@ export class PinnedData {
     const [current] = this.#pins.current({ kind: 'source', name, digest: meaning });
     const entry = current ?? this.#pins.all({ kind: 'source', name })[0];
     if (!entry || this.refresh?.afresh(name)) return undefined;
-    const columns = (await pinnedColumns(this.connection, entry)).map((column) => ({
-      ...column,
-      type: findNamed(declared, column.name)?.type ?? column.type,
-    }));
+    const columns = (await pinnedColumns(this.connection, entry)).map((column) => {
+      const type = findNamed(declared, column.name)?.type ?? column.type;
+      return type === column.type ? column : { name: column.name, type };
+    });
     const added = declared
       .filter((column) => !findNamed(columns, column.name))
       .map(({ name, type }) => ({ name, type }));

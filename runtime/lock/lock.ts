@@ -1,7 +1,8 @@
 // A lock is a list of entries, each with its own digest, so that a change touches only its own lines.
+
 import type { Definition, Kind } from '../plan/definition.js';
 import type { Answer, Column, FoundValues, Plan } from '../plan/plan.js';
-import { typeName } from '../sql/types.js';
+import { collatedTypeName } from '../sql/collations.js';
 import { compareText, digestOf } from '../util/digest.js';
 
 export const LOCK_FORMAT = 1;
@@ -54,7 +55,10 @@ export function lockOf(definitions: readonly Definition[], plan: Pick<Plan, 'sou
   const entries = definitions.map(({ kind, name, fields, digest }): LockEntry => {
     const source = kind === 'source' ? sources.get(name) : undefined;
     const task = kind === 'task' ? tasks.get(name) : undefined;
-    const columns = ((source ?? task)?.columns ?? []).map(({ name, type }) => ({ name, type: typeName(type) }));
+    const columns = ((source ?? task)?.columns ?? []).map((column) => ({
+      name: column.name,
+      type: collatedTypeName(column),
+    }));
     return {
       definition: { kind, name, fields, digest },
       columns,

@@ -20,6 +20,8 @@ export interface Column {
   readonly name: string;
   /** DuckDB's own spelling, such as `BIGINT` or `DECIMAL(10,2)`. */
   readonly type: string;
+  /** The collation of each simple type inside `type`, in order, or an empty text. Absent where none has one. */
+  readonly collations?: readonly string[];
 }
 
 export interface TableInfo {

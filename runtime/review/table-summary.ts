@@ -1,5 +1,5 @@
 import type { Column } from '../plan/plan.js';
-import { typeName } from '../sql/types.js';
+import { collatedTypeName } from '../sql/collations.js';
 
 export interface TableSummary {
   readonly name: string;
@@ -8,5 +8,5 @@ export interface TableSummary {
 }
 
 export function summarise({ name, columns }: TableSummary): TableSummary {
-  return { name, columns: columns.map((column) => ({ name: column.name, type: typeName(column.type) })) };
+  return { name, columns: columns.map((column) => ({ name: column.name, type: collatedTypeName(column) })) };
 }

@@ -34,10 +34,5 @@ export function variable(name: string): string {
   return `getvariable(${literal(name)})`;
 }
 
-/** A relation with these columns and no rows. */
-export function emptyRelation(columns: readonly { readonly name: string; readonly type: string }[]): string {
-  return `SELECT ${columns.map(({ name, type }) => `NULL::${type} AS ${ident(name)}`).join(', ')} WHERE false`;
-}
-
 /** The name by which an assertion's SQL reads the result that it checks. */
 export const SELF = `${RESERVED_PREFIX}_self`;

@@ -51,8 +51,13 @@ const SPELLINGS: ReadonlyMap<string, string> = new Map([
 
 /** A type as users write it. Reading the name back gives the same type. */
 export function typeName(type: string): string {
+  return decoratedTypeName(type, (leaf) => leaf);
+}
+
+/** `decorate` is given the name of each simple type inside, in order. */
+export function decoratedTypeName(type: string, decorate: (leaf: string) => string): string {
   const spell = (leaf: string): string => SPELLINGS.get(leaf) ?? leaf.replace(/^[^(]+/, (word) => word.toLowerCase());
-  return printType(parseType(type), spell).replace(
+  return printType(parseType(type), (leaf) => decorate(spell(leaf))).replace(
     /"(?:[^"]|"")*"|'(?:[^']|'')*'|\b(STRUCT|MAP|UNION)\(/g,
     (match, word) => (word ? match.toLowerCase() : match),
   );
@@ -70,7 +75,7 @@ interface Field {
 }
 
 /** Splits at the commas that are in no bracket or quote. */
-function splitTopLevel(text: string): string[] {
+export function splitTopLevel(text: string): string[] {
   const parts: string[] = [];
   let depth = 0;
   let start = 0;
@@ -96,11 +101,12 @@ function parseField(text: string, index: number): Field {
 export function parseType(type: string): TypeTree {
   const list = /^(.*)\[(\d*)\]$/s.exec(type);
   if (list) return { kind: 'list', item: parseType(list[1] ?? ''), size: list[2] ?? '' };
-  const nested = /^(STRUCT|UNION|MAP)\((.*)\)$/s.exec(type);
+  const nested = /^(STRUCT|UNION|MAP)\((.*)\)$/is.exec(type);
   if (!nested) return { kind: 'leaf', name: type === '"NULL"' ? 'INTEGER' : type };
   const parts = splitTopLevel(nested[2] ?? '');
-  if (nested[1] === 'MAP') return { kind: 'map', key: parseType(parts[0] ?? ''), value: parseType(parts[1] ?? '') };
-  return { kind: nested[1] === 'STRUCT' ? 'struct' : 'union', fields: parts.map(parseField) };
+  const kind = nested[1]?.toUpperCase();
+  if (kind === 'MAP') return { kind: 'map', key: parseType(parts[0] ?? ''), value: parseType(parts[1] ?? '') };
+  return { kind: kind === 'STRUCT' ? 'struct' : 'union', fields: parts.map(parseField) };
 }
 
 export function printType(tree: TypeTree, leaf: (name: string) => string = (name) => name): string {
@@ -123,9 +129,16 @@ export function mapLeaves(type: string, leaf: (name: string) => string): string 
   return printType(parseType(type), leaf);
 }
 
+/** The simple types inside a type, in order. */
+export function leavesOf(tree: TypeTree): string[] {
+  if (tree.kind === 'leaf') return [tree.name];
+  if (tree.kind === 'list') return leavesOf(tree.item);
+  return (tree.kind === 'map' ? [tree.key, tree.value] : tree.fields.map(({ type }) => type)).flatMap(leavesOf);
+}
+
 /** Whether a column holds floats, at any depth of its type. */
 export function hasFloats({ type }: { readonly type: string }): boolean {
-  return mapLeaves(type, (leaf) => (familyOf(leaf) === 'float' ? '' : leaf)) !== canonicalType(type);
+  return leavesOf(parseType(type)).some((leaf) => familyOf(leaf) === 'float');
 }
 
 /** One spelling for each type, with every struct field named. */
@@ -134,7 +147,12 @@ export function canonicalType(type: string): string {
 }
 
 /** SQL that rewrites the simple values inside a nested one. It is `value` itself where `leaf` changes none. */
-export function mapValues(value: string, type: string, leaf: (value: string, type: string) => string): string {
+export function mapValues(
+  value: string,
+  type: string,
+  leaf: (value: string, type: string) => string,
+  union = (whole: string, _members: readonly Field[]): string => whole,
+): string {
   const visit = (sql: string, tree: TypeTree, depth: number): string => {
     if (tree.kind === 'leaf') return leaf(sql, tree.name);
     if (tree.kind === 'list' || tree.kind === 'map') {
@@ -144,7 +162,7 @@ export function mapValues(value: string, type: string, leaf: (value: string, typ
       const each = (items: string): string => `list_transform(${items}, lambda ${item}: ${mapped})`;
       return tree.kind === 'list' ? each(sql) : `map(map_keys(${sql}), ${each(`map_values(${sql})`)})`;
     }
-    if (tree.kind === 'union') return sql;
+    if (tree.kind === 'union') return union(sql, tree.fields);
     const fields = tree.fields.map(({ name, type }) => {
       const before = `(${sql}).${ident(name)}`;
       return { name, before, after: visit(before, type, depth) };

@@ -14,7 +14,7 @@ export const unique = defineAssertion({
   async compile(names, scope): Promise<Compiled> {
     const keys = scope.columnList(names);
     const present = keys.map(({ name }) => `${ident(name)} IS NOT NULL`).join(' AND ');
-    const repeated = `SELECT ${idents(keys)} FROM ${SELF} WHERE ${present} GROUP BY ALL HAVING count(*) > 1`;
+    const repeated = `SELECT ${idents(keys)} FROM ${SELF} WHERE ${present} GROUP BY ${idents(keys)} HAVING count(*) > 1`;
     const all = scope.columns.map(({ name }) => ident(name));
     const sql = `SELECT * FROM ${SELF} SEMI JOIN (${repeated}) USING (${idents(keys)}) ORDER BY ${idents(keys)}, ${all.join(', ')}`;
     return { subject: namesOf(keys), check: { form: 'query', sql, suspect: `SELECT EXISTS (${repeated})` } };

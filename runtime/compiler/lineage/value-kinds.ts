@@ -34,7 +34,7 @@ function kindAs(type: string, traced: ValueKind): ValueKind {
 }
 
 export function kindOfColumn(column: Column, traced: ValueKind = 'exact'): ValueKind {
-  return 'collations' in column && column.collations !== undefined ? 'loose' : kindAs(column.type, traced);
+  return column.collations ? 'loose' : kindAs(column.type, traced);
 }
 
 /** A type that the parser leaves for the binder to look up has only its name. */

@@ -63,6 +63,8 @@ export class Chain extends Scope {
   async add(step: Step, columns?: readonly Column[]): Promise<void> {
     this.columns = columns ?? (await this.describe(step.sql(this.emptyInput, false)));
     this.steps.push(step);
+    // Under a collation unlike texts are equal, and the one that is kept is the first to arrive.
+    if (this.columns.some(({ collations }) => collations)) this.require({ oneThread: true, evenBatches: true });
     if (this.lost.length === 0) this.lineage.follow(step, this.columns);
   }
 

@@ -47,9 +47,11 @@ export const union = defineOp({
       return { name, from: [findNamed(current, name) ?? 'null', ...foreign] };
     });
     chain.sorted = false;
-    return chain.add(
-      { sql, order: 'keeps', computes, rows: ['union', ...others.map(({ name }) => ({ table: name }))] },
-      columns,
-    );
+    return chain.add({
+      sql,
+      order: 'keeps',
+      computes,
+      rows: ['union', ...others.map(({ name }) => ({ table: name }))],
+    });
   },
 });

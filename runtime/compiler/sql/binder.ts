@@ -1,13 +1,14 @@
 // Asks DuckDB for columns and types, against empty tables, on a connection that can reach no file.
 
-import { type Diagnostic, error, Failure } from '../../diagnostics/diagnostic.js';
+import { type Diagnostic, error, Failure, fail } from '../../diagnostics/diagnostic.js';
 import { closest, quoted, shortened, suggest } from '../../diagnostics/wording.js';
 import { sameName } from '../../plan/names.js';
 import type { Column, Variable } from '../../plan/plan.js';
+import { emptyRelation, findCollations } from '../../sql/collations.js';
 import { boundPlan, type Connection, describe, SqlError } from '../../sql/connection.js';
-import { emptyRelation, ident } from '../../sql/quote.js';
+import { ident } from '../../sql/quote.js';
 import { canonicalType, typeName } from '../../sql/types.js';
-import { required } from '../../util/required.js';
+import { INTEGER_CHECK, narrowings } from './narrow-integers.js';
 import type { Tree } from './syntax-tree.js';
 import { nameOf, type Token } from './tokens.js';
 import type { UserSql } from './user-sql.js';
@@ -28,11 +29,22 @@ export interface Bound {
   readonly columns: Column[];
 }
 
+interface Unbound {
+  readonly sql: UserSql;
+  readonly problem: SqlError;
+}
+
+/** Where DuckDB points, as an index into the user's SQL. */
+function offsetIn(sql: UserSql, { detail: { statement, offset } }: SqlError): number | undefined {
+  if (offset === undefined) return undefined;
+  const start = statement.lastIndexOf(sql.sql, offset);
+  return start >= 0 && offset < start + sql.sql.length ? offset - start : undefined;
+}
+
 /** The token that DuckDB points at, or else the first one that its message names. */
 function offendingToken(problem: SqlError, sql: UserSql, name: string | undefined): Token | undefined {
-  const { statement, offset } = problem.detail;
-  const start = offset === undefined ? -1 : statement.lastIndexOf(sql.sql, offset);
-  const pointed = start >= 0 && (offset ?? 0) < start + sql.sql.length ? sql.tokenAt((offset ?? 0) - start) : undefined;
+  const offset = offsetIn(sql, problem);
+  const pointed = offset === undefined ? undefined : sql.tokenAt(offset);
   if (name === undefined) return pointed;
   const candidates = sql.tokens.filter(
     (token) => token.start >= (pointed?.start ?? 0) && sql.textOf(token) === token.text,
@@ -126,6 +138,7 @@ function explain(problem: SqlError, sql: UserSql): Diagnostic {
 
 export class Binder {
   readonly #declared = new Map<string, readonly Column[]>();
+  #hasCollatedTable = false;
 
   constructor(readonly connection: Connection) {}
 
@@ -133,13 +146,16 @@ export class Binder {
   async declare(name: string, columns: readonly Column[]): Promise<void> {
     if (this.#declared.get(name) === columns) return;
     this.#declared.set(name, columns);
+    this.#hasCollatedTable ||= columns.some(({ collations }) => collations);
     await this.connection.rows(`CREATE OR REPLACE TEMP TABLE ${ident(name)} AS ${emptyRelation(columns)}`);
   }
 
   /** Repeated names are numbered, as DuckDB does when it stores a result. */
   async columns(query: string): Promise<Column[]> {
     const columns = await describe(this.connection, `SELECT * FROM (${query})`);
-    return columns.map(({ name, type }) => ({ name, type: canonicalType(type) }));
+    const typed = columns.map(({ name, type }) => ({ name, type: canonicalType(type) }));
+    const mayCollate = this.#hasCollatedTable || /collate/i.test(query);
+    return mayCollate ? findCollations(this.connection, query, typed) : typed;
   }
 
   plan(query: string): Promise<Tree | undefined> {
@@ -151,14 +167,16 @@ export class Binder {
     const found: Diagnostic[] = [];
     let sql = written;
     for (;;) {
-      const outcome = await this.#attempt(sql, context);
-      if (!(outcome instanceof SqlError)) {
+      const outcome = await this.#withNarrowing(sql, context);
+      if ('columns' in outcome) {
         if (found.length > 0) throw new Failure(found);
+        await this.#refuseRowId(outcome.sql, context);
         return outcome;
       }
-      const name = missingColumn(outcome);
-      if (name === undefined) throw new Failure(found.length > 0 ? found : [explain(outcome, sql)]);
-      found.push(explainMissingColumn(name, outcome, sql, context));
+      const { problem } = outcome;
+      const name = missingColumn(problem);
+      if (name === undefined) throw new Failure(found.length > 0 ? found : [explain(problem, outcome.sql)]);
+      found.push(explainMissingColumn(name, problem, outcome.sql, context));
       // DuckDB stops at the first unknown column; a null in its place lets it reach the next.
       const next = withoutColumn(sql, name);
       if (next.sql === sql.sql || found.length === UNKNOWN_COLUMNS_AT_MOST) throw new Failure(found);
@@ -166,22 +184,53 @@ export class Binder {
     }
   }
 
-  async #attempt(sql: UserSql, context: BindContext): Promise<Bound | SqlError> {
-    // `date + $days` and `round(x, $digits)` take only 32 bits, and forge's integers have 64.
+  async #attempt(sql: UserSql, statement: BindContext['statement']): Promise<Bound | Unbound> {
+    try {
+      return { sql, columns: await this.columns(statement(sql.sql)) };
+    } catch (thrown) {
+      if (!(thrown instanceof SqlError)) throw thrown;
+      return { sql, problem: thrown };
+    }
+  }
+
+  /** Binds the SQL as it is written, or else with casts where only 32 bits are taken. */
+  async #withNarrowing(sql: UserSql, { statement, variables }: BindContext): Promise<Bound | Unbound> {
+    const written = await this.#attempt(sql, statement);
+    if ('columns' in written) return written;
+    // Casting all integer parameters comes first, as locks pin the column types that result.
     const isInteger = (token: Token): boolean =>
       token.kind === 'param' &&
-      context.variables.some(({ name, type }) => type === 'BIGINT' && sameName(`$${name}`, token.text));
-    const narrowed = sql.replacing((token) => (isInteger(token) ? `CAST(${sql.textOf(token)} AS INTEGER)` : undefined));
-    let first: SqlError | undefined;
-    for (const variant of narrowed.sql === sql.sql ? [sql] : [sql, narrowed]) {
-      try {
-        return { sql: variant, columns: await this.columns(context.statement(variant.sql)) };
-      } catch (thrown) {
-        if (!(thrown instanceof SqlError)) throw thrown;
-        first ??= thrown;
-      }
+      variables.some(({ name, type }) => type === 'BIGINT' && sameName(`$${name}`, token.text));
+    const cast = sql.replacing((token) => (isInteger(token) ? `CAST(${sql.textOf(token)} AS INTEGER)` : undefined));
+    const outcome = cast.sql === sql.sql ? written : await this.#attempt(cast, statement);
+    return 'columns' in outcome ? outcome : this.#narrowCalls(written, statement);
+  }
+
+  /** DuckDB stops at the first call that it refuses, so each round gets past one. */
+  async #narrowCalls(failed: Unbound, statement: BindContext['statement']): Promise<Bound | Unbound> {
+    const pointedAt = ({ sql, problem }: Unbound): Token | undefined => offendingToken(problem, sql, undefined);
+    const { sql, problem } = failed;
+    for await (const narrowed of narrowings(this.connection, sql, problem, offsetIn(sql, problem))) {
+      if (narrowed.sql === sql.sql) continue;
+      const next = await this.#attempt(narrowed, statement);
+      if ('columns' in next) return next;
+      if (next.problem.detail.name === INTEGER_CHECK) continue;
+      const last = await this.#narrowCalls(next, statement);
+      // A call that the casts do not help is reported with the types that the user gave it.
+      return 'problem' in last && pointedAt(last) === pointedAt(failed) ? failed : last;
     }
-    return required(first, 'the binding error');
+    return failed;
+  }
+
+  /** The empty tables have a `rowid`, and the views that a run reads do not. */
+  async #refuseRowId(sql: UserSql, { statement }: BindContext): Promise<void> {
+    const token = sql.tokens.find((each) => sameName(nameOf(each), 'rowid'));
+    if (!token || this.#declared.size === 0) return;
+    const views = [...this.#declared.keys()].map((name) => `${ident(name)} AS (FROM temp.${ident(name)})`);
+    const outcome = await this.#attempt(sql, (text) => `WITH ${views.join(', ')} FROM (${statement(text)})`);
+    if ('columns' in outcome) return;
+    const help = 'number the rows in their order with row_number() over (), in a subquery or an earlier step';
+    fail('unknown-column', 'sources and tasks have no rowid', sql.placeOf(token), help);
   }
 }
 

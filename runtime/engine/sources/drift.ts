@@ -3,6 +3,7 @@ import { closest, listed, quoted } from '../../diagnostics/wording.js';
 import type { InputFile, Profile } from '../../formats/format.js';
 import { findNamed } from '../../plan/names.js';
 import type { Source } from '../../plan/plan.js';
+import { collatedTypeName } from '../../sql/collations.js';
 
 /** Compares a source's files with its pinned columns. */
 export function checkDrift(
@@ -32,12 +33,23 @@ export function checkDrift(
     return error('source-drift', message, place, help);
   });
   if (missing.length > 0) throw new Failure(missing);
-  if (added.length === 0) return [];
+  const recollated = columns.flatMap((column) => {
+    const found = telling.flatMap(({ findings }) => findNamed(findings, column.name) ?? []);
+    const other = found.find(
+      ({ type, collations }) => type === column.type && `${collations}` !== `${column.collations}`,
+    );
+    if (!other) return [];
+    const now = collatedTypeName({ type: column.type, collations: other.collations });
+    const message = `${name}: the column ${quoted(column.name)} is ${now}, and is read as the lock's ${collatedTypeName(column)}`;
+    return warning('source-drift', message, place, 'run `forge lock` to accept the change');
+  });
+  if (added.length === 0) return recollated;
   const what =
     added.length === 1
       ? `the new column ${quoted(added[0] ?? '')} is`
       : `the new columns ${listed(added.map(quoted))} are`;
   return [
+    ...recollated,
     warning('source-drift', `${name}: ${what} not in the lock, and left out`, place, 'run `forge lock` to take it in'),
   ];
 }

@@ -1,12 +1,14 @@
 // Profiles a source's files. Each profile is cached, so a new file under a glob costs only itself.
+
 import { type Diagnostic, fail, mapAll, warning } from '../../diagnostics/diagnostic.js';
 import { listed, quoted, suggest } from '../../diagnostics/wording.js';
 import type { Finding, KnownColumns, Profile } from '../../formats/format.js';
 import { decimalFor, WIDE_DECIMAL } from '../../formats/kinds.js';
-import { findingsByColumn, inferType, stillFits } from '../../formats/merge.js';
+import { findingsByColumn, inferCollations, inferType, stillFits } from '../../formats/merge.js';
 import { decideSpellings } from '../../formats/spelling/decide.js';
 import { findNamed, foldName } from '../../plan/names.js';
 import type { Column, SourceColumns, SourceDeclaration } from '../../plan/plan.js';
+import { withCollations } from '../../sql/collations.js';
 import { RESERVED_PREFIX } from '../../sql/quote.js';
 import { digestOf } from '../../util/digest.js';
 import { allOf } from '../../util/promises.js';
@@ -99,10 +101,8 @@ export class SourceProfiles {
       const kept = findNamed(former, column.name)?.type;
       const type =
         declared.get(column) ?? (kept && stillFits(column.findings, kept) ? kept : inferType(column.findings, place));
-      columns.push({
-        name: column.name,
-        type: type === WIDE_DECIMAL ? await this.#decimalFor(column.findings, profiles) : type,
-      });
+      const exact = type === WIDE_DECIMAL ? await this.#decimalFor(column.findings, profiles) : type;
+      columns.push(withCollations({ name: column.name, type: exact }, inferCollations(column.findings, type, place)));
     }
     const withColumns = profiles.filter(({ findings }) => findings.length > 0).length;
     return {

@@ -1,10 +1,11 @@
 // A source's files and rows. Each file is stored once, with its values checked against their types.
 
-import { type Diagnostic, diagnosticsOf } from '../../diagnostics/diagnostic.js';
+import { type Diagnostic, diagnosticsOf, Failure, hasErrors } from '../../diagnostics/diagnostic.js';
 import type { FileRows, Table } from '../../executors/jobs.js';
 import type { KnownColumns, LocatedFile, Profile } from '../../formats/format.js';
 import { findNamed } from '../../plan/names.js';
 import type { Column, Source, SourceColumns, SourceDeclaration } from '../../plan/plan.js';
+import { storageProblems } from '../../sql/unstorable.js';
 import { digestOf } from '../../util/digest.js';
 import { getOrAdd } from '../../util/maps.js';
 import { allOf, once } from '../../util/promises.js';
@@ -100,6 +101,9 @@ export class Sources {
       digestOf(profiles[index]?.findings.map(({ name, type }) => ({ name, type }))) === asWanted;
     // Files are read in place only if all can be, as one scan needs one layout.
     const inPlace = files.every((_, index) => isDirect(index));
+    const unstorable = inPlace ? [] : storageProblems(source.name, source.columns, source.place);
+    if (hasErrors(unstorable)) throw new Failure(unstorable);
+    warnings.push(...unstorable);
     // A declared type takes spellings that the same type, inferred, does not.
     const typing = digestOf([source.columns, source.declared.map(({ name }) => name)]);
     const keyOf = (file: SourceFile, profile: Profile): string =>

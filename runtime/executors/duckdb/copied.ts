@@ -1,4 +1,5 @@
 // A query that only picks columns of a large table, and keeps every row, need not write them again.
+import { collatedRelation, emptyRelation } from '../../sql/collations.js';
 import { boundPlan, type Connection, firstRow, SqlError } from '../../sql/connection.js';
 import { ident } from '../../sql/quote.js';
 import type { Jobs, Table } from '../jobs.js';
@@ -51,13 +52,13 @@ export async function copied(
 ): Promise<number[] | undefined> {
   const [[name, table]] = environment.tables as [readonly [string, Table]];
   const keepsAll = async (rows: number, limit = ''): Promise<boolean> => {
-    await connection.rows(`CREATE OR REPLACE TEMP VIEW ${ident(name)} AS ${scan(table)} ${limit}`);
+    const view = collatedRelation(scan(table), table.columns);
+    await connection.rows(`CREATE OR REPLACE TEMP VIEW ${ident(name)} AS ${view} ${limit}`);
     return Number((await firstRow(connection, `SELECT count(*) FROM (${query.sql})`))[0]) === rows;
   };
   try {
     await prepare(connection, { ...environment, tables: [] }, [query]);
-    const empty = table.columns.map((column) => `${ident(column.name)} ${column.type}`);
-    await connection.rows(`CREATE TEMP TABLE ${ident(name)} (${empty.join(', ')})`);
+    await connection.rows(`CREATE TEMP TABLE ${ident(name)} AS ${emptyRelation(table.columns)}`);
     const picks = picksOf(await boundPlan<Node>(connection, query.sql), new Map());
     if (!picks || !columns.every(({ type }, index) => table.columns[picks[index] ?? -1]?.type === type))
       return undefined;

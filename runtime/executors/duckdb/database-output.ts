@@ -1,10 +1,12 @@
 // Writes tables into a copy of a DuckDB file. All else in the file stays, and so does what was declared on those tables.
+
 import { fail } from '../../diagnostics/diagnostic.js';
 import { listed } from '../../diagnostics/wording.js';
 import { ATTACHED } from '../../formats/duckdb.js';
 import type { Part } from '../../formats/format.js';
 import { findNamed, sameName } from '../../plan/names.js';
 import type { SourceLocation } from '../../plan/plan.js';
+import { collatedRelation, emptyRelation, findCollations, withCollations } from '../../sql/collations.js';
 import { type Connection, describe, firstRow, SqlError } from '../../sql/connection.js';
 import { convert, convertOrRaise, parseUnfit, shown } from '../../sql/exact-cast.js';
 import { ident, idents, literal, RESERVED_PREFIX } from '../../sql/quote.js';
@@ -33,8 +35,8 @@ function tableOutput(part: Part): TableOutput {
 const inCatalog = (view: string, schema: string, table: string): string =>
   `${view}() WHERE database_name = '${ATTACHED}' AND lower(schema_name) = lower(${literal(schema)}) AND lower(table_name) = lower(${literal(table)})`;
 
-/** Whether the table has more than names and types: a constraint, index, default, collation or comment. */
-async function hasDeclarations(connection: Connection, { schema, table, sql }: TableOutput): Promise<boolean> {
+/** Whether the table has more than names and types: a constraint, index, default, comment, or a collation that the result lacks. */
+async function hasDeclarations(connection: Connection, { schema, table, sql, columns }: TableOutput): Promise<boolean> {
   const [definition, isAnnotated] = await firstRow(
     connection,
     `SELECT sql, index_count > 0 OR comment IS NOT NULL OR EXISTS (FROM ${inCatalog('duckdb_columns', schema, table)} AND comment IS NOT NULL)
@@ -43,8 +45,11 @@ async function hasDeclarations(connection: Connection, { schema, table, sql }: T
   if (definition === undefined || isAnnotated) return isAnnotated === true;
   // DuckDB prints every declaration in a table's definition, so it is compared with that of a bare twin.
   const twin = `${RESERVED_PREFIX}_twin`;
-  const columns = (await describe(connection, `FROM ${sql}`)).map(({ name, type }) => `${ident(name)} ${type}`);
-  await connection.rows(`CREATE OR REPLACE TEMP TABLE ${twin} (${columns.join(', ')})`);
+  const present = await findCollations(connection, `FROM ${sql}`, await describe(connection, `FROM ${sql}`));
+  const undeclared = present.map((column) =>
+    findNamed(columns, column.name)?.collations ? column : withCollations(column, undefined),
+  );
+  await connection.rows(`CREATE OR REPLACE TEMP TABLE ${twin} AS ${emptyRelation(undeclared)}`);
   const [bare] = await firstRow(
     connection,
     `SELECT sql FROM duckdb_tables() WHERE temporary AND table_name = '${twin}'`,
@@ -201,7 +206,8 @@ export async function writeDatabase(
   const views = await workingViews(connection);
   const declared: TableOutput[] = [];
   for (const output of parts.map(tableOutput)) {
-    const create = `CREATE SCHEMA IF NOT EXISTS ${ATTACHED}.${ident(output.schema)}; CREATE OR REPLACE TABLE ${output.sql} AS FROM ${output.from}`;
+    const rows = collatedRelation(`FROM ${output.from}`, output.columns);
+    const create = `CREATE SCHEMA IF NOT EXISTS ${ATTACHED}.${ident(output.schema)}; CREATE OR REPLACE TABLE ${output.sql} AS ${rows}`;
     if (await hasDeclarations(connection, output)) declared.push(output);
     else await writing(output, () => connection.rows(create));
   }

@@ -1,8 +1,10 @@
 import { fail, type Rows } from '../../diagnostics/diagnostic.js';
 import type { DeterminismConstraints, Query, SourceLocation } from '../../plan/plan.js';
 import { clockStatements } from '../../sql/clock.js';
+import { collatedRelation } from '../../sql/collations.js';
 import { type Connection, describe, SqlError } from '../../sql/connection.js';
 import { parseUnfit } from '../../sql/exact-cast.js';
+import { LIST_DISTANCE_MACROS } from '../../sql/list-distances.js';
 import { ident } from '../../sql/quote.js';
 import { setVariable } from '../../sql/variables.js';
 import type { Environment } from '../jobs.js';
@@ -38,8 +40,10 @@ export async function prepare(
   const relations: NamedRelation[] = [];
   for (const [name, table] of environment.tables) {
     const rows = table.stream ? await streamOf(connection, table.stream) : scan(table);
-    relations.push({ name, columns: table.columns, rows });
+    relations.push({ name, columns: table.columns, rows: collatedRelation(rows, table.columns) });
   }
+  if (relations.some(({ columns }) => columns.some(({ type }) => type.includes('[]'))))
+    await connection.rows(LIST_DISTANCE_MACROS.join(';\n'));
   const statements = [`SET disabled_optimizers = '${disabledOptimizers(queries)}'`];
   if (needs(queries, 'evenBatches')) {
     const readers = queries.map(({ sql }) => sql);

@@ -2,34 +2,76 @@
 import { copyToParquet, readParquet } from '../../formats/parquet.js';
 import type { Column } from '../../plan/plan.js';
 import type { Connection } from '../../sql/connection.js';
-import { ident } from '../../sql/quote.js';
-import { mapLeaves } from '../../sql/types.js';
+import { ident, literal } from '../../sql/quote.js';
+import { mapLeaves, mapValues, printType } from '../../sql/types.js';
 import type { Table } from '../jobs.js';
 
-const STORED_AS_TEXT = new Set(['HUGEINT', 'UHUGEINT', 'INTERVAL', 'TIME WITH TIME ZONE']);
+const STORED_AS_TEXT = /^(U?HUGEINT|INTERVAL|TIME WITH TIME ZONE|TIMESTAMP_S)$|^GEOMETRY/;
+
+/** An array of fixed size is a list, as Parquet has it anyway, and as a CASE cannot give an array. */
+function storedType(type: string): string {
+  const stored = mapLeaves(type, (leaf) => (STORED_AS_TEXT.test(leaf) ? 'VARCHAR' : leaf));
+  return stored.replace(/("[^"]*"|'[^']*')|\[\d+\]/g, (_, quoted) => quoted ?? '[]');
+}
+
+/** DuckDB cannot read back what it prints for an interval of very many hours. */
+function intervalText(value: string): string {
+  const part = (name: string): string => `date_part('${name}', ${value})`;
+  const months = `${part('year')} * 12 + ${part('month')}`;
+  const rest = `${part('minute')} * 60000000 + ${part('microseconds')}`;
+  const long = `concat(${months}, ' months ', ${part('day')}, ' days ', ${part('hour')}, ' hours ', ${rest}, ' microseconds')`;
+  return `CASE WHEN abs(${part('hour')}) < 1000000 THEN CAST(${value} AS VARCHAR) WHEN ${value} IS NOT NULL THEN ${long} END`;
+}
+
+const unchanged = (value: string): string => value;
+
+/** DuckDB cannot read back every union that it writes, so one is stored as its tag and its members. */
+function packUnions(value: string, type: string): string {
+  return mapValues(value, type, unchanged, (union, members) => {
+    const fields = members.map(
+      ({ name, type }, index) =>
+        `m${index} := ${packUnions(`union_extract(${union}, ${literal(name)})`, printType(type))}`,
+    );
+    return `struct_pack(tag := CAST(union_tag(${union}) AS VARCHAR), ${fields.join(', ')})`;
+  });
+}
+
+function unpackUnions(value: string, type: string): string {
+  return mapValues(value, type, unchanged, (packed, members) => {
+    const union = printType({ kind: 'union', fields: members });
+    const cases = members.map(({ name, type }, index) => {
+      const member = `CAST(${unpackUnions(`(${packed}).m${index}`, printType(type))} AS ${printType(type)})`;
+      return `WHEN ${literal(name)} THEN CAST(union_value(${ident(name)} := ${member}) AS ${union})`;
+    });
+    return `CASE (${packed}).tag ${cases.join(' ')} END`;
+  });
+}
 
 /** `values` holds SQL over `from` for each column. Gives the number of rows. */
-export async function store(
+export function store(
   connection: Connection,
   from: string,
   columns: readonly Column[],
   values: readonly string[],
   path: string,
 ): Promise<number> {
-  const items = columns.map(({ name, type }, index) => {
-    const stored = mapLeaves(type, (leaf) => (STORED_AS_TEXT.has(leaf) ? 'VARCHAR' : leaf));
-    const typed = `CAST(${values[index]} AS ${type})`;
-    return `${stored === type ? typed : `CAST(${typed} AS ${stored})`} AS ${ident(name)}`;
+  const typed = columns.map(({ name, type }, index) => `CAST(${values[index]} AS ${type}) AS ${ident(name)}`);
+  const items = columns.map(({ name, type }) => {
+    const stored = storedType(type);
+    const value = type === 'INTERVAL' ? intervalText(ident(name)) : `CAST(${ident(name)} AS ${stored})`;
+    return `${packUnions(value, stored)} AS ${ident(name)}`;
   });
-  const options = ['COMPRESSION lz4', 'WRITE_BLOOM_FILTER false'];
-  return copyToParquet(connection, `SELECT ${items.join(', ')} FROM ${from}`, columns, path, options);
+  const select = `SELECT ${items.join(', ')} FROM (SELECT ${typed.join(', ')} FROM ${from})`;
+  return copyToParquet(connection, select, columns, path, ['COMPRESSION lz4', 'WRITE_BLOOM_FILTER false']);
 }
 
+/** The values, without collations. */
 export function scan({ columns, files, inline, picks }: Table): string {
   if (inline !== undefined) return inline;
-  const items = columns.map(
-    ({ name, type }, index) => `CAST(stored.c${picks?.[index] ?? index} AS ${type}) AS ${ident(name)}`,
-  );
+  const items = columns.map(({ name, type }, index) => {
+    const value = unpackUnions(`stored.c${picks?.[index] ?? index}`, storedType(type));
+    return `CAST(${value} AS ${type}) AS ${ident(name)}`;
+  });
   const width = picks ? Math.max(...picks) + 1 : columns.length;
   const from = `${readParquet(files)} AS stored(${Array.from({ length: width }, (_, index) => `c${index}`).join(', ')})`;
   return `SELECT ${items.join(', ')} FROM ${from}`;

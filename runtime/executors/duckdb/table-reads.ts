@@ -1,8 +1,9 @@
 // Finds which columns and rows of its tables a query needs, by letting DuckDB prune its plan over empty tables.
 
 import type { Column, TableInfo } from '../../plan/plan.js';
+import { emptyRelation } from '../../sql/collations.js';
 import { boundPlan, type Connection } from '../../sql/connection.js';
-import { emptyRelation, ident, literal } from '../../sql/quote.js';
+import { ident, literal } from '../../sql/quote.js';
 
 interface TableFilter {
   readonly filter_type: string;

@@ -1,5 +1,6 @@
 // Loads a query's tables into DuckDB's own storage, where batches and statistics follow from the rows alone.
 // Read in place, they follow the files' format and row groups, and with them the plan and the order of ties.
+
 import type { TableInfo } from '../../plan/plan.js';
 import type { Connection } from '../../sql/connection.js';
 import { ident, idents, RESERVED_PREFIX } from '../../sql/quote.js';
