@@ -168,6 +168,26 @@ test('a source that gains a column is breaking if a natural join takes it as a k
   ]);
 });
 
+test('a collation is part of a type, and lets the order of rows decide which text stands for its equals', async () => {
+  const { of } = await changesOf(
+    {
+      plain: { sql: 'select id, region from sales' },
+      ids: { sql: 'select id from plain' },
+      least: { sql: 'select min(region) as region from plain' },
+      folded: { sql: 'select id, region collate nocase as region from sales' },
+      first: { sql: 'select min(region) as region from folded join sales s(id, r) using (id)' },
+    },
+    {
+      plain: { sql: 'select id, region collate nocase as region from sales' },
+      first: { sql: 'select min(region) as region, max(price) as p from folded join sales s(id, r) using (id)' },
+    },
+  );
+  expect([of.plain, of.first]).toMatchObject([
+    { breaking: true, affects: ['least'], effects: ['region goes from text to text collate nocase'] },
+    { breaking: true },
+  ]);
+});
+
 test('another format of an output reaches the command that reads the file', async () => {
   const base = (delimiter) => ({ from: 'sales', output: { path: 'o.csv', delimiter } });
   const { of } = await changesOf(
