@@ -1,6 +1,6 @@
 // What one task or a DuckDB source gives, the next task reads unchanged.
 import { describe, expect, test } from 'vitest';
-import { diff, lock } from '../../runtime/index.js';
+import { diff, lock, validate } from '../../runtime/index.js';
 import { bareDuckDb, inDatabase } from '../support/duckdb.js';
 import { Project } from '../support/project.js';
 
@@ -96,6 +96,12 @@ describe('types', () => {
     const project = new Project().spec({ tasks: { t: { sql: `select ${value} as odd` } } });
     const { diagnostics } = await project.apply({}, severity === 'error' ? 2 : 0);
     expect(diagnostics).toMatchObject([{ code: 'type-not-kept', severity, message: expect.stringContaining('"odd"') }]);
+  });
+
+  test('validate refuses a DuckDB source with a type that cannot be stored', async () => {
+    const project = new Project().spec({ sources: { s: 's.duckdb' }, tasks: { t: { sql: 'from s' } } });
+    await inDatabase(project.path('s.duckdb'), 'create table s as select 1 as id, sum(1) export_state as odd');
+    expect((await validate({ cwd: project.dir })).diagnostics).toMatchObject([{ code: 'type-not-kept' }]);
   });
 });
 

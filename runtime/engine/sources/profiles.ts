@@ -1,6 +1,6 @@
 // Profiles a source's files. Each profile is cached, so a new file under a glob costs only itself.
 
-import { type Diagnostic, fail, mapAll, warning } from '../../diagnostics/diagnostic.js';
+import { type Diagnostic, Failure, fail, hasErrors, mapAll, warning } from '../../diagnostics/diagnostic.js';
 import { listed, quoted, suggest } from '../../diagnostics/wording.js';
 import type { Finding, KnownColumns, Profile } from '../../formats/format.js';
 import { decimalFor, WIDE_DECIMAL } from '../../formats/kinds.js';
@@ -10,6 +10,7 @@ import { findNamed, foldName } from '../../plan/names.js';
 import type { Column, SourceColumns, SourceDeclaration } from '../../plan/plan.js';
 import { withCollations } from '../../sql/collations.js';
 import { RESERVED_PREFIX } from '../../sql/quote.js';
+import { storageProblems } from '../../sql/unstorable.js';
 import { digestOf } from '../../util/digest.js';
 import { allOf } from '../../util/promises.js';
 import { ENGINE } from '../../util/version.js';
@@ -104,6 +105,9 @@ export class SourceProfiles {
       const exact = type === WIDE_DECIMAL ? await this.#decimalFor(column.findings, profiles) : type;
       columns.push(withCollations({ name: column.name, type: exact }, inferCollations(column.findings, type, place)));
     }
+    // Unlike a Parquet file, a DuckDB table is always stored before a query reads it.
+    const unstorable = this.files[0]?.format === 'duckdb' ? storageProblems(source.name, columns, place) : [];
+    if (hasErrors(unstorable)) throw new Failure(unstorable);
     const withColumns = profiles.filter(({ findings }) => findings.length > 0).length;
     return {
       columns: [...columns, ...added],
