@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { escapeGlob } from '../../runtime/sql/quote.js';
 import { bareDuckDb, sqlText } from '../support/duckdb.js';
-import { Project } from '../support/project.js';
+import { Project, rowsOf } from '../support/project.js';
 
 const withOutputs = (bodies, ending) =>
   Object.fromEntries(bodies.map((body, index) => [`q${index}`, { ...body, output: `q${index}.${ending}` }]));
@@ -133,4 +133,12 @@ test('the arms of a union arrive in order, though they wait for the same CTE or 
   const project = new Project({ 't.csv': numbers(700), 'few.csv': numbers(50) });
   await project.spec({ sources: { t: 't.csv', few: 'few.csv' }, tasks }).apply();
   expect(Object.values(tasks).filter(({ output }) => project.values(output).join() !== '1')).toEqual([]);
+});
+
+test('the first row of a window is found also where a null key comes before it', async () => {
+  const sql =
+    'select id, g, note from (from log order by id limit 100%) qualify row_number() over (partition by g order by seen desc) = 1';
+  expect(await rowsOf({ sql }, { log: 'id,g,seen,note\n1,1,,a\n2,1,9,b\n3,1,5,c\n' })).toEqual([
+    { id: 2, g: 1, note: 'b' },
+  ]);
 });

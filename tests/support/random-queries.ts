@@ -5,7 +5,6 @@
 import fc from 'fast-check';
 
 const COLUMNS = ['k', 'n', 'd', 's', 'f', 'l', 'r', 'c'];
-const COLLATE = '';
 
 export const SOURCE_TYPES = { k: 'integer', n: 'integer', d: 'decimal(9,2)', s: 'text', f: 'double' };
 
@@ -29,7 +28,7 @@ const combine = (parts, write) => fc.tuple(...parts).map((values) => write(...va
 
 /** Rounding makes -0.0 of some values. */
 const table = (name) =>
-  `select k, n, d, s, if(n = 4 and f = 1, 'nan', round(f)) as f, if(d > -2, [n, k % 3], null) as l, {a: n % 2, b: s} as r, s ${COLLATE} as c from ${name}`;
+  `select k, n, d, s, if(n = 4 and f = 1, 'nan', round(f)) as f, if(d > -2, [n, k % 3], null) as l, {a: n % 2, b: s} as r, s collate nocase as c from ${name}`;
 
 /** Which of two equal values stands for both is open, so whatever merges rows first spells them alike. */
 const merging = (body) => `select * replace (f + 0 as f, lower(c) as c) from (${body})`;
@@ -122,9 +121,7 @@ const ending = fc.oneof(
   combine([pick(...COLUMNS), keys], (item, order) =>
     ranked(`select unnest(list(${item} order by ${order})) from body`, item, order),
   ),
-  combine([items, pick('n', 'k', 'l'), keys, pick('distinct on', 'qualify', 'first')], (chosen, part, order, form) => {
-    // DuckDB may carry the chosen row in a sort key, too.
-    const items = chosen.replace('f', 'f + 0');
+  combine([items, pick('n', 'k', 'l'), keys, pick('distinct on', 'qualify', 'first')], (items, part, order, form) => {
     const firsts = items.split(',').map((item) => `first(${item} order by ${order})`);
     const sql = {
       'distinct on': `select distinct on (${part}) ${items} from body order by ${part}, ${order}`,

@@ -123,6 +123,13 @@ function regroupsRows({ expressions }: Tree): boolean {
   );
 }
 
+/** A collation makes different texts equal, in every operator that compares rows. */
+function comparesCollated(nodes: readonly Tree[]): boolean {
+  const compares = nodes.some((node) => /^LOGICAL_(?!GET$|FILTER$|PROJECTION$)/.test(textAt(node, 'type')));
+  const types = descendants(nodes.map((node) => node.return_type));
+  return compares && types.some((type) => textAt(treeAt(type, 'type_info'), 'collation') !== '');
+}
+
 function isLongList(node: Tree): boolean {
   return /^COMPARE_(NOT_)?IN$/.test(textAt(node, 'type')) && treesAt(node, 'children').length > SHORT_LIST + 1;
 }
@@ -288,8 +295,6 @@ class Analysis {
 
 export function sensitivityOf(plan: Tree | undefined, hints: Hints): Sensitivity {
   const nodes = descendants(plan);
-  // A collation makes different texts equal, in every operator.
-  const collates = nodes.some((node) => textAt(treeAt(node, 'type_info'), 'collation') !== '');
   if (!plan)
     return {
       ...UNKNOWN,
@@ -305,6 +310,7 @@ export function sensitivityOf(plan: Tree | undefined, hints: Hints): Sensitivity
   const analysis = new Analysis(plan, hints);
   const stream = analysis.visit(plan, true);
   const { oneThread, evenBatches, wholeTableSum, joins, multipliesRows, limitsScan, sharesCte } = analysis;
+  const collates = comparesCollated(nodes);
   const longList = nodes.some(isLongList);
   return {
     ...stream,

@@ -20,13 +20,15 @@ function needs(queries: readonly Query[], constraint: keyof DeterminismConstrain
   return queries.some(({ determinism }) => determinism[constraint]);
 }
 
-/** The optimizers that could change an order of rows that these queries rely on. */
+/** The optimizers that could change the result of these queries, or an order of rows that they rely on. */
 function disabledOptimizers(queries: readonly Query[]): string[] {
   if (!needs(queries, 'oneThread')) return needs(queries, 'scanOrder') ? REORDERING_OPTIMIZERS : [];
   // A shared result, or the join for a short list, could make the arms of a union wait, and then start in any order.
   const reordering = needs(queries, 'longList') ? ['common_subplan'] : REORDERING_OPTIMIZERS;
   if (!needs(queries, 'evenBatches')) return [...reordering, ...STATISTICAL_SCANS];
-  return needs(queries, 'fixedJoins') ? [...reordering, 'join_order', 'build_side_probe_side'] : reordering;
+  const joins = needs(queries, 'fixedJoins') ? ['join_order', 'build_side_probe_side'] : [];
+  // DuckDB 1.5 turns `row_number() = 1` into an aggregate that keeps the last row of a group whose first key is null.
+  return [...reordering, ...joins, 'top_n_window_elimination'];
 }
 
 /** Makes the tables, parameters and clock that these queries read. */
