@@ -1,18 +1,21 @@
 import { defineConfig } from 'vitest/config';
 
-// Suites that generate inputs, inject faults, read large files or start many processes.
+// Suites that generate inputs, inject faults, read large files, or start servers or many processes.
 const slow = [
   'api/pipelines',
-  'compiler/{properties,query-properties}',
-  'engine/{faults,interrupted-publishing}',
-  'executors/isolation',
-  'executors/postgres/values',
-  'formats/large-files',
+  'compiler/{determinism,properties,query-properties}',
+  'diagnostics/secrets',
+  'engine/{commands,faults,interrupted-publishing,partitions}',
+  'executors/{isolation,launching}',
+  'executors/postgres/*',
+  'formats/{large-files,untidy-files}',
+  'history/telemetry',
   'lock/lock-properties',
-  'models/task-models',
-  'planner/{eval,tune}',
-  'remote/{queue,queue-faults}',
+  'models/*',
+  'planner/{eval,memory,tune}',
+  'remote/*',
   'review/diff-properties',
+  'server/dashboard',
   'spec/fuzz',
 ].map((name) => `tests/${name}.test.ts`);
 
