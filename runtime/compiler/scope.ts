@@ -25,11 +25,10 @@ import { catalogOf } from './lineage/index.js';
 import type { Catalog } from './lineage/queries.js';
 import type { Outline } from './outline.js';
 import type { Binder, Bound } from './sql/binder.js';
-import { keepDecimalPlaces } from './sql/decimal-scale.js';
+import { keepDecimalPlaces, usesDecimals } from './sql/decimal-scale.js';
 import { analyse, combineConstraints, type OrderedQuery, withDeterministicOrder } from './sql/deterministic-order.js';
 import { finerClock, type GuardedSql } from './sql/guard.js';
 import type { Sensitivity } from './sql/sensitivity.js';
-import { descendants } from './sql/syntax-tree.js';
 import { nameOf } from './sql/tokens.js';
 import { fitTexts, fitValues, resolveType } from './values.js';
 
@@ -321,10 +320,8 @@ export class Scope {
       variables: this.context.variables,
     });
     const values = [...tables.flatMap((table) => table.columns), ...this.context.variables];
-    const hasDecimals =
-      values.some(({ type }) => type.includes('DECIMAL')) ||
-      descendants(guarded.parsed.tree).some(({ id }) => id === 'DECIMAL');
-    return { guarded, bound: hasDecimals ? await keepDecimalPlaces(this.context.binder, bound, statement) : bound };
+    if (!usesDecimals(guarded.parsed.tree, values)) return { guarded, bound };
+    return { guarded, bound: await keepDecimalPlaces(this.context.binder, bound, statement) };
   }
 
   /** The parameter that a value such as `$since` names. */

@@ -4,10 +4,10 @@ import { fail } from '../../diagnostics/diagnostic.js';
 import { indexOfByte } from '../../sql/connection.js';
 import { ident } from '../../sql/quote.js';
 import type { Binder, Bound } from './binder.js';
-import { type Operands, operandsIn, type Span } from './operands.js';
+import { type Operands, operandsIn } from './operands.js';
 import { descendants, parseAll, type Tree, textAt, treeAt, treesAt } from './syntax-tree.js';
 import type { Token } from './tokens.js';
-import type { UserSql } from './user-sql.js';
+import type { UserSql, Wrapper } from './user-sql.js';
 
 const WIDEST = 38;
 const TRIES_AT_MOST = 400;
@@ -117,8 +117,6 @@ async function findLosses(
   return { plan, losses, written: casts.length - losses.length };
 }
 
-type Wrapper = readonly [before: string, after: string];
-
 /** The ways to cast operands, each with a wrapper for every one of them. */
 function wrappersFor({ kind, spans }: Operands, { from, lists, column }: Loss, names: readonly string[]): Wrapper[][] {
   if (lists === undefined) return [];
@@ -136,16 +134,6 @@ function wrappersFor({ kind, spans }: Operands, { from, lists, column }: Loss, n
   ];
 }
 
-function wrapped(sql: UserSql, spans: readonly Span[], wrappers: readonly Wrapper[]): UserSql {
-  const before = new Map(spans.map((span, index) => [span[0], wrappers[index % wrappers.length]?.[0]]));
-  const after = new Map(spans.map((span, index) => [span.at(-1), wrappers[index % wrappers.length]?.[1]]));
-  return sql.replacing((token) =>
-    before.has(token) || after.has(token)
-      ? `${before.get(token) ?? ''}${sql.textOf(token)}${after.get(token) ?? ''}`
-      : undefined,
-  );
-}
-
 /** Each rewriting that might prevent a loss. */
 function* candidates(sql: UserSql, { plan, losses }: Findings): Generator<{ sql: UserSql; loss: Loss }> {
   const sites = operandsIn(sql.tokens);
@@ -160,9 +148,12 @@ function* candidates(sql: UserSql, { plan, losses }: Findings): Generator<{ sql:
     const twins = sites.filter(
       (each) => each.extent.length === site.extent.length && spelling(each) === spelling(site),
     );
-    const spans = twins.flatMap((twin) => twin.spans);
+    const ranges = twins.flatMap(({ spans }) => spans.map((span) => [span[0], span.at(-1)] as const));
     for (const loss of losses.filter(({ token }) => !token || site.extent.includes(token)))
-      for (const wrappers of wrappersFor(site, loss, names)) yield { sql: wrapped(sql, spans, wrappers), loss };
+      for (const wrappers of wrappersFor(site, loss, names)) {
+        const wrapped = ranges.map((range, index) => [range, wrappers[index % wrappers.length]] as const);
+        yield { sql: sql.wrapping(...wrapped), loss };
+      }
   }
 }
 
@@ -175,6 +166,11 @@ function prevents(loss: Loss, before: Findings, after: Findings): boolean {
     after.written <= before.written &&
     computations(after.plan) === computations(before.plan)
   );
+}
+
+/** Whether a decimal is among the values that SQL reads or in its text. Without one, no plan need be searched. */
+export function usesDecimals(tree: unknown, values: readonly { readonly type: string }[]): boolean {
+  return values.some(({ type }) => type.includes('DECIMAL')) || descendants(tree).some(({ id }) => id === 'DECIMAL');
 }
 
 /** Rewrites the SQL so that no implicit cast drops a decimal's places, or fails with the place of one that would. */

@@ -5,8 +5,7 @@ import { type Connection, indexOfByte, type SqlError } from '../../sql/connectio
 import { RESERVED_PREFIX } from '../../sql/quote.js';
 import { splitTopLevel } from '../../sql/types.js';
 import { descendants, isTree, parseAll, type Tree, textAt, treeAt, treesAt } from './syntax-tree.js';
-import type { Token } from './tokens.js';
-import type { UserSql } from './user-sql.js';
+import type { TokenRange, UserSql } from './user-sql.js';
 
 const WIDE_INTEGERS = new Set(['BIGINT', 'HUGEINT', 'UINTEGER', 'UBIGINT', 'UHUGEINT']);
 
@@ -25,8 +24,6 @@ const MARK = `${RESERVED_PREFIX}_operand`;
 const TOKENS_BEFORE = 8;
 const ENDINGS_TRIED = 24;
 
-type Range = readonly [first: Token | undefined, last: Token | undefined];
-
 const argumentTypes = (call: string): string[] =>
   splitTopLevel(/\((.*)\)/s.exec(call.split(' -> ')[0] ?? '')?.[1] ?? '');
 
@@ -38,14 +35,6 @@ function widePositions({ summary, detail }: SqlError): number[] {
     .filter((wanted) => wanted.length === given.length)
     .map((wanted) => given.flatMap((type, at) => (WIDE_INTEGERS.has(type) && wanted[at] === 'INTEGER' ? at : [])));
   return choices.filter(({ length }) => length > 0).sort((a, b) => a.length - b.length)[0] ?? [];
-}
-
-function wrapped(sql: UserSql, [first, last]: Range, before: string, after: string): UserSql {
-  return sql.replacing((token) =>
-    token === first || token === last
-      ? `${token === first ? before : ''}${sql.textOf(token)}${token === last ? after : ''}`
-      : undefined,
-  );
 }
 
 /** A tree as text, without positions or aliases. A `marked` node prints as a call of `MARK` around it does. */
@@ -89,21 +78,21 @@ class Statement {
   }
 
   /** The tree does not say where an expression starts and ends, so the parser is asked about each likely range. */
-  async rangeOf(node: Tree): Promise<Range | undefined> {
+  async rangeOf(node: Tree): Promise<TokenRange | undefined> {
     const { sql } = this;
     const copies = descendants(this.tree).filter(
       (each) => each.query_location === node.query_location && isDeepStrictEqual(each, node),
     );
     const expected = shapeOf(this.tree, copies);
     for (const range of this.#rangesAround(node)) {
-      const { tree } = await Statement.of(this.connection, wrapped(sql, range, `${MARK}(`, ')'));
+      const { tree } = await Statement.of(this.connection, sql.wrapping([range, [`${MARK}(`, ')']]));
       if (shapeOf(tree) === expected) return range;
     }
     return undefined;
   }
 
   /** Those with balanced brackets, shortest first. */
-  #rangesAround(node: Tree): Range[] {
+  #rangesAround(node: Tree): TokenRange[] {
     const { tokens } = this.sql;
     // The parts of a named window are written elsewhere.
     const inWindows = new Set(
@@ -140,7 +129,7 @@ class Statement {
       const shift = repeat.schema && !/^(main|system)$/i.test(textAt(repeat, 'schema')) ? 1 : 0;
       for (const operand of positions.map((position) => operands[position - shift])) {
         const range = operand && !isCast(operand) && (await this.rangeOf(operand));
-        if (range) sql = wrapped(sql, range, before, after);
+        if (range) sql = sql.wrapping([range, [before, after]]);
       }
     }
     return sql;

@@ -3,6 +3,9 @@ import { segmentAt } from '../../spec/source-text.js';
 import type { SpecString } from '../../spec/spec-string.js';
 import { type Token, tokenize } from './tokens.js';
 
+export type TokenRange = readonly [first: Token | undefined, last: Token | undefined];
+export type Wrapper = readonly [before: string, after: string];
+
 /** A query or expression that a user wrote, with some tokens replaced, which can still point at what was written. */
 export class UserSql {
   /** From the first token to the last, so that it can stand inside other SQL. */
@@ -42,6 +45,17 @@ export class UserSql {
       if (text !== undefined) replaced.set(token, text);
     }
     return new UserSql(this.field, this.tokens, replaced);
+  }
+
+  /** Puts text before and after each range. */
+  wrapping(...ranges: readonly (readonly [TokenRange, Wrapper | undefined])[]): UserSql {
+    const before = new Map(ranges.map(([[first], wrapper]) => [first, wrapper?.[0]]));
+    const after = new Map(ranges.map(([[, last], wrapper]) => [last, wrapper?.[1]]));
+    return this.replacing((token) =>
+      before.has(token) || after.has(token)
+        ? `${before.get(token) ?? ''}${this.textOf(token)}${after.get(token) ?? ''}`
+        : undefined,
+    );
   }
 
   /** What stands for a token in `sql`. */
