@@ -8,7 +8,7 @@ const slow = [
   'engine/{commands,faults,interrupted-publishing,partitions}',
   'executors/{isolation,launching}',
   'executors/postgres/*',
-  'formats/{large-files,untidy-files}',
+  'formats/{lake-folders,large-files,untidy-files}',
   'history/telemetry',
   'lock/lock-properties',
   'models/*',

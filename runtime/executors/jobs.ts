@@ -21,6 +21,8 @@ export interface Table {
   readonly files: readonly string[];
   /** Where each column is in the files, if not at its own position. */
   readonly picks?: readonly number[];
+  /** By position, the columns that follow those in the files. Each has one value for each file. */
+  readonly constants?: Readonly<Record<number, readonly (string | null)[]>>;
   readonly inline?: string;
   /** In place of `files`: a text file that the query reads itself. */
   readonly stream?: FileRows;
@@ -59,7 +61,7 @@ export interface FileRows extends FileJob {
   readonly profile: Profile;
   readonly columns: readonly (Column & {
     readonly basis: 'declared' | 'inferred' | 'pinned';
-    readonly constant?: string;
+    readonly constant?: string | null;
   })[];
 }
 

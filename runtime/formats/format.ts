@@ -3,7 +3,10 @@ import { shortened } from '../diagnostics/wording.js';
 import type { Column, Format, ReadOptions, SourceLocation, WriteOptions } from '../plan/plan.js';
 import type { Connection, SqlError } from '../sql/connection.js';
 import { type Conversion, convert } from '../sql/exact-cast.js';
+import { parseType, printType } from '../sql/types.js';
 import type { CsvDialect } from './csv/dialect.js';
+import { withoutExtraFields } from './fields.js';
+import type { JsonLayout } from './json/layout.js';
 import type { JsonShape } from './json/shape.js';
 
 export interface InputFile {
@@ -62,6 +65,9 @@ export interface Reading {
   readonly doubtful: boolean;
 }
 
+/** In place of a type, where there is no value to show one. */
+export const NO_VALUES = 'NULL';
+
 /** What one file shows of one column. Findings merge across the files of a glob. */
 export interface Finding {
   readonly name: string;
@@ -72,6 +78,8 @@ export interface Finding {
   readonly spelling?: string;
   /** For a format that stores types. */
   readonly type?: string;
+  /** `type` with `NO_VALUES` in place of each simple type inside it that holds only nulls. Absent where none does. */
+  readonly filledType?: string;
   readonly collations?: Column['collations'];
   /** For an array of PostgreSQL's, even one that is read as text. */
   readonly itemType?: string;
@@ -83,6 +91,10 @@ export interface Finding {
   readonly isPlain?: boolean;
   /** For JSON that holds lists or objects. */
   readonly shape?: JsonShape;
+  /** A JSON key that some rows lack. */
+  readonly isOptional?: boolean;
+  /** For a column that is not in the file, but in the name of a folder above it: its value in every row. */
+  readonly partition?: string | null;
 }
 
 /** All that must be known to read a file. It depends only on the file's bytes and the source's options. */
@@ -96,14 +108,6 @@ export interface Profile {
   readonly json?: JsonLayout;
   /** Known without a scan in some formats. */
   readonly rows?: number;
-}
-
-export interface JsonLayout {
-  readonly encoding: string;
-  /** DuckDB reads a copy in plain UTF-8. */
-  readonly isCopied: boolean;
-  readonly objectBytes: number;
-  readonly rowsKey?: readonly string[];
 }
 
 export interface KnownColumns {
@@ -133,6 +137,8 @@ export interface Reader {
   readonly canTidy?: boolean;
   /** A query for the file's rows in order, with the values at each position as `c0`, `c1` and so on. */
   relation(connection: Connection, file: InputFile, profile: Profile, plain?: PlainTypes): Promise<string>;
+  /** Whether `relation` can give a column this type at once, with nothing left to check. Default: by `isPlain`. */
+  readsAs?(finding: Finding, type: string): boolean;
   convert(sql: string, finding: Finding, type: string): Conversion;
   /** Fails with DuckDB's error, in the terms of the format. */
   explain(file: InputFile, problem: SqlError): never;
@@ -202,8 +208,12 @@ export function formatOf(
 
 export const rawName = (position: number): string => `c${position}`;
 
-/** `Reader.convert` for a format that stores types. */
-export const convertStored: Reader['convert'] = (sql, finding, type) => convert(sql, finding.type ?? 'VARCHAR', type);
+/** `Reader.convert` for a format that stores types. A struct's fields that `type` lacks are left out. */
+export const convertStored: Reader['convert'] = (sql, { type: stored = 'VARCHAR' }, type) => {
+  const tree = parseType(stored);
+  const kept = printType(withoutExtraFields(tree, parseType(type)));
+  return kept === printType(tree) ? convert(sql, stored, type) : convert(`CAST(${sql} AS ${kept})`, kept, type);
+};
 
 export function failSource(message: string, help: string): never {
   return fail('source-invalid', message, help);
@@ -218,7 +228,14 @@ export function placeOf(
   return { file: file.shown, line, column: 1, length: Math.max(1, excerpt.length), excerpt };
 }
 
+/** What a folder such as `year=2024` says of the files below it. */
+export interface Partition {
+  readonly name: string;
+  readonly value: string | null;
+}
+
 export type LocatedFile = Omit<InputFile, 'bytes' | 'spare'> & {
   /** For an object of a bucket. */
   readonly etag?: string;
+  readonly partitions?: readonly Partition[];
 };

@@ -5,16 +5,18 @@ import { listed, quoted } from '../diagnostics/wording.js';
 import { foldName } from '../plan/names.js';
 import type { SourceLocation } from '../plan/plan.js';
 import { collatedTypeName } from '../sql/collations.js';
-import { familyOf, isNumeric, typeName } from '../sql/types.js';
+import { familyOf, isNumeric, parseType, printType, type TypeTree, typeName } from '../sql/types.js';
 import { groupBy } from '../util/maps.js';
-import type { Finding, Profile } from './format.js';
+import { type Finding, NO_VALUES, type Profile } from './format.js';
 import { mergeShapes, typeOfShape } from './json/shape.js';
 import { KIND, typeOfKinds, WIDE_DECIMAL } from './kinds.js';
 
-/** The findings of each column, in the order in which the names first appear. */
+/** The findings of each column, in the order in which the names first appear. Partitions come last. */
 export function findingsByColumn(profiles: readonly Profile[]): Finding[][] {
   const findings = profiles.flatMap((profile) => profile.findings);
-  return [...groupBy(findings, ({ name }) => foldName(name)).values()];
+  const isPartition = (column: readonly Finding[]): number =>
+    Number(column.every(({ partition }) => partition !== undefined));
+  return [...groupBy(findings, ({ name }) => foldName(name)).values()].sort((a, b) => isPartition(a) - isPartition(b));
 }
 
 const kindsOf = (findings: readonly Finding[]): number =>
@@ -28,17 +30,69 @@ function widerNumber(types: readonly string[]): string {
   return `DECIMAL(38,${Math.max(...types.map((type) => Number(/,(\d+)\)/.exec(type)?.[1] ?? 0)))})`;
 }
 
+/** In each list, a type holds the values of those before it. */
+const FINER_TIMES: readonly (readonly string[])[] = [
+  ['DATE', 'TIMESTAMP_S', 'TIMESTAMP_MS', 'TIMESTAMP', 'TIMESTAMP_NS'],
+  ['TIME', 'TIME_NS'],
+];
+
+function widerLeaf(types: readonly string[]): string | undefined {
+  if (types.every(isNumeric)) return widerNumber(types);
+  return FINER_TIMES.find((order) => types.every((type) => order.includes(type)))?.findLast((type) =>
+    types.includes(type),
+  );
+}
+
+/** A type that holds the values of all these, if there is one. A struct takes the fields of each. */
+function widerType(all: readonly TypeTree[]): TypeTree | undefined {
+  const trees = [...new Map(all.map((tree) => [printType(tree), tree])).values()].filter(
+    (tree) => tree.kind !== 'leaf' || tree.name !== NO_VALUES,
+  );
+  const [first = all[0], second] = trees;
+  if (!second) return first;
+  if (trees.every((tree) => tree.kind === 'leaf')) {
+    const name = widerLeaf(trees.map((tree) => tree.name));
+    return name === undefined ? undefined : { kind: 'leaf', name };
+  }
+  if (trees.every((tree) => tree.kind === 'list')) {
+    const item = widerType(trees.map((tree) => tree.item));
+    return item && { kind: 'list', item, size: '' };
+  }
+  if (trees.every((tree) => tree.kind === 'map')) {
+    const key = widerType(trees.map((tree) => tree.key));
+    const value = widerType(trees.map((tree) => tree.value));
+    return key && value && { kind: 'map', key, value };
+  }
+  if (!trees.every((tree) => tree.kind === 'struct')) return undefined;
+  const named = [
+    ...groupBy(
+      trees.flatMap((tree) => (tree.kind === 'struct' ? tree.fields : [])),
+      ({ name }) => foldName(name),
+    ).values(),
+  ];
+  const fields = named.flatMap((same) => {
+    const type = widerType(same.map((field) => field.type));
+    return type ? { name: same[0]?.name ?? '', type } : [];
+  });
+  return fields.length === named.length ? { kind: 'struct', fields } : undefined;
+}
+
 /** May be `WIDE_DECIMAL`. */
 export function inferType(findings: readonly Finding[], place: SourceLocation): string {
   const kinds = kindsOf(findings);
   const shapes = findings.flatMap((finding) => finding.shape ?? []);
   const stored = findings.flatMap((finding) => finding.type ?? []);
   let inferred = typeOfKinds(kinds);
+  if (inferred === WIDE_DECIMAL && findings.some(({ partition }) => partition !== undefined)) inferred = 'VARCHAR';
   if (shapes.length > 0) inferred = kinds === 0 ? typeOfShape(shapes.reduce(mergeShapes)) : 'VARCHAR';
   if (stored.length === 0) return inferred;
-  const types = [...new Set(kinds === 0 && shapes.length === 0 ? stored : [...stored, inferred])];
+  const others = kinds === 0 && shapes.length === 0 ? [] : [inferred];
+  const types = [...new Set([...stored, ...others])];
   if (types.length === 1) return types[0] as string;
-  if (!types.includes(WIDE_DECIMAL) && types.every(isNumeric)) return widerNumber(types);
+  // Writers give a column of nulls any type, so it counts only as long as it agrees with the rest.
+  const filled = new Set([...findings.flatMap(({ type, filledType }) => filledType ?? type ?? []), ...others]);
+  const wider = widerType(types.map(parseType)) ?? widerType([...filled].map(parseType));
+  if (wider) return printType(wider, (leaf) => (leaf === NO_VALUES ? 'VARCHAR' : leaf));
   const name = findings[0]?.name ?? '';
   const message = `the files disagree on the type of ${quoted(name)}: ${listed(types.map(typeName))}`;
   return fail('source-invalid', message, place, `declare it, as in columns: { ${name}: text }`);

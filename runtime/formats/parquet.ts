@@ -1,31 +1,76 @@
-import { quoted } from '../diagnostics/wording.js';
+import { listed, quoted } from '../diagnostics/wording.js';
 import type { Column } from '../plan/plan.js';
 import { type Connection, describe, firstRow, SqlError } from '../sql/connection.js';
 import { convert, convertOrRaise, shown } from '../sql/exact-cast.js';
 import { filePath, ident, literal } from '../sql/quote.js';
-import { canonicalType, familyOf, hasFloats, mapValues } from '../sql/types.js';
-import { convertStored, failSource, type Profile, type Reader, rawName, type Writer } from './format.js';
+import { canonicalType, familyOf, hasFloats, leavesOf, mapLeaves, mapValues, parseType } from '../sql/types.js';
+import {
+  convertStored,
+  type Finding,
+  failSource,
+  NO_VALUES,
+  type Note,
+  type Profile,
+  type Reader,
+  rawName,
+  type Writer,
+} from './format.js';
 
 /** Reads the files as one table, taking no columns from folder names such as `year=2024`. */
 export function readParquet(paths: readonly string[]): string {
   return `read_parquet([${paths.map(filePath).join(', ')}], hive_partitioning = false)`;
 }
 
+/** A column of simple values in the file, of which a nested column has several. */
+interface Leaf {
+  readonly name: string;
+  readonly digits: number;
+  /** DuckDB keeps nanoseconds only where they have no zone, and are not in Impala's old INT96. */
+  readonly losesNanos: boolean;
+  readonly isNull: boolean;
+}
+
+async function leavesIn(connection: Connection, path: string): Promise<Leaf[]> {
+  const schema = await connection.rows(
+    `SELECT name, precision, type, logical_type FROM parquet_schema(${filePath(path)}) WHERE coalesce(num_children, 0) = 0`,
+  );
+  const chunks = await connection.rows(
+    `SELECT column_id, path_in_schema FROM parquet_metadata(${filePath(path)}) WHERE stats_null_count IS DISTINCT FROM num_values`,
+  );
+  const filled = new Map(chunks.map(([index, name]) => [Number(index), String(name).replaceAll(', ', '.')]));
+  return schema.map(([name, digits, physical, logical], index) => {
+    const isNull = !filled.has(index) || String(logical).startsWith('NullType');
+    const hasNanos = physical === 'INT96' || /isAdjustedToUTC=1.*NANOS=Nano/.test(String(logical));
+    return { name: filled.get(index) ?? String(name), digits: Number(digits), losesNanos: hasNanos && !isNull, isNull };
+  });
+}
+
+function findingsOf(columns: readonly Column[], leaves: readonly Leaf[]): Finding[] {
+  // A variant is one simple type, but several leaves.
+  const areAligned = columns.flatMap(({ type }) => leavesOf(parseType(type))).length === leaves.length;
+  let next = 0;
+  return columns.map((column, position) => {
+    const type = canonicalType(column.type);
+    const filledType = mapLeaves(type, (leaf) => (areAligned && leaves[next++]?.isNull ? NO_VALUES : leaf));
+    return { name: column.name, position, type, filledType: filledType === type ? undefined : filledType };
+  });
+}
+
+function nanosNotes(leaves: readonly Leaf[]): Note[] {
+  const names = leaves.filter(({ losesNanos }) => losesNanos).map(({ name }) => quoted(name));
+  if (names.length === 0) return [];
+  return [{ text: `the nanoseconds of ${listed(names)}, if any, are cut to microseconds`, option: 'the file' }];
+}
+
 export const parquetReader: Reader = {
   async profile(connection, file): Promise<Profile> {
     const columns = await describe(connection, `SELECT * FROM ${readParquet([file.path])}`);
     const [rows] = await firstRow(connection, `SELECT count(*) FROM ${readParquet([file.path])}`);
+    const leaves = await leavesIn(connection, file.path);
     // DuckDB reads a decimal of more than 38 digits as a double.
-    const [wide] = await firstRow(
-      connection,
-      `SELECT name FROM parquet_schema(${filePath(file.path)}) WHERE precision > 38`,
-    );
-    if (wide)
-      failSource(`${quoted(String(wide))} in ${file.shown} has more than 38 digits`, 'write that column as text');
-    return {
-      findings: columns.map(({ name, type }, position) => ({ name, position, type: canonicalType(type) })),
-      rows: Number(rows),
-    };
+    const wide = leaves.find(({ digits }) => digits > 38);
+    if (wide) failSource(`${quoted(wide.name)} in ${file.shown} has more than 38 digits`, 'write that column as text');
+    return { findings: findingsOf(columns, leaves), notes: nanosNotes(leaves), rows: Number(rows) };
   },
   relation: async (_connection, file, { findings }) =>
     `SELECT * FROM ${readParquet([file.path])} AS file(${findings.map((_, index) => rawName(index)).join(', ')})`,

@@ -125,7 +125,7 @@ export class ProjectNeeds implements NeedHandlers {
   async #lookupFor(source: SourceDeclaration): Promise<() => Promise<Source>> {
     const pinned = await this.pins.columns(source);
     if (pinned?.use === 'final') return async () => ({ ...source, ...pinned.found });
-    const former = pinned?.use === 'extend' ? pinned.found.columns : [];
+    const former = pinned?.use === 'extend' ? pinned.found : undefined;
     const fromData = (): Promise<Omit<Source, keyof SourceDeclaration>> => this.engine.sources.columns(source, former);
     return async () => ({ ...source, ...(await unlessDataIsAbsent(fromData, pinned?.found)) });
   }

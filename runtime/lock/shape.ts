@@ -60,7 +60,7 @@ export const lockShape = s.record({
     s.record({
       plan: s.required(sourceShape, 'The source as the spec declares it.'),
       columns,
-      sparse: s.optional(s.list(s.plainText), "The columns that some of a glob's files may lack."),
+      sparse: s.optional(s.list(s.plainText), 'The columns and nested fields that a file may lack.'),
       digest,
     }),
     'Sources by name.',

@@ -71,6 +71,7 @@ export interface ReadOptions {
   readonly table?: string;
   readonly rows?: string;
   readonly filename?: string;
+  readonly partitions?: boolean;
   /** Turns off all detection and skipping. Set for a program's output. */
   readonly exact?: boolean;
 }
@@ -109,7 +110,7 @@ export type SourceDeclaration = SourceOrigin & {
 
 export interface SourceColumns {
   readonly columns: readonly Column[];
-  /** The columns that some of a glob's files lack. */
+  /** The columns, and the fields within them, that some of a glob's files or some JSON rows lack. */
   readonly sparse: readonly string[];
   /** The columns come from the lock, so the files have yet to be checked against them. */
   readonly pinned: boolean;

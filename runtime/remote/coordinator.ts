@@ -39,11 +39,12 @@ export class Coordinator implements Workers {
   ): Promise<Jobs['query']['result']> {
     const { variables, asOf } = environment;
     const prepare = async (): Promise<JobRequest & { kind: 'query' }> => {
-      const tables = environment.tables.map(async ([name, { columns, rows, picks, files }]) => ({
+      const tables = environment.tables.map(async ([name, { columns, rows, picks, constants, files }]) => ({
         name,
         columns,
         rows,
         picks,
+        constants,
         objects: await allOf(files.map((path) => this.store.put(path))),
       }));
       const { oneThread = false, isLarge } = how;

@@ -80,9 +80,9 @@ export class JobRunner {
   ): Promise<Results['query']> {
     const { body, columns, variables, asOf, oneThread, isLarge } = order;
     const tables = await allOf(
-      order.tables.map(async ({ name, columns, rows, picks, objects }) => {
+      order.tables.map(async ({ name, columns, rows, picks, constants, objects }) => {
         const files = await allOf(objects.map((object) => this.store.fetchRequired(object)));
-        return [name, { columns, rows, picks, files }] as const;
+        return [name, { columns, rows, picks, constants, files }] as const;
       }),
     );
     const into = join(folder, 'result');

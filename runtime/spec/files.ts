@@ -41,7 +41,7 @@ const columns = s.optional(
 );
 
 const fileSource = s.record({
-  path: s.required(s.path, 'A file or a glob, relative to the pipeline or at `s3://`.'),
+  path: s.required(s.path, 'A file, a folder or a glob, relative to the pipeline or at `s3://`.'),
   columns,
   format,
   encoding: s.optional(
@@ -71,6 +71,7 @@ const fileSource = s.record({
     s.plainText,
     "Adds a column of this name, with the path of each row's file. `true` names it `filename`.",
   ),
+  partitions: s.optional(s.boolean, 'Whether folders such as `year=2024` become columns.', true),
   description,
 });
 

@@ -31,8 +31,9 @@ async function sourceMatcher(template: PathTemplate, paths: Paths): Promise<(pat
   if (isBucketPath(text)) return () => false;
   const glob = paths.globOf(text, template.place);
   if (glob) return matcherOf(glob);
+  // The source may be a folder.
   const own = fold(paths.confine(text, template.place));
-  return (path) => fold(path) === own;
+  return (path) => isInside(own, fold(path));
 }
 
 const FOR_TEXT = ['delimiter', 'header', 'spreadsheet'];

@@ -7,16 +7,19 @@ import { formatOf } from '../../formats/format.js';
 import type { SourceDeclaration } from '../../plan/plan.js';
 import { compareText, digestOf } from '../../util/digest.js';
 import { environment } from '../../util/environment.js';
+import { groupBy } from '../../util/maps.js';
 import { allOf } from '../../util/promises.js';
 import type { Uses } from '../services.js';
+import { membersOf } from './lake.js';
 
 const DOWNLOADS_AT_ONCE = 8;
 
 export async function locateObjects(
   url: string,
-  { place, options }: SourceDeclaration,
+  source: SourceDeclaration,
   { paths, signal }: Uses<'paths' | 'signal'>,
 ): Promise<LocatedFile[]> {
+  const { place, options } = source;
   const fixed = url.replace(/[*?[{].*/s, '');
   const owner = paths.refusalOfBucket(url);
   if (owner)
@@ -29,21 +32,41 @@ export async function locateObjects(
   const [bucket, prefix] = await Bucket.open(fixed, 'source-invalid', signal, place);
   try {
     const root = `s3://${bucket.name}/`;
-    const isMatch =
-      fixed === url ? undefined : (await import('picomatch')).default(url.slice(root.length).replace(/[()]/g, '\\$&'));
-    const found = isMatch
-      ? (await bucket.list(prefix)).filter(({ key }) => !key.endsWith('/') && isMatch(key))
-      : [(await bucket.find(prefix)) ?? []].flat();
-    if (found.length === 0)
+    const isGlob = fixed !== url;
+    const only = isGlob || /(^|\/)$/.test(prefix) ? undefined : await bucket.find(prefix);
+    if (only) return [{ path: url, shown: url, etag: only.etag, ...formatOf(prefix, options.format, place) }];
+    const folder = isGlob ? prefix.replace(/[^/]*$/, '') : prefix.replace(/(?<=[^/])$/, '/');
+    const base = root + folder;
+    const pattern = isGlob ? url.slice(base.length) : undefined;
+    const isMatch = (await import('picomatch')).default(pattern?.replace(/[()]/g, '\\$&') ?? '**');
+    const objects = await bucket.list(isGlob ? prefix : folder);
+    const tags = new Map(objects.map(({ key, etag }) => [key.slice(folder.length), etag]));
+    const contents = groupBy(objects, ({ key }) => root + key.replace(/[^/]*$/, ''));
+    const list = async (path: string): Promise<string[]> => {
+      // The first listing covers the folders below the base. Credentials may allow no other.
+      const isListed = path.startsWith(isGlob ? fixed : base);
+      const found =
+        isListed || paths.refusalOfBucket(path)
+          ? (contents.get(path) ?? [])
+          : await bucket.list(path.slice(root.length)).catch(() => []);
+      signal.throwIfAborted();
+      return found.map(({ key }) => key.slice(path.length - root.length));
+    };
+    const names = [...tags.keys()].filter((name) => /[^/]$/.test(name) && isMatch(name)).sort(compareText);
+    const members = await membersOf({ text: url, pattern, base, names, list, shown: (path) => path }, source);
+    if (members.length === 0)
       fail(
         'source-missing',
-        `${isMatch ? 'no object matches' : 'there is no object'} ${url}`,
+        `${isGlob ? 'no object matches' : 'there is no object'} ${url}`,
         place,
         'check the bucket and the path',
       );
-    return found
-      .sort((a, b) => compareText(a.key, b.key))
-      .map(({ key, etag }) => ({ path: root + key, shown: root + key, etag, ...formatOf(key, options.format, place) }));
+    return members.map(({ name, ...member }) => ({
+      path: base + name,
+      shown: base + name,
+      etag: tags.get(name),
+      ...member,
+    }));
   } finally {
     bucket.close();
   }

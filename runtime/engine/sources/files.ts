@@ -1,5 +1,5 @@
-import { readdirSync } from 'node:fs';
-import { basename, dirname } from 'node:path';
+import { existsSync, readdirSync } from 'node:fs';
+import { basename, dirname, join, sep } from 'node:path';
 import type { FileStamp } from '../../cache/file-digests.js';
 import { fail, systemReason } from '../../diagnostics/diagnostic.js';
 import { closest, quoted } from '../../diagnostics/wording.js';
@@ -8,21 +8,16 @@ import type { LocatedFile } from '../../formats/format.js';
 import { formatOf, type InputFile } from '../../formats/format.js';
 import type { PostgresSource, SourceDeclaration, SourceLocation } from '../../plan/plan.js';
 import { isBucketPath, kindOfPath, type Paths } from '../../project/paths.js';
+import { ignoreErrors } from '../../util/ignore-errors.js';
 import type { Uses } from '../services.js';
 import { addressIn } from './databases.js';
+import { membersOf } from './lake.js';
 
 export type SourceFile = LocatedFile & InputFile & FileStamp;
 
 function requireFile(path: string, text: string, place: SourceLocation): void {
   const kind = kindOfPath(path);
   if (kind === 'file') return;
-  if (kind === 'folder')
-    fail(
-      'source-missing',
-      `${text} is a folder`,
-      place,
-      `name its files with a glob, such as ${text.replace(/\/$/, '')}/*.csv`,
-    );
   if (kind === 'other')
     fail('source-missing', `${text} is not a regular file`, place, 'save its content to a file first');
   const near = kindOfPath(dirname(path)) === 'folder' ? closest(basename(path), readdirSync(dirname(path))) : undefined;
@@ -49,14 +44,37 @@ export async function locateFiles(
   const text = await paths.render(source.path);
   if (isBucketPath(text)) return (await import('./bucket-files.js')).locateObjects(text, source, services);
   const glob = paths.globOf(text, place);
-  // Excel keeps a file such as ~$sales.xlsx beside a workbook that is open.
-  const names = glob ? (await paths.matches(glob)).filter((name) => !basename(name).startsWith('~$')) : [text];
-  if (names.length === 0)
-    fail('source-missing', `no file matches ${text}`, place, "globs are relative to the pipeline's folder");
-  return names.map((name) => {
-    const path = paths.input(name, place);
-    if (!glob) requireFile(path, text, place);
-    return { path, shown: paths.shown(path), ...formatOf(glob ? paths.portable(name) : text, options.format, place) };
+  const folder = glob?.base ?? paths.confine(text, place);
+  if (!glob && kindOfPath(folder) !== 'folder') {
+    const path = paths.input(text, place);
+    requireFile(path, text, place);
+    return [{ path, shown: paths.shown(path), ...formatOf(text, options.format, place) }];
+  }
+  const base = join(folder, sep).replaceAll(sep, '/');
+  const found = await paths.matches(glob ?? { base: folder, written: text, pattern: '**' });
+  const members = await membersOf(
+    {
+      text,
+      pattern: glob?.pattern,
+      base,
+      names: found.map((path) => path.slice(base.length).replaceAll(sep, '/')),
+      list: async (path) => (existsSync(path) && ignoreErrors(() => readdirSync(path))) || [],
+      shown: (path) => paths.portable(path) || '.',
+    },
+    source,
+  );
+  if (members.length === 0)
+    fail(
+      'source-missing',
+      glob ? `no file matches ${text}` : `the folder ${text} holds no file of data`,
+      place,
+      found.length > 0
+        ? 'names that start with _ are passed over, unless a glob spells them out'
+        : `${glob ? 'globs' : 'paths'} are relative to the pipeline's folder`,
+    );
+  return members.map(({ name, ...member }) => {
+    const path = paths.input(base + name, place);
+    return { path, shown: paths.shown(path), ...member };
   });
 }
 

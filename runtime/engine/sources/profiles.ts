@@ -3,6 +3,7 @@
 import { type Diagnostic, Failure, fail, hasErrors, mapAll, warning } from '../../diagnostics/diagnostic.js';
 import { listed, quoted, suggest } from '../../diagnostics/wording.js';
 import type { Finding, KnownColumns, Profile } from '../../formats/format.js';
+import { decideJsonColumns } from '../../formats/json/columns.js';
 import { decimalFor, WIDE_DECIMAL } from '../../formats/kinds.js';
 import { findingsByColumn, inferCollations, inferType, stillFits } from '../../formats/merge.js';
 import { decideSpellings } from '../../formats/spelling/decide.js';
@@ -16,7 +17,9 @@ import { allOf } from '../../util/promises.js';
 import { ENGINE } from '../../util/version.js';
 import type { JobRequirements } from '../executors.js';
 import type { Uses } from '../services.js';
+import { absentKeys, sparseOf } from './drift.js';
 import type { SourceFile } from './files.js';
+import { withPartitions } from './partitions.js';
 
 export const LARGE_FILE_BYTES = 8 * 1024 * 1024;
 
@@ -36,8 +39,8 @@ export class SourceProfiles {
     return digestOf({ engine: ENGINE, job, digest, format, gzip, options: this.source.options, detail });
   }
 
-  /** One for each file, with the spelling of each column decided. */
-  async all(settled: KnownColumns): Promise<Profile[]> {
+  /** One for each file, with its partitions, and with the name and the spelling of each column decided. */
+  async all(settled: KnownColumns, named: readonly Column[] = settled.typed): Promise<Profile[]> {
     const { files, source, services } = this;
     const typed = settled.typed.map(({ name, type }) => ({ name, type }));
     const request = { ...settled, typed };
@@ -53,13 +56,17 @@ export class SourceProfiles {
         ),
       ),
     );
-    return decideSpellings(profiles, { files, typed, place: source.place });
+    return decideSpellings(decideJsonColumns(profiles, { named, declared: source.declared }), {
+      files,
+      typed,
+      place: source.place,
+    }).map((profile, index) => withPartitions(profile, files[index] as SourceFile));
   }
 
   /** The columns that the data has now. Each keeps its `former` type while its values still fit that. */
-  async columns(former: readonly Column[]): Promise<SourceColumns> {
+  async columns(former?: SourceColumns): Promise<SourceColumns> {
     const { source } = this;
-    const profiles = await this.all({ typed: source.declared });
+    const profiles = await this.all({ typed: source.declared }, former?.columns);
     const found = findingsByColumn(profiles).map((findings) => ({ name: findings[0]?.name ?? '', findings }));
     const {
       place,
@@ -99,7 +106,7 @@ export class SourceProfiles {
     );
     const columns: Column[] = [];
     for (const column of found) {
-      const kept = findNamed(former, column.name)?.type;
+      const kept = findNamed(former?.columns ?? [], column.name)?.type;
       const type =
         declared.get(column) ?? (kept && stillFits(column.findings, kept) ? kept : inferType(column.findings, place));
       const exact = type === WIDE_DECIMAL ? await this.#decimalFor(column.findings, profiles) : type;
@@ -108,10 +115,10 @@ export class SourceProfiles {
     // Unlike a Parquet file, a DuckDB table is always stored before a query reads it.
     const unstorable = this.files[0]?.format === 'duckdb' ? storageProblems(source.name, columns, place) : [];
     if (hasErrors(unstorable)) throw new Failure(unstorable);
-    const withColumns = profiles.filter(({ findings }) => findings.length > 0).length;
+    for (const [index, column] of absentKeys(former, columns, profiles)) columns.splice(index, 0, column);
     return {
       columns: [...columns, ...added],
-      sparse: found.filter(({ findings }) => findings.length < withColumns).map(({ name }) => name),
+      sparse: sparseOf(columns, profiles, former),
       pinned: false,
     };
   }
@@ -169,11 +176,16 @@ export class SourceProfiles {
     const measures = this.files.flatMap((file, index) => {
       const profile = profiles[index] as Profile;
       const finding = profile.findings.find((each) => findings.includes(each));
-      if (!finding) return [];
+      if (!finding || finding.partition !== undefined) return [];
       return this.#cached(this.keyOf('digits', file, finding), () =>
         this.services.executors.execute(
           'digits',
-          { file, options: this.source.options, profile, finding },
+          {
+            file,
+            options: this.source.options,
+            profile: { ...profile, findings: profile.findings.filter(({ partition }) => partition === undefined) },
+            finding,
+          },
           requirementsOf(file),
         ),
       );

@@ -2,9 +2,10 @@
 
 import { type Diagnostic, diagnosticsOf, Failure, hasErrors } from '../../diagnostics/diagnostic.js';
 import type { FileRows, Table } from '../../executors/jobs.js';
-import type { KnownColumns, LocatedFile, Profile } from '../../formats/format.js';
+import type { Finding, KnownColumns, LocatedFile, Profile } from '../../formats/format.js';
 import { findNamed } from '../../plan/names.js';
-import type { Column, Source, SourceColumns, SourceDeclaration } from '../../plan/plan.js';
+import type { Source, SourceColumns, SourceDeclaration } from '../../plan/plan.js';
+import { isExact } from '../../sql/types.js';
 import { storageProblems } from '../../sql/unstorable.js';
 import { digestOf } from '../../util/digest.js';
 import { getOrAdd } from '../../util/maps.js';
@@ -12,8 +13,9 @@ import { allOf, once } from '../../util/promises.js';
 import type { Input } from '../input.js';
 import type { Uses } from '../services.js';
 import { databaseWarnings } from './database-warnings.js';
-import { checkDrift } from './drift.js';
+import { checkDrift, checkFields } from './drift.js';
 import { fetchRows, labelOf, locateFiles, type SourceFile, stampFiles } from './files.js';
+import { partitionValue } from './partitions.js';
 import { requirementsOf, SourceProfiles } from './profiles.js';
 
 export interface SourceInput extends Input {
@@ -24,7 +26,8 @@ export interface SourceInput extends Input {
 
 const knownColumnsOf = ({ pinned, columns, declared }: Source): KnownColumns =>
   pinned ? { typed: columns, only: true } : { typed: declared };
-const spellingsIn = ({ findings }: Profile): unknown => findings.map(({ spelling }) => spelling ?? null);
+const spellingsIn = ({ findings }: Profile): unknown => findings.map(({ name, spelling }) => [name, spelling ?? null]);
+const ownFindings = ({ findings }: Profile): Finding[] => findings.filter(({ partition }) => partition === undefined);
 
 type SourceServices = Uses<
   'paths' | 'signal' | 'workDirectory' | 'digests' | 'databases' | 'executors' | 'sourceCache' | 'taskCache'
@@ -70,14 +73,14 @@ export class Sources {
   }
 
   /** The columns that the data has now. Each keeps its `former` type while its values still fit that. */
-  async columns(source: SourceDeclaration, former: readonly Column[] = []): Promise<SourceColumns> {
+  async columns(source: SourceDeclaration, former?: SourceColumns): Promise<SourceColumns> {
     return (await this.#profiles(source)).columns(former);
   }
 
   /** All that was decided about the files, from a look at every row. */
   async explain(source: Source): Promise<string[]> {
     const known = await this.#profiles(source);
-    return known.explain(await known.all({ ...knownColumnsOf(source), wary: true }));
+    return known.explain(await known.all({ ...knownColumnsOf(source), wary: true }, source.columns));
   }
 
   async inputs(sources: readonly Source[]): Promise<Map<string, Input>> {
@@ -90,24 +93,28 @@ export class Sources {
   async input(source: Source, readers: 'one' | 'many' = 'many'): Promise<SourceInput> {
     const known = await this.#profiles(source);
     const { files } = known;
-    const profiles = await known.all(knownColumnsOf(source));
+    const profiles = await known.all(knownColumnsOf(source), source.columns);
     const warnings = [
       ...(source.pinned ? checkDrift(source, files, profiles) : []),
+      ...checkFields(source, profiles),
       ...databaseWarnings(source, files, profiles),
     ];
-    const asWanted = digestOf(source.columns);
-    const isDirect = (index: number): boolean =>
+    const constants = files.map((file, index) => this.#constantsOf(file, profiles[index] as Profile, source));
+    const width = ownFindings(profiles[0] as Profile).length;
+    const asWanted = digestOf(source.columns.slice(0, width));
+    const isDirect = (profile: Profile, index: number): boolean =>
       files[index]?.format === 'parquet' &&
-      digestOf(profiles[index]?.findings.map(({ name, type }) => ({ name, type }))) === asWanted;
+      digestOf(ownFindings(profile).map(({ name, type }) => ({ name, type }))) === asWanted &&
+      source.columns.slice(width).every(({ type }) => isExact(type) || type === 'DOUBLE');
     // Files are read in place only if all can be, as one scan needs one layout.
-    const inPlace = files.every((_, index) => isDirect(index));
+    const inPlace = profiles.every(isDirect);
     const unstorable = inPlace ? [] : storageProblems(source.name, source.columns, source.place);
     if (hasErrors(unstorable)) throw new Failure(unstorable);
     warnings.push(...unstorable);
     // A declared type takes spellings that the same type, inferred, does not.
     const typing = digestOf([source.columns, source.declared.map(({ name }) => name)]);
     const keyOf = (file: SourceFile, profile: Profile): string =>
-      known.keyOf('rows', file, [typing, spellingsIn(profile), source.options.filename && this.#nameOf(file)]);
+      known.keyOf('rows', file, [typing, spellingsIn(profile), this.#constantsOf(file, profile, source)]);
     const storeAll = (some: readonly number[], all: readonly Profile[]): Promise<{ path: string; rows: number }[]> =>
       allOf(
         some.map(async (index) => {
@@ -117,11 +124,12 @@ export class Sources {
             : this.#store(keyOf(file, profile), file, profile, source);
         }),
       );
+    const added = [...source.columns.keys()].slice(width);
     const load = async (some: readonly number[]): Promise<Table> => {
       const parts = await storeAll(some, profiles).catch(async (thrown: unknown) => {
         // A column that starts plainly may go on in another spelling, as 999 does with 1,000.
         if (diagnosticsOf(thrown)[0]?.code !== 'value-unfit') throw thrown;
-        const fuller = await known.all({ ...knownColumnsOf(source), wary: true });
+        const fuller = await known.all({ ...knownColumnsOf(source), wary: true }, source.columns);
         if (digestOf(fuller.map(spellingsIn)) === digestOf(profiles.map(spellingsIn))) throw thrown;
         return storeAll(some, fuller);
       });
@@ -129,6 +137,9 @@ export class Sources {
         columns: source.columns,
         rows: parts.reduce((total, part) => total + part.rows, 0),
         files: parts.map(({ path }) => path),
+        constants: inPlace
+          ? Object.fromEntries(added.map((at) => [at, some.map((index) => constants[index]?.[at] ?? null)]))
+          : undefined,
       };
     };
     const digest = digestOf(files.map((file, index) => keyOf(file, profiles[index] as Profile)));
@@ -138,7 +149,7 @@ export class Sources {
         !file ||
         another ||
         !profile ||
-        profile.dialect?.untidy !== false ||
+        !(profile.json || profile.dialect?.untidy === false) ||
         !requirementsOf(file).isLarge ||
         this.services.sourceCache.get(keyOf(file, profile))
       )
@@ -180,13 +191,27 @@ export class Sources {
     return labelOf(file, this.services.paths);
   }
 
-  #rowsOf(file: SourceFile, profile: Profile, { columns, declared, pinned, options }: Source): FileRows {
-    const typed = columns.map((column): FileRows['columns'][number] => ({
+  /** By position, the values of the columns that come from the file's path. */
+  #constantsOf(file: SourceFile, { findings }: Profile, source: Source): Record<number, string | null> {
+    const partitions = findings.filter(({ partition }) => partition !== undefined);
+    const constants: Record<number, string | null> = {};
+    for (const [index, column] of source.columns.entries()) {
+      const finding = partitions.length > 0 && findNamed(partitions, column.name);
+      if (column.name === source.options.filename) constants[index] = this.#nameOf(file);
+      else if (finding) constants[index] = partitionValue(finding, column, file, source);
+    }
+    return constants;
+  }
+
+  #rowsOf(file: SourceFile, profile: Profile, source: Source): FileRows {
+    const { columns, declared, pinned, options } = source;
+    const constants = this.#constantsOf(file, profile, source);
+    const typed = columns.map((column, index): FileRows['columns'][number] => ({
       ...column,
       basis: findNamed(declared, column.name) ? 'declared' : pinned ? 'pinned' : 'inferred',
-      constant: column.name === options.filename ? this.#nameOf(file) : undefined,
+      constant: constants[index],
     }));
-    return { file, options, profile, columns: typed };
+    return { file, options, profile: { ...profile, findings: ownFindings(profile) }, columns: typed };
   }
 
   async #store(

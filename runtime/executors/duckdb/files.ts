@@ -56,7 +56,12 @@ function withRows<T, J extends Jobs['digits' | 'ingest']['job']>(
         ? await reader.profile(connection, file, job.options, { typed: [], only: true }, mode)
         : job.profile;
     const profile = { ...job.profile, dialect };
-    const relation = await reader.relation(connection, file, profile, 'columns' in job ? plainTypes(job) : undefined);
+    const relation = await reader.relation(
+      connection,
+      file,
+      profile,
+      'columns' in job ? plainTypes(reader, job) : undefined,
+    );
     return use(relation, reader, { ...job, file, profile });
   });
 }

@@ -14,7 +14,7 @@ const CONSUME_ALL: ReadonlySet<string> = new Set([
 ]);
 
 function consumesFile({ name, children: [input], extra_info }: Operator): boolean {
-  if (!input) return name.trim() === 'READ_CSV';
+  if (!input) return ['READ_CSV', 'READ_JSON'].includes(name.trim());
   // A long IN list becomes a mark join, which keeps every row.
   return (CONSUME_ALL.has(name) || extra_info['Join Type'] === 'MARK') && consumesFile(input);
 }

@@ -66,13 +66,18 @@ export function store(
 }
 
 /** The values, without collations. */
-export function scan({ columns, files, inline, picks }: Table): string {
+export function scan({ columns, files, inline, picks, constants = {} }: Table): string {
   if (inline !== undefined) return inline;
   const items = columns.map(({ name, type }, index) => {
-    const value = unpackUnions(`stored.c${picks?.[index] ?? index}`, storedType(type));
-    return `CAST(${value} AS ${type}) AS ${ident(name)}`;
+    const position = picks?.[index] ?? index;
+    const values = constants[position]?.map((value) => (value === null ? 'NULL' : literal(value)));
+    if (values)
+      return `CAST([${values.join(', ')}] AS ${type}[])[CAST(stored.file_index AS BIGINT) + 1] AS ${ident(name)}`;
+    return `CAST(${unpackUnions(`stored.c${position}`, storedType(type))} AS ${type}) AS ${ident(name)}`;
   });
-  const width = picks ? Math.max(...picks) + 1 : columns.length;
+  // With constants, every column of the files is renamed, as one of them may be called file_index.
+  const [firstConstant] = Object.keys(constants).map(Number);
+  const width = firstConstant ?? (picks ? Math.max(...picks) + 1 : columns.length);
   const from = `${readParquet(files)} AS stored(${Array.from({ length: width }, (_, index) => `c${index}`).join(', ')})`;
   return `SELECT ${items.join(', ')} FROM ${from}`;
 }

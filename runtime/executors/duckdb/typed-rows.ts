@@ -30,14 +30,18 @@ const PLAIN_KINDS: Readonly<Record<string, number>> = {
   TIMESTAMP: KIND.date | KIND.timestamp,
 };
 
-const isVerified = ({ isPlain, spelling, kinds = 0 }: Finding, type: string): boolean =>
-  isPlain === true && spelling === undefined && type in PLAIN_KINDS && (kinds & ~(PLAIN_KINDS[type] ?? 0)) === 0;
+function isVerified(reader: Reader, finding: Finding, type: string): boolean {
+  const { isPlain, spelling, kinds = 0 } = finding;
+  if (spelling !== undefined) return false;
+  if (reader.readsAs) return reader.readsAs(finding, type);
+  return isPlain === true && type in PLAIN_KINDS && (kinds & ~(PLAIN_KINDS[type] ?? 0)) === 0;
+}
 
-export function plainTypes({ columns, profile }: FileRows): PlainTypes {
+export function plainTypes(reader: Reader, { columns, profile }: FileRows): PlainTypes {
   return new Map(
     columns.flatMap(({ name, type }) => {
       const finding = findNamed(profile.findings, name);
-      return finding && isVerified(finding, type) ? [[finding.position, type] as const] : [];
+      return finding && isVerified(reader, finding, type) ? [[finding.position, type] as const] : [];
     }),
   );
 }
@@ -48,10 +52,10 @@ function conversionOf(
   { name, type, basis, constant }: FileRows['columns'][number],
 ): ColumnConversion {
   const finding = findings.find((each) => sameName(each.name, name));
-  if (constant !== undefined) return { text: 'NULL', value: literal(constant) };
+  if (constant !== undefined) return { text: 'NULL', value: constant === null ? 'NULL' : literal(constant) };
   if (!finding) return { text: 'NULL', value: 'NULL' };
   const { spelling, position } = finding;
-  if (isVerified(finding, type)) return { finding, text: rawName(position), value: rawName(position) };
+  if (isVerified(reader, finding, type)) return { finding, text: rawName(position), value: rawName(position) };
   const isRespelt = spelling !== undefined && (isOfNumbers(spelling) ? isNumeric(type) : familyOf(type) === 'temporal');
   const text = isRespelt ? `plain${position}` : rawName(position);
   const { value, fits } = reader.convert(text, finding, type);
@@ -89,7 +93,7 @@ export function checkedValue(reading: ColumnConversion): string {
  */
 export async function streamOf(connection: Connection, rows: FileRows): Promise<string> {
   const reader = await readerFor(rows.file);
-  const relation = await reader.relation(connection, rows.file, rows.profile, plainTypes(rows));
+  const relation = await reader.relation(connection, rows.file, rows.profile, plainTypes(reader, rows));
   const { from, readings } = typedRows(reader, relation, rows);
   const checks = readings.flatMap(({ text, fits, quick }) =>
     fits

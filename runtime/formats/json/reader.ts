@@ -1,28 +1,21 @@
 import { quoted } from '../../diagnostics/wording.js';
-import { findNamed, foldName } from '../../plan/names.js';
+import { findNamed } from '../../plan/names.js';
 import type { ReadOptions } from '../../plan/plan.js';
 import { type Connection, firstRow } from '../../sql/connection.js';
 import { type Conversion, convert, survivesDouble } from '../../sql/exact-cast.js';
 import { filePath, literal, literalList } from '../../sql/quote.js';
-import { parseType, type TypeTree } from '../../sql/types.js';
+import { parseType, printType, type TypeTree } from '../../sql/types.js';
 import { evidentEncoding } from '../../util/encoding.js';
 import { required } from '../../util/required.js';
 import { compressionOf, firstChunkOf } from '../bytes.js';
 import { encodingOf, textOf, UTF8 } from '../decode.js';
-import {
-  type Finding,
-  failSource,
-  type InputFile,
-  type JsonLayout,
-  type Note,
-  type Profile,
-  type Reader,
-  rawName,
-} from '../format.js';
+import { withoutExtraFields } from '../fields.js';
+import { type Finding, failSource, type InputFile, type Note, type Profile, type Reader, rawName } from '../format.js';
 import { KIND, kindOf, NUMBER_KINDS, TIME_KINDS } from '../kinds.js';
 import { inMib, READ_LIMITS } from '../limits.js';
 import { normalizedCopy } from '../normalized-copy.js';
 import { withReadings } from '../spelling/readings.js';
+import type { JsonLayout } from './layout.js';
 import { rowsKeyOf } from './rows-key.js';
 import { type JsonShape, mergeShapes, parseStructure, typeOfShape } from './shape.js';
 import { outlineOf } from './text.js';
@@ -132,8 +125,8 @@ function structureOf(tree: TypeTree): string {
 export const jsonReader: Reader = {
   async profile(connection, file, options, known): Promise<Profile> {
     const notes: Note[] = [];
-    const json = await layoutOf(connection, file, options, notes);
-    const records = await recordsOf(file, json);
+    const layout = await layoutOf(connection, file, options, notes);
+    const records = await recordsOf(file, layout);
     const fields = (await shapeOf(connection, file, records)).fields ?? [];
     if (fields.length > READ_LIMITS.columns)
       failSource(
@@ -141,9 +134,7 @@ export const jsonReader: Reader = {
         'its rows must be objects with the same keys',
       );
     const names = fields.map(([name]) => name);
-    const twin = names.find((name, index) => names.findIndex((other) => foldName(other) === foldName(name)) < index);
-    if (twin !== undefined)
-      failSource(`${file.shown} has keys that differ only in case: ${quoted(twin)}`, 'spell the key one way');
+    const json = { ...layout, keys: names };
     const kinds =
       names.length > 0 && (!known.only || options.dateFormat) ? await kindsOf(connection, records, names) : [];
     const findings = fields.map(([name, shape], index): Finding => {
@@ -168,7 +159,7 @@ export const jsonReader: Reader = {
 
   async relation(_connection, file, { findings, json }): Promise<string> {
     const records = await recordsOf(file, required(json, 'the layout of a JSON file'));
-    const texts = `json_extract_string(record, ${pointersOf(findings.map(({ name }) => (name === EMPTY_KEY ? '' : name)))})`;
+    const texts = `json_extract_string(record, ${pointersOf(json?.keys ?? [])})`;
     const columns = findings.map((_, index) => `replace(texts[${index + 1}], '${MARK}', '') AS ${rawName(index)}`);
     return findings.length > 0
       ? `SELECT ${columns.join(', ')} FROM (SELECT ${texts} AS texts FROM (${records}))`
@@ -179,7 +170,7 @@ export const jsonReader: Reader = {
     const tree = parseType(type);
     if (!shape || (tree.kind !== 'list' && tree.kind !== 'struct')) return convert(sql, 'VARCHAR', type);
     const read = (as: TypeTree): string => `from_json(${sql}, ${literal(structureOf(as))})`;
-    const own = typeOfShape(shape);
+    const own = printType(withoutExtraFields(parseType(typeOfShape(shape)), tree));
     if (own === type) return { value: read(tree) };
     // Nothing was lost if the value converts back to what the file holds.
     return {

@@ -10,6 +10,8 @@ type Leaf = 'integer' | 'double' | 'boolean' | 'text' | 'mixed' | 'wide';
 
 export interface JsonShape {
   readonly leaves: readonly Leaf[];
+  /** Some objects lack the key that holds it. */
+  readonly isOptional?: boolean;
   readonly item?: JsonShape;
   readonly fields?: readonly (readonly [name: string, shape: JsonShape])[];
 }
