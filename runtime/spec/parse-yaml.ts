@@ -13,6 +13,7 @@ import {
 } from 'yaml';
 import { type Diagnostic, error, Failure, fail } from '../diagnostics/diagnostic.js';
 import { counted, quoted, suggest } from '../diagnostics/wording.js';
+import { parseCommonYaml } from './common-yaml.js';
 import { LIMITS } from './limits.js';
 import { type Mapping, type Node, type Pair, placeOf, type Scalar } from './node.js';
 import type { SourceText } from './source-text.js';
@@ -179,7 +180,7 @@ export interface ParsedYaml {
   readonly garbled: ReadonlySet<Node>;
 }
 
-export function parseYaml(source: SourceText): ParsedYaml {
+function parseWithLibrary(source: SourceText): ParsedNode | null {
   // The library's own check for duplicate keys takes quadratic time.
   const composer = new Composer({ uniqueKeys: false, schema: 'core', merge: false });
   const [document, second] = composer.compose(syntaxTokens(source), true, source.content.length);
@@ -194,7 +195,12 @@ export function parseYaml(source: SourceText): ParsedYaml {
       'keep one to a file',
     );
   }
+  return document?.contents ?? null;
+}
+
+export function parseYaml(source: SourceText, parser: 'quickest' | 'library' = 'quickest'): ParsedYaml {
+  const common = parser === 'quickest' ? parseCommonYaml(source.content) : undefined;
   const builder = new TreeBuilder(source);
-  const root = builder.build(document?.contents ?? null, 0, 0);
+  const root = builder.build(common ?? parseWithLibrary(source), 0, 0);
   return { root, problems: builder.problems, garbled: builder.garbled };
 }
