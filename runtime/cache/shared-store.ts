@@ -62,7 +62,7 @@ export class SharedStore {
   async read<T>(key: string): Promise<T | undefined> {
     const path = this.state.temporaryPath();
     if (!(await this.blobs.get(nameOf('records', key), path))) return undefined;
-    const value = openRecord<T>(key, readFileSync(path, 'utf8'));
+    const value = openRecord<T>(key, readFileSync(path));
     rmSync(path);
     if (value === undefined) this.#damaged(`the record ${key}`);
     return value;

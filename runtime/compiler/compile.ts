@@ -19,6 +19,7 @@ import type { Pending } from './question.js';
 import { abandon } from './scope.js';
 import { select } from './selection.js';
 import { Parses } from './sql/parse.js';
+import { TaskCache, type TaskStore } from './task-cache.js';
 import { compileAll } from './task-compiler.js';
 
 export interface CompileRequest {
@@ -37,6 +38,8 @@ export interface CompileRequest {
   readonly given?: readonly TableInfo[];
   /** Must not be able to reach any file. */
   readonly connection: Connection;
+  /** Without it, every task is compiled afresh. */
+  readonly store?: TaskStore;
   readonly host: (pipelineSettings: PipelineSettings) => Host;
 }
 
@@ -87,14 +90,15 @@ async function* compileSpec(request: CompileRequest, diagnostics: Diagnostic[]):
   const usable = new Set<unknown>(uniquelyNamed([...allSources, ...allDrafts], diagnostics));
   const sourceSpecs = allSources.filter((source) => usable.has(source));
   const drafts = allDrafts.filter((draft) => usable.has(draft));
-  const names = new Namespace(
+  const names = Namespace.of(
     [...sourceSpecs, ...given].map(({ name }) => name),
     drafts,
   );
   const outputs = drafts.flatMap(outputsOf);
   host.expectOutputs(outputs);
   const shared = { names, parses: new Parses(connection), permissions, diagnostics };
-  const outlines = await outlineAll(drafts, host, { ...shared, params: params.declared });
+  const cache = request.store && new TaskCache(request.store, [spec.policy, request.organisation], params);
+  const outlines = await outlineAll(drafts, host, { ...shared, params: params.declared }, cache);
   const declarations: SourceDeclaration[] = [];
   for (const { name, key, spec } of sourceSpecs) {
     const declaration =

@@ -82,46 +82,65 @@ export function uniquelyNamed<T extends { readonly name: string; readonly key: S
   return [...holders.values()];
 }
 
-export class Namespace {
-  readonly #names = new Map<string, string>();
-  readonly #groups = new Map<string, string[]>();
+interface NameIndex {
+  readonly sources: ReadonlySet<string>;
+  readonly names: ReadonlyMap<string, string>;
+  readonly groups: ReadonlyMap<string, readonly string[]>;
   /** Tasks with errors of their own. One may have `for_each`, so names that start with its name are accepted. */
-  readonly #unread: string[] = [];
+  readonly unread: readonly string[];
+}
 
-  constructor(
-    private readonly sources: readonly string[],
-    drafts: readonly ExpandedTask[],
-  ) {
-    for (const name of [...sources, ...drafts.map((draft) => draft.name)]) this.#names.set(foldName(name), name);
-    for (const { name, group, spec } of drafts) {
-      if (!spec) this.#unread.push(name);
-      if (group !== undefined) getOrAdd(this.#groups, foldName(group), () => []).push(name);
-    }
+export class Namespace {
+  /** Every name that was looked up. */
+  readonly asked = new Set<string>();
+
+  private constructor(private readonly index: NameIndex) {}
+
+  static of(sources: readonly string[], drafts: readonly ExpandedTask[]): Namespace {
+    const names = new Map([...sources, ...drafts.map(({ name }) => name)].map((name) => [foldName(name), name]));
+    const groups = new Map<string, string[]>();
+    for (const { name, group } of drafts)
+      if (group !== undefined) getOrAdd(groups, foldName(group), () => []).push(name);
+    const unread = drafts.filter(({ spec }) => !spec).map(({ name }) => name);
+    return new Namespace({ sources: new Set(sources), names, groups, unread });
   }
 
+  /** The same names, for one pass over one task. */
+  view(): Namespace {
+    return new Namespace(this.index);
+  }
+
+  /** All that can be learnt here of a name. */
+  factsOf(name: string): unknown {
+    const found = this.find(name);
+    return found === undefined ? this.index.groups.get(foldName(name)) : [found, this.isSource(found)];
+  }
+
+  /** `name` is one that was found. */
   isSource(name: string): boolean {
-    return this.sources.includes(name);
+    return this.index.sources.has(name);
   }
 
   find(name: string): string | undefined {
+    this.asked.add(name);
     const folded = foldName(name);
-    return this.#names.get(folded) ?? this.#unread.find((each) => folded.startsWith(`${foldName(each)}_`));
+    return this.index.names.get(folded) ?? this.index.unread.find((each) => folded.startsWith(`${foldName(each)}_`));
   }
 
   resolve(name: string, place: SourceLocation | undefined): string {
     const found = this.find(name);
     if (found !== undefined) return found;
-    const members = this.#groups.get(foldName(name));
+    const members = this.index.groups.get(foldName(name));
     let help = members
       ? `for_each made ${listed(members)} of it; name one`
-      : suggest(name, [...this.#names.values()], 'sources and tasks');
+      : suggest(name, [...this.index.names.values()], 'sources and tasks');
     if (/[/*]|\.\w+$/.test(name)) help = 'a file must be declared under sources, and is then used by that name';
     return fail('unknown-table', `there is no source or task ${quoted(name)}`, place, help);
   }
 
   /** Where several tasks make sense, the name of a `for_each` task stands for all that it made. */
   resolveMany(name: string, place: SourceLocation | undefined): readonly string[] {
-    return (this.find(name) === undefined && this.#groups.get(foldName(name))) || [this.resolve(name, place)];
+    return (this.find(name) === undefined && this.index.groups.get(foldName(name))) || [this.resolve(name, place)];
   }
 
   /** Splits `table.column`, either of which may hold a dot. */

@@ -2,7 +2,7 @@
 
 import { posix } from 'node:path';
 import { collect } from '../diagnostics/diagnostic.js';
-import type { PathTemplate } from '../plan/plan.js';
+import type { PathTemplate, SourceLocation } from '../plan/plan.js';
 import { scalarOfFile } from '../spec/node.js';
 import type { TaskSpec } from '../spec/pipeline.js';
 import { SpecString } from '../spec/spec-string.js';
@@ -14,6 +14,7 @@ import { pathTemplate } from './files.js';
 import { inDependencyOrder } from './graph.js';
 import type { Host, ScriptSearch } from './host.js';
 import { type Attachments, type Outline, type OutlineContext, outline, sqlStringsOf } from './outline.js';
+import type { CachedTask, Pass, TaskCache } from './task-cache.js';
 
 /**
  * Where to look for the code that a path with parameters can name; nothing for a fixed path. The wildcards pin the code
@@ -62,25 +63,72 @@ async function attachmentsOf(draft: ExpandedTask, spec: TaskSpec, host: Host): P
   return { scripts: search.files.length + search.candidates.length > 0 ? await host.scriptsIn(search) : [] };
 }
 
+/** A task after its first pass. One whose pass was reused has had no SQL parsed. */
+export interface OutlinedTask extends Omit<Outline, 'guarded'> {
+  readonly guarded?: Outline['guarded'];
+  readonly attachments: Attachments;
+  readonly cached?: CachedTask;
+}
+
+type ReadTask = Pick<OutlinedTask, 'draft' | 'spec' | 'attachments' | 'cached'>;
+
+interface StoredOutline extends Pick<Outline, 'needed' | 'language' | 'selfNames' | 'definition'> {
+  readonly edges: readonly (readonly [string, SourceLocation])[];
+}
+
+const sqlOf = ({ spec, attachments: { query } }: ReadTask): SpecString[] => [
+  ...(query ? [query] : []),
+  ...sqlStringsOf(spec),
+];
+
+/** The whole outline, for a second pass. */
+export async function withGuardedSql(task: OutlinedTask, context: OutlineContext): Promise<Outline> {
+  const { draft, spec, attachments, guarded } = task;
+  if (guarded) return { ...task, guarded };
+  await context.parses.add(sqlOf(task));
+  return outline(draft, spec, attachments, context);
+}
+
+function reusedOutline(task: ReadTask, pass: Pass): OutlinedTask | undefined {
+  const stored = task.cached?.find<StoredOutline>(pass);
+  return stored && { ...task, ...task.attachments, ...stored, name: task.draft.name, edges: new Map(stored.edges) };
+}
+
+async function freshOutline(task: ReadTask, pass: Pass, context: OutlineContext): Promise<OutlinedTask | undefined> {
+  const { draft, spec, attachments, cached } = task;
+  const { diagnostics } = context;
+  const names = context.names.view();
+  const reported = diagnostics.length;
+  const found = await collect(diagnostics, () => outline(draft, spec, attachments, { ...context, names }));
+  if (!found) return undefined;
+  // A task with anything to report is never stored, so every diagnostic is made afresh.
+  if (diagnostics.length > reported) return { ...found, attachments };
+  const { edges, needed, language, selfNames, definition } = found;
+  const stored: StoredOutline = { edges: [...edges], needed, language, selfNames, definition };
+  cached?.add(pass, [...names.asked], stored);
+  return { ...found, attachments, cached };
+}
+
 /** In an order that puts each task after those it depends on. */
 export async function outlineAll(
   drafts: readonly ExpandedTask[],
   host: Host,
   context: OutlineContext,
-): Promise<Outline[]> {
-  const { diagnostics, parses } = context;
-  const read: { draft: ExpandedTask; spec: TaskSpec; attachments: Attachments }[] = [];
+  cache: TaskCache | undefined,
+): Promise<OutlinedTask[]> {
+  const { diagnostics, parses, names } = context;
+  const read: ReadTask[] = [];
   for (const draft of drafts) {
     const { spec } = draft;
     const attachments = spec && (await collect(diagnostics, () => attachmentsOf(draft, spec, host)));
-    if (spec && attachments) read.push({ draft, spec, attachments });
+    if (spec && attachments) read.push({ draft, spec, attachments, cached: cache?.of(draft, attachments) });
   }
-  await parses.add(
-    read.flatMap(({ spec, attachments: { query } }) => [...(query ? [query] : []), ...sqlStringsOf(spec)]),
-  );
-  const outlines: Outline[] = [];
-  for (const { draft, spec, attachments } of read) {
-    const found = await collect(diagnostics, () => outline(draft, spec, attachments, context));
+  const pass: Pass = { key: 'outline', factsOf: (name) => names.factsOf(name) };
+  const reused = read.map((task) => reusedOutline(task, pass));
+  await parses.add(read.filter((_, index) => !reused[index]).flatMap(sqlOf));
+  const outlines: OutlinedTask[] = [];
+  for (const [index, task] of read.entries()) {
+    const found = reused[index] ?? (await freshOutline(task, pass, context));
     if (found) outlines.push(found);
   }
   return inDependencyOrder(outlines, diagnostics);

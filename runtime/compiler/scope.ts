@@ -319,7 +319,10 @@ export class Scope {
       columns: tables.flatMap((table) => table.columns),
       variables: this.context.variables,
     });
-    const values = [...tables.flatMap((table) => table.columns), ...this.context.variables];
+    const values = [
+      ...tables.flatMap((table) => table.columns),
+      ...this.context.variables.filter(({ name }) => guarded.variables.includes(name)),
+    ];
     if (!usesDecimals(guarded.parsed.tree, values)) return { guarded, bound };
     return { guarded, bound: await keepDecimalPlaces(this.context.binder, bound, statement) };
   }

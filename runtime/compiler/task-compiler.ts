@@ -3,25 +3,28 @@
 import { type Diagnostic, Failure, fail, hasErrors, warning } from '../diagnostics/diagnostic.js';
 import type { Fields } from '../plan/definition.js';
 import { findNamed } from '../plan/names.js';
-import type { Query, Source, SourceLocation, TableInfo, Task } from '../plan/plan.js';
+import type { Output, Query, Source, SourceLocation, TableInfo, Task } from '../plan/plan.js';
 import { clockStatements } from '../sql/clock.js';
 import type { Connection } from '../sql/connection.js';
 import { setVariable } from '../sql/variables.js';
+import { sha256 } from '../util/digest.js';
+import { getOrAdd } from '../util/maps.js';
 import { compileProposal, formOf } from './ask.js';
 import { compileTask, type TaskOutcome } from './compile-task.js';
 import { exampleData } from './definition.js';
-import { withItem } from './drafts.js';
-
+import { type Namespace, withItem } from './drafts.js';
 import { reachable } from './graph.js';
 import type { Host } from './host.js';
 import { type Compiling, need } from './needs.js';
 import { OPS } from './ops/index.js';
 import type { Outline, OutlineContext } from './outline.js';
+import { type OutlinedTask, withGuardedSql } from './outline-tasks.js';
 import { outputsOf } from './outputs.js';
 import type { Params } from './params.js';
 import type { CompiledProposal, Pending, Question, Upstream } from './question.js';
 import { abandon } from './scope.js';
 import { Binder } from './sql/binder.js';
+import type { Pass } from './task-cache.js';
 
 const LOCAL_SAMPLES = 3;
 export const DEFAULT_PLAN_RETRIES = 2;
@@ -43,35 +46,88 @@ class ValuesNeeded extends Error {
   }
 }
 
+async function startSession(connection: Connection, { variables }: Params): Promise<void> {
+  await connection.rows(clockStatements('2000-01-01T00:00:00Z'));
+  for (const variable of variables) await setVariable(connection, variable);
+}
+
 class TaskCompiler {
   readonly tasks: Task[] = [];
   readonly pending = new Map<string, Pending>();
   readonly #binder: Binder;
   readonly #known: Map<string, TableInfo>;
-  readonly #outlines: Map<string, Outline>;
+  readonly #outlines: Map<string, OutlinedTask>;
+  readonly #columnDigests = new WeakMap<TableInfo, string>();
+  #session: Promise<void> | undefined;
 
   constructor(
-    outlines: readonly Outline[],
+    outlines: readonly OutlinedTask[],
     private readonly compiling: TasksContext,
   ) {
     this.#binder = new Binder(compiling.connection);
-    this.#known = new Map([...compiling.sources, ...compiling.given].map((table) => [table.name, table]));
+    const tables = [...compiling.sources, ...compiling.given];
+    this.#known = new Map(tables.map(({ name, columns }) => [name, { name, columns }]));
     this.#outlines = new Map(outlines.map((each) => [each.name, each]));
   }
 
-  async *add(outline: Outline): Compiling<void> {
-    const { connection, diagnostics } = this.compiling;
-    const { name, spec, draft, edges } = outline;
-    if (draft.item) await setVariable(connection, draft.item);
+  async *add(outlined: OutlinedTask): Compiling<void> {
+    const { name, spec, edges } = outlined;
     const waits = [...edges.keys()].some((dependency) => this.pending.has(dependency));
     const { task, table }: Partial<TaskOutcome> = waits
       ? {}
       : spec.ask
-        ? yield* this.#answer(outline)
-        : yield* this.#compile(outline, diagnostics);
+        ? yield* this.#answer(await this.#prepare(outlined))
+        : yield* this.#reuseOrCompile(outlined);
     if (table) this.#known.set(name, table);
     if (task) this.tasks.push(task);
     else if (waits || spec.ask) this.pending.set(name, { name, dependsOn: [...edges.keys()] });
+  }
+
+  /** Readies the task's SQL and the connection for a second pass. */
+  async #prepare(outlined: OutlinedTask): Promise<Outline> {
+    const { connection, params } = this.compiling;
+    this.#session ??= startSession(connection, params);
+    await this.#session;
+    if (outlined.draft.item) await setVariable(connection, outlined.draft.item);
+    return withGuardedSql(outlined, { ...this.compiling, params: params.declared });
+  }
+
+  async *#reuseOrCompile(outlined: OutlinedTask): Compiling<TaskOutcome> {
+    const { diagnostics } = this.compiling;
+    const { cached } = outlined;
+    const pass = this.#secondPass(outlined);
+    const reused = cached?.find<Task>(pass);
+    if (reused) return { task: reused, table: { name: reused.name, columns: reused.columns } };
+    const names = this.compiling.names.view();
+    const reported = diagnostics.length;
+    const outcome = yield* this.#compile(await this.#prepare(outlined), diagnostics, names);
+    if (outcome.task && !outcome.sawData && diagnostics.length === reported)
+      cached?.add(pass, [...names.asked], outcome.task);
+    return outcome;
+  }
+
+  /** All that `#pass` lets a task learn of others must show here. */
+  #secondPass({ spec, edges, needed, selfNames }: OutlinedTask): Pass {
+    const { names } = this.compiling;
+    const columnsOf = (name: string | undefined): string | undefined => {
+      const table = this.#known.get(name ?? '');
+      return table && getOrAdd(this.#columnDigests, table, () => sha256(JSON.stringify(table.columns)));
+    };
+    const inputs = [...edges.keys()].map((name) => [name, columnsOf(name)]);
+    const outputs = needed.map((name) => [name, this.#outputsOf(name)]);
+    const upstream = spec.examples && this.#ancestors(edges.keys());
+    return {
+      key: JSON.stringify([inputs, outputs, selfNames]),
+      factsOf(name): unknown {
+        const found = names.find(name);
+        return [names.factsOf(name), columnsOf(found), upstream?.has(found ?? '')];
+      },
+    };
+  }
+
+  #outputsOf(name: string): Output[] {
+    const draft = this.#outlines.get(name)?.draft;
+    return draft ? outputsOf(draft) : [];
   }
 
   #ancestors(start: Iterable<string>): Set<string> {
@@ -85,10 +141,14 @@ class TaskCompiler {
   }
 
   /** A pass that reaches values which are not yet known is dropped, and made again once the caller has found them. */
-  async *#compile(outline: Outline, diagnostics: Diagnostic[]): Compiling<TaskOutcome & { sawData: boolean }> {
+  async *#compile(
+    outline: Outline,
+    diagnostics: Diagnostic[],
+    names = this.compiling.names,
+  ): Compiling<TaskOutcome & { sawData: boolean }> {
     const found: (readonly string[] | Failure)[] = [];
     for (const reported = diagnostics.length; ; diagnostics.length = reported) {
-      const pass = await this.#pass(outline, diagnostics, [...found]).catch((thrown: unknown) => {
+      const pass = await this.#pass(outline, diagnostics, names, [...found]).catch((thrown: unknown) => {
         if (thrown instanceof ValuesNeeded) return thrown;
         throw thrown;
       });
@@ -109,9 +169,10 @@ class TaskCompiler {
   async #pass(
     outline: Outline,
     diagnostics: Diagnostic[],
+    names: Namespace,
     found: (readonly string[] | Failure)[],
   ): Promise<TaskOutcome & { sawData: boolean }> {
-    const { host, names, params, permissions } = this.compiling;
+    const { host, params, permissions } = this.compiling;
     const { item } = outline.draft;
     let sawData = false;
     const context = {
@@ -123,7 +184,7 @@ class TaskCompiler {
       commands: permissions.commands,
       params: params.declared,
       variables: item ? [item, ...params.variables] : params.variables,
-      outputsOf: (name: string) => [this.#outlines.get(name)].flatMap((each) => (each ? outputsOf(each.draft) : [])),
+      outputsOf: (name: string) => this.#outputsOf(name),
       upstream: () => this.#ancestors(outline.edges.keys()),
     };
     const outcome = await compileTask(context, {
@@ -199,12 +260,9 @@ class TaskCompiler {
 }
 
 export async function* compileAll(
-  outlines: readonly Outline[],
+  outlines: readonly OutlinedTask[],
   compiling: TasksContext,
 ): Compiling<{ tasks: Task[]; pending: Pending[] }> {
-  const { connection, params } = compiling;
-  await connection.rows(clockStatements('2000-01-01T00:00:00Z'));
-  for (const variable of params.variables) await setVariable(connection, variable);
   const compiler = new TaskCompiler(outlines, compiling);
   for (const outline of outlines) yield* compiler.add(outline);
   return { tasks: compiler.tasks, pending: [...compiler.pending.values()] };

@@ -16,8 +16,12 @@ import type { PipelineFiles, ReadFile } from '../project/pipeline-files.js';
 import type { PipelineSpec } from '../spec/pipeline.js';
 import { readPipeline, readPolicy } from '../spec/read-spec.js';
 import { decodeSourceText, SourceText } from '../spec/source-text.js';
+import { sha256 } from '../util/digest.js';
+import { configured } from '../util/environment.js';
+import { ignoreErrors } from '../util/ignore-errors.js';
 import { getOrAdd } from '../util/maps.js';
 import { required } from '../util/required.js';
+import { CompileCache, trustedKey } from './compile-cache.js';
 import type { Engine, Engines } from './engines.js';
 import { type CompileDependencies, projectHost } from './host.js';
 import { ProjectNeeds, type QuestionHandler } from './needs.js';
@@ -66,6 +70,22 @@ export function parseLock(file: ReadFile): ReadLock {
   return getOrAdd(parsedLocks, file.bytes, () => readLock(lockText(file)));
 }
 
+const isReusing = ({ context }: Engines): boolean =>
+  context.rules.cache !== 'isolated' && configured('compileCache') !== 'off';
+
+/** An edit of the spec leaves its lock as it was, so the entries that were checked are kept. */
+function lockEntries(engines: Engines, file: ReadFile): Lock {
+  if (!isReusing(engines)) return parseLock(file).lock;
+  const { workDirectory } = engines.context;
+  const key = trustedKey(workDirectory, 'lock', file.path);
+  const digest = sha256(file.bytes);
+  const stored = workDirectory.read<{ digest: string; lock: Lock }>(key);
+  if (stored?.digest === digest) return stored.lock;
+  const { lock } = parseLock(file);
+  ignoreErrors(() => workDirectory.write(key, { digest, lock }));
+  return lock;
+}
+
 export function parseSpec(file: ReadFile): Pick<CompileInputs, 'spec' | 'problems'> {
   const { spec, diagnostics } = readPipeline(decodeSourceText(file.bytes, file.shown), VOCABULARY);
   return { spec, problems: diagnostics };
@@ -96,6 +116,7 @@ export async function compileWith(
   const database = await Database.open({ files: [], folders: [] });
   const connection = await database.connect(engines.context.signal);
   if (request.toRun && spec.sources?.length) Database.warmUp();
+  const store = isReusing(engines) ? new CompileCache(engines.context.workDirectory, pipeline.file.path) : undefined;
   const pins = new PinnedData(pinned, connection, refresh);
   let opened: { engine: Engine; needs: ProjectNeeds } | undefined;
   const open = (): NonNullable<typeof opened> => required(opened, 'the engine');
@@ -113,6 +134,7 @@ export async function compileWith(
       select: request.select,
       given,
       connection,
+      store,
       host(pipelineSettings): Host {
         const engine = engines.open(pipeline, pipelineSettings, dependencies.organisationPaths);
         opened = { engine, needs: new ProjectNeeds(engines, engine, pipelineSettings, pins, dependencies, answer) };
@@ -126,6 +148,7 @@ export async function compileWith(
     });
     return { compilation, dependencies, engine: open().engine };
   } finally {
+    ignoreErrors(() => store?.save());
     connection.close();
     database.close();
   }
@@ -137,9 +160,8 @@ export async function compilePlan(
   request: PlanRequest,
 ): Promise<CompileResult & { engine: Engine }> {
   Database.warmUp();
-  const read = pipeline.lock && parseLock(pipeline.lock);
-  const lock: Lock | undefined = read?.lock;
-  const written = pipeline.spec ? parseSpec(pipeline.spec) : { spec: (read as ReadLock).spec, problems: [] };
+  const lock = pipeline.lock && lockEntries(engines, pipeline.lock);
+  const written = pipeline.spec ? parseSpec(pipeline.spec) : { spec: parseLock(pipeline.file).spec, problems: [] };
   let stale: readonly Stale[] = [];
   const inputs: CompileInputs = {
     ...written,

@@ -35,9 +35,7 @@ const nameOf = ({ stateDir, spec }: Project): string => digestOf(relative(stateD
 
 /** A record that is missing or damaged reads as nothing. */
 function readRecord({ stateDir }: Project, name: string): PublishedRecord | undefined {
-  return ignoreErrors(() =>
-    openRecord(name, readFileSync(join(workDirectoryLayout(stateDir).published, name), 'utf8')),
-  );
+  return ignoreErrors(() => openRecord(name, readFileSync(join(workDirectoryLayout(stateDir).published, name))));
 }
 
 export function publishedBy(project: Project): readonly Published[] {

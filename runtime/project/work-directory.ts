@@ -1,10 +1,9 @@
 // The state folder (`.forge`): its layout, and small checksummed records that are written atomically.
 
-import { randomBytes } from 'node:crypto';
+import { createHash, randomBytes } from 'node:crypto';
 import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, sep } from 'node:path';
 import { fail, systemReason } from '../diagnostics/diagnostic.js';
-import { sha256 } from '../util/digest.js';
 import { ignoreErrors } from '../util/ignore-errors.js';
 import { ownedName } from '../util/owner.js';
 
@@ -49,14 +48,31 @@ export function uniqueName(): string {
   return `${process.pid}-${randomBytes(6).toString('hex')}`;
 }
 
-export function sealRecord(key: string, value: unknown): string {
-  const json = JSON.stringify(value);
-  return `${sha256(key + json)}\n${json}`;
+const checksum = (key: string, content: Buffer): string =>
+  createHash('sha256').update(key).update(content).digest('hex');
+
+const HEAD_BYTES = 65;
+
+/** A record is a line with its checksum, and then its text. */
+function seal(key: string, text: string): Buffer {
+  const bytes = Buffer.allocUnsafe(HEAD_BYTES + Buffer.byteLength(text));
+  bytes.write(text, HEAD_BYTES);
+  bytes.write(`${checksum(key, bytes.subarray(HEAD_BYTES))}\n`);
+  return bytes;
 }
 
-export function openRecord<T>(key: string, text: string): T | undefined {
-  const json = text.slice(text.indexOf('\n') + 1);
-  return text.startsWith(sha256(key + json)) ? JSON.parse(json) : undefined;
+function unseal(key: string, bytes: Buffer): string | undefined {
+  const content = bytes.subarray(HEAD_BYTES);
+  return bytes.toString('latin1', 0, HEAD_BYTES) === `${checksum(key, content)}\n` ? content.toString() : undefined;
+}
+
+export function sealRecord(key: string, value: unknown): Buffer {
+  return seal(key, JSON.stringify(value));
+}
+
+export function openRecord<T>(key: string, bytes: Buffer): T | undefined {
+  const json = unseal(key, bytes);
+  return json === undefined ? undefined : JSON.parse(json);
 }
 
 export class WorkDirectory {
@@ -90,15 +106,24 @@ export class WorkDirectory {
 
   /** A record that is missing or damaged reads as nothing. */
   read<T>(key: string): T | undefined {
+    const text = this.readText(key);
+    return text === undefined ? undefined : ignoreErrors(() => JSON.parse(text));
+  }
+
+  readText(key: string): string | undefined {
     this.used.add(key);
-    return ignoreErrors(() => openRecord(key, readFileSync(join(this.layout.records, key), 'utf8')));
+    return ignoreErrors(() => unseal(key, readFileSync(this.layout.records + sep + key)));
   }
 
   write(key: string, value: unknown): void {
+    this.writeText(key, JSON.stringify(value));
+  }
+
+  writeText(key: string, text: string): void {
     this.used.add(key);
     this.hasGrown = true;
     const temporary = this.temporaryPath();
-    writeFileSync(temporary, sealRecord(key, value));
+    writeFileSync(temporary, seal(key, text));
     renameSync(temporary, join(this.layout.records, key));
   }
 

@@ -1,14 +1,8 @@
 // YAML as a tree that remembers positions, with aliases and merges resolved.
 import type { SourceLocation } from '../plan/plan.js';
-import type { SourceText } from './source-text.js';
+import type { SourceText, Span } from './source-text.js';
 
-interface Positioned {
-  readonly source: SourceText;
-  readonly start: number;
-  readonly end: number;
-}
-
-export interface Scalar extends Positioned {
+export interface Scalar extends Span {
   readonly kind: 'scalar';
   readonly value: string | number | boolean | null;
   /** The value as written, so that `01234` and `3.10` keep their digits. */
@@ -16,7 +10,7 @@ export interface Scalar extends Positioned {
   readonly style: 'plain' | 'single' | 'double' | 'block';
 }
 
-export interface List extends Positioned {
+export interface List extends Span {
   readonly kind: 'list';
   readonly items: readonly Node[];
 }
@@ -26,7 +20,7 @@ export interface Pair {
   readonly value: Node;
 }
 
-export interface Mapping extends Positioned {
+export interface Mapping extends Span {
   readonly kind: 'mapping';
   readonly pairs: ReadonlyMap<string, Pair>;
 }

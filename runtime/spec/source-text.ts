@@ -17,6 +17,18 @@ export function segmentAt(starts: readonly number[], offset: number): number {
   return low;
 }
 
+/** A stretch of a file, by its offsets. */
+export interface Span {
+  readonly source: SourceText;
+  readonly start: number;
+  readonly end: number;
+}
+
+const spans = new WeakMap<SourceLocation, Span>();
+
+/** What a place was made from. Its own length may be cut short to fit the excerpt. */
+export const spanOf = (place: SourceLocation): Span | undefined => spans.get(place);
+
 /** A file that a user wrote, which can turn an offset into a place. */
 export class SourceText {
   readonly content: string;
@@ -47,7 +59,7 @@ export class SourceText {
     const lineEnd = (starts[line + 1] ?? this.content.length + 1) - 1;
     const from = lineEnd - lineStart > EXCERPT_WIDTH ? Math.max(lineStart, start - EXCERPT_WIDTH / 2) : lineStart;
     const to = Math.min(lineEnd, from + EXCERPT_WIDTH);
-    return {
+    const place = {
       file: this.file,
       line: line + 1,
       column: start - lineStart + 1,
@@ -55,6 +67,8 @@ export class SourceText {
       excerpt: this.content.slice(from, to),
       ...(from > lineStart ? { excerpt_column: from - lineStart + 1 } : {}),
     };
+    spans.set(place, { source: this, start, end });
+    return place;
   }
 }
 

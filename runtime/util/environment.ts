@@ -11,6 +11,7 @@ const FORGE_VARIABLES = {
   store: 'FORGE_STORE',
   auditKey: 'FORGE_AUDIT_KEY',
   alertWebhook: 'FORGE_ALERT_WEBHOOK',
+  compileCache: 'FORGE_COMPILE_CACHE',
   debug: 'FORGE_DEBUG',
 } as const;
 
