@@ -8,7 +8,7 @@ const slow = [
   'engine/{commands,faults,interrupted-publishing,partitions}',
   'executors/{isolation,launching}',
   'executors/postgres/*',
-  'formats/{lake-folders,large-files,untidy-files}',
+  'formats/{json-scan,lake-folders,large-files,untidy-files}',
   'history/telemetry',
   'lock/lock-properties',
   'models/*',

@@ -8,6 +8,7 @@ import type { CsvDialect } from './csv/dialect.js';
 import { withoutExtraFields } from './fields.js';
 import type { JsonLayout } from './json/layout.js';
 import type { JsonShape } from './json/shape.js';
+import type { Digits } from './kinds.js';
 
 export interface InputFile {
   readonly path: string;
@@ -89,6 +90,8 @@ export interface Finding {
   readonly kinds?: number;
   /** Every value was seen to be of those kinds, in the spelling that DuckDB reads exactly. */
   readonly isPlain?: boolean;
+  /** The most that its numbers have, where they were counted. */
+  readonly digits?: Digits;
   /** For JSON that holds lists or objects. */
   readonly shape?: JsonShape;
   /** A JSON key that some rows lack. */

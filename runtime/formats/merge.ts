@@ -7,8 +7,9 @@ import type { SourceLocation } from '../plan/plan.js';
 import { collatedTypeName } from '../sql/collations.js';
 import { familyOf, isNumeric, parseType, printType, type TypeTree, typeName } from '../sql/types.js';
 import { groupBy } from '../util/maps.js';
+import { fieldsOfColumn, fieldsOfFinding } from './fields.js';
 import { type Finding, NO_VALUES, type Profile } from './format.js';
-import { mergeShapes, typeOfShape } from './json/shape.js';
+import { holds, mergeShapes, typeOfShape } from './json/shape.js';
 import { KIND, typeOfKinds, WIDE_DECIMAL } from './kinds.js';
 
 /** The findings of each column, in the order in which the names first appear. Partitions come last. */
@@ -118,9 +119,17 @@ const WIDENED_BY: Readonly<Record<string, number>> = {
   VARCHAR: KIND.text,
 };
 
+/** A struct keeps a field that no JSON object has today, unless it gains another. */
+function nestedStillFits(finding: Finding, type: string): boolean {
+  const known = new Set(fieldsOfColumn({ name: '', type }).map(({ path }) => path));
+  const hasNoOthers = fieldsOfFinding(finding, '').every(({ path }) => known.has(path));
+  return known.size > 0 && hasNoOthers && holds(parseType(type), finding.shape ?? finding);
+}
+
 /** Whether text that was once given this type still fits it, though it might now fit a narrower one. */
 export function stillFits(findings: readonly Finding[], type: string): boolean {
-  if (findings.some((finding) => finding.type !== undefined || finding.shape)) return false;
+  if (findings.some((finding) => finding.type !== undefined)) return false;
+  if (findings.some(({ shape }) => shape)) return findings.every((finding) => nestedStillFits(finding, type));
   const kinds = kindsOf(findings);
   return kinds === 0 || typeOfKinds(kinds | (WIDENED_BY[type] ?? 0)) === type;
 }

@@ -6,7 +6,10 @@ import type { InputFile } from './format.js';
 let written = 0;
 
 /** A copy of the file in a form that DuckDB reads, made once in a command. */
-export async function normalizedCopy(file: InputFile, content: () => AsyncIterable<string>): Promise<InputFile> {
+export async function normalizedCopy(
+  file: InputFile,
+  content: () => AsyncIterable<string | Buffer>,
+): Promise<InputFile> {
   if (!existsSync(file.spare)) {
     const partial = `${file.spare}.${written++}`;
     await pipeline(content, createWriteStream(partial), { signal: file.signal }).catch((thrown: unknown) => {

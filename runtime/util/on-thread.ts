@@ -14,15 +14,16 @@ const { parentPort, workerData } = require('node:worker_threads');
 const { openSync, readSync, closeSync } = require('node:fs');
 const builtins = { openSync, readSync, closeSync, createHash: (name) => require('node:crypto').createHash(name) };`;
 
-/** `work` travels as its own text, so it may use nothing but its arguments. */
-export async function onThread<Job, Result>(
-  work: (job: Job, builtins: Builtins) => Result,
+/** `work` travels as its own text, so it may use nothing but its arguments. So may the `helpers` that it is passed. */
+export async function onThread<Job, Result, Helpers extends ((...values: never[]) => unknown)[]>(
+  work: (job: Job, builtins: Builtins, ...helpers: Helpers) => Result,
   job: Job,
   signal?: AbortSignal,
+  ...helpers: Helpers
 ): Promise<Result> {
   signal?.throwIfAborted();
   const { Worker }: typeof import('node:worker_threads') = createRequire(import.meta.url)('node:worker_threads');
-  const worker = new Worker(`${PROLOGUE}\nparentPort.postMessage((${work})(workerData, builtins));`, {
+  const worker = new Worker(`${PROLOGUE}\nparentPort.postMessage((${work})(workerData, builtins, ${helpers}));`, {
     eval: true,
     workerData: job,
     execArgv: [],

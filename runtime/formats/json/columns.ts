@@ -1,13 +1,15 @@
-// JSON tells `id` from `Id`, and SQL does not, so one of such keys needs another name.
+// What is decided about JSON keys from all of a source's files: their names, and why some are text.
 
 import { listed, quoted } from '../../diagnostics/wording.js';
-import { foldName } from '../../plan/names.js';
+import { findNamed, foldName } from '../../plan/names.js';
 import type { Column } from '../../plan/plan.js';
 import { compareText } from '../../util/digest.js';
 import { groupBy } from '../../util/maps.js';
-import type { Profile } from '../format.js';
+import type { Note, Profile } from '../format.js';
+import { mergeShapes } from './shape.js';
+import { whyText } from './why-text.js';
 
-/** The new names of keys that differ only in case. They do not depend on which key a file has first. */
+/** SQL cannot tell `id` from `Id`, so such keys get new names. These do not depend on which key a file has first. */
 function renamedKeys(files: readonly (readonly string[])[], typed: readonly Column[]): Map<string, string> {
   const renamed = new Map<string, string>();
   const keys = [...new Set(files.flat())];
@@ -39,19 +41,35 @@ function renamedKeys(files: readonly (readonly string[])[], typed: readonly Colu
   return renamed;
 }
 
-/** Gives each key one name in all of a source's files. A name that is pinned or declared stays with its key. */
+function notesOnText(profiles: readonly Profile[], declared: readonly Column[]): Note[] {
+  const keys = profiles.flatMap(({ findings, json }) =>
+    findings.flatMap(({ name, position, spelling }) => {
+      const shape = json?.keys[position]?.[1];
+      return shape && spelling === undefined ? { name, shape } : [];
+    }),
+  );
+  return [...groupBy(keys, ({ name }) => foldName(name)).values()].flatMap((same) => {
+    const name = same[0]?.name ?? '';
+    return findNamed(declared, name) ? [] : whyText(name, same.map(({ shape }) => shape).reduce(mergeShapes));
+  });
+}
+
+/** Gives each key one name in all the files. A key keeps the name that it has among `named`. */
 export function decideJsonColumns(
   profiles: readonly Profile[],
-  { named }: Record<'named' | 'declared', readonly Column[]>,
+  { named, declared }: Record<'named' | 'declared', readonly Column[]>,
 ): readonly Profile[] {
   const keys = profiles.flatMap(({ json, findings }) => (json ? [findings.map(({ name }) => name)] : []));
-  const renamed = keys.length > 0 ? renamedKeys(keys, named) : new Map<string, string>();
-  if (renamed.size === 0) return profiles;
-  const changes = [...renamed].map(([key, name]) => `${quoted(key)} is ${name}`);
-  const note = { text: `some keys differ only in case, so ${listed(changes)}`, option: 'the keys' };
-  return profiles.map((profile) => {
-    if (!profile.json) return profile;
+  if (keys.length === 0) return profiles;
+  const renamed = renamedKeys(keys, named);
+  const distinct = profiles.map((profile) => {
     const findings = profile.findings.map((each) => ({ ...each, name: renamed.get(each.name) ?? each.name }));
-    return { ...profile, findings, notes: [...(profile.notes ?? []), note] };
+    return profile.json ? { ...profile, findings } : profile;
   });
+  const notes = notesOnText(distinct, declared);
+  const changes = listed([...renamed].map(([key, name]) => `${quoted(key)} is ${name}`));
+  if (changes) notes.push({ text: `some keys differ only in case, so ${changes}`, option: 'the keys' });
+  return distinct.map((profile) =>
+    profile.json ? { ...profile, notes: [...(profile.notes ?? []), ...notes] } : profile,
+  );
 }

@@ -1,9 +1,15 @@
+import type { JsonShape } from './shape.js';
+
+/** Where the rows of a JSON file are, and what DuckDB needs in order to read them. */
 export interface JsonLayout {
-  /** The key at each position. A column's name may differ from it. */
-  readonly keys?: readonly string[];
+  /** The key at each position, with the shape of its values. A column's name may differ from its key. */
+  readonly keys: NonNullable<JsonShape['fields']>;
   readonly encoding: string;
-  /** DuckDB reads a copy in plain UTF-8. */
-  readonly isCopied: boolean;
-  readonly objectBytes: number;
-  readonly rowsKey?: readonly string[];
+  readonly format: 'array' | 'newline_delimited' | 'unstructured';
+  readonly longestRow: number;
+  /** The bytes of the list of rows, where that is within an object. */
+  readonly span?: JsonShape['span'];
+  /** Some numbers have more digits than the double that DuckDB would make of them. */
+  readonly hasLongNumbers: boolean;
+  readonly repeatedKey?: string;
 }

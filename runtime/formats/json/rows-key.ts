@@ -4,21 +4,28 @@ import { listed, quoted } from '../../diagnostics/wording.js';
 import { failSource, type InputFile, type Note } from '../format.js';
 import type { JsonShape } from './shape.js';
 
-function listsIn({ fields = [] }: JsonShape, above: readonly string[]): { path: string[]; holdsObjects: boolean }[] {
+interface List {
+  readonly path: readonly string[];
+  readonly span: JsonShape['span'];
+  readonly holdsObjects: boolean;
+}
+
+function listsIn({ fields = [] }: JsonShape, above: readonly string[]): List[] {
   return fields.flatMap(([key, shape]) => {
-    if (!shape.item) return listsIn(shape, [...above, key]);
-    const isEmpty = shape.item.leaves.length === 0 && !shape.item.item;
-    return shape.item.fields || isEmpty ? { path: [...above, key], holdsObjects: shape.item.fields !== undefined } : [];
+    const { item, span } = shape;
+    if (!item) return listsIn(shape, [...above, key]);
+    const holdsObjects = Boolean(item.fields?.length) || item.isLookup === true;
+    return holdsObjects || !item.values ? { path: [...above, key], span, holdsObjects } : [];
   });
 }
 
-/** The keys that lead to the rows, or nothing where the object is itself the one row. */
-export function rowsKeyOf(
+/** The bytes of the list of rows, or nothing where the object is itself the one row. */
+export function rowsSpanOf(
   file: InputFile,
   document: JsonShape,
   wanted: string | undefined,
   notes: Note[],
-): string[] | undefined {
+): JsonShape['span'] {
   if (wanted === '.') return undefined;
   const lists = listsIn(document, []);
   const filled = lists.filter(({ holdsObjects }) => holdsObjects);
@@ -29,7 +36,7 @@ export function rowsKeyOf(
   const names = likely.map(({ path }) => path.join('.'));
   if (wanted !== undefined)
     return (
-      lists.find(({ path }) => path.join('.') === wanted)?.path ??
+      lists.find(({ path }) => path.join('.') === wanted)?.span ??
       failSource(
         `${file.shown} has no list of objects under ${quoted(wanted)}`,
         names.length > 0 ? `it has one under ${listed(names)}` : 'remove rows',
@@ -42,5 +49,5 @@ export function rowsKeyOf(
       `add rows: ${names[0]} to the source, or rows: "." to read it all as one row`,
     );
   if (names[0] !== undefined) notes.push({ text: `its rows are those under ${quoted(names[0])}`, option: 'rows' });
-  return likely[0]?.path;
+  return likely[0]?.span;
 }

@@ -1,74 +1,110 @@
-// The nesting of JSON values, merged over all rows, and the DuckDB type that holds it.
+// What all the values at one path of a JSON file have shown, and the DuckDB types that hold them.
 import { foldName } from '../../plan/names.js';
 import { ident } from '../../sql/quote.js';
+import { familyOf, TIMESTAMPTZ, type TypeTree } from '../../sql/types.js';
+import { type Digits, KIND, typeOfKinds } from '../kinds.js';
 
 /** Objects with more keys than this are lookups, not records, and stay JSON. */
 const FIELDS_AT_MOST = 200;
 
-/** `wide` marks a place where some integer has more digits than a double keeps. */
-type Leaf = 'integer' | 'double' | 'boolean' | 'text' | 'mixed' | 'wide';
-
 export interface JsonShape {
-  readonly leaves: readonly Leaf[];
+  /** The `KIND` bits of the values that are no list or object. */
+  readonly kinds?: number;
+  readonly digits?: Digits;
+  /** Every time of day has its seconds, which DuckDB's own cast needs. */
+  readonly isPlain?: boolean;
+  /** How many values are not null, how many are dates or time stamps, and how many are strings that spell a number. */
+  readonly values?: number;
+  readonly times?: number;
+  readonly numerals?: number;
+  /** The start of the first string that is just text. */
+  readonly example?: string;
+  /** One row has values of several sorts here, or an object without keys. */
+  readonly isMixed?: boolean;
+  /** It has too many keys to keep. */
+  readonly isLookup?: boolean;
   /** Some objects lack the key that holds it. */
   readonly isOptional?: boolean;
+  /** The bytes of the file that the first list here takes up. */
+  readonly span?: readonly [from: number, to: number];
   readonly item?: JsonShape;
   readonly fields?: readonly (readonly [name: string, shape: JsonShape])[];
 }
 
-const LEAVES: Readonly<Record<string, Leaf>> = {
-  BIGINT: 'integer',
-  UBIGINT: 'integer',
-  HUGEINT: 'integer',
-  DOUBLE: 'double',
-  BOOLEAN: 'boolean',
-  VARCHAR: 'text',
-  JSON: 'mixed',
-};
-
-/** Reads what `json_structure` prints. In the `wide` pass, wide integers were made text, and only those count. */
-export function parseStructure(structure: string, pass: 'types' | 'wide'): JsonShape {
-  const read = (value: unknown): JsonShape => {
-    if (Array.isArray(value)) return { leaves: [], item: read(value[0]) };
-    if (typeof value === 'object' && value)
-      return { leaves: [], fields: Object.entries(value).map(([key, child]) => [key.slice(1), read(child)]) };
-    const leaf = LEAVES[String(value)];
-    if (pass === 'wide') return { leaves: leaf === 'text' || leaf === 'mixed' ? ['wide'] : [] };
-    return { leaves: leaf ? [leaf] : [] };
-  };
-  // JavaScript would move keys such as "2024" to the front, so each key gets a first character that is no digit.
-  return read(
-    JSON.parse(structure.replace(/"((?:[^"\\]|\\.)*")(:?)/g, (text, rest, colon) => (colon ? `"_${rest}:` : text))),
-  );
+function mergeFields(a: JsonShape['fields'], b: JsonShape['fields']): JsonShape['fields'] {
+  if (!a || !b) return a ?? b;
+  const [ours, theirs] = [new Map(a), new Map(b)];
+  return [...new Set([...ours.keys(), ...theirs.keys()])].map((name) => {
+    const [one, other] = [ours.get(name), theirs.get(name)];
+    return [name, one && other ? mergeShapes(one, other) : { ...(one ?? other), isOptional: true }];
+  });
 }
 
 export function mergeShapes(a: JsonShape, b: JsonShape): JsonShape {
-  const fields = new Map(a.fields);
-  for (const [name, shape] of b.fields ?? []) {
-    const known = fields.get(name);
-    fields.set(name, known ? mergeShapes(known, shape) : shape);
-  }
+  const sum = (count: 'values' | 'times' | 'numerals'): number => (a[count] ?? 0) + (b[count] ?? 0);
+  const most = (part: keyof Digits): number => Math.max(a.digits?.[part] ?? 0, b.digits?.[part] ?? 0);
   return {
-    leaves: [...new Set([...a.leaves, ...b.leaves])],
+    kinds: (a.kinds ?? 0) | (b.kinds ?? 0),
+    digits: { whole: most('whole'), fraction: most('fraction') },
+    isPlain: a.isPlain && b.isPlain,
+    values: sum('values'),
+    times: sum('times'),
+    numerals: sum('numerals'),
+    example: a.example ?? b.example,
+    isMixed: a.isMixed || b.isMixed,
+    isLookup: a.isLookup || b.isLookup,
+    isOptional: a.isOptional || b.isOptional,
+    span: a.span ?? b.span,
     item: a.item && b.item ? mergeShapes(a.item, b.item) : (a.item ?? b.item),
-    fields: a.fields || b.fields ? [...fields] : undefined,
+    fields: mergeFields(a.fields, b.fields),
   };
 }
 
-export function typeOfShape({ leaves, item, fields }: JsonShape): string {
-  const simple = leaves.filter((leaf) => leaf !== 'wide');
-  if (item) return fields || simple.length > 0 ? 'JSON' : `${typeOfShape(item)}[]`;
-  if (fields) {
-    const names = new Set(fields.map(([name]) => foldName(name)));
-    const isRecord =
-      simple.length === 0 && names.size === fields.length && names.size <= FIELDS_AT_MOST && !names.has('');
-    return isRecord
-      ? `STRUCT(${fields.map(([name, shape]) => `${ident(name)} ${typeOfShape(shape)}`).join(', ')})`
-      : 'JSON';
+/** Inside a list or an object, a string is always text, and so is a number that no integer or double holds. */
+export function typeOfShape({ kinds = 0, isMixed, isLookup, item, fields }: JsonShape): string {
+  if (isMixed || isLookup || (item && fields) || ((item || fields) && kinds !== 0)) return 'JSON';
+  if (item) return `${typeOfShape(item)}[]`;
+  if (!fields) return /^(BOOLEAN|BIGINT|DOUBLE)$/.exec(typeOfKinds(kinds))?.[0] ?? 'VARCHAR';
+  const names = new Set(fields.map(([name]) => foldName(name)));
+  const isRecord = names.size === fields.length && names.size > 0 && names.size <= FIELDS_AT_MOST && !names.has('');
+  return isRecord
+    ? `STRUCT(${fields.map(([name, shape]) => `${ident(name)} ${typeOfShape(shape)}`).join(', ')})`
+    : 'JSON';
+}
+
+const KINDS_HELD: Readonly<Record<string, number>> = {
+  BOOLEAN: KIND.boolean,
+  BIGINT: KIND.smallInteger | KIND.integer,
+  HUGEINT: KIND.smallInteger | KIND.integer | KIND.hugeInteger,
+  DOUBLE: KIND.smallInteger | KIND.float,
+  DATE: KIND.date,
+  TIMESTAMP: KIND.date | KIND.timestamp,
+  [TIMESTAMPTZ]: KIND.zonedTimestamp,
+};
+
+/** DuckDB takes a fraction through a double, which is exact to 15 digits. */
+function fitsDecimal(
+  { kinds = 0, digits: { whole, fraction } = { whole: 0, fraction: 0 } }: JsonShape,
+  type: string,
+): boolean {
+  const [width = 0, scale = 0] = type.match(/\d+/g)?.map(Number) ?? [];
+  return (kinds & ~(KIND.smallInteger | KIND.float)) === 0 && fraction <= scale && whole + scale <= Math.min(15, width);
+}
+
+/** Whether DuckDB reads every value exactly as this type. A struct may have more or fewer fields than the objects. */
+export function holds(tree: TypeTree, shape: JsonShape): boolean {
+  const { kinds = 0, isPlain, isLookup, item, fields } = shape;
+  if (tree.kind === 'list') return tree.size === '' && kinds === 0 && !fields && (!item || holds(tree.item, item));
+  if (tree.kind === 'struct') {
+    const found = new Map(fields);
+    return (
+      kinds === 0 && !item && !isLookup && tree.fields.every(({ name, type }) => holds(type, found.get(name) ?? {}))
+    );
   }
-  if (simple.includes('mixed')) return 'JSON';
-  const are = (...allowed: Leaf[]): boolean => simple.length > 0 && simple.every((leaf) => allowed.includes(leaf));
-  if (are('boolean')) return 'BOOLEAN';
-  if (are('integer')) return 'BIGINT';
-  return are('integer', 'double') && !leaves.includes('wide') ? 'DOUBLE' : 'VARCHAR';
+  if (tree.kind !== 'leaf') return false;
+  if (tree.name === 'VARCHAR' || tree.name === 'JSON') return true;
+  if (item || fields) return false;
+  if (familyOf(tree.name) === 'decimal') return fitsDecimal(shape, tree.name);
+  const held = KINDS_HELD[tree.name];
+  return held !== undefined && (kinds & ~held) === 0 && isPlain !== false;
 }

@@ -1,0 +1,35 @@
+// JSON has dates in a spelling other than ISO only where the source's `date_format` says so.
+import type { Connection } from '../../sql/connection.js';
+import { familyOf } from '../../sql/types.js';
+import { type Finding, rawName } from '../format.js';
+import { KIND } from '../kinds.js';
+import { respell } from '../spelling/spelling.js';
+import { emptyTally, valueKinds } from './value-kinds.js';
+
+const SAMPLE_VALUES = 1000;
+
+/** A column takes the format if most of its first values follow it. The rest are checked when they are read. */
+export async function withDateFormat(
+  connection: Connection,
+  relation: string,
+  finding: Finding,
+  type: string | undefined,
+  format: string,
+): Promise<Finding> {
+  const { kinds = 0, shape, position } = finding;
+  const mayBeDates = kinds === KIND.smallInteger || kinds & (KIND.text | KIND.date);
+  if (shape || !mayBeDates || (type !== undefined && familyOf(type) !== 'temporal')) return finding;
+  const text = rawName(position);
+  const sample = await connection.rows(
+    `SELECT ${text}, ${respell(text, format)} FROM (SELECT ${text} FROM (${relation}) WHERE trim(${text}) <> '' LIMIT ${SAMPLE_VALUES})`,
+  );
+  const isCompact = ([written]: readonly unknown[]): boolean => /^\d{8}$|^\d{14}$/.test(String(written));
+  if (type === undefined && kinds === KIND.smallInteger && !sample.every(isCompact)) return finding;
+  const { kindOfString } = valueKinds(KIND);
+  const dates = sample
+    .map(([, plain]) => Buffer.from(`${plain}"`))
+    .map((bytes) => kindOfString(bytes, 0, bytes.length - 1, emptyTally()))
+    .filter((kind) => kind !== KIND.text);
+  if (type === undefined && (dates.length === 0 || dates.length * 2 < sample.length)) return finding;
+  return { ...finding, spelling: format, kinds: dates.reduce((bits, kind) => bits | kind, 0) };
+}

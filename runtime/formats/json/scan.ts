@@ -1,0 +1,164 @@
+// Finds the rows of a JSON file and the shape of all their values, in one pass on every core.
+import { closeSync, createReadStream, openSync, readSync, statSync } from 'node:fs';
+import { fail } from '../../diagnostics/diagnostic.js';
+import { quoted } from '../../diagnostics/wording.js';
+import type { ReadOptions } from '../../plan/plan.js';
+import { type Connection, firstRow } from '../../sql/connection.js';
+import { builtins, onThread } from '../../util/on-thread.js';
+import { failSource, type InputFile, type Note, placeOf } from '../format.js';
+import { KIND } from '../kinds.js';
+import { inMib, READ_LIMITS } from '../limits.js';
+import type { JsonLayout } from './layout.js';
+import { rowsSpanOf } from './rows-key.js';
+import { type RangeJob, type RangeScan, scanRange } from './scan-range.js';
+import { mergeShapes } from './shape.js';
+import { valueKinds } from './value-kinds.js';
+
+const BYTES_A_THREAD = 12 * 1024 * 1024;
+const PEEK_BYTES = 256 * 1024;
+const MOST = { nesting: READ_LIMITS.nesting, columns: READ_LIMITS.columns, fields: 1000 };
+
+function bytesAt({ path }: InputFile, offset: number, length: number): Buffer {
+  const bytes = Buffer.allocUnsafe(length);
+  const file = openSync(path, 'r');
+  try {
+    return bytes.subarray(0, readSync(file, bytes, 0, length, offset));
+  } finally {
+    closeSync(file);
+  }
+}
+
+/** The offset of the first byte that is no space, or the file's size. */
+function firstToken(file: InputFile): number {
+  for (let offset = 0; ; offset += 4096) {
+    const text = bytesAt(file, offset, 4096).toString('latin1');
+    const at = text.search(/[^ \t\r\n]|$/);
+    if (at < 4096) return offset + at;
+  }
+}
+
+/** Where a row seems to start, soon after `offset`. An array's rows are known by how its first ones are set out. */
+function guessRowStart(file: InputFile, { start, isArray }: RangeJob, offset: number): number[] {
+  const text = bytesAt(file, offset, PEEK_BYTES).toString('latin1');
+  const [, indent = '', opening = ''] =
+    /^(\s*)(\{\s*"[^"]*")/.exec(bytesAt(file, start, 4096).toString('latin1')) ?? [];
+  const gaps = isArray ? /\}\s*,(\s*)(?=\{)/g : /\}\s*\n(\s*)(?=\{)/g;
+  for (const { 0: gap, 1: space = '', index } of text.matchAll(gaps)) {
+    const isAlike = text.startsWith(opening, index + gap.length) && (space === indent || !indent.includes('\n'));
+    if (isAlike || !isArray) return [offset + index + gap.length];
+  }
+  return [];
+}
+
+async function failAt(file: InputFile, { reason, at, rowAt }: NonNullable<RangeScan['failure']>): Promise<never> {
+  // A line that was cut short shows only on a later one.
+  const offset = reason === 'cut' || file.format === 'jsonl' ? rowAt : at;
+  let [line, lineAt, position] = [1, 0, 0];
+  for await (const chunk of offset > 0 ? createReadStream(file.path, { end: offset - 1 }) : []) {
+    for (let end = chunk.indexOf(10); end >= 0; end = chunk.indexOf(10, end + 1))
+      [line, lineAt] = [line + 1, position + end + 1];
+    position += chunk.length;
+  }
+  const found = quoted(
+    bytesAt(file, at, 20)
+      .toString()
+      .replace(/(?<=.)[\r\n].*/s, ''),
+  );
+  const problems = {
+    syntax: [
+      `Malformed JSON at ${found}`,
+      file.format === 'jsonl' ? 'each line must be one JSON object' : 'it must be an array of objects',
+    ],
+    cut: ['Malformed JSON, which ends before its brackets close', 'check that the file is whole'],
+    nesting: [`it nests more than ${READ_LIMITS.nesting} deep`, 'check that its brackets close'],
+    row: [`it holds rows that are not objects, such as ${found}`, 'each row must be an object such as {"id": 1}'],
+  } as const;
+  const [problem, help] = problems[reason];
+  const text = bytesAt(file, Math.max(lineAt, offset - 80), 640).toString();
+  return fail('source-invalid', `cannot read ${file.shown}: ${problem}`, placeOf(file, { line, text }), help);
+}
+
+function mergeScans(a: RangeScan, b: RangeScan): RangeScan {
+  return {
+    ...b,
+    shape: mergeShapes(a.shape, b.shape),
+    rows: a.rows + b.rows,
+    longestRow: Math.max(a.longestRow, b.longestRow),
+    areLines: a.areLines && b.areLines,
+    repeatedKey: a.repeatedKey ?? b.repeatedKey,
+    hasLongNumbers: a.hasLongNumbers || b.hasLongNumbers,
+  };
+}
+
+async function scanRows(
+  connection: Connection,
+  file: InputFile,
+  from: number,
+  limit: number,
+  isArray: boolean,
+): Promise<RangeScan> {
+  const start = isArray ? from + 1 : from;
+  const whole: RangeJob = { path: file.path, start, end: limit, limit, isArray, most: MOST, bits: KIND };
+  const size = limit - start;
+  const scan = async (job: RangeJob): Promise<RangeScan> =>
+    size < BYTES_A_THREAD
+      ? scanRange(job, builtins(), valueKinds)
+      : onThread(scanRange, job, connection.signal, valueKinds);
+  const [threads] = size < BYTES_A_THREAD ? [1] : await firstRow(connection, "SELECT current_setting('threads')");
+  const count = Math.min(Number(threads), Math.ceil(size / BYTES_A_THREAD));
+  const edges = Array.from({ length: count - 1 }, (_, index) => start + Math.floor((size * (index + 1)) / count));
+  const starts = [start, ...edges.flatMap((edge) => guessRowStart(file, whole, edge)).filter((at) => at < limit)];
+  const jobs = starts.map((at, index) => ({ ...whole, start: at, end: starts[index + 1] ?? limit }));
+  const scans = await Promise.all(jobs.map(scan));
+  let all = scans[0] as RangeScan;
+  for (const [index, job] of jobs.entries()) {
+    if (index === 0 || all.next === undefined) continue;
+    // A guess was right if the rows before it end just there.
+    all = mergeScans(
+      all,
+      all.next === job.start ? (scans[index] as RangeScan) : await scan({ ...job, start: all.next }),
+    );
+  }
+  return all.failure ? failAt(file, all.failure) : all;
+}
+
+/** `file` is plain UTF-8. */
+export async function scanFile(
+  connection: Connection,
+  file: InputFile,
+  options: ReadOptions,
+  notes: Note[],
+): Promise<Omit<JsonLayout, 'encoding'>> {
+  const { size } = statSync(file.path);
+  const from = firstToken(file);
+  if (from === size && file.format === 'json') failSource(`${file.shown} is empty`, 'a file with no rows holds []');
+  const isArray = file.format === 'json' && bytesAt(file, from, 1).toString() === '[';
+  const outer = await scanRows(connection, file, from, size, isArray);
+  const isDocument = file.format === 'json' && !isArray && outer.rows === 1;
+  if (!isDocument && options.rows !== undefined && options.rows !== '.')
+    failSource(
+      `${file.shown} is not one object, so it has no key ${quoted(options.rows)}`,
+      'remove rows from the source',
+    );
+  const span = isDocument ? rowsSpanOf(file, outer.shape, options.rows, notes) : undefined;
+  const { shape, longestRow, areLines, hasLongNumbers, repeatedKey } = span
+    ? await scanRows(connection, file, ...span, true)
+    : outer;
+  if (shape.isLookup || (shape.fields?.length ?? 0) > READ_LIMITS.columns)
+    failSource(
+      `${file.shown} has more keys than the limit of ${READ_LIMITS.columns}`,
+      'its rows must be objects with the same keys',
+    );
+  const mostBytes = isDocument && !span ? READ_LIMITS.jsonDocumentBytes : READ_LIMITS.jsonRowBytes;
+  if (longestRow > mostBytes)
+    failSource(`${file.shown} has a row of more than ${inMib(mostBytes)}`, 'export it in smaller rows');
+  const format = isArray || span ? 'array' : areLines ? 'newline_delimited' : 'unstructured';
+  return {
+    keys: shape.fields ?? [],
+    format,
+    longestRow,
+    span,
+    hasLongNumbers,
+    repeatedKey: repeatedKey ?? outer.repeatedKey,
+  };
+}
