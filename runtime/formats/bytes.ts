@@ -1,19 +1,30 @@
 import { createReadStream } from 'node:fs';
-import { pipeline, type Readable } from 'node:stream';
+import { pipeline } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { systemReason } from '../diagnostics/diagnostic.js';
+import { Failure, systemReason } from '../diagnostics/diagnostic.js';
 import { failSource, type InputFile } from './format.js';
+import { UNPACKED_LIMIT, unpacksTooFar } from './limits.js';
 
 const CHUNK_BYTES = 256 * 1024;
 
 /** A file's content, unpacked. */
 export async function* bytesOf(file: InputFile): AsyncGenerator<Buffer> {
   const raw = createReadStream(file.path, { highWaterMark: CHUNK_BYTES, signal: file.signal });
-  const stream: Readable = file.gzip ? pipeline(raw, createGunzip({ chunkSize: CHUNK_BYTES }), () => {}) : raw;
+  const gunzip = file.gzip ? createGunzip({ chunkSize: CHUNK_BYTES }) : undefined;
+  let unpacked = 0;
   try {
-    yield* stream;
+    for await (const chunk of gunzip ? pipeline(raw, gunzip, () => {}) : raw) {
+      unpacked += chunk.length;
+      if (gunzip && unpacksTooFar(gunzip.bytesWritten, unpacked))
+        failSource(
+          `${file.shown} unpacks to more than the limit of ${UNPACKED_LIMIT}`,
+          'if that is meant, unpack it first, and name the unpacked file',
+        );
+      yield chunk;
+    }
   } catch (thrown) {
     file.signal?.throwIfAborted();
+    if (thrown instanceof Failure) throw thrown;
     failSource(`cannot read ${file.shown}: ${systemReason(thrown)}`, 'check that the file is whole');
   } finally {
     raw.destroy();

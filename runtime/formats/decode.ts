@@ -1,10 +1,12 @@
 // A text file's characters, whatever its encoding.
 import { isUtf8 } from 'node:buffer';
+import { statSync } from 'node:fs';
 import { fail } from '../diagnostics/diagnostic.js';
 import { listed, quoted } from '../diagnostics/wording.js';
 import { asWestern, evidentEncoding } from '../util/encoding.js';
 import { bytesOf, firstChunkOf } from './bytes.js';
 import { failSource, type InputFile, type Note, placeOf, type ReadMode } from './format.js';
+import { normalizedCopy } from './normalized-copy.js';
 
 export const UTF8 = 'utf-8';
 const EVIDENCE_BYTES = 256 * 1024;
@@ -155,4 +157,11 @@ export async function* textOf(file: InputFile, encoding: string): AsyncGenerator
   const last = decoder.end() ?? '';
   if (last.includes('\uFFFD') || (/^utf-?16/.test(encoding) && size % 2 === 1)) refuse(last);
   yield last;
+}
+
+/** The file itself where it is UTF-8 and not packed, and otherwise such a copy. It may start with a byte-order mark. */
+export async function utf8Copy(file: InputFile, encoding: string): Promise<InputFile> {
+  if (encoding === UTF8 && !file.gzip) return file;
+  const copy = await normalizedCopy(file, () => (encoding === UTF8 ? bytesOf(file) : textOf(file, encoding)));
+  return { ...copy, bytes: statSync(copy.path).size };
 }

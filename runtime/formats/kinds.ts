@@ -20,6 +20,14 @@ export const KIND = {
   timestamp: 256,
   zonedTimestamp: 512,
   text: 1024,
+  /** Beside a kind of time stamp: it has digits beyond the microsecond. */
+  nanoseconds: 2048,
+  /** Beside a kind of date or time stamp: its year is beyond those that nanoseconds can count. */
+  distant: 4096,
+  /** `120:00:00` */
+  duration: 8192,
+  /** `09:30:00`: a duration among others, and otherwise text, which sorts rightly as it is. */
+  clock: 16384,
 } as const;
 
 export type Kind = keyof typeof KIND;
@@ -30,7 +38,7 @@ const CLOCK = String.raw`[ T]([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9](\.[0-9]{1
 const isDay = (text: string): string => `TRY_CAST(${text}[:10] AS DATE) IS NOT NULL`;
 
 /** No value passes two of these, so they can be tried in any order. A leading zero or plus marks a code. */
-const TESTS: Readonly<Record<Exclude<Kind, 'text'>, (text: string) => string>> = {
+const TESTS: Readonly<Partial<Record<Kind, (text: string) => string>>> = {
   smallInteger: (text) => matches(text, '-?(0|[1-9][0-9]{0,14})'),
   integer: (text) => `${matches(text, '-?[1-9][0-9]{15,18}')} AND TRY_CAST(${text} AS BIGINT) IS NOT NULL`,
   hugeInteger: (text) => `${matches(text, '-?[1-9][0-9]{18,37}')} AND TRY_CAST(${text} AS BIGINT) IS NULL`,
@@ -68,7 +76,7 @@ const ALL_KINDS: readonly Kind[] = [...NUMBER_KINDS, ...TIME_KINDS, 'boolean'];
 /** SQL for a value's kind, or 0 for a null. The `likely` kinds are tried first, which is all that most values cost. */
 export function kindOf(text: string, candidates: readonly Kind[] = ALL_KINDS, likely = 0): string {
   const ordered = candidates.toSorted((a, b) => Math.sign(KIND[b] & likely) - Math.sign(KIND[a] & likely));
-  const branches = ordered.flatMap((kind) => (kind === 'text' ? [] : `WHEN ${TESTS[kind](text)} THEN ${KIND[kind]}`));
+  const branches = ordered.flatMap((kind) => (kind === 'text' ? [] : `WHEN ${TESTS[kind]?.(text)} THEN ${KIND[kind]}`));
   const quick = ordered.flatMap((kind) => {
     const [type, condition] = QUICK[kind] ?? [];
     return type && condition && KIND[kind] & likely
@@ -76,6 +84,46 @@ export function kindOf(text: string, candidates: readonly Kind[] = ALL_KINDS, li
       : [];
   });
   return `CASE WHEN ${text} IS NULL THEN 0 ${[...quick, ...branches].join(' ')} ELSE ${KIND.text} END`;
+}
+
+/** Whether a double keeps every digit that is written. It also runs on other threads, so it uses nothing outside. */
+export function keepsDigits(text: string): boolean {
+  const number = Number(text);
+  const significant = (each: string): string => each.replace(/[eE].*|\D/g, '').replace(/^0+|0+$/g, '');
+  const digits = significant(text);
+  if (number === 0 || !Number.isFinite(number)) return digits === '';
+  return (
+    digits === significant(String(number)) ||
+    digits === significant(number.toExponential(Math.min(digits.length - 1, 60)))
+  );
+}
+
+function kindOfNumber(text: string): number {
+  if (/^-?(0|[1-9]\d{0,14})$/.test(text)) return KIND.smallInteger;
+  if (/^-?[1-9]\d{15,37}$/.test(text))
+    return BigInt.asIntN(64, BigInt(text)) === BigInt(text) ? KIND.integer : KIND.hugeInteger;
+  if (/^-?(nan|inf|infinity)$/i.test(text) || /^-?[1-9]\d{0,14}E\d\d?$/.test(text)) return KIND.maybeFloat;
+  if (!/^-?(((0|[1-9]\d*)\.\d*|\.\d+)([eE][+-]?\d+)?|(0|[1-9]\d*)(e[+-]?|E[+-])\d+)$/.test(text)) return KIND.text;
+  if (keepsDigits(text)) return KIND.float;
+  return /^-?\d*\.\d+$/.test(text) ? KIND.longDecimal : KIND.text;
+}
+
+const ISO_TIME =
+  /^(\d{4})-(\d\d)-(\d\d)(?:([ T])(?:[01]\d|2[0-3]):[0-5]\d(?::[0-5]\d(?:\.(\d{1,9})0*)?)?(Z|[+-](?:0\d|1[0-5])(?::?[0-5]\d)?)?)?$/;
+
+function isRealDay(year: number, month: number, day: number): boolean {
+  const isLeap = year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0);
+  return day >= 1 && day <= ([31, isLeap ? 29 : 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31][month - 1] ?? 0);
+}
+
+/** The `KIND` bits of one value in its plain spelling. A leading zero or plus marks a code, which is text. */
+export function kindOfText(text: string): number {
+  const [, year, month, day, hasClock, fraction = '', zone] = ISO_TIME.exec(text) ?? [];
+  if (year === undefined) return /^(true|false)$/i.test(text) ? KIND.boolean : kindOfNumber(text);
+  if (!isRealDay(Number(year), Number(month), Number(day))) return KIND.text;
+  const kind = zone ? KIND.zonedTimestamp : hasClock ? KIND.timestamp : KIND.date;
+  const isDistant = year < '1678' || year > '2261';
+  return kind | (/[1-9]/.test(fraction.slice(6)) ? KIND.nanoseconds : 0) | (isDistant ? KIND.distant : 0);
 }
 
 /** Stands for a decimal whose size must still be measured. */
@@ -89,9 +137,12 @@ export function typeOfKinds(kinds: number): string {
   if (only('smallInteger', 'integer', 'hugeInteger')) return 'HUGEINT';
   if (only('smallInteger', 'float', 'maybeFloat') && kinds & KIND.float) return 'DOUBLE';
   if (only('smallInteger', 'integer', 'hugeInteger', 'float', 'longDecimal')) return WIDE_DECIMAL;
-  if (only('date')) return 'DATE';
-  if (only('date', 'timestamp')) return 'TIMESTAMP';
-  return only('zonedTimestamp') ? TIMESTAMPTZ : 'VARCHAR';
+  if (only('date', 'distant')) return 'DATE';
+  if (only('date', 'timestamp', 'distant')) return 'TIMESTAMP';
+  if (only('zonedTimestamp', 'distant')) return TIMESTAMPTZ;
+  // DuckDB has no type for nanoseconds with a zone, so those are given in UTC.
+  if (only('date', 'timestamp', 'nanoseconds') || only('zonedTimestamp', 'nanoseconds')) return 'TIMESTAMP_NS';
+  return only('duration', 'clock') && kinds & KIND.duration ? 'INTERVAL' : 'VARCHAR';
 }
 
 /** The most digits before and after the point. */
@@ -113,6 +164,6 @@ export function decimalFor(digits: readonly Digits[]): string {
 
 /** A cast takes `007` for 7 and `NO` for false. A type that was only inferred must not: SQL that is true of what it may take. */
 export function asInferred(text: string, type: string): string | undefined {
-  if (type === 'BOOLEAN') return `(${text} = '' OR ${TESTS.boolean(text)})`;
+  if (type === 'BOOLEAN') return `(${text} = '' OR ${TESTS.boolean?.(text)})`;
   return isNumeric(type) ? `NOT regexp_matches(${text}, '^\\s*([+]|-?0[0-9])')` : undefined;
 }

@@ -7,13 +7,19 @@ export const READ_LIMITS = {
   jsonRowBytes: 64 * MIB,
   /** For JSON whose rows are under one key, as the document is parsed whole. */
   jsonDocumentBytes: 1024 * MIB,
-  /** For each part of a workbook. */
-  unpackedBytes: 4096 * MIB,
+  /** Gzip, or a part of a workbook, may unpack to `unpackedRatio` times its size, and always to `unpackedBytes`. */
+  unpackedBytes: 256 * MIB,
+  unpackedRatio: 200,
   /** A workbook's shared strings are held in memory. */
   sharedStringBytes: 512 * MIB,
 } as const;
 
 export const inMib = (bytes: number): string => `${bytes / MIB} MiB`;
+
+export const UNPACKED_LIMIT = `${inMib(READ_LIMITS.unpackedBytes)} and ${READ_LIMITS.unpackedRatio} times its size`;
+
+export const unpacksTooFar = (packed: number, unpacked: number): boolean =>
+  unpacked > Math.max(READ_LIMITS.unpackedBytes, packed * READ_LIMITS.unpackedRatio);
 
 /** Left to itself, DuckDB makes its buffers 16 lines long, which makes a read three times slower. */
 export const CSV_SIZES = `max_line_size = ${READ_LIMITS.lineBytes}, buffer_size = ${READ_LIMITS.lineBytes}`;

@@ -51,17 +51,18 @@ function losslessPattern(type: string): string | undefined {
   }
 }
 
-/** DuckDB wants seconds before a zone, and only its zoned type applies the offset. */
-function zonedTimestamp(text: string, type: string): string {
+/** DuckDB wants seconds before a zone, and only its zoned type and that of nanoseconds apply the offset. */
+function timestampOf(text: string, type: string): string {
   const withSeconds = String.raw`regexp_replace(${text}, '([ T]\d\d?:\d\d)([Z+-])', '\1:00\2')`;
+  if (type === 'TIMESTAMP_NS') return `TRY_CAST(${withSeconds} AS ${type})`;
   const zoned = `TRY_CAST(TRY_CAST(${withSeconds} AS ${TIMESTAMPTZ}) AS ${type})`;
   const plain = String.raw`\s*[\d-]+([ T][\d:.]+)?\s*`;
   return `CASE WHEN ${matches(text, plain)} THEN TRY_CAST(TRY_CAST(${text} AS TIMESTAMP) AS ${type}) ELSE ${zoned} END`;
 }
 
 function fromText(text: string, type: string): Conversion {
-  const zoned = type === 'TIMESTAMP' || type === TIMESTAMPTZ;
-  const value = zoned ? zonedTimestamp(text, type) : `TRY_CAST(${text} AS ${type})`;
+  const isTimestamp = type !== 'DATE' && familyOf(type) === 'temporal';
+  const value = isTimestamp ? timestampOf(text, type) : `TRY_CAST(${text} AS ${type})`;
   const pattern = losslessPattern(type);
   const conditions = [`${value} IS NOT NULL`];
   if (pattern) conditions.push(matches(text, String.raw`\s*(${pattern})\s*`));

@@ -5,7 +5,7 @@ import { crc32 } from 'node:zlib';
 import yauzl from 'yauzl';
 import { Aborted, Failure } from '../../diagnostics/diagnostic.js';
 import { failSource, type InputFile } from '../format.js';
-import { inMib, READ_LIMITS } from '../limits.js';
+import { inMib, UNPACKED_LIMIT, unpacksTooFar } from '../limits.js';
 import { parseXml, type XmlListener } from './xml.js';
 
 export type ArchiveFile = Pick<InputFile, 'path' | 'shown' | 'signal'>;
@@ -57,11 +57,13 @@ export class Archive {
     }
   }
 
-  async *#unpack(part: string, most: number = READ_LIMITS.unpackedBytes): AsyncGenerator<Buffer> {
+  async *#unpack(part: string, most = Infinity): AsyncGenerator<Buffer> {
     const entry = this.entries.get(part.toLowerCase()) ?? this.#damaged(part, 'it is missing');
     // yauzl stops a part that unpacks to more than it says.
-    if (entry.uncompressedSize > most)
-      failSource(`${part} in ${this.file.shown} unpacks to more than ${inMib(most)}`, 'export the sheet as CSV');
+    if (entry.uncompressedSize > most || unpacksTooFar(entry.compressedSize, entry.uncompressedSize)) {
+      const limit = entry.uncompressedSize > most ? inMib(most) : UNPACKED_LIMIT;
+      failSource(`${part} in ${this.file.shown} unpacks to more than the limit of ${limit}`, 'export the sheet as CSV');
+    }
     let checksum = 0;
     for await (const chunk of await promisify<yauzl.Entry, Readable>(this.zip.openReadStream.bind(this.zip))(entry)) {
       this.file.signal?.throwIfAborted();
