@@ -92,10 +92,10 @@ export function keepsDigits(text: string): boolean {
   const significant = (each: string): string => each.replace(/[eE].*|\D/g, '').replace(/^0+|0+$/g, '');
   const digits = significant(text);
   if (number === 0 || !Number.isFinite(number)) return digits === '';
-  return (
-    digits === significant(String(number)) ||
-    digits === significant(number.toExponential(Math.min(digits.length - 1, 60)))
-  );
+  if (digits === significant(String(number))) return true;
+  if (digits === significant(number.toExponential(Math.min(digits.length - 1, 60)))) return true;
+  // JavaScript rounds a half up, where C's printf may round it down to an even digit.
+  return /[02468]$/.test(digits) && `${digits}5` === significant(number.toExponential(100));
 }
 
 function kindOfNumber(text: string): number {

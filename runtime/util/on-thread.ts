@@ -1,18 +1,24 @@
 import { createRequire } from 'node:module';
 
 export type Builtins = Pick<typeof import('node:fs'), 'openSync' | 'readSync' | 'closeSync'> &
+  Pick<typeof import('node:buffer'), 'isUtf8'> &
   Pick<typeof import('node:crypto'), 'createHash'>;
 
 export const builtins = (): Builtins => {
   const require = createRequire(import.meta.url);
-  return { ...require('node:fs'), createHash: require('node:crypto').createHash };
+  return {
+    ...require('node:fs'),
+    isUtf8: require('node:buffer').isUtf8,
+    createHash: require('node:crypto').createHash,
+  };
 };
 
 // Some transpilers wrap each function in `__name`.
 const PROLOGUE = `const __name = (value) => value;
 const { parentPort, workerData } = require('node:worker_threads');
 const { openSync, readSync, closeSync } = require('node:fs');
-const builtins = { openSync, readSync, closeSync, createHash: (name) => require('node:crypto').createHash(name) };`;
+const { isUtf8 } = require('node:buffer');
+const builtins = { openSync, readSync, closeSync, isUtf8, createHash: (name) => require('node:crypto').createHash(name) };`;
 
 /** `work` travels as its own text, so it may use nothing but its arguments. So may the `helpers` that it is passed. */
 export async function onThread<Job, Result, Helpers extends ((...values: never[]) => unknown)[]>(

@@ -1,8 +1,8 @@
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { scanRange } from '../../runtime/formats/json/scan-range.js';
-import { emptyTally, valueKinds } from '../../runtime/formats/json/value-kinds.js';
-import { KIND } from '../../runtime/formats/kinds.js';
+import { valueKinds } from '../../runtime/formats/json/value-kinds.js';
+import { KIND, keepsDigits, kindOfText } from '../../runtime/formats/kinds.js';
 import { survivesDouble } from '../../runtime/sql/exact-cast.js';
 import { builtins } from '../../runtime/util/on-thread.js';
 import { bareDuckDb } from '../support/duckdb.js';
@@ -10,6 +10,8 @@ import { jsonl, put, read, refusal, sourceOf } from '../support/lakes.js';
 import { Project } from '../support/project.js';
 
 const SEED = Number(process.env.PROPERTY_SEED ?? 1);
+
+const { kindOfNumber, kindOfString } = valueKinds(KIND, keepsDigits);
 
 function seeded(seed) {
   let state = seed;
@@ -25,10 +27,11 @@ function scan(path, size, job = {}) {
     { path, start: 0, end: size, limit: size, isArray: false, most, bits: KIND, ...job },
     builtins(),
     valueKinds,
+    keepsDigits,
   );
 }
 
-test('a fraction is a double just where DuckDB gives its digits back', async () => {
+test('a fraction is a double just where a double gives its digits back', async () => {
   const random = seeded(SEED);
   const digits = (count) => Array.from({ length: count }, () => random(10)).join('');
   const double = () => (random(2 ** 30) / 2 ** 30 + random(2 ** 30) / 2 ** 60) * 10 ** (random(30) - 12);
@@ -38,19 +41,36 @@ test('a fraction is a double just where DuckDB gives its digits back', async () 
     () => `${random(10)}.${digits(1 + random(18))}e${random(600) - 300}`,
     () => double().toExponential(),
     () => double().toExponential(14 + random(6)),
+    () => `${7e14 + random(2 ** 30)}.${['12', '62', '37', '38'][random(4)]}`,
     () => double().toFixed(1 + random(20)),
   ];
   const texts = Array.from({ length: 6000 }, (_, index) => makers[index % makers.length]());
   const expected = await bareDuckDb(
     `select ${survivesDouble('t')} from (select unnest(string_split('${texts}', ',')) t)`,
   );
-  const { kindOfNumber } = valueKinds(KIND);
   const isDouble = (text) =>
-    kindOfNumber(Buffer.from(text), 0, text.search(/[.e]/), text.search(/e|$/), text.length, emptyTally()) ===
-    KIND.float;
-  expect(texts.filter((text, index) => isDouble(text) !== expected[index][0])).toEqual([]);
+    kindOfNumber(Buffer.from(text), 0, text.search(/[.e]/), text.search(/e|$/), text.length, {}) === KIND.float;
+  expect(texts.filter((text) => isDouble(text) !== keepsDigits(text))).toEqual([]);
+  expect(texts.filter((text, index) => expected[index][0] && !isDouble(text))).toEqual([]);
   expect(texts.filter(isDouble).length).toBeGreaterThan(2000);
   expect(texts.filter(isDouble).length).toBeLessThan(5500);
+});
+
+test('an edited time stamp is of the kind that its text has', () => {
+  const random = seeded(SEED);
+  const times = [
+    '2000-02-29',
+    '1600-12-31 23:59',
+    '2024-03-25T10:00:59.1234567Z',
+    '2261-04-30T19:00:00.1234560000-15:30',
+  ];
+  for (let round = 0; round < 5000; round++) {
+    const time = times[round % times.length];
+    const at = random(time.length + 1);
+    const text = time.slice(0, at) + ('0123469:-+.TZ '[random(16)] ?? '') + time.slice(at + random(4));
+    const expected = /^\d{4}-/.test(text) ? kindOfText(text) : KIND.text;
+    expect(kindOfString(Buffer.from(`${text}"`), 0, text.length, {}), text).toBe(expected);
+  }
 });
 
 test('an edited row is refused just where it is not JSON', () => {
@@ -76,12 +96,13 @@ test('an edited row is refused just where it is not JSON', () => {
 });
 
 test('tokens of every sort may cross the end of a buffer', () => {
-  const long = `${'\\\\'.repeat(600_000)}${'é\\"'.repeat(300_000)}`;
+  const long = `${'\\\\'.repeat(600_000)}${'é\\"'.repeat(300_000)}${'😀€'.repeat(700_000)}`;
   for (const pad of ['', 'x']) {
     const text = `{"s":"${pad}${long}",${' '.repeat(1_100_000)}"l":[${'12.5,'.repeat(300_000)}1]}\n${'{"k" : "2024-02-29"}\n'.repeat(60_000)}`;
-    const { failure, rows, shape } = scan(new Project({ s: text }).path('s'), Buffer.byteLength(text));
-    expect({ failure, rows, ...Object.fromEntries(shape.fields) }).toMatchObject({
+    const { failure, isUtf8, rows, shape } = scan(new Project({ s: text }).path('s'), Buffer.byteLength(text));
+    expect({ failure, isUtf8, rows, ...Object.fromEntries(shape.fields) }).toMatchObject({
       failure: undefined,
+      isUtf8: true,
       rows: 60_001,
       s: { kinds: KIND.text, values: 1 },
       l: { item: { kinds: KIND.float | KIND.smallInteger, values: 300_001 } },
@@ -106,11 +127,12 @@ describe('a column', () => {
     ['"2024-03-01T10:00+01", "2024-03-01T10:00Z"', 'timestamptz', '2024-03-01 09:00:00+00'],
     ['"2024-03-01T10:00:00Z", "2024-03-01T10:00:00"', 'text', '2024-03-01T10:00:00Z', /only some .* offset/],
     ['"2024-02-28", "2023-02-29"', 'text', '2024-02-28', /"2023-02-29" is no date/],
+    ['"2024-03-01T10:00:00.1234567+02:00"', 'timestamp_ns', '2024-03-01 08:00:00.1234567'],
     ['"25/03/2024"', 'text', '25/03/2024', /not ISO/],
     ['[0.1234567890123456789012]', 'text[]', '[0.1234567890123456789012]', /too many digits/],
     ['{"a":1}, {}', 'json', '{"a":1}'],
     ['[{"a":1},{}], []', 'struct("a" integer)[]', "[{'a': 1}, {'a': NULL}]"],
-    ['{"a":1}, 2', 'text', '{"a":1}', /only some of its values/],
+    ['{"a":1}, 2', 'text', '{"a":1}', /both numbers and objects/],
     ['1,"v":2', 'integer', '1', /repeats the key "v"/],
   ])('of %s is %s', async ([values, type, first, said = /^$/]) => {
     const text = values
@@ -147,6 +169,17 @@ test('keys that were optional may be absent under a lock, and stay in the next',
   for (const options of [{ frozen: true }, { lock: true }])
     expect(await read(project, options)).toEqual({ rows: [[null, { a: 3, b: null }]], said: '' });
   expect(project.read('pipeline.lock')).toBe(lock);
+});
+
+test.for([
+  ['s.jsonl', '\uFEFF[{"a":"é"},{"a":"b"}]'],
+  ['s.json', '[{"a":"é"},{"a":"b",},\n]'],
+  ['s.json', '{"data":[{"a":"é"},{"a":"b"},]}'],
+  ['s.jsonl', '\uFEFF{"a":"é"}\n{"a":"b"}'],
+  ['s.jsonl', '{\n"a":"é"\n}{"a":"b"}'],
+  ['s.jsonl.gz', gzipSync(Buffer.from(`${' '.repeat(900_000)}{"a":"\\u00e9"}\n{"a":"b","c":"café"}`, 'latin1'))],
+])('%s gives its rows however they are set out (%#)', async ([name, content]) => {
+  expect((await read(await sourceOf({ [name]: content }, name, 'select a from s'))).rows).toEqual([['é'], ['b']]);
 });
 
 test('an empty object fits a pinned struct', async () => {

@@ -3,7 +3,7 @@
 import { fail } from '../../diagnostics/diagnostic.js';
 import { quoted } from '../../diagnostics/wording.js';
 import type { Finding, LocatedFile, Partition, Profile } from '../../formats/format.js';
-import { KIND } from '../../formats/kinds.js';
+import { KIND, kindOfText } from '../../formats/kinds.js';
 import { stillFits } from '../../formats/merge.js';
 import { findNamed, foldName } from '../../plan/names.js';
 import type { Column, Source } from '../../plan/plan.js';
@@ -31,10 +31,10 @@ export function partitionsIn(path: string): Partition[] {
 /** A fraction is a number only in its shortest spelling, so that the versions `1.1` and `1.10` stay apart. */
 function kindOfValue(value: string | null): number {
   if (value === null || isBlank(value)) return 0;
-  if (/^-?(0|[1-9]\d{0,14})$/.test(value)) return KIND.smallInteger;
-  if (/^-?\d+\.\d+$/.test(value) && String(Number(value)) === value.replace(/\.0$/, '')) return KIND.float;
-  if (/^\d{4}-\d\d-\d\d$/.test(value)) return KIND.date;
-  return KIND.text;
+  const kind = kindOfText(value);
+  if (kind === KIND.float) return String(Number(value)) === value.replace(/\.0$/, '') ? kind : KIND.text;
+  // DuckDB's cast wants seconds before a zone.
+  return kind & (KIND.maybeFloat | KIND.longDecimal) || /[ T]\d\d:\d\d[Z+-]/.test(value) ? KIND.text : kind;
 }
 
 /** Adds the file's partitions to its columns. A column that the file holds itself wins over its folder. */

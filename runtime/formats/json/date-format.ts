@@ -2,11 +2,11 @@
 import type { Connection } from '../../sql/connection.js';
 import { familyOf } from '../../sql/types.js';
 import { type Finding, rawName } from '../format.js';
-import { KIND } from '../kinds.js';
+import { KIND, kindOfText } from '../kinds.js';
 import { respell } from '../spelling/spelling.js';
-import { emptyTally, valueKinds } from './value-kinds.js';
 
 const SAMPLE_VALUES = 1000;
+const TIMES = KIND.date | KIND.timestamp | KIND.zonedTimestamp;
 
 /** A column takes the format if most of its first values follow it. The rest are checked when they are read. */
 export async function withDateFormat(
@@ -25,11 +25,7 @@ export async function withDateFormat(
   );
   const isCompact = ([written]: readonly unknown[]): boolean => /^\d{8}$|^\d{14}$/.test(String(written));
   if (type === undefined && kinds === KIND.smallInteger && !sample.every(isCompact)) return finding;
-  const { kindOfString } = valueKinds(KIND);
-  const dates = sample
-    .map(([, plain]) => Buffer.from(`${plain}"`))
-    .map((bytes) => kindOfString(bytes, 0, bytes.length - 1, emptyTally()))
-    .filter((kind) => kind !== KIND.text);
+  const dates = sample.map(([, plain]) => kindOfText(String(plain))).filter((kind) => kind & TIMES);
   if (type === undefined && (dates.length === 0 || dates.length * 2 < sample.length)) return finding;
   return { ...finding, spelling: format, kinds: dates.reduce((bits, kind) => bits | kind, 0) };
 }

@@ -7,7 +7,7 @@ export interface JsonLayout {
   readonly encoding: string;
   readonly format: 'array' | 'newline_delimited' | 'unstructured';
   readonly longestRow: number;
-  /** The bytes of the list of rows, where that is within an object. */
+  /** The bytes of a list of rows up to the end of its last, where it is within an object or ends in a comma. */
   readonly span?: JsonShape['span'];
   /** Some numbers have more digits than the double that DuckDB would make of them. */
   readonly hasLongNumbers: boolean;

@@ -1,13 +1,13 @@
 import { quoted } from '../../diagnostics/wording.js';
 import { findNamed, foldName } from '../../plan/names.js';
+import type { ReadOptions } from '../../plan/plan.js';
+import type { Connection } from '../../sql/connection.js';
 import { type Conversion, convert } from '../../sql/exact-cast.js';
 import { filePath, ident, idents, literal, literalList } from '../../sql/quote.js';
 import { parseType, type TypeTree } from '../../sql/types.js';
-import { evidentEncoding } from '../../util/encoding.js';
 import { groupBy } from '../../util/maps.js';
 import { required } from '../../util/required.js';
-import { firstChunkOf } from '../bytes.js';
-import { encodingOf, textOf, UTF8 } from '../decode.js';
+import { encodingOf, textOf, UTF8, utf8Copy } from '../decode.js';
 import { withoutExtraFields } from '../fields.js';
 import {
   type Finding,
@@ -20,7 +20,6 @@ import {
   rawName,
 } from '../format.js';
 import { KIND } from '../kinds.js';
-import { normalizedCopy } from '../normalized-copy.js';
 import { withDateFormat } from './date-format.js';
 import type { JsonLayout } from './layout.js';
 import { readableRows } from './rows-copy.js';
@@ -33,9 +32,21 @@ const EMPTY_KEY = '(empty)';
 /** DuckDB's buffers are twice its longest row, and small ones are quicker to fill. */
 const MIN_ROW_BYTES = 1024 * 1024;
 
-async function utf8Copy(file: InputFile, encoding: string): Promise<InputFile> {
-  const isPlain = !file.gzip && encoding === UTF8 && evidentEncoding(await firstChunkOf(file)) === undefined;
-  return isPlain ? file : normalizedCopy(file, () => textOf(file, encoding));
+/** Each encoding has a copy of its own, as a first guess may prove wrong. */
+const inUtf8 = (file: InputFile, encoding: string): Promise<InputFile> =>
+  utf8Copy(encoding === UTF8 ? file : { ...file, spare: `${file.spare}.decoded` }, encoding);
+
+/** A file that starts as UTF-8 is taken for that, until the scan finds otherwise. */
+async function layoutOf(connection: Connection, file: InputFile, options: ReadOptions): Promise<[JsonLayout, Note[]]> {
+  for (const mode of ['quick', 'thorough'] as const) {
+    const notes: Note[] = [];
+    const encoding = await encodingOf(file, options.encoding, mode, notes);
+    const layout = await scanFile(connection, await inUtf8(file, encoding), options, notes);
+    if (layout) return [{ ...layout, encoding }, notes];
+  }
+  // Decoding finds the line that is at fault.
+  for await (const _ of textOf(file, UTF8));
+  return failSource(`${file.shown} is not UTF-8 text`, "set the source's encoding");
 }
 
 /** DuckDB makes columns only of keys that can name one, and that no object repeats. */
@@ -79,9 +90,7 @@ function structureOf(tree: TypeTree): string {
 
 export const jsonReader: Reader = {
   async profile(connection, file, options, known): Promise<Profile> {
-    const notes: Note[] = [];
-    const encoding = await encodingOf(file, options.encoding, 'thorough', notes);
-    const json = { ...(await scanFile(connection, await utf8Copy(file, encoding), options, notes)), encoding };
+    const [json, notes] = await layoutOf(connection, file, options);
     if (json.repeatedKey !== undefined)
       notes.push({
         text: `an object repeats the key ${quoted(json.repeatedKey)}, and only its first value is read`,
@@ -114,7 +123,7 @@ export const jsonReader: Reader = {
 
   async relation(_connection, file, profile, plain): Promise<string> {
     const json = required(profile.json, 'the layout of a JSON file');
-    const { path } = await readableRows(await utf8Copy(file, json.encoding), json);
+    const { path } = await readableRows(await inUtf8(file, json.encoding), json);
     // A row grows where its long numbers are quoted.
     const rows = `${filePath(path)}, format = '${json.format}', compression = 'uncompressed', hive_partitioning = false,
       maximum_object_size = ${Math.max(MIN_ROW_BYTES, Math.ceil(1.5 * json.longestRow))}`;

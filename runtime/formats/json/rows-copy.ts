@@ -1,24 +1,21 @@
 // A copy of a file's rows, for where DuckDB cannot find them or would round their numbers.
 import { createReadStream } from 'node:fs';
 import type { InputFile } from '../format.js';
-import { KIND } from '../kinds.js';
+import { keepsDigits } from '../kinds.js';
 import { normalizedCopy } from '../normalized-copy.js';
 import type { JsonLayout } from './layout.js';
-import { emptyTally, valueKinds } from './value-kinds.js';
 
 const QUOTE = Buffer.from('"');
 
 /** Puts quotes around each fraction that a double does not hold. The JSON is known to be valid. */
 async function* quoteLongNumbers(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
-  const { kindOfNumber } = valueKinds(KIND);
-  const tally = emptyTally();
   let [inString, isEscaped] = [false, false];
   let rest: Buffer = Buffer.alloc(0);
   for await (const chunk of chunks) {
     const bytes = Buffer.concat([rest, chunk]);
     const pieces: Buffer[] = [];
-    // Where the number that is being passed starts, and where its point and its exponent are.
-    let [copied, from, point, exponent] = [0, -1, -1, -1];
+    // `from` is where the number that is being passed starts.
+    let [copied, from] = [0, -1];
     for (let at = 0; at < bytes.length; at++) {
       const byte = bytes[at] as number;
       if (inString) {
@@ -27,16 +24,13 @@ async function* quoteLongNumbers(chunks: AsyncIterable<Buffer>): AsyncGenerator<
       } else if (from < 0) {
         inString = byte === 34;
         if (byte >= 48 && byte <= 57) from = bytes[at - 1] === 45 ? at - 1 : at;
-      } else if (byte === 46) point = at;
-      else if ((byte | 32) === 101) exponent = at;
-      else if ((byte < 48 || byte > 57) && byte !== 43 && byte !== 45) {
-        const digitsTo = exponent < 0 ? at : exponent;
-        const wholeTo = point < 0 ? digitsTo : point;
-        if (wholeTo < at && kindOfNumber(bytes, from, wholeTo, digitsTo, at, tally) !== KIND.float) {
+      } else if (byte === 44 || byte === 93 || byte === 125 || byte <= 32) {
+        const text = bytes.toString('latin1', from, at);
+        if (/[.eE]/.test(text) && !keepsDigits(text)) {
           pieces.push(bytes.subarray(copied, from), QUOTE, bytes.subarray(from, at), QUOTE);
           copied = at;
         }
-        from = point = exponent = -1;
+        from = -1;
       }
     }
     const end = from >= 0 ? from : bytes.length - Number(!inString && bytes.at(-1) === 45);
@@ -48,12 +42,13 @@ async function* quoteLongNumbers(chunks: AsyncIterable<Buffer>): AsyncGenerator<
 /** The file itself, if DuckDB can read that. `file` is plain UTF-8. */
 export async function readableRows(file: InputFile, { span, hasLongNumbers }: JsonLayout): Promise<InputFile> {
   if (!span && !hasLongNumbers) return file;
-  return normalizedCopy({ ...file, spare: `${file.spare}.rows` }, () => {
+  return normalizedCopy({ ...file, spare: `${file.spare}.rows` }, async function* () {
     const chunks = createReadStream(file.path, {
       start: span?.[0],
       end: span && span[1] - 1,
       highWaterMark: 1024 * 1024,
     });
-    return hasLongNumbers ? quoteLongNumbers(chunks) : chunks;
+    yield* hasLongNumbers ? quoteLongNumbers(chunks) : chunks;
+    if (span) yield ']';
   });
 }

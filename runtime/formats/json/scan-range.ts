@@ -22,6 +22,9 @@ export interface RangeScan {
   readonly rows: number;
   /** Where the next row starts, if there is one. */
   readonly next?: number;
+  /** Where a comma follows an array's last row. */
+  readonly lastComma?: number;
+  readonly isUtf8: boolean;
   readonly longestRow: number;
   /** Each row is a line of its own. */
   readonly areLines: boolean;
@@ -65,8 +68,9 @@ interface Place extends Tally {
 
 export function scanRange(
   job: RangeJob,
-  { openSync, readSync, closeSync }: Builtins,
+  { openSync, readSync, closeSync, isUtf8 }: Builtins,
   kindsOf: typeof valueKinds,
+  keepsDigits: (text: string) => boolean,
 ): RangeScan {
   // biome-ignore format: a line for each field would bury the scanner.
   const placeFor = (key: string, inList: boolean, words = new Int32Array(0), keyBytes = 0): Place => ({
@@ -80,7 +84,7 @@ export function scanRange(
   const size = Math.min(1024 * 1024, job.limit - job.start + 1);
   const bytes = Buffer.allocUnsafe(size + 32);
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-  const { kindOfNumber, kindOfString } = kindsOf(job.bits);
+  const { kindOfNumber, kindOfString } = kindsOf(job.bits, keepsDigits);
   const file = openSync(job.path, 'r');
   const root = placeFor('', false);
   // `base` is the window's offset in the file. A zero byte follows its `filled` bytes. Past `safe`, it must move on.
@@ -91,7 +95,9 @@ export function scanRange(
     rowAt = job.start,
     lineFeeds = 0;
   let repeatedKey: string | undefined,
-    hasLongNumbers = false;
+    lastComma: number | undefined,
+    hasLongNumbers = false,
+    isValid = true;
 
   function refuse(reason: NonNullable<RangeScan['failure']>['reason'], at: number): never {
     throw { reason: reason === 'syntax' && at >= filled ? 'cut' : reason, at: base + at, rowAt };
@@ -99,6 +105,7 @@ export function scanRange(
 
   /** Moves the window to start at `at`, and so gives 0. */
   function moveTo(at: number): number {
+    isValid &&= isUtf8(bytes.subarray(0, at));
     base += at;
     filled = readSync(file, bytes, 0, Math.min(size, job.limit - base), base);
     bytes.fill(0, filled, filled + 32);
@@ -122,9 +129,15 @@ export function scanRange(
       const end = quote < 0 || quote > filled ? filled : quote;
       let escapes = 0;
       while (end - escapes > at && bytes[end - escapes - 1] === 92) escapes++;
-      if (end === filled) at = filled < size ? refuse('syntax', end) : moveTo(end - (escapes & 1));
-      else if (escapes & 1) at = end + 1;
-      else return end + 1;
+      if (end < filled && escapes % 2 === 0) return end + 1;
+      if (end < filled) at = end + 1;
+      else if (filled < size) refuse('syntax', end);
+      else {
+        // The window must split neither an escape nor a character.
+        at = end - (escapes % 2);
+        while (at > end - 3 && (bytes[at - 1] as number) >> 6 === 2) at--;
+        at = moveTo((bytes[at - 1] as number) >= 0xc0 ? at - 1 : at);
+      }
     }
   }
 
@@ -344,19 +357,33 @@ export function scanRange(
       const inside = lineFeeds;
       at = skipSpace(at);
       if (!job.isArray) areLines &&= inside === before && (lineFeeds > inside || at >= filled);
-      else if (bytes[at] === 44) at = skipSpace(at + 1);
-      else if (bytes[at] !== 93) refuse('syntax', at);
+      else if (bytes[at] === 44) {
+        const comma = base + at;
+        at = skipSpace(at + 1);
+        if (bytes[at] === 93) lastComma = comma;
+      } else if (bytes[at] !== 93) refuse('syntax', at);
     }
   }
 
   let outcome: Pick<RangeScan, 'next' | 'failure'>;
   try {
     outcome = { next: scanRows() };
+    isValid &&= isUtf8(bytes.subarray(0, outcome.next === undefined ? filled : outcome.next - base));
   } catch (thrown) {
     if (thrown instanceof Error) throw thrown;
     outcome = { failure: thrown as RangeScan['failure'] };
   } finally {
     closeSync(file);
   }
-  return { shape: shapeOf(root), rows, longestRow, areLines, repeatedKey, hasLongNumbers, ...outcome };
+  return {
+    shape: shapeOf(root),
+    rows,
+    longestRow,
+    areLines,
+    repeatedKey,
+    hasLongNumbers,
+    lastComma,
+    isUtf8: isValid,
+    ...outcome,
+  };
 }

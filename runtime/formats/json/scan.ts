@@ -6,7 +6,7 @@ import type { ReadOptions } from '../../plan/plan.js';
 import { type Connection, firstRow } from '../../sql/connection.js';
 import { builtins, onThread } from '../../util/on-thread.js';
 import { failSource, type InputFile, type Note, placeOf } from '../format.js';
-import { KIND } from '../kinds.js';
+import { KIND, keepsDigits } from '../kinds.js';
 import { inMib, READ_LIMITS } from '../limits.js';
 import type { JsonLayout } from './layout.js';
 import { rowsSpanOf } from './rows-key.js';
@@ -29,8 +29,8 @@ function bytesAt({ path }: InputFile, offset: number, length: number): Buffer {
 }
 
 /** The offset of the first byte that is no space, or the file's size. */
-function firstToken(file: InputFile): number {
-  for (let offset = 0; ; offset += 4096) {
+function firstToken(file: InputFile, start: number): number {
+  for (let offset = start; ; offset += 4096) {
     const text = bytesAt(file, offset, 4096).toString('latin1');
     const at = text.search(/[^ \t\r\n]|$/);
     if (at < 4096) return offset + at;
@@ -84,6 +84,7 @@ function mergeScans(a: RangeScan, b: RangeScan): RangeScan {
     shape: mergeShapes(a.shape, b.shape),
     rows: a.rows + b.rows,
     longestRow: Math.max(a.longestRow, b.longestRow),
+    isUtf8: a.isUtf8 && b.isUtf8,
     areLines: a.areLines && b.areLines,
     repeatedKey: a.repeatedKey ?? b.repeatedKey,
     hasLongNumbers: a.hasLongNumbers || b.hasLongNumbers,
@@ -102,8 +103,8 @@ async function scanRows(
   const size = limit - start;
   const scan = async (job: RangeJob): Promise<RangeScan> =>
     size < BYTES_A_THREAD
-      ? scanRange(job, builtins(), valueKinds)
-      : onThread(scanRange, job, connection.signal, valueKinds);
+      ? scanRange(job, builtins(), valueKinds, keepsDigits)
+      : onThread(scanRange, job, connection.signal, valueKinds, keepsDigits);
   const [threads] = size < BYTES_A_THREAD ? [1] : await firstRow(connection, "SELECT current_setting('threads')");
   const count = Math.min(Number(threads), Math.ceil(size / BYTES_A_THREAD));
   const edges = Array.from({ length: count - 1 }, (_, index) => start + Math.floor((size * (index + 1)) / count));
@@ -122,42 +123,45 @@ async function scanRows(
   return all.failure ? failAt(file, all.failure) : all;
 }
 
-/** `file` is plain UTF-8. */
+/** `file` is not packed. Gives nothing where it is not UTF-8. */
 export async function scanFile(
   connection: Connection,
   file: InputFile,
   options: ReadOptions,
   notes: Note[],
-): Promise<Omit<JsonLayout, 'encoding'>> {
+): Promise<Omit<JsonLayout, 'encoding'> | undefined> {
   const { size } = statSync(file.path);
-  const from = firstToken(file);
+  const isMarked = bytesAt(file, 0, 3).toString() === '\uFEFF';
+  const from = firstToken(file, isMarked ? 3 : 0);
   if (from === size && file.format === 'json') failSource(`${file.shown} is empty`, 'a file with no rows holds []');
-  const isArray = file.format === 'json' && bytesAt(file, from, 1).toString() === '[';
+  const isArray = (file.format === 'json' || !options.exact) && bytesAt(file, from, 1).toString() === '[';
   const outer = await scanRows(connection, file, from, size, isArray);
+  if (!outer.isUtf8) return undefined;
   const isDocument = file.format === 'json' && !isArray && outer.rows === 1;
   if (!isDocument && options.rows !== undefined && options.rows !== '.')
     failSource(
       `${file.shown} is not one object, so it has no key ${quoted(options.rows)}`,
       'remove rows from the source',
     );
-  const span = isDocument ? rowsSpanOf(file, outer.shape, options.rows, notes) : undefined;
-  const { shape, longestRow, areLines, hasLongNumbers, repeatedKey } = span
-    ? await scanRows(connection, file, ...span, true)
+  const list = isDocument ? rowsSpanOf(file, outer.shape, options.rows, notes) : undefined;
+  const { shape, longestRow, areLines, hasLongNumbers, repeatedKey, lastComma } = list
+    ? await scanRows(connection, file, ...list, true)
     : outer;
   if (shape.isLookup || (shape.fields?.length ?? 0) > READ_LIMITS.columns)
     failSource(
       `${file.shown} has more keys than the limit of ${READ_LIMITS.columns}`,
       'its rows must be objects with the same keys',
     );
-  const mostBytes = isDocument && !span ? READ_LIMITS.jsonDocumentBytes : READ_LIMITS.jsonRowBytes;
+  const mostBytes = isDocument && !list ? READ_LIMITS.jsonDocumentBytes : READ_LIMITS.jsonRowBytes;
   if (longestRow > mostBytes)
     failSource(`${file.shown} has a row of more than ${inMib(mostBytes)}`, 'export it in smaller rows');
-  const format = isArray || span ? 'array' : areLines ? 'newline_delimited' : 'unstructured';
+  // DuckDB passes over a byte-order mark in every format but that of lines.
+  const format = isArray || list ? 'array' : areLines && !isMarked ? 'newline_delimited' : 'unstructured';
   return {
     keys: shape.fields ?? [],
     format,
     longestRow,
-    span,
+    span: lastComma === undefined ? list && [list[0], list[1] - 1] : [list?.[0] ?? from, lastComma],
     hasLongNumbers,
     repeatedKey: repeatedKey ?? outer.repeatedKey,
   };

@@ -25,7 +25,7 @@ export interface JsonShape {
   readonly isLookup?: boolean;
   /** Some objects lack the key that holds it. */
   readonly isOptional?: boolean;
-  /** The bytes of the file that the first list here takes up. */
+  /** Where the first list here starts in the file, and where it ends. */
   readonly span?: readonly [from: number, to: number];
   readonly item?: JsonShape;
   readonly fields?: readonly (readonly [name: string, shape: JsonShape])[];
@@ -77,9 +77,10 @@ const KINDS_HELD: Readonly<Record<string, number>> = {
   BIGINT: KIND.smallInteger | KIND.integer,
   HUGEINT: KIND.smallInteger | KIND.integer | KIND.hugeInteger,
   DOUBLE: KIND.smallInteger | KIND.float,
-  DATE: KIND.date,
-  TIMESTAMP: KIND.date | KIND.timestamp,
-  [TIMESTAMPTZ]: KIND.zonedTimestamp,
+  DATE: KIND.date | KIND.distant,
+  TIMESTAMP: KIND.date | KIND.timestamp | KIND.distant,
+  TIMESTAMP_NS: KIND.date | KIND.timestamp | KIND.zonedTimestamp | KIND.nanoseconds,
+  [TIMESTAMPTZ]: KIND.zonedTimestamp | KIND.distant,
 };
 
 /** DuckDB takes a fraction through a double, which is exact to 15 digits. */

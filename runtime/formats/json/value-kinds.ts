@@ -1,4 +1,5 @@
-// The kinds of JSON's numbers and strings, from their bytes. It runs on other threads, so it imports no value.
+// The kinds that `kindOfText` gives, for JSON's numbers and strings, and without making a text of their bytes.
+// It runs on other threads, so it imports no value.
 import type { KIND } from '../kinds.js';
 
 /** What is counted of the values at one path. */
@@ -10,8 +11,6 @@ export interface Tally {
   isPlain: boolean;
 }
 
-export const emptyTally = (): Tally => ({ times: 0, numerals: 0, whole: 0, fraction: 0, isPlain: true });
-
 export interface ValueKinds {
   /** `point` is where the whole digits end, `digitsTo` where the decimals do, and `to` where the exponent does. */
   kindOfNumber(bytes: Buffer, from: number, point: number, digitsTo: number, to: number, tally: Tally): number;
@@ -19,7 +18,7 @@ export interface ValueKinds {
   kindOfString(bytes: Buffer, from: number, to: number, tally: Tally): number;
 }
 
-export function valueKinds(bits: typeof KIND): ValueKinds {
+export function valueKinds(bits: typeof KIND, keepsDigits: (text: string) => boolean): ValueKinds {
   const POWERS = Float64Array.from({ length: 23 }, (_, power) => Number(`1e${power}`));
   const isDigit = (byte: number | undefined): boolean => ((byte as number) - 48) >>> 0 < 10;
 
@@ -40,19 +39,8 @@ export function valueKinds(bits: typeof KIND): ValueKinds {
     return Math.abs(rest - (guess + rest / power - guess) * power) < 0.4999;
   }
 
-  function printsBack(text: string, count: number): boolean {
-    const digitsOf = (number: string): string => number.replace(/e.*|\D/gi, '').replace(/^0+|0+$/g, '');
-    const [value, digits] = [Number(text), digitsOf(text)];
-    if (digits === digitsOf(String(value))) return true;
-    const rounded = digitsOf(value.toExponential(Math.min(60, count - 1)));
-    // JavaScript rounds a half up, and C to the even digit.
-    const isNear = digits.slice(0, -2) === rounded.slice(0, count - 2);
-    const exact = isNear ? digitsOf(value.toExponential(100)) : '';
-    return digits === (exact.length === count + 1 && /[02468]5$/.test(exact) ? exact.slice(0, -1) : rounded);
-  }
-
-  /** `first` and `last` are its outer digits that are not zero. `scale` is the place of the last, after the point. */
-  function survivesDouble(bytes: Buffer, first: number, last: number, count: number, scale: number): boolean {
+  /** A quick test, which most doubles pass. `first` and `last` are the outer digits that are not zero. `scale` is the place of the last, after the point. */
+  function isSurelyDouble(bytes: Buffer, first: number, last: number, count: number, scale: number): boolean {
     if (count <= 15) return Math.abs(count - scale) < 300;
     if (count > 18 || scale < 0 || scale > 22) return false;
     let high = 0;
@@ -93,7 +81,7 @@ export function valueKinds(bits: typeof KIND): ValueKinds {
       const count = last - first + (first < point && point < last ? 0 : 1);
       const exponent = to > digitsTo ? Number(bytes.toString('latin1', digitsTo + 1, to)) : 0;
       const scale = count === 0 ? 0 : (last < point ? last + 1 : last) - point - exponent;
-      if (survivesDouble(bytes, first, last, count, scale) || printsBack(bytes.toString('latin1', from, to), count)) {
+      if (isSurelyDouble(bytes, first, last, count, scale) || keepsDigits(bytes.toString('latin1', from, to))) {
         // As DuckDB prints it. An exponent counts as too many digits.
         whole = count - scale < -5 || count - scale > 21 ? 99 : Math.max(1, count - scale);
         fraction = Math.max(1, scale);
@@ -136,8 +124,8 @@ export function valueKinds(bits: typeof KIND): ValueKinds {
       if (bytes[at] === 46 && isDigit(bytes[at + 1]))
         for (at++; isDigit(bytes[at]); at++) if (bytes[at] !== 48) decimals = at - point;
     } else tally.isPlain = false;
-    if (decimals > 6) return bits.text;
-    return at === to ? bits.timestamp : isZone(bytes, at, to) ? bits.zonedTimestamp : bits.text;
+    if (decimals > 9 || (at < to && !isZone(bytes, at, to))) return bits.text;
+    return (at === to ? bits.timestamp : bits.zonedTimestamp) | (decimals > 6 ? bits.nanoseconds : 0);
   }
 
   function isNumeral(bytes: Buffer, from: number, to: number): boolean {
@@ -155,8 +143,10 @@ export function valueKinds(bits: typeof KIND): ValueKinds {
       return bits.text;
     }
     const kind = to - from === 10 ? bits.date : kindOfClock(bytes, from + 10, to, tally);
-    if (kind !== bits.text) tally.times++;
-    return kind;
+    if (kind === bits.text) return kind;
+    tally.times++;
+    const year = pairAt(bytes, from) * 100 + pairAt(bytes, from + 2);
+    return year < 1678 || year > 2261 ? kind | bits.distant : kind;
   }
 
   return { kindOfNumber, kindOfString };

@@ -31,12 +31,19 @@ function nestedNotes(path: string, shape: JsonShape): Note[] {
 
 export function whyText(name: string, shape: JsonShape): Note[] {
   const { kinds = 0, digits, values = 0, times = 0, numerals, example, item, fields } = shape;
+  if ((item || fields) && kinds === 0) return nestedNotes(name, shape);
   if (item || fields)
-    return kinds === 0 ? nestedNotes(name, shape) : note(name, 'only some of its values are lists or objects');
+    return kinds & NUMBERS ? note(name, `it holds both numbers and ${item ? 'lists' : 'objects'}`) : [];
   const type = typeOfKinds(kinds);
   if (kinds === 0 || (type === WIDE_DECIMAL ? decimalFor(digits ? [digits] : []) : type) !== 'VARCHAR') return [];
   if (kinds & NUMBERS || (example === undefined && times === 0)) return noteOfNumbers(name, shape);
-  if (example === undefined) return note(name, 'only some of its times have an offset');
+  if (example === undefined)
+    return note(
+      name,
+      kinds & KIND.nanoseconds && kinds & KIND.distant
+        ? 'nanoseconds cannot count all its years'
+        : 'only some of its times have an offset',
+    );
   const shown = quoted(shortened(example, 40));
   if (numerals === values) return note(name, `its numbers are in quotes, as ${shown} is`);
   if (times * 2 >= values) return note(name, `${shown} is no date`);
