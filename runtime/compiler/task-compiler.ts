@@ -88,7 +88,7 @@ class TaskCompiler {
     const { connection, params } = this.compiling;
     this.#session ??= startSession(connection, params);
     await this.#session;
-    if (outlined.draft.item) await setVariable(connection, outlined.draft.item);
+    if (outlined.draft.item) await this.#binder.assign(outlined.draft.item);
     return withGuardedSql(outlined, { ...this.compiling, params: params.declared });
   }
 

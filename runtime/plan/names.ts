@@ -1,5 +1,6 @@
 /** Names match as DuckDB matches them: without regard to the case of ASCII letters. */
 export function foldName(name: string): string {
+  if (!/\P{ASCII}/u.test(name)) return name.toLowerCase();
   return name.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
 }
 

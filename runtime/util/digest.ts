@@ -12,7 +12,9 @@ export function compareText(a: string, b: string): number {
 function withSortedKeys(_key: string, value: unknown): unknown {
   if (value instanceof Map) return [...value];
   if (value === null || typeof value !== 'object' || Array.isArray(value)) return value;
-  return Object.fromEntries(Object.entries(value).sort(([a], [b]) => compareText(a, b)));
+  const sorted: Record<string, unknown> = Object.create(null);
+  for (const key of Object.keys(value).sort()) sorted[key] = (value as Record<string, unknown>)[key];
+  return sorted;
 }
 
 /** The digest of plain data. The order of an object's keys does not count; that of a list or a Map does. */

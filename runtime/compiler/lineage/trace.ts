@@ -45,14 +45,23 @@ export function relationOf({ name: table, columns }: TableInfo): Relation {
 
 /** A value made from these parts. Text stands for the operation and its constants. */
 export function combine(...parts: readonly (Trace | string)[]): Trace {
-  const traces = parts.filter((part) => typeof part !== 'string');
-  const references = traces.flatMap(({ from }) => from);
+  const references = new Map<string, Reference>();
+  const orderOf = new Set<string>();
+  const kinds: ValueKind[] = [];
+  let onOpenOrder = false;
+  for (const part of parts) {
+    if (typeof part === 'string') continue;
+    for (const each of part.from) references.set(`${each.table}\0${each.column}`, each);
+    for (const table of part.orderOf) orderOf.add(table);
+    kinds.push(part.kind);
+    onOpenOrder ||= part.onOpenOrder;
+  }
   const formulas = parts.map((part) => (typeof part === 'string' ? part : [part.formula]));
   return {
-    from: [...new Map(references.map((each) => [`${each.table}\0${each.column}`, each])).values()],
-    orderOf: [...new Set(traces.flatMap(({ orderOf }) => orderOf))],
-    onOpenOrder: traces.some(({ onOpenOrder }) => onOpenOrder),
-    kind: loosest(traces.map(({ kind }) => kind)),
+    from: [...references.values()],
+    orderOf: [...orderOf],
+    onOpenOrder,
+    kind: loosest(kinds),
     formula: sha256(JSON.stringify(formulas)).slice(0, 24),
   };
 }

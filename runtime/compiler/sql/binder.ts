@@ -1,14 +1,17 @@
 // Asks DuckDB for columns and types, against empty tables, on a connection that can reach no file.
 
+import { isDeepStrictEqual } from 'node:util';
 import { type Diagnostic, error, Failure, fail } from '../../diagnostics/diagnostic.js';
 import { closest, quoted, shortened, suggest } from '../../diagnostics/wording.js';
 import { sameName } from '../../plan/names.js';
 import type { Column, Variable } from '../../plan/plan.js';
 import { emptyRelation, findCollations } from '../../sql/collations.js';
-import { boundPlan, type Connection, describe, SqlError } from '../../sql/connection.js';
+import { boundPlan, type Connection, describe, printPlans, readPlan, SqlError } from '../../sql/connection.js';
 import { ident } from '../../sql/quote.js';
 import { canonicalType, typeName } from '../../sql/types.js';
+import { setVariable } from '../../sql/variables.js';
 import { INTEGER_CHECK, narrowings } from './narrow-integers.js';
+import { columnsInPlan, isCommonType } from './plan-columns.js';
 import type { Tree } from './syntax-tree.js';
 import { nameOf, type Token } from './tokens.js';
 import type { UserSql } from './user-sql.js';
@@ -139,27 +142,45 @@ function explain(problem: SqlError, sql: UserSql): Diagnostic {
 export class Binder {
   readonly #declared = new Map<string, readonly Column[]>();
   #hasCollatedTable = false;
+  /** The plan of SQL that was just bound is nearly always wanted next, so it comes with the columns. */
+  #lastBound: { readonly query: string; readonly plan: string } | undefined;
 
   constructor(readonly connection: Connection) {}
 
   /** Makes `name` an empty table with these columns. */
   async declare(name: string, columns: readonly Column[]): Promise<void> {
-    if (this.#declared.get(name) === columns) return;
+    const before = this.#declared.get(name);
+    if (before === columns || isDeepStrictEqual(before, columns)) return;
     this.#declared.set(name, columns);
     this.#hasCollatedTable ||= columns.some(({ collations }) => collations);
-    await this.connection.rows(`CREATE OR REPLACE TEMP TABLE ${ident(name)} AS ${emptyRelation(columns)}`);
+    // A list of columns takes half the time, and cannot hold every type that a query can.
+    const definition = columns.every(({ type, collations }) => isCommonType(type) && !collations)
+      ? `(${columns.map((column) => `${ident(column.name)} ${column.type}`).join(', ')})`
+      : `AS ${emptyRelation(columns)}`;
+    await this.connection.rows(`CREATE OR REPLACE TEMP TABLE ${ident(name)} ${definition}`);
+    this.#lastBound = undefined;
+  }
+
+  /** Makes `$name` this value. */
+  async assign(variable: Variable): Promise<void> {
+    await setVariable(this.connection, variable);
+    this.#lastBound = undefined;
   }
 
   /** Repeated names are numbered, as DuckDB does when it stores a result. */
-  async columns(query: string): Promise<Column[]> {
-    const columns = await describe(this.connection, `SELECT * FROM (${query})`);
-    const typed = columns.map(({ name, type }) => ({ name, type: canonicalType(type) }));
+  async columns(query: string, next?: 'plan'): Promise<Column[]> {
+    const all = `SELECT * FROM (${query})`;
+    const [outer, plan] = await printPlans(this.connection, next ? [all, query] : [all], 'unoptimized');
+    if (plan) this.#lastBound = { query, plan };
+    const planned = columnsInPlan(readPlan(outer));
+    if (planned) return planned;
+    const typed = (await describe(this.connection, all)).map(({ name, type }) => ({ name, type: canonicalType(type) }));
     const mayCollate = this.#hasCollatedTable || /collate/i.test(query);
     return mayCollate ? findCollations(this.connection, query, typed) : typed;
   }
 
-  plan(query: string): Promise<Tree | undefined> {
-    return boundPlan(this.connection, query);
+  async plan(query: string): Promise<Tree | undefined> {
+    return this.#lastBound?.query === query ? readPlan(this.#lastBound.plan) : boundPlan(this.connection, query);
   }
 
   /** Binds the user's SQL, and fails with each mistake in it that can be told apart. */
@@ -186,7 +207,7 @@ export class Binder {
 
   async #attempt(sql: UserSql, statement: BindContext['statement']): Promise<Bound | Unbound> {
     try {
-      return { sql, columns: await this.columns(statement(sql.sql)) };
+      return { sql, columns: await this.columns(statement(sql.sql), 'plan') };
     } catch (thrown) {
       if (!(thrown instanceof SqlError)) throw thrown;
       return { sql, problem: thrown };

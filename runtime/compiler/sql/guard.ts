@@ -46,8 +46,9 @@ function outerTables(value: unknown, ctes: ReadonlySet<string> = new Set(), foun
       !value.catalog_name && (!value.schema_name || sameName(textAt(value, 'schema_name'), 'recurring'));
     if (!ownQualifier || !scope.has(foldName(textAt(value, 'table_name')))) found.push(value);
   }
-  for (const [key, child] of Object.entries(value)) {
-    if (key === 'cte_map') continue;
+  for (const key in value) {
+    const child = value[key];
+    if (key === 'cte_map' || typeof child !== 'object') continue;
     const recursive = value.type === 'RECURSIVE_CTE_NODE' && key === 'right';
     outerTables(child, recursive ? new Set([...scope, foldName(textAt(value, 'cte_name'))]) : scope, found);
   }
@@ -55,6 +56,7 @@ function outerTables(value: unknown, ctes: ReadonlySet<string> = new Set(), foun
 }
 
 function clockOf(node: Tree): Query['clock'] {
+  if (!node.column_names && !node.function_name) return 'none';
   const [column = '', ...qualified] = textsAt(node, 'column_names').map(foldName);
   const keyword = qualified.length === 0 && Object.hasOwn(CLOCK_KEYWORDS, column) ? CLOCK_KEYWORDS[column] : undefined;
   const name = keyword ?? foldName(textAt(node, 'function_name'));

@@ -10,19 +10,20 @@ export interface Token {
 
 const SPACE = String.raw`\s\u200B-\u200D\u2060`;
 const LETTER = String.raw`(?:[A-Za-z_]|[^\0-\x7F${SPACE}])`;
-const PATTERNS: readonly (readonly [Token['kind'] | 'gap', RegExp])[] = [
-  ['gap', new RegExp(String.raw`[${SPACE}]+|--[^\n\r]*`, 'y')],
-  ['string', /[eE]'(?:[^'\\]+|\\.|'')*'?|[xXbB]?'(?:[^']+|'')*'?/sy],
-  ['string', new RegExp(String.raw`(\$(?:${LETTER}(?:${LETTER}|\d)*)?\$).*?(?:\1|$)`, 'sy')],
-  ['quoted', /"(?:[^"]+|"")*"?/y],
-  ['param', new RegExp(String.raw`\$(?:${LETTER}|\d)+`, 'y')],
-  ['number', /(?:\d[\d_]*\.?[\d_]*|\.\d[\d_]*)(?:[eE][+-]?\d+)?/y],
-  ['word', new RegExp(String.raw`${LETTER}(?:${LETTER}|[\d$])*`, 'y')],
+const PATTERNS: readonly { readonly kind: Token['kind'] | 'gap'; readonly pattern: RegExp }[] = [
+  { kind: 'gap', pattern: new RegExp(String.raw`[${SPACE}]+|--[^\n\r]*`, 'y') },
+  { kind: 'string', pattern: /[eE]'(?:[^'\\]+|\\.|'')*'?|[xXbB]?'(?:[^']+|'')*'?/sy },
+  { kind: 'word', pattern: new RegExp(String.raw`${LETTER}(?:${LETTER}|[\d$])*`, 'y') },
+  { kind: 'quoted', pattern: /"(?:[^"]+|"")*"?/y },
+  { kind: 'string', pattern: new RegExp(String.raw`(\$(?:${LETTER}(?:${LETTER}|\d)*)?\$).*?(?:\1|$)`, 'sy') },
+  { kind: 'param', pattern: new RegExp(String.raw`\$(?:${LETTER}|\d)+`, 'y') },
+  { kind: 'number', pattern: /(?:\d[\d_]*\.?[\d_]*|\.\d[\d_]*)(?:[eE][+-]?\d+)?/y },
   // As in PostgreSQL, `<-` in `a<-1` is two operators, since a plain one cannot end in a sign.
-  [
-    'symbol',
-    /::|:=|(?:(?!--|\/\*)[-+*/<>=])*[~!@^&|`%](?:(?!--|\/\*)[-+*/<>=~!@^&|`%])*|(?:(?!--|\/\*)[-+*/<>=])*[*/<>=]|./sy,
-  ],
+  {
+    kind: 'symbol',
+    pattern:
+      /::|:=|(?:(?!--|\/\*)[-+*/<>=])*[~!@^&|`%](?:(?!--|\/\*)[-+*/<>=~!@^&|`%])*|(?:(?!--|\/\*)[-+*/<>=])*[*/<>=]|./sy,
+  },
 ];
 
 function endOfBlockComment(sql: string, start: number): number {
@@ -36,33 +37,39 @@ function endOfBlockComment(sql: string, start: number): number {
   return sql.length;
 }
 
-function* scan(sql: string): Generator<Token | (Omit<Token, 'kind'> & { readonly kind: 'gap' })> {
+/** Calls `onGap` with each stretch of white space and each line comment. */
+function scan(sql: string, onGap?: (start: number, end: number) => void): Token[] {
+  const tokens: Token[] = [];
   let depth = 0;
   for (let start = 0; start < sql.length; ) {
     if (sql.startsWith('/*', start)) {
       start = endOfBlockComment(sql, start);
       continue;
     }
-    for (const [kind, pattern] of PATTERNS) {
+    for (const { kind, pattern } of PATTERNS) {
       pattern.lastIndex = start;
-      const text = pattern.exec(sql)?.[0];
-      if (!text) continue;
-      if (kind === 'symbol' && ')]}'.includes(text)) depth--;
-      yield { kind, text, start, depth };
-      if (kind === 'symbol' && '([{'.includes(text)) depth++;
-      start += text.length;
+      if (!pattern.test(sql)) continue;
+      if (kind === 'gap') onGap?.(start, pattern.lastIndex);
+      else {
+        const text = sql.slice(start, pattern.lastIndex);
+        if (kind === 'symbol' && ')]}'.includes(text)) depth--;
+        tokens.push({ kind, text, start, depth });
+        if (kind === 'symbol' && '([{'.includes(text)) depth++;
+      }
+      start = pattern.lastIndex;
       break;
     }
   }
+  return tokens;
 }
 
 /** Leaves out comments and white space. */
-export function tokenize(sql: string): Token[] {
-  return [...scan(sql)].filter((token) => token.kind !== 'gap');
-}
+export const tokenize = (sql: string): Token[] => scan(sql);
 
 export function lineComments(sql: string): Pick<Token, 'text' | 'start'>[] {
-  return sql.includes('--') ? [...scan(sql)].filter(({ kind, text }) => kind === 'gap' && text.startsWith('--')) : [];
+  const gaps: Pick<Token, 'text' | 'start'>[] = [];
+  if (sql.includes('--')) scan(sql, (start, end) => gaps.push({ text: sql.slice(start, end), start }));
+  return gaps.filter(({ text }) => text.startsWith('--'));
 }
 
 export function isKeyword(token: Token | undefined, ...keywords: string[]): boolean {

@@ -1,5 +1,10 @@
 // A DuckDB instance that can reach only the files it is given. It confines any SQL that gets past the guard.
-import { type DuckDBConnection, DuckDBInstance } from '@duckdb/node-api';
+import {
+  type DuckDBConnection,
+  DuckDBInstance,
+  type DuckDBMaterializedResult,
+  type DuckDBPreparedStatement,
+} from '@duckdb/node-api';
 import { type Cell, type Connection, indexOfByte, SqlError } from '../../sql/connection.js';
 import { escapeGlob, literal, literalList } from '../../sql/quote.js';
 
@@ -35,12 +40,14 @@ function toSqlError(thrown: unknown, statement: string): SqlError {
 }
 
 class DuckDbConnection implements Connection {
+  readonly #prepared = new Map<string, DuckDBPreparedStatement>();
+
   constructor(
     private readonly connection: DuckDBConnection,
     readonly signal?: AbortSignal,
   ) {}
 
-  async rows(sql: string, values?: readonly (string | null)[]): Promise<Cell[][]> {
+  async rows(sql: string, values?: readonly (string | null)[], use?: 'once' | 'often'): Promise<Cell[][]> {
     this.signal?.throwIfAborted();
     // An interrupt that comes before the query has started is lost, so keep sending it.
     let timer: NodeJS.Timeout | undefined;
@@ -49,7 +56,13 @@ class DuckDbConnection implements Connection {
     };
     this.signal?.addEventListener('abort', interrupt);
     try {
-      return (await this.connection.runAndReadAll(sql, values && [...values])).getRows() as Cell[][];
+      const result = await (use === 'often'
+        ? this.#runPrepared(sql, values)
+        : this.connection.run(sql, values && [...values]));
+      // The result is whole by now, and fetching it would go to another thread and back for each chunk.
+      return Array.from({ length: result.chunkCount }, (_, index) =>
+        result.getChunk(index).getRows(),
+      ).flat() as Cell[][];
     } catch (thrown) {
       this.signal?.throwIfAborted();
       throw toSqlError(thrown, sql);
@@ -59,7 +72,15 @@ class DuckDbConnection implements Connection {
     }
   }
 
+  async #runPrepared(sql: string, values: readonly (string | null)[] = []): Promise<DuckDBMaterializedResult> {
+    const statement = this.#prepared.get(sql) ?? (await this.connection.prepare(sql));
+    this.#prepared.set(sql, statement);
+    statement.bind([...values]);
+    return statement.run();
+  }
+
   close(): void {
+    for (const statement of this.#prepared.values()) statement.destroySync();
     this.connection.closeSync();
   }
 }
