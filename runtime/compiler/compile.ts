@@ -38,6 +38,8 @@ export interface CompileRequest {
   readonly given?: readonly TableInfo[];
   /** Must not be able to reach any file. */
   readonly connection: Connection;
+  /** More of the same kind, on which tasks are compiled side by side. */
+  readonly spareConnections?: readonly Connection[];
   /** Without it, every task is compiled afresh. */
   readonly store?: TaskStore;
   readonly host: (pipelineSettings: PipelineSettings) => Host;
@@ -121,6 +123,7 @@ async function* compileSpec(request: CompileRequest, diagnostics: Diagnostic[]):
   const { tasks, pending } = yield* compileAll(outlines.filter(isSelected), {
     ...shared,
     connection,
+    spareConnections: request.spareConnections ?? [],
     host,
     params,
     sources,

@@ -3,39 +3,37 @@
 import { type Diagnostic, Failure, fail, hasErrors, warning } from '../diagnostics/diagnostic.js';
 import type { Fields } from '../plan/definition.js';
 import { findNamed } from '../plan/names.js';
-import type { Output, Query, Source, SourceLocation, TableInfo, Task } from '../plan/plan.js';
-import { clockStatements } from '../sql/clock.js';
+import type { Query, Source, SourceLocation, TableInfo, Task } from '../plan/plan.js';
 import type { Connection } from '../sql/connection.js';
-import { setVariable } from '../sql/variables.js';
-import { sha256 } from '../util/digest.js';
-import { getOrAdd } from '../util/maps.js';
+import { required } from '../util/required.js';
+import { schedule } from '../util/schedule.js';
 import { compileProposal, formOf } from './ask.js';
-import { compileTask, type TaskOutcome } from './compile-task.js';
+import type { TaskOutcome } from './compile-task.js';
 import { exampleData } from './definition.js';
-import { type Namespace, withItem } from './drafts.js';
-import { reachable } from './graph.js';
+import { withItem } from './drafts.js';
 import type { Host } from './host.js';
 import { type Compiling, need } from './needs.js';
 import { OPS } from './ops/index.js';
 import type { Outline, OutlineContext } from './outline.js';
-import { type OutlinedTask, withGuardedSql } from './outline-tasks.js';
-import { outputsOf } from './outputs.js';
+import type { OutlinedTask } from './outline-tasks.js';
 import type { Params } from './params.js';
 import type { CompiledProposal, Pending, Question, Upstream } from './question.js';
 import { abandon } from './scope.js';
-import { Binder } from './sql/binder.js';
-import type { Pass } from './task-cache.js';
+import { ancestorsOf, SecondPass } from './second-pass.js';
 
 const LOCAL_SAMPLES = 3;
 export const DEFAULT_PLAN_RETRIES = 2;
 
 export interface TasksContext extends Omit<OutlineContext, 'params'> {
   readonly connection: Connection;
+  readonly spareConnections: readonly Connection[];
   readonly host: Host;
   readonly params: Params;
   readonly sources: readonly Source[];
   readonly given: readonly TableInfo[];
 }
+
+const tableOf = ({ name, columns }: TableInfo): TableInfo => ({ name, columns });
 
 class ValuesNeeded extends Error {
   constructor(
@@ -46,109 +44,76 @@ class ValuesNeeded extends Error {
   }
 }
 
-async function startSession(connection: Connection, { variables }: Params): Promise<void> {
-  await connection.rows(clockStatements('2000-01-01T00:00:00Z'));
-  for (const variable of variables) await setVariable(connection, variable);
-}
-
 class TaskCompiler {
   readonly tasks: Task[] = [];
   readonly pending = new Map<string, Pending>();
-  readonly #binder: Binder;
+  readonly #passes: readonly [SecondPass, ...SecondPass[]];
   readonly #known: Map<string, TableInfo>;
   readonly #outlines: Map<string, OutlinedTask>;
-  readonly #columnDigests = new WeakMap<TableInfo, string>();
-  #session: Promise<void> | undefined;
+  /** The tasks that were tried ahead of their turn, each with its result if it is self-contained. */
+  readonly #ahead = new Map<string, Task | undefined>();
 
   constructor(
     outlines: readonly OutlinedTask[],
     private readonly compiling: TasksContext,
   ) {
-    this.#binder = new Binder(compiling.connection);
     const tables = [...compiling.sources, ...compiling.given];
-    this.#known = new Map(tables.map(({ name, columns }) => [name, { name, columns }]));
+    this.#known = new Map(tables.map((table) => [table.name, tableOf(table)]));
     this.#outlines = new Map(outlines.map((each) => [each.name, each]));
+    const context = { ...compiling, known: this.#known, outlines: this.#outlines };
+    const passOn = (connection: Connection): SecondPass => new SecondPass(connection, context);
+    this.#passes = [passOn(compiling.connection), ...compiling.spareConnections.map(passOn)];
+  }
+
+  /** Compiles side by side the tasks whose order cannot show, so that DuckDB binds one while another is analysed. */
+  async compileAhead(): Promise<void> {
+    const idle = [...this.#passes];
+    const nodes = [...this.#outlines.values()].map((outlined) => ({
+      name: outlined.name,
+      dependsOn: [...outlined.edges.keys()],
+      outlined,
+    }));
+    const errors: unknown[] = [];
+    await schedule(nodes, idle.length, async ({ name, dependsOn, outlined }) => {
+      if (errors.length > 0 || !dependsOn.every((each) => this.#known.has(each))) return;
+      const pass = required(idle.pop(), 'a connection');
+      const task = await pass.selfContained(outlined).catch((thrown: unknown) => void errors.push(thrown));
+      idle.push(pass);
+      this.#ahead.set(name, task);
+      if (task) this.#known.set(name, tableOf(task));
+    });
+    if (errors.length > 0) throw errors[0];
   }
 
   async *add(outlined: OutlinedTask): Compiling<void> {
     const { name, spec, edges } = outlined;
     const waits = [...edges.keys()].some((dependency) => this.pending.has(dependency));
-    const { task, table }: Partial<TaskOutcome> = waits
-      ? {}
-      : spec.ask
-        ? yield* this.#answer(await this.#prepare(outlined))
-        : yield* this.#reuseOrCompile(outlined);
-    if (table) this.#known.set(name, table);
+    const { task, table }: Partial<TaskOutcome> = waits ? {} : yield* this.#outcomeOf(outlined);
+    if (table && !this.#known.has(name)) this.#known.set(name, table);
     if (task) this.tasks.push(task);
     else if (waits || spec.ask) this.pending.set(name, { name, dependsOn: [...edges.keys()] });
   }
 
-  /** Readies the task's SQL and the connection for a second pass. */
-  async #prepare(outlined: OutlinedTask): Promise<Outline> {
-    const { connection, params } = this.compiling;
-    this.#session ??= startSession(connection, params);
-    await this.#session;
-    if (outlined.draft.item) await this.#binder.assign(outlined.draft.item);
-    return withGuardedSql(outlined, { ...this.compiling, params: params.declared });
-  }
-
-  async *#reuseOrCompile(outlined: OutlinedTask): Compiling<TaskOutcome> {
-    const { diagnostics } = this.compiling;
-    const { cached } = outlined;
-    const pass = this.#secondPass(outlined);
-    const reused = cached?.find<Task>(pass);
-    if (reused) return { task: reused, table: { name: reused.name, columns: reused.columns } };
-    const names = this.compiling.names.view();
-    const reported = diagnostics.length;
-    const outcome = yield* this.#compile(await this.#prepare(outlined), diagnostics, names);
-    if (outcome.task && !outcome.sawData && diagnostics.length === reported)
-      cached?.add(pass, [...names.asked], outcome.task);
-    return outcome;
-  }
-
-  /** All that `#pass` lets a task learn of others must show here. */
-  #secondPass({ spec, edges, needed, selfNames }: OutlinedTask): Pass {
-    const { names } = this.compiling;
-    const columnsOf = (name: string | undefined): string | undefined => {
-      const table = this.#known.get(name ?? '');
-      return table && getOrAdd(this.#columnDigests, table, () => sha256(JSON.stringify(table.columns)));
-    };
-    const inputs = [...edges.keys()].map((name) => [name, columnsOf(name)]);
-    const outputs = needed.map((name) => [name, this.#outputsOf(name)]);
-    const upstream = spec.examples && this.#ancestors(edges.keys());
-    return {
-      key: JSON.stringify([inputs, outputs, selfNames]),
-      factsOf(name): unknown {
-        const found = names.find(name);
-        return [names.factsOf(name), columnsOf(found), upstream?.has(found ?? '')];
-      },
-    };
-  }
-
-  #outputsOf(name: string): Output[] {
-    const draft = this.#outlines.get(name)?.draft;
-    return draft ? outputsOf(draft) : [];
-  }
-
-  #ancestors(start: Iterable<string>): Set<string> {
-    return reachable(start, (name) => this.#outlines.get(name)?.edges.keys() ?? []);
+  async *#outcomeOf(outlined: OutlinedTask): Compiling<Partial<TaskOutcome>> {
+    const [pass] = this.#passes;
+    const { name, spec } = outlined;
+    const task = this.#ahead.has(name) ? this.#ahead.get(name) : await pass.selfContained(outlined);
+    if (task) return { task, table: tableOf(task) };
+    const outline = await pass.prepare(outlined);
+    return yield* spec.ask ? this.#answer(outline) : this.#compile(outline, this.compiling.diagnostics);
   }
 
   #upstreamOf(tables: Iterable<string>): Upstream {
-    const needed = this.#ancestors(tables);
+    const needed = ancestorsOf(tables, this.#outlines);
     const isNeeded = ({ name }: { name: string }): boolean => needed.has(name);
     return { sources: this.compiling.sources.filter(isNeeded), tasks: this.tasks.filter(isNeeded) };
   }
 
   /** A pass that reaches values which are not yet known is dropped, and made again once the caller has found them. */
-  async *#compile(
-    outline: Outline,
-    diagnostics: Diagnostic[],
-    names = this.compiling.names,
-  ): Compiling<TaskOutcome & { sawData: boolean }> {
+  async *#compile(outline: Outline, diagnostics: Diagnostic[]): Compiling<TaskOutcome & { sawData: boolean }> {
     const found: (readonly string[] | Failure)[] = [];
     for (const reported = diagnostics.length; ; diagnostics.length = reported) {
-      const pass = await this.#pass(outline, diagnostics, names, [...found]).catch((thrown: unknown) => {
+      const pass = await this.#pass(outline, diagnostics, [...found]).catch((thrown: unknown) => {
         if (thrown instanceof ValuesNeeded) return thrown;
         throw thrown;
       });
@@ -169,25 +134,11 @@ class TaskCompiler {
   async #pass(
     outline: Outline,
     diagnostics: Diagnostic[],
-    names: Namespace,
     found: (readonly string[] | Failure)[],
   ): Promise<TaskOutcome & { sawData: boolean }> {
-    const { host, params, permissions } = this.compiling;
-    const { item } = outline.draft;
+    const { host } = this.compiling;
     let sawData = false;
-    const context = {
-      outline,
-      names,
-      diagnostics,
-      binder: this.#binder,
-      known: this.#known,
-      commands: permissions.commands,
-      params: params.declared,
-      variables: item ? [item, ...params.variables] : params.variables,
-      outputsOf: (name: string) => this.#outputsOf(name),
-      upstream: () => this.#ancestors(outline.edges.keys()),
-    };
-    const outcome = await compileTask(context, {
+    const outcome = await this.#passes[0].compile(outline, diagnostics, {
       pinned: (key, tables) => {
         sawData = true;
         return host.pinnedValues(outline.definition, key, this.#upstreamOf(tables));
@@ -215,7 +166,7 @@ class TaskCompiler {
       compileProposal(outline, plan, context, (planned, into) => this.#compile(planned, into));
     try {
       const task = yield* need('proposal', { question: this.#question(outline), compile });
-      return { task, table: task && { name, columns: task.columns } };
+      return { task, table: task && tableOf(task) };
     } catch (thrown) {
       if (!(thrown instanceof Failure)) throw thrown;
       diagnostics.push(...thrown.diagnostics);
@@ -264,6 +215,8 @@ export async function* compileAll(
   compiling: TasksContext,
 ): Compiling<{ tasks: Task[]; pending: Pending[] }> {
   const compiler = new TaskCompiler(outlines, compiling);
+  // With a cycle among the errors, some tasks would never be ready.
+  if (!hasErrors(compiling.diagnostics)) await compiler.compileAhead();
   for (const outline of outlines) yield* compiler.add(outline);
   return { tasks: compiler.tasks, pending: [...compiler.pending.values()] };
 }

@@ -10,9 +10,10 @@ import {
 } from '../diagnostics/diagnostic.js';
 import type { Emit, EventBody, TaskResult } from '../events/events.js';
 import type { Task } from '../plan/plan.js';
+import { schedule } from '../util/schedule.js';
 import { type AttemptResult, tryOnce, tryUntilPassed } from './attempts.js';
+import { widthFor } from './concurrency.js';
 import type { Input, TaskInputs } from './input.js';
-import { schedule, widthFor } from './scheduler.js';
 import type { Services } from './services.js';
 import { type Fingerprint, whyItRuns } from './tasks/fingerprint.js';
 import type { TaskOutput, TaskWork } from './tasks/work.js';

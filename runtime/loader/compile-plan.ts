@@ -115,6 +115,8 @@ export async function compileWith(
   );
   const database = await Database.open({ files: [], folders: [] });
   const connection = await database.connect(engines.context.signal);
+  const hasCoreToSpare = engines.context.configuration.machine.jobs > 1;
+  const spareConnections = hasCoreToSpare ? [await database.connect(engines.context.signal)] : [];
   if (request.toRun && spec.sources?.length) Database.warmUp();
   const store = isReusing(engines) ? new CompileCache(engines.context.workDirectory, pipeline.file.path) : undefined;
   const pins = new PinnedData(pinned, connection, refresh);
@@ -134,6 +136,7 @@ export async function compileWith(
       select: request.select,
       given,
       connection,
+      spareConnections,
       store,
       host(pipelineSettings): Host {
         const engine = engines.open(pipeline, pipelineSettings, dependencies.organisationPaths);
@@ -149,7 +152,7 @@ export async function compileWith(
     return { compilation, dependencies, engine: open().engine };
   } finally {
     ignoreErrors(() => store?.save());
-    connection.close();
+    for (const each of [connection, ...spareConnections]) each.close();
     database.close();
   }
 }

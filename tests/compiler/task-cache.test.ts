@@ -21,6 +21,7 @@ const SOURCE_TYPES = ['BIGINT', 'DOUBLE', 'DECIMAL(10,2)', 'VARCHAR'];
 /** The compilation as it would be stored, or the errors that ended it. */
 async function compiled({ yaml, files = {}, params = {}, sourceType = 'BIGINT', select = undefined }, store) {
   const connection = await database.connect();
+  const spareConnections = store ? [await database.connect()] : [];
   const host = {
     expectOutputs() {},
     review() {},
@@ -35,7 +36,7 @@ async function compiled({ yaml, files = {}, params = {}, sourceType = 'BIGINT', 
   try {
     const { spec, diagnostics: problems } = readPipeline(new SourceText('pipeline.yaml', yaml), VOCABULARY);
     const request = { spec, problems, defaultName: 'a', params, needsValues: false, select, connection, store };
-    const result = await meetNeeds(compile({ ...request, host: () => host }), {
+    const result = await meetNeeds(compile({ ...request, spareConnections, host: () => host }), {
       columns: async ({ sources }) => ({ sources: sources.map((each) => ({ ...each, columns })), diagnostics: [] }),
       values: async () => [String(sourceType.length)],
       proposal: async () => undefined,
@@ -45,7 +46,7 @@ async function compiled({ yaml, files = {}, params = {}, sourceType = 'BIGINT', 
     if (!thrown.diagnostics) throw thrown;
     return thrown.diagnostics;
   } finally {
-    connection.close();
+    for (const each of [connection, ...spareConnections]) each.close();
   }
 }
 
