@@ -4,6 +4,7 @@ import { type Connection, describe, firstRow, SqlError } from '../sql/connection
 import { convert, convertOrRaise, shown } from '../sql/exact-cast.js';
 import { filePath, ident, literal } from '../sql/quote.js';
 import { canonicalType, familyOf, hasFloats, leavesOf, mapLeaves, mapValues, parseType } from '../sql/types.js';
+import { ignoreErrors } from '../util/ignore-errors.js';
 import {
   convertStored,
   type Finding,
@@ -15,35 +16,15 @@ import {
   rawName,
   type Writer,
 } from './format.js';
+import { type Leaf, readFooter } from './parquet-footer.js';
 
 /** Reads the files as one table, taking no columns from folder names such as `year=2024`. */
 export function readParquet(paths: readonly string[]): string {
   return `read_parquet([${paths.map(filePath).join(', ')}], hive_partitioning = false)`;
 }
 
-/** A column of simple values in the file, of which a nested column has several. */
-interface Leaf {
-  readonly name: string;
-  readonly digits: number;
-  /** DuckDB keeps nanoseconds only where they have no zone, and are not in Impala's old INT96. */
-  readonly losesNanos: boolean;
-  readonly isNull: boolean;
-}
-
-async function leavesIn(connection: Connection, path: string): Promise<Leaf[]> {
-  const schema = await connection.rows(
-    `SELECT name, precision, type, logical_type FROM parquet_schema(${filePath(path)}) WHERE coalesce(num_children, 0) = 0`,
-  );
-  const chunks = await connection.rows(
-    `SELECT column_id, path_in_schema FROM parquet_metadata(${filePath(path)}) WHERE stats_null_count IS DISTINCT FROM num_values`,
-  );
-  const filled = new Map(chunks.map(([index, name]) => [Number(index), String(name).replaceAll(', ', '.')]));
-  return schema.map(([name, digits, physical, logical], index) => {
-    const isNull = !filled.has(index) || String(logical).startsWith('NullType');
-    const hasNanos = physical === 'INT96' || /isAdjustedToUTC=1.*NANOS=Nano/.test(String(logical));
-    return { name: filled.get(index) ?? String(name), digits: Number(digits), losesNanos: hasNanos && !isNull, isNull };
-  });
-}
+/** The last file's columns, which the next of a folder most often has too. */
+let described: { readonly schema: string; readonly columns: readonly Column[] } | undefined;
 
 function findingsOf(columns: readonly Column[], leaves: readonly Leaf[]): Finding[] {
   // A variant is one simple type, but several leaves.
@@ -64,13 +45,24 @@ function nanosNotes(leaves: readonly Leaf[]): Note[] {
 
 export const parquetReader: Reader = {
   async profile(connection, file): Promise<Profile> {
-    const columns = await describe(connection, `SELECT * FROM ${readParquet([file.path])}`);
-    const [rows] = await firstRow(connection, `SELECT count(*) FROM ${readParquet([file.path])}`);
-    const leaves = await leavesIn(connection, file.path);
+    const footer = ignoreErrors(() => readFooter(file.path));
+    const columns =
+      described && described.schema === footer?.schema
+        ? described.columns
+        : await describe(connection, `SELECT * FROM ${readParquet([file.path])}`);
+    if (!footer)
+      failSource(`cannot read ${file.shown} as Parquet: its footer is damaged`, 'check that the file is whole');
+    const { schema, rows, leaves, unknownCodec } = footer;
+    described = { schema, columns };
+    if (unknownCodec && rows > 0)
+      failSource(
+        `${file.shown} is compressed with ${unknownCodec}, which forge cannot unpack`,
+        'write it with Snappy, Zstandard or gzip',
+      );
     // DuckDB reads a decimal of more than 38 digits as a double.
     const wide = leaves.find(({ digits }) => digits > 38);
     if (wide) failSource(`${quoted(wide.name)} in ${file.shown} has more than 38 digits`, 'write that column as text');
-    return { findings: findingsOf(columns, leaves), notes: nanosNotes(leaves), rows: Number(rows) };
+    return { findings: findingsOf(columns, leaves), notes: nanosNotes(leaves), rows };
   },
   relation: async (_connection, file, { findings }) =>
     `SELECT * FROM ${readParquet([file.path])} AS file(${findings.map((_, index) => rawName(index)).join(', ')})`,
