@@ -5,7 +5,7 @@ export const READ_LIMITS = {
   columns: 16_384,
   nesting: 100,
   jsonRowBytes: 64 * MIB,
-  /** For JSON whose rows are under one key, as the document is parsed whole. */
+  /** For a JSON file that is one row. */
   jsonDocumentBytes: 1024 * MIB,
   /** Gzip, or a part of a workbook, may unpack to `unpackedRatio` times its size, and always to `unpackedBytes`. */
   unpackedBytes: 256 * MIB,

@@ -13,6 +13,8 @@ export interface NamedPath {
   readonly template: PathTemplate;
   /** What the file is to the pipeline, such as "a file of the source orders". */
   readonly role: string;
+  /** If it is a folder, a new file in it would be read as data. */
+  readonly isSource?: boolean;
 }
 
 export interface NamedPaths {
@@ -99,7 +101,11 @@ export async function readNamedPaths(
   const root = (await collect([], () => parseYaml(source)))?.root;
   if (!root) return { kind: 'unreadable', paths: wordsOf(source), mentions: [], valueSets: [[]] };
   const sources = entriesOf(child(root, 'sources')).flatMap(([name, node]) =>
-    scalarsOf(node).map((scalar) => ({ template: templateOf(scalar), role: `a file of the source ${name}` })),
+    scalarsOf(node).map((scalar) => ({
+      template: templateOf(scalar),
+      role: `a file of the source ${name}`,
+      isSource: true,
+    })),
   );
   const tasks = child(root, 'tasks');
   return {

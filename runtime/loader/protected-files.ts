@@ -73,13 +73,15 @@ class SpecPaths {
     this.#paths = new Paths({ root, shownRoot: root, extra: anywhere, variables: [], unset: [] });
   }
 
-  /** Whether the path, with these values, is the destination or a glob that matches it. */
-  async names(template: PathTemplate, variables: readonly Variable[]): Promise<boolean> {
+  /** Whether the path, with these values, is the destination, a glob that matches it, or a source's folder around it. */
+  async names(template: PathTemplate, variables: readonly Variable[], isSource = false): Promise<boolean> {
     const { destination } = this;
     const found = await collect([], async () => {
       const text = await this.#paths.withValues(variables).render(template);
       if (isBucketPath(text)) return false;
       if (destination.is(resolve(this.root, text))) return true;
+      // The source's other keys are here too, and `rows: .` names no folder.
+      if (isSource && /[^./]/.test(text) && destination.isIn(realPath(resolve(this.root, text)))) return true;
       const glob = this.#paths.globOf(text, template.place);
       if (!glob) return false;
       if (destination.names.some(await matcherOf(glob))) return true;
@@ -103,9 +105,9 @@ async function conflictWithPaths(
   destination: Destination,
 ): Promise<Conflict | undefined> {
   const paths = new SpecPaths(root, destination);
-  for (const { template, role } of named.paths) {
+  for (const { template, role, isSource } of named.paths) {
     for (const variables of wildcardOf(template.text) === undefined ? [[]] : named.valueSets)
-      if (await paths.names(template, variables)) return { role, place: template.place };
+      if (await paths.names(template, variables, isSource)) return { role, place: template.place };
   }
   // What follows is a guess, so it protects only what would be lost.
   if (!destination.holdsData) return undefined;

@@ -2,6 +2,7 @@
 
 import { cpus, totalmem } from 'node:os';
 import { DATA_CASES, SCALE_CASES } from './data-cases.js';
+import { JSON_CASES } from './json-cases.js';
 import { LEDGER_CASES } from './ledger-cases.js';
 import { ROUNDS } from './measure.js';
 import { MEMORY_CASES } from './memory-cases.js';
@@ -11,6 +12,7 @@ import { RUNNER_CASES } from './runner-cases.js';
 
 const CASES = {
   ...DATA_CASES,
+  ...JSON_CASES,
   ...RUNNER_CASES,
   ...LEDGER_CASES,
   ...PROXY_CASES,

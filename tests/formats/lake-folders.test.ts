@@ -107,6 +107,12 @@ describe('a folder', () => {
     expect((await read(await sourceOf(files, 'd/**/*.csv'))).rows.flat()).toEqual([1, 2]);
   });
 
+  test('takes no report, which would join its rows', async () => {
+    const project = await sourceOf({ 't/a.json': '[{"a":1}]' }, { path: 't', decimal: '.' });
+    expect((await project.forge('apply --report t/r.json', 2)).err).toContain('a file of the source s');
+    await project.forge('apply --report r.json');
+  });
+
   test('tells the format of files without an extension', async () => {
     expect((await read(await sourceOf({ 't.parquet/_k=1/000000_0': ONE }, 't.parquet'))).rows).toEqual([[1, 1]]);
   });
