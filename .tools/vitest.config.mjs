@@ -5,7 +5,7 @@ const slow = [
   'api/pipelines',
   'compiler/{determinism,properties,query-properties}',
   'diagnostics/secrets',
-  'engine/{commands,faults,interrupted-publishing,partitions}',
+  'engine/{commands,faults,interrupted-publishing,optimize-properties,partitions}',
   'executors/{isolation,launching}',
   'executors/postgres/*',
   'formats/{json-scan,lake-folders,large-files,untidy-files}',

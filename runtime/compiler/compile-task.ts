@@ -71,7 +71,7 @@ async function compileOps(context: TaskContext, start: TableInfo, finder: ValueF
   return {
     made:
       isValid && chain.lost.length === 0
-        ? { body: chain.finish(), lineage: chain.lineage.finish(), values: chain.found }
+        ? { body: await chain.finish(), lineage: chain.lineage.finish(), values: chain.found }
         : undefined,
     columns: chain.columns,
     lost: chain.lost,
@@ -104,10 +104,11 @@ async function compileBody(context: TaskContext, finder: ValueFinder): Promise<C
   if (spec.run || spec.template) return compileProgram(scope, context);
   if (query) {
     const ordered = await scope.query(query);
-    const { sql, columns, sorted, guarded } = ordered;
+    const { sql, ignoresOrder, variants, columns, sorted, guarded } = ordered;
     const body: Body = {
       kind: 'query',
-      query: { sql, ...scope.needs },
+      query: { sql, ...scope.needs, ignoresOrder },
+      variants,
       preconditions: [],
       origins: scope.origins,
       casts: [],
@@ -149,6 +150,7 @@ async function compileAssertion(
     severity,
     label: `${key.text} ${subject}`,
     check,
+    ignoresOrder: !scope.limitsScan && !scope.needs.determinism.oneThread,
     ownNames: [...scope.ownNames],
     ...scope.needs,
     place: key.place,

@@ -26,9 +26,14 @@ import type { Catalog } from './lineage/queries.js';
 import type { Outline } from './outline.js';
 import type { Binder, Bound } from './sql/binder.js';
 import { keepDecimalPlaces, usesDecimals } from './sql/decimal-scale.js';
-import { analyse, combineConstraints, type OrderedQuery, withDeterministicOrder } from './sql/deterministic-order.js';
+import {
+  type Analysis,
+  analyse,
+  combineConstraints,
+  type OrderedQuery,
+  withDeterministicOrder,
+} from './sql/deterministic-order.js';
 import { finerClock, type GuardedSql } from './sql/guard.js';
-import type { Sensitivity } from './sql/sensitivity.js';
 import { nameOf } from './sql/tokens.js';
 import { fitTexts, fitValues, resolveType } from './values.js';
 
@@ -49,7 +54,7 @@ export interface Expression {
   /** In brackets, so that it can stand anywhere. */
   readonly sql: string;
   readonly type: string;
-  readonly sensitivity: Sensitivity;
+  readonly sensitivity: Analysis;
   readonly guarded: GuardedSql;
 }
 
@@ -70,6 +75,10 @@ export class Scope {
   /** Columns that a failed op was to make. Uses of them are not reported again. */
   readonly lost: string[] = [];
   readonly ownNames = new Set<string>();
+  /** A LIMIT in the SQL takes the first rows of a table. */
+  limitsScan = false;
+  /** The SQL needs one thread, if at all, only for its aggregates of floats. */
+  protected isParallelButForFloats = true;
   #determinism = NO_CONSTRAINTS;
   #clock: Query['clock'] = 'none';
   readonly #tables = new Set<string>();
@@ -99,7 +108,8 @@ export class Scope {
     return catalogOf((name) => this.tableNamed(name), this.context.variables, this.context.outline.draft.item);
   }
 
-  require(constraints: Partial<DeterminismConstraints>): void {
+  require(constraints: Partial<DeterminismConstraints>, cause: 'floats' | 'other' = 'other'): void {
+    if (constraints.oneThread && cause === 'other') this.isParallelButForFloats = false;
     this.#determinism = combineConstraints(this.#determinism, { ...NO_CONSTRAINTS, ...constraints });
   }
 
@@ -263,12 +273,10 @@ export class Scope {
       );
     }
     const sensitivity = await analyse(this.context.binder, guarded, wrap(bound.sql.sql));
-    this.require({
-      oneThread: sensitivity.oneThread || sensitivity.longList,
-      evenBatches: sensitivity.evenBatches,
-      scanOrder: true,
-      longList: sensitivity.longList,
-    });
+    const { oneThread, evenBatches, longList } = sensitivity;
+    this.require({ oneThread, evenBatches }, sensitivity.given({ floats: true }).oneThread ? 'other' : 'floats');
+    this.require({ oneThread: longList, scanOrder: true, longList });
+    this.limitsScan ||= sensitivity.limitsScan;
     this.origins.push(...bound.sql.origins());
     const { type } = required(bound.columns.at(-1), "the expression's column");
     return { sql: `(${bound.sql.sql})`, type, sensitivity, guarded };
@@ -296,7 +304,8 @@ export class Scope {
     const { guarded, bound } = await this.#bind(arg, (sql) => sql);
     const ordered = await withDeterministicOrder(this.context.binder, guarded, bound);
     this.require(ordered.determinism);
-    this.origins.push(...ordered.inner.origins());
+    this.limitsScan ||= ordered.sensitivity.limitsScan;
+    this.origins.push(...ordered.origins);
     return { ...ordered, guarded };
   }
 

@@ -4,6 +4,7 @@ import type { Verdict } from '../executors/jobs.js';
 import type { Assertion, Task } from '../plan/plan.js';
 import { SELF } from '../sql/quote.js';
 import { digestOf } from '../util/digest.js';
+import type { Demand } from './demands.js';
 import { type Bindings, bind, type Input, loadAll, type TaskInputs } from './input.js';
 import type { Uses } from './services.js';
 import { endingProblem, isEndingCheck } from './tasks/exit-checks.js';
@@ -56,14 +57,18 @@ async function auditTable(
   const key = digestOf(['verdicts', fingerprintOf(digestOf(assertions.map(({ check }) => check)), bindings)]);
   let verdicts = services.taskCache.get<Verdict[]>(key);
   if (!verdicts) {
-    const { environment, requirements } = await loadAll(
-      bindings,
-      assertions.some(({ determinism: care }) => care.oneThread),
-      context.signal,
-    );
-    verdicts = services.secrets.maskAll(
-      await services.executors.execute('audit', { assertions, environment }, requirements),
-    );
+    const audit = async (demands?: ReadonlyMap<string, Demand>): Promise<Verdict[]> => {
+      const oneThread = assertions.some(({ determinism }) => determinism.oneThread);
+      const { environment, requirements } = await loadAll(bindings, oneThread, context.signal, demands);
+      return services.secrets.maskAll(
+        await services.executors.execute('audit', { assertions, environment }, requirements),
+      );
+    };
+    const isPartial = bindings.inputs.some(([, input]) => input.isPartial);
+    const demands = isPartial ? await context.demands?.ofAssertions(task) : undefined;
+    verdicts = await audit(demands);
+    // A sample of failing rows shows all their columns, in order.
+    if (demands && verdicts.some(({ problem }) => problem !== undefined)) verdicts = await audit();
     if (!verdicts.some(({ undecided }) => undecided)) services.taskCache.put(key, verdicts);
   }
   return verdicts;

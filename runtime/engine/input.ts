@@ -2,6 +2,7 @@ import type { FileStamp } from '../cache/file-digests.js';
 import type { Environment, Table } from '../executors/jobs.js';
 import type { Flavour, Reads, Variable } from '../plan/plan.js';
 import { allOf } from '../util/promises.js';
+import type { Demand, Demands } from './demands.js';
 import type { JobRequirements } from './executors.js';
 
 /** A source or a task's result, as later tasks see it. Its rows are only loaded if some job needs them. */
@@ -10,7 +11,12 @@ export interface Input {
   readonly digest: string;
   /** The users' files that reading the loaded table reads directly. */
   readonly direct: readonly FileStamp[];
-  load(): Promise<Table>;
+  /** With a demand, the table may lack all else. */
+  load(demand?: Demand): Promise<Table>;
+  /** Where it is known without loading the table. */
+  readonly rows?: number | null;
+  /** Only what its readers demanded is stored, and to load more is to compute it again. */
+  readonly isPartial?: boolean;
   /** For a large text file with one reader: its rows as that query can take them, without storing them first. */
   readonly stream?: () => { readonly table: Table; readonly file: FileStamp } | undefined;
   /** For a source: each of its files as a table of its own. */
@@ -38,6 +44,8 @@ export interface TaskInputs {
   readonly variables: readonly Variable[];
   readonly asOf: string;
   readonly signal?: AbortSignal;
+  /** Without it, every result is stored whole. */
+  readonly demands?: Demands;
 }
 
 export function bind(queries: readonly Reads[], { inputs, variables, asOf }: TaskInputs): Bindings {
@@ -54,8 +62,11 @@ export async function loadAll(
   { inputs, variables, asOf = '' }: Bindings,
   oneThread: boolean,
   signal?: AbortSignal,
+  demands?: ReadonlyMap<string, Demand>,
 ): Promise<{ environment: Environment; requirements: JobRequirements }> {
-  const tables = await allOf(inputs.map(async ([name, input]) => [name, await input.load()] as const));
+  const tables = await allOf(
+    inputs.map(async ([name, input]) => [name, await input.load(demands?.get(name))] as const),
+  );
   const isLarge = tables.some(([, table]) => table.rows > ONE_ROW_GROUP);
   return {
     environment: { tables, variables, asOf },

@@ -4,6 +4,7 @@ import type { Plan, Source } from '../plan/plan.js';
 import { digestOf } from '../util/digest.js';
 import { groupBy } from '../util/maps.js';
 import { checkSignal } from '../util/promises.js';
+import { Demands } from './demands.js';
 import type { Input } from './input.js';
 import type { AppendLog } from './outputs/append-log.js';
 import { announceFiles, publishRun } from './outputs/publish-run.js';
@@ -70,7 +71,9 @@ export async function runPlan(
   const ownFiles = groupBy(unshared, ({ output }) => output.task);
   const staged = new Map<Target, StagedOutput>();
 
-  const runner = new TaskRunner({ inputs: await readSources(runnable, options), variables, asOf }, services, {
+  const { executors, workers } = services;
+  const demands = executors.machine.optimize === 'off' || workers ? undefined : new Demands(plan, services);
+  const runner = new TaskRunner({ inputs: await readSources(runnable, options), variables, asOf, demands }, services, {
     ...options,
     dryRun: mode.kind === 'dry-run',
     failedAssertions: 'fail',

@@ -19,7 +19,7 @@ export interface Table {
   readonly columns: readonly Column[];
   readonly rows: number;
   readonly files: readonly string[];
-  /** Where each column is in the files, if not at its own position. */
+  /** Where each column is in the files, if not at its own position. One at -1 is not stored, and reads as nulls. */
   readonly picks?: readonly number[];
   /** By position, the columns that follow those in the files. Each has one value for each file. */
   readonly constants?: Readonly<Record<number, readonly (string | null)[]>>;
@@ -32,6 +32,13 @@ export interface Environment {
   readonly tables: readonly (readonly [name: string, table: Table])[];
   readonly variables: readonly Variable[];
   readonly asOf: string;
+}
+
+export interface QueryShape {
+  /** For each result column, whether it only repeats values of a table, and so cannot fail. */
+  readonly copies: readonly boolean[];
+  /** Its rows come from a grouping or a limit, and so are likely to be few. */
+  readonly isSummary: boolean;
 }
 
 export interface Verdict {
@@ -86,6 +93,17 @@ export interface Jobs {
   copied: {
     job: { readonly query: Query; readonly columns: readonly Column[]; readonly environment: Environment };
     result: readonly number[] | undefined;
+  };
+  /** These two look only at the tables' columns. */
+  shape: { job: { readonly query: Query; readonly environment: Environment }; result: QueryShape };
+  /** The names of the columns that are read, for each table of the environment. */
+  reads: {
+    job: {
+      readonly queries: readonly Query[];
+      readonly assertions: readonly Assertion[];
+      readonly environment: Environment;
+    };
+    result: readonly (readonly string[])[];
   };
   /** The environment holds the table under test as `SELF`. */
   audit: { job: { readonly assertions: readonly Assertion[]; readonly environment: Environment }; result: Verdict[] };

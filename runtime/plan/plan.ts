@@ -185,6 +185,14 @@ export interface Reads {
 export interface Query extends Reads {
   readonly sql: string;
   readonly determinism: DeterminismConstraints;
+  /** Its result, or whether an assertion holds, is the same in any order of its tables' rows. */
+  readonly ignoresOrder?: boolean;
+}
+
+/** A quicker way to a query's rows, on any number of threads. It fails where it could give others. */
+export interface Variant extends Pick<Query, 'sql' | 'determinism' | 'ignoresOrder'> {
+  /** It also gives the query's order of rows. */
+  readonly ordered: boolean;
 }
 
 /** A query run before a task's own. Any row that it returns is a problem, and its one column is the message. */
@@ -199,6 +207,8 @@ export interface Precondition {
 export interface QueryBody {
   readonly kind: 'query';
   readonly query: Query;
+  /** Of those that are `ordered`, and of the others, the quickest comes first. */
+  readonly variants?: readonly Variant[];
   readonly preconditions: readonly Precondition[];
   readonly origins: readonly Origin[];
   /** The places that the query's exact casts name, by number, when a value does not fit. */

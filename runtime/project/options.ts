@@ -129,16 +129,29 @@ function memoryOption({ memory = configured('memory') }: PipelineOptions): numbe
 
 export const cacheSizeOption = (): number => sizeOption('FORGE_CACHE_SIZE', configured('cacheSize') || '10GB');
 
+function optimizeOption(): MachineOptions['optimize'] {
+  const value = configured('optimize') ?? 'large';
+  if (value === 'large' || value === 'off' || value === 'always') return value;
+  return fail('usage', `FORGE_OPTIMIZE ${quoted(value)} is not known`, 'set it to large, always or off');
+}
+
 export interface MachineOptions {
   readonly jobs: number;
   /** In bytes. */
   readonly memory?: number;
   /** False only where the user passed `--no-sandbox`. */
   readonly confined: boolean;
+  /** The tables on which queries try their quicker variants, and store only what is read. No result depends on it. */
+  readonly optimize: 'large' | 'always' | 'off';
 }
 
 export function machineOptions(options: PipelineOptions): MachineOptions {
-  return { jobs: jobsOption(options), memory: memoryOption(options), confined: options.noSandbox !== true };
+  return {
+    jobs: jobsOption(options),
+    memory: memoryOption(options),
+    confined: options.noSandbox !== true,
+    optimize: optimizeOption(),
+  };
 }
 
 /** A command's options, checked, with their defaults from the environment. */

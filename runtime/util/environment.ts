@@ -6,6 +6,7 @@ const FORGE_VARIABLES = {
   settings: 'FORGE_SETTINGS',
   memory: 'FORGE_MEMORY',
   cacheSize: 'FORGE_CACHE_SIZE',
+  optimize: 'FORGE_OPTIMIZE',
   sandbox: 'FORGE_SANDBOX',
   queue: 'FORGE_QUEUE',
   store: 'FORGE_STORE',

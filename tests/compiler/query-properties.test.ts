@@ -1,6 +1,6 @@
 import { DuckDBInstance } from '@duckdb/node-api';
 import fc from 'fast-check';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { escapeGlob } from '../../runtime/sql/quote.js';
 import { sqlText } from '../support/duckdb.js';
 import { Project } from '../support/project.js';
@@ -11,9 +11,9 @@ const QUERIES_A_RUN = 12;
 
 /** The same rows in three forms. Small jobs share the cores, so it takes many to give each several threads. */
 const SETUPS = [
-  { jobs: 1, path: (name) => `${name}.csv` },
-  { jobs: 64, path: (name) => `${name}.parquet` },
-  { jobs: 3, path: (name) => `${name}-*.jsonl` },
+  { jobs: 1, optimize: 'off', path: (name) => `${name}.csv` },
+  { jobs: 64, optimize: 'always', path: (name) => `${name}.parquet` },
+  { jobs: 3, optimize: 'large', path: (name) => `${name}-*.jsonl` },
 ];
 
 async function bareTables(project) {
@@ -46,6 +46,7 @@ function impossibleRow(rows, candidates, places) {
 }
 
 test('a query gives a result that bare DuckDB could give, whole or split, and the same one in every setup', async () => {
+  onTestFinished(() => void vi.unstubAllEnvs());
   const project = new Project();
   const bare = await bareTables(project);
   const property = async (queries) => {
@@ -56,7 +57,8 @@ test('a query gives a result that bare DuckDB could give, whole or split, and th
         tasks[`${form}${index}`] = { sql: `with body as (${from}) ${ending.sql}`, output: `${form}${index}.parquet` };
     }
     const results = new Map();
-    for (const { jobs, path } of SETUPS) {
+    for (const { jobs, optimize, path } of SETUPS) {
+      vi.stubEnv('FORGE_OPTIMIZE', optimize);
       const sources = Object.keys(SOURCE_ROWS).map((name) => [name, { path: path(name), columns: SOURCE_TYPES }]);
       await project.spec({ sources: Object.fromEntries(sources), tasks }).apply({ jobs, force: true });
       for (const [name, { sql, output }] of Object.entries(tasks).filter(([, task]) => task.output)) {

@@ -85,7 +85,7 @@ function orderByColumns(traced: TracedQuery, columns: readonly Column[], cutsRow
 
 export function queryLineage(
   guarded: GuardedSql,
-  { columns, determinism, sensitivity, sorted }: OrderedQuery,
+  { columns, determinism, sensitivity, sorted, isRewritten }: OrderedQuery,
   catalog: Catalog,
 ): Lineage {
   const { tree } = guarded.parsed;
@@ -98,7 +98,7 @@ export function queryLineage(
     if (traced.columns.length !== columns.length) throw new Untraceable('an expression that gives several columns');
     const order =
       isTotal || sensitivity.order === 'open' ? orderByColumns(traced, columns, cutsRows) : unsorted(traced.order);
-    const input = combine(JSON.stringify(determinism), ...tracer.read, traced.rows);
+    const input = combine(JSON.stringify([determinism, isRewritten]), ...tracer.read, traced.rows);
     const whole = combine(textOf(guarded), input, ...everythingIn(traced));
     const isPlain = !order.rest.onOpenOrder && endsInPlainAggregates(tree, ties);
     const statement = isPlain ? withoutAggregates(tree, whole, input) : whole;

@@ -2,7 +2,8 @@
 import type { Trace, ValueKind } from '../../plan/lineage.js';
 import { foldName } from '../../plan/names.js';
 import catalog from '../sql/functions.generated.json' with { type: 'json' };
-import { descendants, isTree, type Tree, textAt, treeAt, treesAt } from '../sql/syntax-tree.js';
+import { countsRows, isRanking } from '../sql/sensitivity.js';
+import { descendants, ownNodes, type Tree, textAt, treeAt, treesAt } from '../sql/syntax-tree.js';
 import type { Ties } from './modifiers.js';
 import { determines, OPEN_ORDER } from './trace.js';
 import { COUNTS } from './value-kinds.js';
@@ -21,17 +22,11 @@ const SUMS = new Set(['sum', 'avg', 'mean']);
 const BY_VALUE = new Set(
   'min max median quantile quantile_cont quantile_disc bool_and bool_or bit_and bit_or bit_xor'.split(' '),
 );
-const BY_PEERS = new Set(['WINDOW_RANK', 'WINDOW_RANK_DENSE', 'WINDOW_PERCENT_RANK', 'WINDOW_CUME_DIST']);
 
 const nameOf = (call: Tree): string => foldName(textAt(call, 'function_name'));
 const isAggregate = (node: Tree): boolean => node.class === 'FUNCTION' && AGGREGATES.has(nameOf(node));
 
-/** Whether the expression has such a node, outside its subqueries. */
-function has(value: unknown, matches: (node: Tree) => boolean): boolean {
-  if (typeof value !== 'object' || value === null) return false;
-  if (isTree(value) && matches(value)) return true;
-  return Object.entries(value).some(([key, child]) => key !== 'subquery' && has(child, matches));
-}
+const has = (value: unknown, matches: (node: Tree) => boolean): boolean => ownNodes(value).some(matches);
 
 export const aggregates = (expression: unknown): boolean => has(expression, isAggregate);
 export const unnests = (expression: unknown): boolean =>
@@ -74,9 +69,8 @@ function isCommutative(call: Tree, operands: ValueKind): boolean {
 }
 
 function givesTiesOneValue(window: Tree, operands: ValueKind): boolean {
-  if (BY_PEERS.has(textAt(window, 'type'))) return !window.arg_orders;
-  const countsRows = [window.start, window.end].some((bound) => String(bound).endsWith('_ROWS'));
-  return window.type === 'WINDOW_AGGREGATE' && isCommutative(window, operands) && !countsRows;
+  if (isRanking(window)) return !window.arg_orders;
+  return window.type === 'WINDOW_AGGREGATE' && isCommutative(window, operands) && !countsRows(window);
 }
 
 /** The order on which the node's own value depends, if any. */

@@ -5,6 +5,7 @@ import { ident, idents } from '../../sql/quote.js';
 import { isExact } from '../../sql/types.js';
 import type { Expression } from '../scope.js';
 import type { Chain } from './chain.js';
+import type { Step } from './step.js';
 
 export function groupBy(keys: readonly Column[]): string {
   return `GROUP BY ${keys.length > 0 ? idents(keys) : '()'}`;
@@ -39,10 +40,11 @@ export function orderRead(
   chain: Chain,
   keys: readonly Column[],
   expressions: readonly Expression[],
-): 'reads' | 'ignores' {
+): Pick<Step, 'order' | 'onlyForFloats'> {
   // Which of -0.0 and 0.0 stands for their group depends on which comes first.
-  const oneThread =
-    keys.some(({ type }) => !isExact(type)) || expressions.some(({ sensitivity }) => sensitivity.oneThread);
-  chain.require({ oneThread });
-  return oneThread ? 'reads' : 'ignores';
+  const hasInexactKey = keys.some(({ type }) => !isExact(type));
+  chain.require({ oneThread: hasInexactKey });
+  const reads = (floats: boolean): boolean =>
+    hasInexactKey || expressions.some(({ sensitivity }) => sensitivity.given({ floats }).oneThread);
+  return reads(false) ? { order: 'reads', onlyForFloats: !reads(true) } : { order: 'ignores' };
 }

@@ -19,7 +19,7 @@ import {
 } from '../lineage/trace.js';
 import { kindOfColumn } from '../lineage/value-kinds.js';
 import type { Expression } from '../scope.js';
-import type { LineageInput, Step } from './step.js';
+import { isReference, type LineageInput, type Step } from './step.js';
 
 const isExpression = (input: LineageInput): input is Expression => typeof input !== 'string' && 'guarded' in input;
 
@@ -87,7 +87,7 @@ export class ChainLineage {
   #orderAfter({ groups, rows = [] }: Step): Trace {
     if (groups) return FIXED_ORDER;
     const others = rows.flatMap((input) =>
-      typeof input !== 'string' && 'table' in input && input.column === undefined ? orderOfTable(input.table) : [],
+      isReference(input) && input.column === undefined ? orderOfTable(input.table) : [],
     );
     return others.length > 0 ? combine(this.#current.order, ...others) : this.#current.order;
   }

@@ -3,7 +3,7 @@
 import { collect, fail } from '../../diagnostics/diagnostic.js';
 import { quoted } from '../../diagnostics/wording.js';
 import { findNamed, foldName } from '../../plan/names.js';
-import type { Column, Precondition, Query, QueryBody, SourceLocation, TableInfo } from '../../plan/plan.js';
+import type { Column, Precondition, Query, QueryBody, SourceLocation, TableInfo, Variant } from '../../plan/plan.js';
 import type { SpecString } from '../../spec/spec-string.js';
 import { convert, convertOrRaise, shown } from '../../sql/exact-cast.js';
 import { ident, literal, RESERVED_PREFIX } from '../../sql/quote.js';
@@ -11,8 +11,9 @@ import { typeName } from '../../sql/types.js';
 import type { PinnedValues } from '../host.js';
 import { usesOf } from '../outline.js';
 import { type Expression, Scope, type TaskContext } from '../scope.js';
+import { type Forms, parallelForms } from '../sql/parallel-forms.js';
 import { ChainLineage } from './chain-lineage.js';
-import { type Computed, type LineageInput, numbered, orderByRow, type Step } from './step.js';
+import { type Computed, isReference, type LineageInput, numbered, orderByRow, type Step } from './step.js';
 
 export interface Assignment extends Computed {
   readonly sql: string;
@@ -121,35 +122,81 @@ export class Chain extends Scope {
   }
 
   /** A query over the current rows, whose order it must not depend on. */
-  over(select: (input: string) => string): Query {
-    return { sql: this.#assemble(false, select), ...this.needs };
+  async over(select: (input: string) => string): Promise<Query> {
+    const { standard } = await this.#formsOf(this.#assemble(false, select));
+    return { sql: standard.sql, ...this.needs };
   }
 
   expect(precondition: Precondition): void {
     this.#preconditions.push(precondition);
   }
 
-  finish(): QueryBody {
+  async finish(): Promise<QueryBody> {
+    const forms = await this.#formsOf(this.#assemble(true));
     return {
       kind: 'query',
-      query: { sql: this.#assemble(true, (input) => `SELECT * FROM ${input}`), ...this.needs },
+      query: {
+        sql: forms.standard.sql,
+        ...this.needs,
+        ignoresOrder: !this.needs.determinism.oneThread && this.#ignoresOrder(this.steps, true),
+      },
+      variants: await this.#variants(forms),
       preconditions: this.#preconditions,
-      origins: this.origins,
+      origins: forms.standard.origins,
       casts: this.#casts,
       sorted: this.sorted,
       uses: usesOf(this.context.outline),
     };
   }
 
-  #assemble(orderedAtEnd: boolean, select: (input: string) => string): string {
+  async #formsOf(sql: string): Promise<Forms> {
+    const { tables, determinism } = this.needs;
+    if (determinism.oneThread) for (const name of tables) await this.table(name);
+    const candidates = { hasFloats: determinism.oneThread, hasWindows: false };
+    return parallelForms(this.context.binder, { sql, origins: this.origins }, candidates);
+  }
+
+  /** Whether nothing depends on the order in which these steps are given their tables' rows. */
+  #ignoresOrder(steps: readonly Step[], orderedAtEnd: boolean): boolean {
+    if (this.limitsScan || steps.some(({ order }) => order === 'reads')) return false;
+    const last = steps.findLastIndex(({ order }) => order === 'ignores');
+    // A later step may bring in another table, or the first one again.
+    return !orderedAtEnd || (last >= 0 && !steps.slice(last).some(({ rows }) => rows?.some(isReference)));
+  }
+
+  async #variants(forms: Forms): Promise<Variant[]> {
+    const { determinism } = this.needs;
+    if (!determinism.oneThread)
+      return [
+        {
+          sql: this.#assemble(false),
+          determinism,
+          ordered: false,
+          ignoresOrder: this.#ignoresOrder(this.steps, false),
+        },
+      ];
+    const isFreed = this.isParallelButForFloats && forms.guarded.length > 0;
+    if (!isFreed || this.#preconditions.some(({ query }) => query.determinism.oneThread)) return [];
+    const steps = this.steps.map((step): Step => (step.onlyForFloats ? { ...step, order: 'ignores' } : step));
+    const { guarded } = await this.#formsOf(this.#assemble(true, undefined, steps));
+    const parallel = { ...determinism, oneThread: false, evenBatches: false };
+    const ignoresOrder = this.#ignoresOrder(steps, true);
+    return guarded.map(({ sql }) => ({ sql, determinism: parallel, ordered: true, ignoresOrder }));
+  }
+
+  #assemble(
+    orderedAtEnd: boolean,
+    select = (input: string): string => `SELECT * FROM ${input}`,
+    steps = this.steps,
+  ): string {
     const nameAfter = (count: number): string => (count === 0 ? ident(this.start.name) : `${RESERVED_PREFIX}_${count}`);
     const definitions: string[] = [];
     let ordered = orderedAtEnd;
-    for (const [index, step] of [...this.steps.entries()].reverse()) {
+    for (const [index, step] of [...steps.entries()].reverse()) {
       definitions.unshift(`${nameAfter(index + 1)} AS NOT MATERIALIZED (${step.sql(nameAfter(index), ordered)})`);
       if (step.order !== 'keeps') ordered = step.order === 'reads';
     }
-    const last = select(nameAfter(this.steps.length));
+    const last = select(nameAfter(steps.length));
     return definitions.length > 0 ? `WITH ${definitions.join(',\n')}\n${last}` : last;
   }
 }

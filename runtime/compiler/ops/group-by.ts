@@ -49,7 +49,7 @@ export const groupBy = defineOp({
     return chain.add({
       sql: (input, ordered) =>
         `SELECT ${items} FROM ${input} AS ${ident(subject)} ${groupByClause(keys)}${orderByKeys(keys, ordered)}`,
-      order: orderRead(chain, keys, expressions),
+      ...orderRead(chain, keys, expressions),
       computes,
       groups: true,
       rows: ['group', ...keys, ...expressions.filter(({ sensitivity }) => sensitivity.multipliesRows)],

@@ -57,12 +57,12 @@ function repeatedKey(input: string, keys: readonly Column[], side: string): stri
     GROUP BY ${idents(keys)} HAVING count(*) > 1 ORDER BY ${idents(keys)} LIMIT 1`;
 }
 
-function expectCardinality(expect: string, keys: readonly Key[], chain: Chain, table: TableInfo): void {
+async function expectCardinality(expect: string, keys: readonly Key[], chain: Chain, table: TableInfo): Promise<void> {
   const leftKeys = keys.map((key) => key.left);
   const rightKeys = keys.map((key) => key.right);
   const sql = repeatedKey(ident(table.name), rightKeys, table.name);
   const queries: Query[] = [{ sql, tables: [table.name], variables: [], clock: 'none', determinism: NO_CONSTRAINTS }];
-  if (expect === 'one_to_one') queries.push(chain.over((input) => repeatedKey(input, leftKeys, 'the left side')));
+  if (expect === 'one_to_one') queries.push(await chain.over((input) => repeatedKey(input, leftKeys, 'the left side')));
   for (const query of queries) {
     const help = `the join expects ${expect}: deduplicate that side, or add a column to the key`;
     chain.expect({ query, severity: 'error', code: 'join-cardinality', help, place: chain.op.place });
@@ -95,7 +95,7 @@ export const join = defineOp({
         `add prefix: ${table.name}_, or rename or drop them first`,
       );
     }
-    if (expect) expectCardinality(expect, keys, chain, table);
+    if (expect) await expectCardinality(expect, keys, chain, table);
 
     // A key of two numeric types is compared in the wider one, which must hold both exactly.
     const pairs = keys.map((key) => `coalesce(NULL::${key.left.type}, NULL::${key.right.type})`);

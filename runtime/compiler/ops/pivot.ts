@@ -67,7 +67,7 @@ export const pivot = defineOp({
     const expressions = cells.map((cell) => cell.expression);
     return chain.add({
       sql,
-      order: orderRead(chain, keys, expressions),
+      ...orderRead(chain, keys, expressions),
       computes: spread,
       groups: true,
       rows: ['group', ...keys],

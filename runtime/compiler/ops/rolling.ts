@@ -1,7 +1,7 @@
 import { fail } from '../../diagnostics/diagnostic.js';
 import * as s from '../../spec/shape.js';
 import { ident, idents } from '../../sql/quote.js';
-import { isExact } from '../../sql/types.js';
+import { familyOf, isExact } from '../../sql/types.js';
 import { defineOp } from './op.js';
 import { ROW } from './step.js';
 
@@ -31,7 +31,8 @@ export const rolling = defineOp({
       fail('invalid-value', `min_periods is ${least}, more than the window of ${window}`, chain.op.place, 'lower it');
     const rounds = agg === 'std' || !isExact(column.type);
     // DuckDB adds in a tree over several groups at once, and the plan decides which groups share one.
-    chain.require({ oneThread: rounds, evenBatches: rounds && groups.length > 0 });
+    const cause = agg !== 'std' && familyOf(column.type) === 'float' ? 'floats' : 'other';
+    chain.require({ oneThread: rounds, evenBatches: rounds && groups.length > 0 }, cause);
     const over = `OVER (${groups.length > 0 ? `PARTITION BY ${idents(groups)} ` : ''}ORDER BY ${ROW} ROWS ${window - 1} PRECEDING)`;
     const value = ident(column.name);
     const sql = `CASE WHEN count(${value}) ${over} >= ${least} THEN ${FUNCTIONS[agg]}(${value}) ${over} END`;

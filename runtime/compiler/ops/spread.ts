@@ -28,7 +28,7 @@ async function inData(chain: Chain, column: Column, kept: readonly string[]): Pr
   const distinct = (input: string): string =>
     `(SELECT DISTINCT ${name} AS value FROM ${input} WHERE ${name} IS NOT NULL${alsoKept} ORDER BY 1 LIMIT ${most + 1})`;
   const texts = chain.finder.valuesOf(
-    chain.over((input) => `SELECT CAST(value AS VARCHAR) FROM ${distinct(input)}`),
+    await chain.over((input) => `SELECT CAST(value AS VARCHAR) FROM ${distinct(input)}`),
     chain.op.place,
   );
   if (texts.length <= most) return texts;
@@ -68,26 +68,33 @@ export async function spreadValues(
   const unknown =
     values.length > 0 ? `${name} NOT IN (${values.map(({ sql }) => sql).join(', ')})` : `${name} IS NOT NULL`;
   const { place } = chain.op;
-  const expectNone = (
+  const expectNone = async (
     where: string,
     verdict: string,
     problem: Pick<Precondition, 'severity' | 'code' | 'help'>,
-  ): void => {
+  ): Promise<void> => {
     const message = `${literal(`${quoted(column.name)} holds `)} || ${shown(`min(${name})`)} || ${literal(verdict)}`;
-    const query = chain.over((input) => `SELECT ${message} FROM ${input} WHERE ${where} HAVING count(*) > 0`);
+    const query = await chain.over((input) => `SELECT ${message} FROM ${input} WHERE ${where} HAVING count(*) > 0`);
     chain.expect({ query, ...problem, place });
   };
   const leftOut = { severity: 'warning', code: 'value-left-out' } as const;
   if (listed)
-    expectNone(unknown, ', which values does not list', {
+    await expectNone(unknown, ', which values does not list', {
       ...leftOut,
       help: 'add it to values, or filter it out first',
     });
   else {
     const help = 'run `forge lock` to pin it, or filter it out first';
-    expectNone(unknown, ', for which the plan has no column', { severity: 'error', code: 'unpinned-value', help });
+    await expectNone(unknown, ', for which the plan has no column', {
+      severity: 'error',
+      code: 'unpinned-value',
+      help,
+    });
   }
   if (nulls === 'left out')
-    expectNone(`${name} IS NULL`, ', which gets no column', { ...leftOut, help: 'use fill_null or drop_nulls first' });
+    await expectNone(`${name} IS NULL`, ', which gets no column', {
+      ...leftOut,
+      help: 'use fill_null or drop_nulls first',
+    });
   return values;
 }

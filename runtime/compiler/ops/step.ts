@@ -6,6 +6,8 @@ import type { Expression } from '../scope.js';
 /** An input of a value, for lineage. Text stands for the constants and choices that go into it. */
 export type LineageInput = Column | Expression | Reference | string;
 
+export const isReference = (input: LineageInput): input is Reference => typeof input !== 'string' && 'table' in input;
+
 export interface Computed {
   readonly name: string;
   readonly from: readonly LineageInput[];
@@ -19,6 +21,8 @@ export interface Step {
   sql(input: string, ordered: boolean): string;
   /** Whether the input's order only carries through (`keeps`), changes the values (`reads`) or counts for nothing. */
   readonly order: 'keeps' | 'reads' | 'ignores';
+  /** It `reads` the order only for its aggregates of floats, and would otherwise ignore it. */
+  readonly onlyForFloats?: boolean;
   /** Lineage: the columns that it makes or changes. Any other comes through under its own name. */
   readonly computes?: readonly Computed[];
   /** Lineage: what decides which rows come out, and in what order. */

@@ -1,11 +1,12 @@
 // Makes row order deterministic by adding tie-breakers to ORDER BY. An order that the query asks for is kept.
 import { fail } from '../../diagnostics/diagnostic.js';
-import type { Column, DeterminismConstraints } from '../../plan/plan.js';
+import type { Column, DeterminismConstraints, Origin, Variant } from '../../plan/plan.js';
 import { idents } from '../../sql/quote.js';
 import { hasFloats } from '../../sql/types.js';
 import type { Binder, Bound } from './binder.js';
 import { type GuardedSql, REFUSED_FUNCTIONS } from './guard.js';
-import { type Sensitivity, sensitivityOf } from './sensitivity.js';
+import { type Form, parallelForms } from './parallel-forms.js';
+import { floatAggregatesIn, type Guarantees, type Sensitivity, sensitivityOf } from './sensitivity.js';
 import { descendants, textAt } from './syntax-tree.js';
 import { OrderClause, orderByAll } from './tie-breakers.js';
 import { withUnionsInOrder } from './union-order.js';
@@ -23,13 +24,19 @@ export function combineConstraints(a: DeterminismConstraints, b: DeterminismCons
 
 const hasJoin = ({ parsed }: GuardedSql): boolean => descendants(parsed.tree).some((node) => node.type === 'JOIN');
 
+export interface Analysis extends Sensitivity {
+  readonly hasFloatAggregates: boolean;
+  /** How it would depend on row order, once rewritten. */
+  given(guarantees: Guarantees): Sensitivity;
+}
+
 /** Finds how a statement depends on row order. `statement` holds the guarded SQL, and is known to bind. */
 export async function analyse(
   binder: Binder,
   guarded: GuardedSql,
   statement: string,
   sorting: 'as-written' | 'total' = 'as-written',
-): Promise<Sensitivity> {
+): Promise<Analysis> {
   const plan = await binder.plan(statement);
   // Keywords such as current_schema look like columns until they are bound.
   const hidden = descendants(plan).find(
@@ -45,13 +52,22 @@ export async function analyse(
     );
   }
 
-  return sensitivityOf(plan, { totalOrder: sorting === 'total', onlySubqueries: !hasJoin(guarded) });
+  const hints = { totalOrder: sorting === 'total', onlySubqueries: !hasJoin(guarded) };
+  const sensitivity = sensitivityOf(plan, hints);
+  return {
+    ...sensitivity,
+    hasFloatAggregates: sensitivity.oneThread && floatAggregatesIn(plan).length > 0,
+    given: (guarantees) => (sensitivity.oneThread ? sensitivityOf(plan, { ...hints, ...guarantees }) : sensitivity),
+  };
 }
 
 export interface OrderedQuery {
   readonly sql: string;
-  /** The user's part of `sql`. */
-  readonly inner: UserSql;
+  readonly ignoresOrder?: boolean;
+  readonly origins: readonly Origin[];
+  readonly variants: readonly Variant[];
+  /** Its windows have tie-breakers, or its sums are exact. */
+  readonly isRewritten: boolean;
   readonly columns: readonly Column[];
   readonly determinism: DeterminismConstraints;
   readonly sorted: boolean;
@@ -69,7 +85,7 @@ function nameAsWritten(column: Column): Column {
 interface Sorting {
   readonly inner: UserSql;
   readonly sorted: boolean;
-  readonly sensitivity: Sensitivity;
+  readonly sensitivity: Analysis;
 }
 
 /** Adds the result's columns to the outermost ORDER BY, where there is one. */
@@ -88,23 +104,63 @@ async function withTiesBroken(binder: Binder, guarded: GuardedSql, bound: Bound)
   return { inner: bound.sql, sorted: false, sensitivity: await analyse(binder, guarded, bound.sql.sql) };
 }
 
-export async function withDeterministicOrder(binder: Binder, guarded: GuardedSql, bound: Bound): Promise<OrderedQuery> {
-  const columns = bound.columns.map(nameAsWritten);
-  const { inner: total, sorted, sensitivity: found } = await withTiesBroken(binder, guarded, bound);
-  const isOpen = found.order === 'open';
-  // Rows that differ only in how an interval is spelt still tie.
-  const tiesRemain = (sorted || isOpen) && columns.some(({ type }) => /INTERVAL|TIME WITH|VARIANT/.test(type));
-  const isArrivalOrder = found.order === 'natural';
-  const scanOrder = found.limitsScan || (found.order === 'kept' && !sorted && !found.singleRow);
-  const determinism: DeterminismConstraints = {
+/** `ordered` is whether the order of the result's rows counts. */
+function constraintsOf(
+  found: Sensitivity,
+  { sorted, ordered, hasLooseColumn, joins }: Record<'sorted' | 'ordered' | 'hasLooseColumn' | 'joins', boolean>,
+): DeterminismConstraints {
+  const tiesRemain = (sorted || (ordered && found.order === 'open')) && hasLooseColumn;
+  const isArrivalOrder = ordered && found.order === 'natural';
+  const scanOrder = found.limitsScan || (ordered && found.order === 'kept' && !sorted && !found.singleRow);
+  return {
     oneThread: found.oneThread || isArrivalOrder || tiesRemain || (scanOrder && found.longList),
     evenBatches: found.evenBatches || (isArrivalOrder && !found.steady) || tiesRemain,
-    fixedJoins: isArrivalOrder && !found.steady && found.joins && !sorted && !hasJoin(guarded),
+    fixedJoins: isArrivalOrder && !found.steady && found.joins && !sorted && !joins,
     scanOrder,
     longList: found.longList,
   };
-  const inner = determinism.oneThread && found.unionWaits ? await withUnionsInOrder(binder, total) : total;
+}
+
+export async function withDeterministicOrder(binder: Binder, guarded: GuardedSql, bound: Bound): Promise<OrderedQuery> {
+  const columns = bound.columns.map(nameAsWritten);
+  const { inner: total, sorted, sensitivity } = await withTiesBroken(binder, guarded, bound);
+  const isFreedBy = (guarantees: Guarantees): boolean => !sensitivity.given(guarantees).oneThread;
+  const forms = await parallelForms(
+    binder,
+    { sql: total.sql, origins: total.origins() },
+    {
+      hasFloats: sensitivity.hasFloatAggregates,
+      hasWindows: !isFreedBy({ floats: true }) && isFreedBy({ floats: true, windows: true }),
+    },
+  );
+  // Rows that differ only in how an interval is spelt still tie.
+  const hasLooseColumn = columns.some(({ type }) => /INTERVAL|TIME WITH|VARIANT/.test(type));
   const names = idents(columns);
-  const sql = `SELECT ${names}\nFROM (\n${inner.sql}\n) AS result(${names})${isOpen ? `\n${orderByAll(columns)}` : ''}`;
-  return { sql, inner, columns, determinism, sorted, sensitivity: found };
+  const variantOf = ({ sql, guarantees }: Pick<Form, 'sql' | 'guarantees'>, ordered: boolean): Variant => {
+    const sort = ordered && sensitivity.order === 'open' ? `\n${orderByAll(columns)}` : '';
+    const facts = { sorted, ordered, hasLooseColumn, joins: hasJoin(guarded) };
+    const determinism = constraintsOf(sensitivity.given(guarantees), facts);
+    const ignoresOrder = !determinism.oneThread && !determinism.scanOrder;
+    return { ignoresOrder, sql: `SELECT ${names}\nFROM (\n${sql}\n) AS result(${names})${sort}`, determinism, ordered };
+  };
+  const { standard } = forms;
+  const { determinism, ignoresOrder } = variantOf(standard, true);
+  const inner = determinism.oneThread && sensitivity.unionWaits ? await withUnionsInOrder(binder, standard) : standard;
+  const variants = [
+    ...[...forms.guarded, standard].map((form) => variantOf(form, false)),
+    ...forms.guarded.map((form) => variantOf(form, true)),
+  ].filter((variant) => !variant.determinism.oneThread);
+  const { sql } = variantOf({ ...standard, ...inner }, true);
+  const isRewritten = standard.sql !== total.sql;
+  return {
+    sql,
+    ignoresOrder,
+    origins: inner.origins,
+    variants,
+    isRewritten,
+    columns,
+    determinism,
+    sorted,
+    sensitivity,
+  };
 }

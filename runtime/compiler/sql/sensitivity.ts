@@ -34,7 +34,15 @@ export interface Sensitivity extends Stream {
   readonly unionWaits: boolean;
 }
 
-interface Hints {
+/** What a rewritten query makes sure of, which its original's plan does not show. */
+export interface Guarantees {
+  /** No tie in a sorted window can change a value. */
+  readonly windows?: boolean;
+  /** The calls of `floatAggregatesIn` give the same in any order. */
+  readonly floats?: boolean;
+}
+
+export interface Hints extends Guarantees {
   /** The outermost ORDER BY covers every result column. */
   readonly totalOrder: boolean;
   /** The SQL has no JOIN, so every join in the plan comes from a subquery and only filters or extends the outer rows. */
@@ -63,7 +71,7 @@ const SUBQUERY_JOINS = new Set(['MARK', 'SINGLE']);
 const PEER_FUNCTIONS = new Set(['WINDOW_RANK', 'WINDOW_RANK_DENSE', 'WINDOW_PERCENT_RANK', 'WINDOW_CUME_DIST']);
 
 /** Floats add up differently in another order; and `-0.0` and `0.0`, or `1 month` and `30 days`, are equal yet differ. */
-function hasInexactType(value: unknown): boolean {
+export function hasInexactType(value: unknown): boolean {
   return descendants(value).some((node) =>
     /^(DOUBLE|FLOAT|INTERVAL|VARIANT|TIME WITH TIME ZONE)$/.test(textAt(node, 'id')),
   );
@@ -73,8 +81,27 @@ function haveInexactResults(expressions: readonly Tree[]): boolean {
   return expressions.some((expression) => hasInexactType(expression.return_type));
 }
 
-function isExactAggregate(call: Tree): boolean {
+export const isFloatAggregateName = (name: string): boolean =>
+  /^(sum|avg|mean|min|max|median|quantile(_cont|_disc)?)$/.test(name);
+
+function isFloatAggregate(call: Tree): boolean {
+  const [value, another] = treesAt(call, 'children');
+  const isPlain =
+    !another && call.aggregate_type !== 'DISTINCT' && !call.distinct && !call.order_bys && !call.arg_orders;
+  const isFloat = /^(DOUBLE|FLOAT)$/.test(textAt(treeAt(value, 'return_type'), 'id'));
+  return isPlain && isFloat && isFloatAggregateName(textAt(call, 'name'));
+}
+
+/** The aggregates, windows included, that depend on the order of rows only as they are of floats. */
+export function floatAggregatesIn(plan: Tree | undefined): Tree[] {
+  return descendants(plan).filter(
+    (node) => /^(BOUND|WINDOW)_AGGREGATE$/.test(textAt(node, 'type')) && isFloatAggregate(node),
+  );
+}
+
+function isExactAggregate(call: Tree, { floats }: Guarantees): boolean {
   const name = textAt(call, 'name');
+  if (floats && isFloatAggregate(call)) return true;
   return COUNTS.has(name) || (EXACT.has(name) && !haveInexactResults(treesAt(call, 'children')));
 }
 
@@ -134,11 +161,17 @@ function isLongList(node: Tree): boolean {
   return /^COMPARE_(NOT_)?IN$/.test(textAt(node, 'type')) && treesAt(node, 'children').length > SHORT_LIST + 1;
 }
 
-/** Exact where rows that tie get the same value. */
-function isExactWindow(call: Tree): boolean {
-  if (PEER_FUNCTIONS.has(textAt(call, 'type'))) return !call.arg_orders;
-  const byPosition = /ROWS$/.test(textAt(call, 'start')) || /ROWS$/.test(textAt(call, 'end'));
-  return call.type === 'WINDOW_AGGREGATE' && isExactAggregate(call) && !byPosition;
+/** Of a window, in a syntax tree or a bound plan: it gives rows that tie one rank. */
+export const isRanking = (call: Tree): boolean => PEER_FUNCTIONS.has(textAt(call, 'type'));
+/** Likewise: its frame is measured in rows. */
+export const countsRows = (call: Tree): boolean => [call.start, call.end].some((bound) => /ROWS$/.test(String(bound)));
+
+/** Exact where rows that tie get the same value, or none tie. */
+function isExactWindow(call: Tree, guarantees: Guarantees): boolean {
+  if (isRanking(call)) return !call.arg_orders;
+  const isUntied = Boolean(guarantees.windows && (call.partitions || call.orders) && !call.arg_orders);
+  if (call.type !== 'WINDOW_AGGREGATE') return isUntied;
+  return isExactAggregate(call, guarantees) && (isUntied || !countsRows(call));
 }
 
 function mayRepeatOneValue(aggregate: Tree): boolean {
@@ -272,7 +305,7 @@ class Analysis {
 
   #aggregate(node: Tree, input: Stream): Stream {
     const groups = treesAt(node, 'groups');
-    const inexact = treesAt(node, 'expressions').filter((call) => !isExactAggregate(call));
+    const inexact = treesAt(node, 'expressions').filter((call) => !isExactAggregate(call, this.hints));
     if (inexact.length > 0 || haveInexactResults(groups)) {
       this.#dependsOnOrder(input.singleRow || inexact.every(followsArrival) ? input : OPEN);
     }
@@ -288,7 +321,8 @@ class Analysis {
     const calls = treesAt(node, 'expressions');
     const sorts = calls.filter((call) => call.partitions || call.orders);
     const isSorted = calls.some((call) => call.partitions || call.orders || call.arg_orders || call.distinct);
-    if (!calls.every(isExactWindow)) this.#dependsOnOrder(isSorted && !input.singleRow ? OPEN : input);
+    if (!calls.every((call) => isExactWindow(call, this.hints)))
+      this.#dependsOnOrder(isSorted && !input.singleRow ? OPEN : input);
     return sorts.length > 0 ? OPEN : weakened(input);
   }
 }

@@ -44,6 +44,19 @@ export function descendants(value: unknown, found: Tree[] = []): Tree[] {
   return found;
 }
 
+/** The nodes of an expression, outside its subqueries. */
+export function ownNodes(value: unknown, found: Tree[] = []): Tree[] {
+  if (typeof value !== 'object' || value === null) return found;
+  if (isTree(value)) found.push(value);
+  for (const [key, child] of Object.entries(value)) if (key !== 'subquery') ownNodes(child, found);
+  return found;
+}
+
+/** The same for expressions that differ only in their aliases and locations. */
+export function meaningOf(expression: unknown): string {
+  return JSON.stringify(expression, (key, value) => (key === 'alias' || key === 'query_location' ? undefined : value));
+}
+
 /** Parses many statements in one call. */
 export async function parseAll(connection: Connection, statements: readonly string[]): Promise<Parse[]> {
   if (statements.length === 0) return [];

@@ -7,21 +7,37 @@ import type { Column } from '../../plan/plan.js';
 import { ident } from '../../sql/quote.js';
 import { familyOf, hasFloats } from '../../sql/types.js';
 import type { Binder, Bound } from './binder.js';
-import { descendants, type Tree, textAt, textsAt, treeAt, treesAt } from './syntax-tree.js';
+import { hasInexactType } from './sensitivity.js';
+import { descendants, meaningOf, type Tree, textAt, textsAt, treeAt, treesAt } from './syntax-tree.js';
 import { isKeyword, type Token } from './tokens.js';
 import type { UserSql } from './user-sql.js';
 
+/** The keys for a value that may equal another and yet differ from it: one that sorts, and one that tells such apart. */
+function inexactKeys(value: string, isFloat: boolean): [key: string, spelling: string] {
+  return isFloat ? [`(${value}) + 0`, `signbit(${value})`] : [`row(${value})`, `CAST(${value} AS VARCHAR)`];
+}
+
 /** `sqlOf` gives SQL for the value of a column. The signs come last, so that the two zeros sort as equals first. */
 function keysOf(columns: readonly Column[], sqlOf: (column: Column, index: number) => string): string[] {
-  const signs: string[] = [];
-  const values = columns.map((column, index) => {
-    if (!hasFloats(column)) return String(index + 1);
-    const value = sqlOf(column, index);
-    const isNested = familyOf(column.type) !== 'float';
-    signs.push(isNested ? `CAST(${value} AS VARCHAR)` : `signbit(${value})`);
-    return isNested ? `row(${value})` : `(${value}) + 0`;
+  const keys = columns.map((column, index) =>
+    hasFloats(column) ? inexactKeys(sqlOf(column, index), familyOf(column.type) === 'float') : [String(index + 1)],
+  );
+  return [...keys.map(([key]) => key ?? ''), ...keys.flatMap(([, spelling]) => spelling ?? [])];
+}
+
+/** The keys that tell apart any rows which differ in these bound values, after a sort by `earlier`. */
+export function spelledKeys(
+  values: readonly { readonly sql: string; readonly value: Tree }[],
+  earlier: readonly Tree[],
+): string[] {
+  const distinct = new Map(values.map((each) => [meaningOf(each.value), each]));
+  const sorted = new Set(earlier.map(meaningOf));
+  const keys = [...distinct].map(([meaning, { sql, value }]) => {
+    const isFloat = /^(DOUBLE|FLOAT)$/.test(textAt(treeAt(value, 'return_type'), 'id'));
+    const [key, spelling] = hasInexactType(value.return_type) ? inexactKeys(sql, isFloat) : [sql];
+    return { key: sorted.has(meaning) ? [] : [key], spelling };
   });
-  return [...values, ...signs];
+  return [...keys.flatMap(({ key }) => key), ...keys.flatMap(({ spelling }) => spelling ?? [])];
 }
 
 /** For a SELECT of just these columns. */
@@ -119,10 +135,6 @@ function sortOf(plan: Tree | undefined): Sort | undefined {
   while (sort && sort.type !== 'LOGICAL_ORDER_BY') sort = below(sort);
   const input = below(sort)?.type === 'LOGICAL_DISTINCT' ? below(below(sort)) : below(sort);
   return sort && { orders: treesAt(sort, 'orders'), inputs: treesAt(input, 'expressions') };
-}
-
-function meaningOf(expression: unknown): string {
-  return JSON.stringify(expression, (key, value) => (key === 'alias' || key === 'query_location' ? undefined : value));
 }
 
 /** Whether the query's own keys still come first, and each sign is taken from the result column that it is meant for. */

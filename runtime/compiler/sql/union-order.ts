@@ -1,7 +1,7 @@
 // Where the arms of a union wait for the same join or CTE, DuckDB starts them in any order, even on one thread.
 import type { Binder } from './binder.js';
-import { isKeyword, type Token } from './tokens.js';
-import type { UserSql } from './user-sql.js';
+import { type Edit, edited, type SqlText } from './sql-text.js';
+import { isKeyword, type Token, tokenize } from './tokens.js';
 
 /** For each bracketed union with no ORDER BY or LIMIT: its closing bracket, and the clause that fixes its order. */
 function clausesOf(tokens: readonly Token[]): Map<Token, string> {
@@ -23,12 +23,12 @@ function clausesOf(tokens: readonly Token[]): Map<Token, string> {
 }
 
 /** The same query, with its inner unions in a fixed order. */
-export async function withUnionsInOrder(binder: Binder, sql: UserSql): Promise<UserSql> {
-  let ordered = sql;
-  for (const [end, clause] of clausesOf(sql.tokens)) {
-    const candidate = ordered.replacing((token) => (token === end ? ` ${clause}${sql.textOf(token)}` : undefined));
+export async function withUnionsInOrder(binder: Binder, text: SqlText): Promise<SqlText> {
+  let edits: Edit[] = [];
+  for (const [{ start }, clause] of clausesOf(tokenize(text.sql))) {
+    const candidate = [...edits, { start, end: start, text: ` ${clause}` }].sort((a, b) => a.start - b.start);
     // A recursive or correlated union takes no such clause.
-    if (await binder.plan(candidate.sql)) ordered = candidate;
+    if (await binder.plan(edited(text, candidate).sql)) edits = candidate;
   }
-  return ordered;
+  return edited(text, edits);
 }

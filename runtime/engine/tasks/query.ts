@@ -1,120 +1,86 @@
-import { diagnosticsOf, warning } from '../../diagnostics/diagnostic.js';
-import type { Environment, Table } from '../../executors/jobs.js';
+import { warning } from '../../diagnostics/diagnostic.js';
+import type { Table } from '../../executors/jobs.js';
 import type { QueryBody } from '../../plan/plan.js';
 import { digestOf } from '../../util/digest.js';
-import type { JobRequirements } from '../executors.js';
-import { type Input, loadAll, ONE_ROW_GROUP } from '../input.js';
+import { combined, covers, type Demand } from '../demands.js';
+import { type Input, ONE_ROW_GROUP } from '../input.js';
+import { type QueryEntry, QueryRun } from './query-run.js';
 import { type AttemptOptions, type TaskOutput, Work } from './work.js';
 
-interface Entry {
-  readonly rows: number;
-  /** Absent for a task that passes its input through. */
-  readonly object?: string;
-  /** In place of `object`: the columns of its input that it is made of. */
-  readonly picks?: readonly number[];
-  /** The message of each failed precondition that only warns, by its index. */
-  readonly warnings: readonly (readonly [precondition: number, message: string])[];
-}
-
 /** A query gives the same rows every time, so its result is cached even if an assertion then fails. */
-export class QueryWork extends Work<Entry> {
+export class QueryWork extends Work<QueryEntry> {
   async compute({ signal }: AttemptOptions): Promise<TaskOutput> {
-    const entry = await this.#entry(signal);
+    const { body } = this.task;
+    const entry: QueryEntry =
+      body.kind === 'query'
+        ? await this.#run(body, signal).entry(() => this.#demand())
+        : { rows: this.#input.rows ?? (await this.#input.load()).rows, warnings: [] };
     await this.keep(entry);
     return this.resultOf(entry);
   }
 
-  async #entry(signal: AbortSignal | undefined): Promise<Entry> {
-    const { body } = this.task;
-    if (body.kind !== 'query') {
-      const { environment } = await loadAll(this.bindings, false, signal);
-      return { rows: environment.tables[0]?.[1].rows ?? 0, warnings: [] };
-    }
-    const streamed = await this.#streamed(body, signal);
-    if (streamed) return streamed;
-    const { environment, requirements } = await loadAll(this.bindings, body.query.determinism.oneThread, signal);
-    const [[, table] = [], other] = environment.tables;
-    if (
-      table &&
-      !other &&
-      this.task.partition === undefined &&
-      requirements.isLarge &&
-      !requirements.oneThread &&
-      body.preconditions.length === 0
-    ) {
-      const job = { query: body.query, columns: this.task.columns, environment };
-      const picks = await this.services.executors.execute('copied', job, requirements);
-      if (picks) return { rows: table.rows, picks, warnings: [] };
-    }
-    return this.#run(body, environment, requirements);
+  #run(body: QueryBody, signal?: AbortSignal): QueryRun {
+    return new QueryRun(this.task, body, this.bindings, this.services, this.context.demands, signal);
   }
 
-  async #run(body: QueryBody, environment: Environment, requirements: JobRequirements): Promise<Entry> {
-    const {
-      task: { columns, place },
-      services,
-    } = this;
-    const into = services.workDirectory.temporaryPath();
-    const job = { body, columns, environment, place, into };
-    // An example's rows are in no file.
-    const workers = environment.tables.every(([, { inline }]) => inline === undefined) ? services.workers : undefined;
-    const { rows, warnings } = await (workers
-      ? services.executors.reading(requirements, (signal) =>
-          workers.query(job, requirements, { task: this.task, signal }),
-        )
-      : services.executors.execute('query', job, requirements));
-    return { rows, warnings: services.secrets.maskAll(warnings), object: await services.taskCache.adopt(into) };
+  async #demand(): Promise<Demand | undefined> {
+    return this.context.demands?.on(this.task);
   }
 
-  /** Only for a query that reads every row, or whose table is loaded whole before it runs. */
-  async #streamed(body: QueryBody, signal: AbortSignal | undefined): Promise<Entry | undefined> {
-    const {
-      inputs: [first, second],
-      variables,
-      asOf = '',
-    } = this.bindings;
-    const { oneThread } = body.query.determinism;
-    // With more cores, storing the file on all of them is quicker than reading it on one.
-    const isWorthIt = !oneThread || this.services.executors.machine.jobs <= 2;
-    const isPlain = isWorthIt && body.preconditions.length === 0;
-    const stream = first && !second && isPlain && first[1].stream?.();
-    if (!stream) return undefined;
-    try {
-      return await this.#run(
-        body,
-        { tables: [[first[0], stream.table]], variables, asOf },
-        { oneThread, isLarge: true, reads: [stream.file], signal },
-      );
-    } catch (thrown) {
-      // Storing the file first either tidies it, or locates the bad value.
-      if (!signal?.aborted && diagnosticsOf(thrown)[0]?.code === 'query-failed') return undefined;
-      throw thrown;
-    }
+  /** Of a task that reads just one table. */
+  get #input(): Input {
+    return (this.bindings.inputs[0] as [string, Input])[1];
   }
 
-  protected objectsOf({ object }: Entry): string[] {
+  protected objectsOf({ object }: QueryEntry): string[] {
     return object === undefined ? [] : [object];
   }
 
-  protected resultOf({ rows, object, picks, warnings: messages }: Entry): TaskOutput {
+  protected resultOf(entry: QueryEntry): TaskOutput {
+    const { rows, object, picks, held } = entry;
     const { body, columns } = this.task;
     if (body.kind !== 'query' || object === undefined) {
-      const [, { digest, direct, load }] = this.bindings.inputs[0] as [string, Input];
-      if (!picks) return { digest, direct, load, rows, warnings: [] };
-      const picked = async (): Promise<Table> => {
-        const table = await load();
-        return { ...table, columns, picks: picks.map((index) => table.picks?.[index] ?? index) };
-      };
-      return { digest: digestOf([digest, picks, columns]), direct, load: picked, rows, warnings: [] };
+      const { digest, direct, load, isPartial } = this.#input;
+      const passed = { direct, isPartial, rows, warnings: [] };
+      if (!picks) return { ...passed, digest, load };
+      return { ...passed, digest: digestOf([digest, picks, columns]), load: (demand) => this.#tableOf(entry, demand) };
     }
-    const warnings = messages.flatMap(([index, message]) => {
+    const warnings = entry.warnings.flatMap(([index, message]) => {
       const precondition = body.preconditions[index];
       return precondition ? warning(precondition.code, message, precondition.place, precondition.help) : [];
     });
     // Small results are known by their bytes, so that an unchanged one stops the work downstream. The bytes of a
     // large one vary with the thread count, so it is known by what made it.
-    const digest = rows <= ONE_ROW_GROUP ? digestOf([object, columns]) : this.key;
-    const table = { columns, rows, files: [this.services.taskCache.pathOf(object)] };
-    return { digest, content: object, rows, warnings, direct: [], load: async () => table };
+    const digest = rows <= ONE_ROW_GROUP && !held ? digestOf([object, columns]) : this.key;
+    let latest = Promise.resolve(entry);
+    const load = async (demand?: Demand): Promise<Table> => {
+      latest = latest.then((each) => this.#meeting(demand, each, body));
+      return this.#tableOf(await latest, demand);
+    };
+    return { digest, content: object, rows, warnings, direct: [], isPartial: held !== undefined, load };
+  }
+
+  /** The entry, or if it lacks something that is demanded, a fuller one that takes its place in the cache. */
+  async #meeting(demand: Demand | undefined, entry: QueryEntry, body: QueryBody): Promise<QueryEntry> {
+    const { held } = entry;
+    if (!held || covers(held, demand)) return entry;
+    const wanted = demand && combined(this.task.columns, [held, demand, await this.#demand()]);
+    const fuller = await this.#run(body).entry(async () => wanted);
+    await this.keep(fuller);
+    return fuller;
+  }
+
+  async #tableOf({ rows, object, picks = [], held }: QueryEntry, demand: Demand | undefined): Promise<Table> {
+    const { columns } = this.task;
+    if (object !== undefined) {
+      const files = [this.services.taskCache.pathOf(object)];
+      return { columns, rows, files, picks: held && columns.map(({ name }) => held.columns.indexOf(name)) };
+    }
+    const { columns: all } = await this.#input.load({ columns: [], ordered: false });
+    const picked = columns.flatMap(
+      ({ name }, at) => (demand?.columns.includes(name) && all[picks[at] ?? -1]?.name) || [],
+    );
+    const table = await this.#input.load(demand && { ...demand, columns: picked });
+    return { ...table, columns, picks: picks.map((index) => table.picks?.[index] ?? index) };
   }
 }

@@ -47,7 +47,7 @@ export abstract class Work<Entry = unknown> {
 
   constructor(
     protected readonly task: Task,
-    context: TaskInputs,
+    protected readonly context: TaskInputs,
     protected readonly services: Services,
     more: Pick<Fingerprint, 'files' | 'setting'> = {},
   ) {

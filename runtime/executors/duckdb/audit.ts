@@ -1,5 +1,5 @@
 import { counted } from '../../diagnostics/wording.js';
-import type { Check, Query } from '../../plan/plan.js';
+import type { Assertion, Check, Query } from '../../plan/plan.js';
 import { type Cell, type Connection, firstRow, SqlError } from '../../sql/connection.js';
 import { SELF } from '../../sql/quote.js';
 import type { Jobs, Verdict } from '../jobs.js';
@@ -15,10 +15,16 @@ function aggregatesOf(check: Check): string | undefined {
 }
 
 /** Queries that read all that an assertion and its sample of failing rows do. */
-function queriesOf({ check, ...needs }: Jobs['audit']['job']['assertions'][number]): Query[] {
+function queriesOf({ check, ...needs }: Assertion): Query[] {
   if (check.form === 'query') return [check.sql, check.suspect ?? []].flat().map((sql) => ({ ...needs, sql }));
   const sql = `SELECT * FROM ${SELF} CROSS JOIN (SELECT ${aggregatesOf(check) ?? 'NULL'} FROM ${SELF})`;
   return [{ ...needs, sql, determinism: { ...needs.determinism, scanOrder: true } }];
+}
+
+/** A query that reads all that tells whether the assertion holds. */
+export function decidingQuery({ check, ...needs }: Assertion): Query {
+  if (check.form === 'query') return { ...needs, sql: check.suspect ?? `SELECT count(*) FROM (${check.sql})` };
+  return { ...needs, sql: `SELECT ${aggregatesOf(check) ?? 'NULL'} FROM ${SELF}` };
 }
 
 async function failing(

@@ -16,6 +16,9 @@ import { streamOf } from './typed-rows.js';
 /** These change the order in which a top-N meets its rows, by the statistics of a file. */
 const STATISTICAL_SCANS = ['late_materialization', 'row_group_pruner'];
 
+/** DuckDB 1.5 turns `row_number() = 1` into an aggregate that keeps the last row of a group whose first key is null. */
+const FAULTY_OPTIMIZER = 'top_n_window_elimination';
+
 function needs(queries: readonly Query[], constraint: keyof DeterminismConstraints): boolean {
   return queries.some(({ determinism }) => determinism[constraint]);
 }
@@ -27,8 +30,7 @@ function disabledOptimizers(queries: readonly Query[]): string[] {
   const reordering = needs(queries, 'longList') ? ['common_subplan'] : REORDERING_OPTIMIZERS;
   if (!needs(queries, 'evenBatches')) return [...reordering, ...STATISTICAL_SCANS];
   const joins = needs(queries, 'fixedJoins') ? ['join_order', 'build_side_probe_side'] : [];
-  // DuckDB 1.5 turns `row_number() = 1` into an aggregate that keeps the last row of a group whose first key is null.
-  return [...reordering, ...joins, 'top_n_window_elimination'];
+  return [...reordering, ...joins];
 }
 
 /** Makes the tables, parameters and clock that these queries read. */
@@ -46,7 +48,7 @@ export async function prepare(
   }
   if (relations.some(({ columns }) => columns.some(({ type }) => type.includes('[]'))))
     await connection.rows(LIST_DISTANCE_MACROS.join(';\n'));
-  const statements = [`SET disabled_optimizers = '${disabledOptimizers(queries)}'`];
+  const statements = [`SET disabled_optimizers = '${[FAULTY_OPTIMIZER, ...disabledOptimizers(queries)]}'`];
   if (needs(queries, 'evenBatches')) {
     const readers = queries.map(({ sql }) => sql);
     await loadTempTables(connection, relations, readers);

@@ -6,6 +6,7 @@ import { compare } from './compare.js';
 import { copied } from './copied.js';
 import { type Access, Database, REORDERING_OPTIMIZERS } from './database.js';
 import { digits, ingest, profile } from './files.js';
+import { reads, shape } from './inspect.js';
 import { bundle, forCopy, write } from './outputs.js';
 import { preview, runQuery } from './query.js';
 
@@ -15,6 +16,8 @@ const RUNNERS: { [K in JobKind]: (connection: Connection, job: Jobs[K]['job']) =
   ingest,
   query: runQuery,
   copied,
+  shape,
+  reads,
   audit,
   write,
   bundle,

@@ -70,6 +70,7 @@ export function scan({ columns, files, inline, picks, constants = {} }: Table): 
   if (inline !== undefined) return inline;
   const items = columns.map(({ name, type }, index) => {
     const position = picks?.[index] ?? index;
+    if (position < 0) return `CAST(NULL AS ${type}) AS ${ident(name)}`;
     const values = constants[position]?.map((value) => (value === null ? 'NULL' : literal(value)));
     if (values)
       return `CAST([${values.join(', ')}] AS ${type}[])[CAST(stored.file_index AS BIGINT) + 1] AS ${ident(name)}`;
@@ -77,7 +78,7 @@ export function scan({ columns, files, inline, picks, constants = {} }: Table): 
   });
   // With constants, every column of the files is renamed, as one of them may be called file_index.
   const [firstConstant] = Object.keys(constants).map(Number);
-  const width = firstConstant ?? (picks ? Math.max(...picks) + 1 : columns.length);
+  const width = firstConstant ?? (picks ? Math.max(0, ...picks) + 1 : columns.length);
   const from = `${readParquet(files)} AS stored(${Array.from({ length: width }, (_, index) => `c${index}`).join(', ')})`;
   return `SELECT ${items.join(', ')} FROM ${from}`;
 }

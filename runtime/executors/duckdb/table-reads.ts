@@ -76,6 +76,11 @@ function readOf({ name, columns }: TableInfo, nodes: readonly PlanNode[]): Table
 
 const nodesOf = (node: PlanNode): PlanNode[] => [node, ...(node.children ?? []).flatMap(nodesOf)];
 
+export async function createEmptyTables(connection: Connection, tables: readonly TableInfo[]): Promise<void> {
+  const create = tables.map(({ name, columns }) => `CREATE TEMP TABLE ${ident(name)} AS ${emptyRelation(columns)}`);
+  if (create.length > 0) await connection.rows(create.join(';\n'));
+}
+
 /** Gives what the statements read of a table. The tables' names must be free. */
 export async function findReads(
   connection: Connection,
@@ -85,8 +90,8 @@ export async function findReads(
   const [[others] = []] = await connection.rows(
     `SELECT string_agg(name) FROM duckdb_optimizers() WHERE name NOT IN (${PRUNING_OPTIMIZERS.map(literal)})`,
   );
-  const create = tables.map(({ name, columns }) => `CREATE TEMP TABLE ${ident(name)} AS ${emptyRelation(columns)}`);
-  await connection.rows([...create, `SET disabled_optimizers = '${others}'`].join(';\n'));
+  await createEmptyTables(connection, tables);
+  await connection.rows(`SET disabled_optimizers = '${others}'`);
   const plans: (PlanNode | undefined)[] = [];
   for (const sql of statements) plans.push(await boundPlan<PlanNode>(connection, sql, 'optimized'));
   const drop = tables.map(({ name }) => `DROP TABLE ${ident(name)}`);

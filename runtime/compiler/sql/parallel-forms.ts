@@ -1,0 +1,76 @@
+// Rewrites a query so that its values follow from its rows alone, and it can run on every core.
+import type { Binder } from './binder.js';
+import { type Call, Calls, printCall } from './calls.js';
+import { exactOrFailing, exactWherePossible, type FloatAggregates, findFloatAggregates } from './float-aggregates.js';
+import type { Guarantees } from './sensitivity.js';
+import type { SqlText } from './sql-text.js';
+import { descendants, parseAll, type Tree, treesAt } from './syntax-tree.js';
+import { isKeyword } from './tokens.js';
+import { findTiedWindows, type TiedWindow, untiedOrFailing, withKeys } from './window-ties.js';
+
+export interface Form extends SqlText {
+  readonly guarantees: Guarantees;
+}
+
+export interface Forms {
+  /** Defines the result. */
+  readonly standard: Form;
+  /** Each gives that result, or fails where the order of rows would matter. The quickest comes first. */
+  readonly guarded: readonly Form[];
+}
+
+export interface Candidates {
+  readonly hasFloats: boolean;
+  readonly hasWindows: boolean;
+}
+
+/** A column without an alias is named after its SQL, and an outer query can read the names of an inner one. */
+function wouldRenameColumns(tree: Tree, isRewritten: (call: Tree) => boolean): boolean {
+  const readByName = descendants(tree).flatMap((node) => [
+    node.from_table,
+    node.cte_map,
+    node.setop_type === 'UNION_BY_NAME' ? node : undefined,
+  ]);
+  return descendants(readByName)
+    .flatMap((node) => treesAt(node, 'select_list'))
+    .some((item) => !item.alias && item.class !== 'STAR' && descendants(item).some(isRewritten));
+}
+
+const NO_FLOATS: FloatAggregates = { sites: [], isComplete: false };
+
+export async function parallelForms(binder: Binder, text: SqlText, candidates: Candidates): Promise<Forms> {
+  const asWritten: Forms = { standard: { ...text, guarantees: {} }, guarded: [] };
+  if (!candidates.hasFloats && !candidates.hasWindows) return asWritten;
+  const [parse] = await parseAll(binder.connection, [text.sql]);
+  const tree = parse?.error === false ? parse.statements?.[0]?.node : undefined;
+  if (!tree) return asWritten;
+  const calls = new Calls(text);
+  const floats = candidates.hasFloats ? await findFloatAggregates(binder, calls) : NO_FLOATS;
+  const windows = candidates.hasWindows ? await findTiedWindows(binder, calls, tree) : undefined;
+  const sites = new Set([...floats.sites, ...(windows ?? []).map(({ site }) => site)]);
+  const isRewritten = (node: Tree): boolean => 'function_name' in node && sites.has(calls.siteOf(node) ?? -1);
+  if (sites.size === 0 || wouldRenameColumns(tree, isRewritten)) return asWritten;
+
+  const breaksTies = windows?.every(({ tieBreakers }) => tieBreakers) ?? false;
+  const render = (float: (call: Call) => string, checked: readonly TiedWindow[]): SqlText => {
+    const rewriteAt = (site: number) => (call: Call) => {
+      const print = floats.sites.includes(site) ? float : printCall;
+      const window = windows?.find((each) => each.site === site);
+      if (window?.reach && checked.includes(window)) return untiedOrFailing(call, window.reach, print(call));
+      return print(withKeys(call, (breaksTies && window?.tieBreakers) || []));
+    };
+    return calls.rewrite(new Map([...sites].map((site) => [site, rewriteAt(site)])));
+  };
+  const standard = { ...render(exactWherePossible, []), guarantees: { windows: breaksTies } };
+  if (!(await binder.plan(standard.sql))) return asWritten;
+
+  const guarded: Form[] = [];
+  const checkable = (windows ?? []).filter(({ reach, tieBreakers }) => reach && tieBreakers?.length !== 0);
+  // Without tie-breakers, a sort needs only the columns that the result does.
+  if (checkable.length > 0 && (breaksTies || checkable.length === windows?.length))
+    guarded.push({ ...render(exactOrFailing, checkable), guarantees: { windows: true, floats: floats.isComplete } });
+  if (floats.isComplete)
+    guarded.push({ ...render(exactOrFailing, []), guarantees: { windows: breaksTies, floats: true } });
+  // TRY would turn a failed check into a null.
+  return { standard, guarded: calls.tokens.some((token) => isKeyword(token, 'try')) ? [] : guarded };
+}
