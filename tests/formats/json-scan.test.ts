@@ -130,11 +130,13 @@ describe('a column', () => {
     ['"2024-03-01T10:00:00.1234567+02:00"', 'timestamp_ns', '2024-03-01 08:00:00.1234567'],
     ['"25/03/2024"', 'text', '25/03/2024', /not ISO/],
     ['[0.1234567890123456789012]', 'text[]', '[0.1234567890123456789012]', /too many digits/],
+    [`{"a":[1]}, {${Array.from({ length: 300 }, (_, key) => `"${key}":{"b":[{"b":1}]}`)}}`, 'json', '{"a":[1]}'],
+    ['0.1000000000000000055511, 0.1234567890123456789012', 'decimal(38,22)', '0.1000000000000000055511'],
     ['{"a":1}, {}', 'json', '{"a":1}'],
     ['[{"a":1},{}], []', 'struct("a" integer)[]', "[{'a': 1}, {'a': NULL}]"],
     ['{"a":1}, 2', 'text', '{"a":1}', /both numbers and objects/],
     ['1,"v":2', 'integer', '1', /repeats the key "v"/],
-  ])('of %s is %s', async ([values, type, first, said = /^$/]) => {
+  ])('of case %# has the type that holds all its values', async ([values, type, first, said = /^$/]) => {
     const text = values
       .split(', ')
       .map((value) => `{"v":${value}}\n`)

@@ -7,7 +7,14 @@ import type { JsonLayout } from './layout.js';
 
 const QUOTE = Buffer.from('"');
 
-/** Puts quotes around each fraction that a double does not hold. The JSON is known to be valid. */
+/** Whether a fraction has more digits than a double prints, or than it keeps. */
+function isLong(number: string): boolean {
+  if (/[eE]/.test(number)) return !keepsDigits(number);
+  if (number.length <= 15 || !number.includes('.')) return false;
+  return /[1-9]\d{16,}[1-9]/.test(number.replace('.', '')) || !keepsDigits(number);
+}
+
+/** Puts quotes around each long fraction. The JSON is known to be valid. */
 async function* quoteLongNumbers(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
   let [inString, isEscaped] = [false, false];
   let rest: Buffer = Buffer.alloc(0);
@@ -26,7 +33,7 @@ async function* quoteLongNumbers(chunks: AsyncIterable<Buffer>): AsyncGenerator<
         if (byte >= 48 && byte <= 57) from = bytes[at - 1] === 45 ? at - 1 : at;
       } else if (byte === 44 || byte === 93 || byte === 125 || byte <= 32) {
         const text = bytes.toString('latin1', from, at);
-        if (/[.eE]/.test(text) && !keepsDigits(text)) {
+        if (isLong(text)) {
           pieces.push(bytes.subarray(copied, from), QUOTE, bytes.subarray(from, at), QUOTE);
           copied = at;
         }

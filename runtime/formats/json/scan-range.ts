@@ -41,7 +41,6 @@ export interface RangeScan {
 interface Place extends Tally {
   readonly key: string;
   readonly inList: boolean;
-  kinds: number;
   values: number;
   isMixed: boolean;
   isLookup: boolean;
@@ -87,6 +86,10 @@ export function scanRange(
   const { kindOfNumber, kindOfString } = kindsOf(job.bits, keepsDigits);
   const file = openSync(job.path, 'r');
   const root = placeFor('', false);
+  /** For all that is within a lookup, whose shape is not kept. */
+  const unkept = placeFor('', false);
+  unkept.isLookup = true;
+  unkept.item = unkept;
   // `base` is the window's offset in the file. A zero byte follows its `filled` bytes. Past `safe`, it must move on.
   let base = job.start,
     filled = 0,
@@ -213,10 +216,19 @@ export function scanRange(
     return view.getInt32(at + keyBytes - 4, true) === words[last];
   }
 
-  /** For a key that is not the one expected. Its value starts at `afterKey`. */
   let afterKey = 0;
+  function skipColon(from: number): void {
+    afterKey = skipSpace(from) + 1;
+    if (bytes[afterKey - 1] !== 58) refuse('syntax', afterKey - 1);
+  }
+
+  /** For a key that is not the one expected. Its value starts at `afterKey`. */
   function fieldAt(parent: Place, from: number): Place {
     if (bytes[from] !== 34) refuse('syntax', from);
+    if (parent.isLookup) {
+      skipColon(skipLongString(from + 1));
+      return unkept;
+    }
     let hash = 0;
     for (let at = from + 1; at < filled && bytes[at] !== 34; at++)
       hash = (hash * 31 + (bytes[at] as number)) & 0x1ffffff;
@@ -225,19 +237,17 @@ export function scanRange(
     if (known && hasKey(known, from)) return known;
     const [key, end] = decode(from);
     const window = base;
-    const colon = skipSpace(end);
-    if (bytes[colon] !== 58) refuse('syntax', colon);
-    afterKey = colon + 1;
+    skipColon(end);
     parent.fields ??= new Map();
     let field = parent.fields.get(key);
     if (field) return field;
     if (parent.fields.size >= (parent === root ? job.most.columns : job.most.fields)) {
-      // Further keys share one place, whose shape is not kept.
       parent.isLookup = true;
-      return parent.first as Place;
+      parent.fields = parent.hashed = parent.first = undefined;
+      return unkept;
     }
     const length =
-      base === window && afterKey - from >= 4 && !bytes.subarray(end, colon).includes(10) ? afterKey - from : 0;
+      base === window && afterKey - from >= 4 && !bytes.subarray(end, afterKey).includes(10) ? afterKey - from : 0;
     const wordAt = (_: unknown, index: number): number => view.getInt32(from + Math.min(4 * index, length - 4), true);
     field = placeFor(key, parent.inList, Int32Array.from({ length: Math.ceil(length / 4) }, wordAt), length);
     parent.fields.set(key, field);
@@ -315,7 +325,7 @@ export function scanRange(
 
   function shapeOf(place: Place, isOptional = false): JsonShape {
     const { kinds, values, times, numerals, whole, fraction, isPlain, isMixed, isLookup, example, item, span } = place;
-    const fields = isLookup ? [] : [...(place.fields ?? [])];
+    const fields = [...(place.fields ?? [])];
     return {
       ...{
         kinds,

@@ -11,12 +11,12 @@ import { inMib, READ_LIMITS } from '../limits.js';
 import type { JsonLayout } from './layout.js';
 import { rowsSpanOf } from './rows-key.js';
 import { type RangeJob, type RangeScan, scanRange } from './scan-range.js';
-import { mergeShapes } from './shape.js';
+import { KEYS_AT_MOST, mergeShapes } from './shape.js';
 import { valueKinds } from './value-kinds.js';
 
 const BYTES_A_THREAD = 12 * 1024 * 1024;
 const PEEK_BYTES = 256 * 1024;
-const MOST = { nesting: READ_LIMITS.nesting, columns: READ_LIMITS.columns, fields: 1000 };
+const MOST = { nesting: READ_LIMITS.nesting, columns: READ_LIMITS.columns, fields: KEYS_AT_MOST };
 
 function bytesAt({ path }: InputFile, offset: number, length: number): Buffer {
   const bytes = Buffer.allocUnsafe(length);

@@ -7,6 +7,9 @@ import { type Digits, KIND, typeOfKinds } from '../kinds.js';
 /** Objects with more keys than this are lookups, not records, and stay JSON. */
 const FIELDS_AT_MOST = 200;
 
+/** The keys that are kept track of, so that a pinned struct can be read from objects that have grown somewhat. */
+export const KEYS_AT_MOST = 250;
+
 export interface JsonShape {
   /** The `KIND` bits of the values that are no list or object. */
   readonly kinds?: number;
@@ -99,7 +102,11 @@ export function holds(tree: TypeTree, shape: JsonShape): boolean {
   if (tree.kind === 'struct') {
     const found = new Map(fields);
     return (
-      kinds === 0 && !item && !isLookup && tree.fields.every(({ name, type }) => holds(type, found.get(name) ?? {}))
+      kinds === 0 &&
+      !item &&
+      !isLookup &&
+      found.size <= KEYS_AT_MOST &&
+      tree.fields.every(({ name, type }) => holds(type, found.get(name) ?? {}))
     );
   }
   if (tree.kind !== 'leaf') return false;

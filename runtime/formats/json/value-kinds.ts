@@ -4,6 +4,7 @@ import type { KIND } from '../kinds.js';
 
 /** What is counted of the values at one path. */
 export interface Tally {
+  kinds: number;
   times: number;
   numerals: number;
   whole: number;
@@ -81,11 +82,17 @@ export function valueKinds(bits: typeof KIND, keepsDigits: (text: string) => boo
       const count = last - first + (first < point && point < last ? 0 : 1);
       const exponent = to > digitsTo ? Number(bytes.toString('latin1', digitsTo + 1, to)) : 0;
       const scale = count === 0 ? 0 : (last < point ? last + 1 : last) - point - exponent;
-      if (isSurelyDouble(bytes, first, last, count, scale) || keepsDigits(bytes.toString('latin1', from, to))) {
+      // The exact test is slow, and past 17 digits it changes nothing once a value has failed it.
+      const isLong = count > 17 && to === digitsTo;
+      const isDouble =
+        !(isLong && tally.kinds & bits.longDecimal) &&
+        (isSurelyDouble(bytes, first, last, count, scale) || keepsDigits(bytes.toString('latin1', from, to)));
+      if (!isDouble) kind = to > digitsTo ? bits.text : bits.longDecimal;
+      else if (!isLong) {
         // As DuckDB prints it. An exponent counts as too many digits.
         whole = count - scale < -5 || count - scale > 21 ? 99 : Math.max(1, count - scale);
         fraction = Math.max(1, scale);
-      } else kind = to > digitsTo ? bits.text : bits.longDecimal;
+      }
     }
     if (whole > tally.whole) tally.whole = whole;
     if (fraction > tally.fraction) tally.fraction = fraction;
