@@ -2,6 +2,7 @@
 
 import { counted, elapsed } from '../../runtime/diagnostics/wording.js';
 import type { RunEvent } from '../../runtime/index.js';
+import { BatchedWriter } from '../../runtime/util/batched-writer.js';
 import { environment, isCi } from '../../runtime/util/environment.js';
 import { inert, markOf, printable, type Style, styleFor } from './style.js';
 import { clip, pad, widest } from './width.js';
@@ -20,6 +21,7 @@ export class Progress {
   readonly #running = new Map<string, number>();
   readonly #assertions = new Map<string, string[]>();
   readonly #openLines = new Map<string, string>();
+  readonly #lines = new BatchedWriter((text) => this.#draw(text));
   #nameWidth = 0;
   #total: number | undefined;
   #done = 0;
@@ -97,7 +99,7 @@ export class Progress {
       case 'task-finished':
         this.#running.delete(event.task);
         this.#done++;
-        this.#write(this.#line(event));
+        this.#lines.later(this.#line(event));
         this.#assertions.delete(event.task);
         break;
       case 'run-finished':
@@ -141,7 +143,11 @@ export class Progress {
     return `${mark} ${this.#name(task)}  ${pad(would_run ? 'would run' : status, would_run === undefined ? 7 : 9)}  ${detail}\n`;
   }
 
-  #write(finished: string): void {
+  #write(text: string): void {
+    this.#lines.now(text);
+  }
+
+  #draw(finished: string): void {
     const live = this.#timer ? this.#liveLines() : [];
     const erase = this.#drawn > 0 ? `\x1b[${this.#drawn}F\x1b[J` : '';
     this.#drawn = live.length;

@@ -55,6 +55,7 @@ export function show(options: ShowOptions): Promise<ShowReport> {
     const { plan, services, sources, warnings } = await loadPlan(engines, {
       select: [name],
       toRun: !options.lineage,
+      lineage: options.lineage,
       needsPlans: true,
     });
     const task = findNamed(plan.tasks, name);

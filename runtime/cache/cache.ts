@@ -1,6 +1,6 @@
 // Records by key, and tables by the digest of their bytes.
 import { renameSync } from 'node:fs';
-import { join } from 'node:path';
+import { sep } from 'node:path';
 import type { WorkDirectory } from '../project/work-directory.js';
 import type { FileDigests } from './file-digests.js';
 
@@ -44,18 +44,21 @@ export class Cache {
 
   /** Takes over a finished file, and gives the digest that finds it again. */
   async adopt(path: string): Promise<string> {
-    const { digest } = await this.digests.stamp(path);
+    const { digest, bytes } = await this.digests.stamp(path);
+    this.state.used.set(digest, bytes);
     if (!this.keepsResults) this.#temporaryObjects.set(digest, path);
     else renameSync(path, this.pathOf(digest));
     return digest;
   }
 
   pathOf(digest: string): string {
-    this.state.used.add(digest);
-    return this.#temporaryObjects.get(digest) ?? join(this.state.layout.objects, digest);
+    this.state.used.set(digest, this.state.used.get(digest));
+    return this.#temporaryObjects.get(digest) ?? this.state.layout.objects + sep + digest;
   }
 
   async isIntact(digest: string): Promise<boolean> {
-    return (await this.digests.digestOf(this.pathOf(digest))) === digest;
+    const stamp = await this.digests.stampIfThere(this.pathOf(digest));
+    this.state.used.set(digest, stamp?.bytes);
+    return stamp?.digest === digest;
   }
 }

@@ -49,6 +49,8 @@ async function hashFile(path: string, bytes: number, signal: AbortSignal): Promi
 export class FileDigests {
   readonly #known: Map<string, { identity: string; digest: string }>;
   readonly #prefetched = new Map<string, Promise<FileStamp>>();
+  /** Known files that were found unchanged since the last look for absent ones. */
+  readonly #seen = new Set<string>();
   #changed = false;
 
   constructor(
@@ -78,7 +80,10 @@ export class FileDigests {
     const stats = statSync(path, { bigint: true });
     const facts = { path, bytes: Number(stats.size), identity: identityOf(stats), settled: isSettled(stats) };
     const known = this.#known.get(path);
-    if (known?.identity === facts.identity) return { ...facts, digest: known.digest };
+    if (known?.identity === facts.identity) {
+      this.#seen.add(path);
+      return { ...facts, digest: known.digest };
+    }
     const digest = await hashFile(path, facts.bytes, this.signal);
     if (facts.settled && currentIdentity(path) === facts.identity) {
       this.#known.set(path, { identity: facts.identity, digest });
@@ -88,11 +93,12 @@ export class FileDigests {
   }
 
   /** Nothing where the file is missing or cannot be read. */
-  digestOf(path: string): Promise<string | undefined> {
-    return this.stamp(path).then(
-      ({ digest }) => digest,
-      () => void this.signal.throwIfAborted(),
-    );
+  stampIfThere(path: string): Promise<FileStamp | undefined> {
+    return this.stamp(path).catch(() => void this.signal.throwIfAborted());
+  }
+
+  async digestOf(path: string): Promise<string | undefined> {
+    return (await this.stampIfThere(path))?.digest;
   }
 
   async isUnchanged({ path, identity, digest, settled }: FileStamp): Promise<boolean> {
@@ -100,7 +106,8 @@ export class FileDigests {
   }
 
   forgetAbsent(): void {
-    for (const path of this.#known.keys()) if (!existsSync(path)) this.#known.delete(path);
+    for (const path of this.#known.keys()) if (!this.#seen.has(path) && !existsSync(path)) this.#known.delete(path);
+    this.#seen.clear();
   }
 
   save(): void {

@@ -84,7 +84,7 @@ export class SharedStore {
     const name = nameOf('objects', digest);
     const path = join(this.state.layout.objects, digest);
     const incoming = this.state.temporaryPath();
-    this.state.used.add(digest);
+    this.state.used.set(digest, undefined);
     if ((await this.digests.digestOf(path)) === digest) return path;
     const isThere = await this.blobs.get(name, incoming);
     if (isThere && (await this.digests.digestOf(incoming)) === digest) {

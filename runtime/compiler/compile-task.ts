@@ -115,7 +115,8 @@ async function compileBody(context: TaskContext, finder: ValueFinder): Promise<C
       uses: usesOf(context.outline),
       sorted,
     };
-    return { made: { body, lineage: queryLineage(guarded, ordered, scope.catalog), values: [] }, columns, lost: [] };
+    const lineage = context.tracesLineage ? queryLineage(guarded, ordered, scope.catalog) : undefined;
+    return { made: { body, lineage, values: [] }, columns, lost: [] };
   }
   const start = scope.tableNamed(spec.from?.[0]?.text ?? abandon());
   if (spec.ops?.length) return compileOps(context, start, finder);
@@ -216,6 +217,7 @@ export async function compileTask(context: ExampleContext, finder: ValueFinder):
     description: spec.description,
     dependsOn: [...edges.keys()],
     ...made,
+    lineage: context.tracesLineage ? made.lineage : undefined,
     digest: bodyDigest(made.body, columns),
     meaning: context.outline.definition.digest,
     columns,

@@ -40,7 +40,8 @@ export interface CompileRequest {
   readonly connection: Connection;
   /** More of the same kind, on which tasks are compiled side by side. */
   readonly spareConnections?: readonly Connection[];
-  /** Without it, every task is compiled afresh. */
+  readonly tracesLineage: boolean;
+  /** Without it, every task is compiled afresh. It must serve only one value of `tracesLineage`. */
   readonly store?: TaskStore;
   readonly host: (pipelineSettings: PipelineSettings) => Host;
 }
@@ -124,6 +125,7 @@ async function* compileSpec(request: CompileRequest, diagnostics: Diagnostic[]):
     ...shared,
     connection,
     spareConnections: request.spareConnections ?? [],
+    tracesLineage: request.tracesLineage,
     host,
     params,
     sources,

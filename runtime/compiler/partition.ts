@@ -45,6 +45,7 @@ export function partitioned(task: Task, { outline: { spec }, names, known }: Tas
       'use it in SQL as $item, or in run or env',
       path.place,
     );
+  if (!task.lineage) return { ...task, partition: source };
   // Any value may depend on how the rows are split into files.
   const lineage = opaqueLineage(
     'for_each over files',

@@ -47,6 +47,7 @@ export interface TaskContext {
   /** The programs that the policy allows. */
   readonly commands: readonly string[];
   readonly outputsOf: (task: string) => readonly Output[];
+  readonly tracesLineage: boolean;
   readonly diagnostics: Diagnostic[];
 }
 
@@ -322,6 +323,9 @@ export class Scope {
     for (const { name } of guarded.tables) tables.push(await this.table(name));
     for (const name of guarded.variables) this.#variables.add(name);
     this.readClock(guarded.clock);
+    // With two arguments `age` reads no clock, but its errors must not depend on whether an earlier task did.
+    if (guarded.clock !== 'none' || guarded.bound.tokens.some((token) => sameName(nameOf(token), 'age')))
+      await this.context.binder.fixClock();
     const bound = await this.context.binder.bind(guarded.bound, {
       statement,
       subject: new Set(tables.map((table) => table.name)).size === 1 ? tables[0]?.name : undefined,

@@ -2,7 +2,6 @@
 
 import type { Diagnostic } from '../diagnostics/diagnostic.js';
 import type { Output, TableInfo, Task } from '../plan/plan.js';
-import { clockStatements } from '../sql/clock.js';
 import type { Connection } from '../sql/connection.js';
 import { sha256 } from '../util/digest.js';
 import { getOrAdd } from '../util/maps.js';
@@ -21,6 +20,7 @@ import type { Pass } from './task-cache.js';
 
 export interface PassContext extends Omit<OutlineContext, 'params'> {
   readonly params: Params;
+  readonly tracesLineage: boolean;
   readonly outlines: ReadonlyMap<string, OutlinedTask>;
   /** The tables whose columns are known so far. */
   readonly known: ReadonlyMap<string, TableInfo>;
@@ -37,7 +37,7 @@ export function ancestorsOf(start: Iterable<string>, outlines: PassContext['outl
 export class SecondPass {
   readonly #binder: Binder;
   readonly #parses: Parses;
-  #hasSession = false;
+  #hasVariables = false;
 
   constructor(
     connection: Connection,
@@ -50,11 +50,8 @@ export class SecondPass {
   /** Readies the task's SQL and the connection for `compile`. */
   async prepare(outlined: OutlinedTask): Promise<Outline> {
     const { params } = this.context;
-    if (!this.#hasSession) {
-      await this.#binder.connection.rows(clockStatements('2000-01-01T00:00:00Z'));
-      for (const variable of params.variables) await this.#binder.assign(variable);
-      this.#hasSession = true;
-    }
+    if (!this.#hasVariables) for (const variable of params.variables) await this.#binder.assign(variable);
+    this.#hasVariables = true;
     if (outlined.draft.item) await this.#binder.assign(outlined.draft.item);
     return withGuardedSql(outlined, { ...this.context, parses: this.#parses, params: params.declared });
   }
@@ -65,13 +62,14 @@ export class SecondPass {
     finder: ValueFinder,
     names: Namespace = this.context.names,
   ): Promise<TaskOutcome> {
-    const { known, params, permissions, outlines } = this.context;
+    const { known, params, permissions, outlines, tracesLineage } = this.context;
     const { item } = outline.draft;
     const context = {
       outline,
       names,
       diagnostics,
       known,
+      tracesLineage,
       binder: this.#binder,
       commands: permissions.commands,
       params: params.declared,

@@ -29,6 +29,7 @@ export interface TasksContext extends Omit<OutlineContext, 'params'> {
   readonly spareConnections: readonly Connection[];
   readonly host: Host;
   readonly params: Params;
+  readonly tracesLineage: boolean;
   readonly sources: readonly Source[];
   readonly given: readonly TableInfo[];
 }

@@ -1,25 +1,24 @@
 // What a task says, apart from where it is written, and the places of a compiled task in terms of that.
 
 import type { SourceLocation } from '../plan/plan.js';
+import type { Node } from '../spec/node.js';
 import { SourceText, type Span, spanOf } from '../spec/source-text.js';
 import { SpecString } from '../spec/spec-string.js';
 
 /** Where a place stands in a value, and which characters of which span it covers. */
 export type RelativePlace = readonly [path: readonly string[], span: number, from: number, to: number];
 
-const isSpan = (value: object): value is Span => 'source' in value && value.source instanceof SourceText;
+const isNode = (value: object): value is Node => 'source' in value && value.source instanceof SourceText;
 
 export class TaskContent {
   /** Equal for two tasks that differ only in their position. */
   readonly text: string;
-  readonly #parts: string[] = [];
   /** Each piece of a file that the task is made of, numbered in the order met. */
   readonly #spans = new Map<Span, number>();
 
-  /** `value` is what the spec's shapes have read. */
+  /** `value` is what the spec's shapes have read: plain data around its strings and nodes. */
   constructor(value: unknown) {
-    this.#add(value);
-    this.text = this.#parts.join('\n');
+    this.text = this.#describe(value);
   }
 
   /** A copy of plain data without its places, or nothing if one of them lies outside the task. */
@@ -67,32 +66,25 @@ export class TaskContent {
     return [path, this.#spans.get(narrowest) as number, at.start - narrowest.start, at.end - narrowest.start];
   }
 
-  #add(value: unknown): void {
-    if (typeof value === 'function') return;
-    if (typeof value === 'string') this.#parts.push(`${value.length}"${value}`);
-    else if (typeof value !== 'object' || value === null) this.#parts.push(String(value));
-    else if (value instanceof SpecString) this.#addSpan(value.scalar);
-    else if (value instanceof SourceText) this.#add([value.file, value.content]);
-    else if (value instanceof Map) this.#add([...value]);
-    else if (isSpan(value)) this.#addSpan(value);
-    else this.#addFields(value);
-  }
-
-  #addFields(value: object): void {
-    for (const [key, child] of Object.entries(value)) {
-      this.#parts.push(key);
-      this.#add(child);
-    }
-    this.#parts.push('}');
+  #describe(value: unknown): string {
+    if (typeof value === 'string') return `${value.length}"${value}`;
+    if (typeof value !== 'object' || value === null) return typeof value === 'function' ? '' : String(value);
+    if (value instanceof SpecString) return this.#describeNode(value.scalar);
+    if (value instanceof SourceText) return this.#describe([value.file, value.content]);
+    if (value instanceof Map || value instanceof Set) return this.#describe([...value]);
+    if (isNode(value)) return this.#describeNode(value);
+    let text = '{';
+    for (const key in value) text += `${key}:${this.#describe(value[key as keyof object])},`;
+    return `${text}}`;
   }
 
   /** The raw text counts, as places point into it. So does an alias, whose places are those of its anchor. */
-  #addSpan(node: Span): void {
+  #describeNode(node: Node): string {
     const earlier = this.#spans.get(node);
-    if (earlier !== undefined) return void this.#parts.push(`*${earlier}`);
+    if (earlier !== undefined) return `*${earlier}`;
     this.#spans.set(node, this.#spans.size);
-    const { source, start, end, ...meaning } = node;
-    this.#add(source.content.slice(start, end));
-    this.#addFields(meaning);
+    const raw = this.#describe(node.source.content.slice(node.start, node.end));
+    if (node.kind === 'scalar') return `${raw}${typeof node.value} ${node.style}${this.#describe(node.text)}`;
+    return raw + this.#describe(node.kind === 'list' ? node.items : [...node.pairs.values()]);
   }
 }

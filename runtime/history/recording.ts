@@ -84,7 +84,9 @@ export class Recording implements Recorder {
       this.report([
         warning('write-failed', `the trace of this run is incomplete: ${systemReason(this.#trace.problem)}`),
       ]);
-    const code = exitCodeOf(reportOf(this.#events).diagnostics);
+    const code = exitCodeOf(
+      reportOf(this.#events.filter(({ type }) => type === 'diagnostic' || type === 'run-restarted')).diagnostics,
+    );
     this.emit({
       type: 'run-finished',
       pipeline: this.#context?.pipelineName,

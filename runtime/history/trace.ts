@@ -3,6 +3,7 @@ import { closeSync, constants, existsSync, mkdirSync, openSync, readdirSync, wri
 import { join, relative, sep } from 'node:path';
 import type { RunEvent } from '../events/events.js';
 import type { Project } from '../project/options.js';
+import { BatchedWriter } from '../util/batched-writer.js';
 import { sha256 } from '../util/digest.js';
 import { auditKey, Chain } from './chain.js';
 
@@ -36,10 +37,16 @@ export function runIds(folder: string): string[] {
     .sort();
 }
 
+/** These come in thousands, and record no action, so a kill may lose the last few. */
+const isRoutine = (event: RunEvent): boolean =>
+  (event.type === 'task-finished' && event.status === 'cached') ||
+  (event.type === 'assertion-checked' && event.status === 'passed');
+
 /** Appends each event as it happens, so that a killed run keeps its trace. A write error never fails the run. */
 export class Trace {
   readonly #chain = new Chain();
   readonly #key = auditKey();
+  readonly #lines = new BatchedWriter((text) => this.#write(text));
   readonly #path: string;
   #descriptor: number | undefined;
   /** Why the trace is incomplete, if it is. */
@@ -54,17 +61,24 @@ export class Trace {
   }
 
   append(event: RunEvent): void {
-    if (this.problem) return;
-    this.#catchProblem(() => {
-      this.#descriptor ??= openSync(this.#path, constants.O_WRONLY | constants.O_APPEND);
-      writeFileSync(this.#descriptor, `${this.#chain.link(event, this.#key)}\n`);
-    });
+    const line = `${this.#chain.link(event, this.#key)}\n`;
+    if (isRoutine(event)) this.#lines.later(line);
+    else this.#lines.now(line);
   }
 
   /** The file is opened again if more is appended. */
   close(): void {
+    this.#lines.now('');
     if (this.#descriptor !== undefined) closeSync(this.#descriptor);
     this.#descriptor = undefined;
+  }
+
+  #write(text: string): void {
+    if (this.problem || text === '') return;
+    this.#catchProblem(() => {
+      this.#descriptor ??= openSync(this.#path, constants.O_WRONLY | constants.O_APPEND);
+      writeFileSync(this.#descriptor, text);
+    });
   }
 
   #catchProblem(work: () => void): void {

@@ -10,11 +10,6 @@ import { ENGINE } from '../util/version.js';
 const SPARE_ENTRIES = 200;
 const KEY_LENGTH = 64;
 
-/** For a record of checks that were passed. It holds the folder's inode, so that a state folder from elsewhere cannot supply one. */
-export function trustedKey(state: WorkDirectory, kind: 'tasks' | 'lock', path: string): string {
-  return digestOf([kind, ENGINE, path, currentIdentity(state.layout.cache)]);
-}
-
 /** One record with a line for each entry, the last used first. Only the entries that are asked for are parsed. */
 export class CompileCache implements TaskStore {
   readonly #record: string;
@@ -23,11 +18,14 @@ export class CompileCache implements TaskStore {
   readonly #formerSize: number;
   #hasGrown = false;
 
+  /** `slot` tells apart the pipelines, and the ways to compile one. */
   constructor(
     private readonly state: WorkDirectory,
-    specPath: string,
+    slot: unknown,
   ) {
-    this.#record = trustedKey(state, 'tasks', specPath);
+    // An entry has passed the guard and the policy. With the folder's inode in the key, a state folder from elsewhere
+    // cannot supply one.
+    this.#record = digestOf(['tasks', ENGINE, slot, currentIdentity(state.layout.cache)]);
     for (const line of state.readText(this.#record)?.split('\n') ?? [])
       this.#unused.set(line.slice(0, KEY_LENGTH), line.slice(KEY_LENGTH));
     this.#formerSize = this.#unused.size;

@@ -16,12 +16,11 @@ import type { PipelineFiles, ReadFile } from '../project/pipeline-files.js';
 import type { PipelineSpec } from '../spec/pipeline.js';
 import { readPipeline, readPolicy } from '../spec/read-spec.js';
 import { decodeSourceText, SourceText } from '../spec/source-text.js';
-import { sha256 } from '../util/digest.js';
 import { configured } from '../util/environment.js';
 import { ignoreErrors } from '../util/ignore-errors.js';
 import { getOrAdd } from '../util/maps.js';
 import { required } from '../util/required.js';
-import { CompileCache, trustedKey } from './compile-cache.js';
+import { CompileCache } from './compile-cache.js';
 import type { Engine, Engines } from './engines.js';
 import { type CompileDependencies, projectHost } from './host.js';
 import { ProjectNeeds, type QuestionHandler } from './needs.js';
@@ -39,6 +38,8 @@ export interface PlanRequest {
   readonly frozen?: boolean;
   /** One side of a comparison: it takes only the parameters that it declares, and its outputs are of no interest. */
   readonly compared?: boolean;
+  /** Traces each task's lineage, as is always done for a comparison. */
+  readonly lineage?: boolean;
 }
 
 export interface CompileResult {
@@ -68,22 +69,6 @@ const parsedLocks = new WeakMap<Buffer, ReadLock>();
 
 export function parseLock(file: ReadFile): ReadLock {
   return getOrAdd(parsedLocks, file.bytes, () => readLock(lockText(file)));
-}
-
-const isReusing = ({ context }: Engines): boolean =>
-  context.rules.cache !== 'isolated' && configured('compileCache') !== 'off';
-
-/** An edit of the spec leaves its lock as it was, so the entries that were checked are kept. */
-function lockEntries(engines: Engines, file: ReadFile): Lock {
-  if (!isReusing(engines)) return parseLock(file).lock;
-  const { workDirectory } = engines.context;
-  const key = trustedKey(workDirectory, 'lock', file.path);
-  const digest = sha256(file.bytes);
-  const stored = workDirectory.read<{ digest: string; lock: Lock }>(key);
-  if (stored?.digest === digest) return stored.lock;
-  const { lock } = parseLock(file);
-  ignoreErrors(() => workDirectory.write(key, { digest, lock }));
-  return lock;
 }
 
 export function parseSpec(file: ReadFile): Pick<CompileInputs, 'spec' | 'problems'> {
@@ -118,7 +103,11 @@ export async function compileWith(
   const hasCoreToSpare = engines.context.configuration.machine.jobs > 1;
   const spareConnections = hasCoreToSpare ? [await database.connect(engines.context.signal)] : [];
   if (request.toRun && spec.sources?.length) Database.warmUp();
-  const store = isReusing(engines) ? new CompileCache(engines.context.workDirectory, pipeline.file.path) : undefined;
+  const tracesLineage = Boolean(request.compared || request.lineage);
+  const isReusing = engines.context.rules.cache !== 'isolated' && configured('compileCache') !== 'off';
+  const store = isReusing
+    ? new CompileCache(engines.context.workDirectory, [pipeline.file.path, tracesLineage])
+    : undefined;
   const pins = new PinnedData(pinned, connection, refresh);
   let opened: { engine: Engine; needs: ProjectNeeds } | undefined;
   const open = (): NonNullable<typeof opened> => required(opened, 'the engine');
@@ -138,6 +127,7 @@ export async function compileWith(
       connection,
       spareConnections,
       store,
+      tracesLineage,
       host(pipelineSettings): Host {
         const engine = engines.open(pipeline, pipelineSettings, dependencies.organisationPaths);
         opened = { engine, needs: new ProjectNeeds(engines, engine, pipelineSettings, pins, dependencies, answer) };
@@ -161,9 +151,8 @@ export async function compilePlan(
   engines: Engines,
   pipeline: PipelineFiles,
   request: PlanRequest,
+  lock: Lock | undefined,
 ): Promise<CompileResult & { engine: Engine }> {
-  Database.warmUp();
-  const lock = pipeline.lock && lockEntries(engines, pipeline.lock);
   const written = pipeline.spec ? parseSpec(pipeline.spec) : { spec: parseLock(pipeline.file).spec, problems: [] };
   let stale: readonly Stale[] = [];
   const inputs: CompileInputs = {

@@ -13,11 +13,11 @@ import type { Plan } from '../plan/plan.js';
 import { realPath } from '../project/paths.js';
 import { lockBeside, type PipelineFiles, type ReadFile } from '../project/pipeline-files.js';
 import { projectFiles } from '../project/settings.js';
-import { compareText, digestOf, sha256 } from '../util/digest.js';
-import { currentIdentity } from '../util/file-identity.js';
+import { compareText, digestOf } from '../util/digest.js';
 import { ENGINE } from '../util/version.js';
 import type { CompileInputs, CompileResult, PlanRequest } from './compile-plan.js';
 import type { Engine, Engines } from './engines.js';
+import { identify, lockIn } from './file-results.js';
 import { findScripts } from './scripts.js';
 
 export interface LoadedPlan extends Engine {
@@ -34,11 +34,6 @@ export interface LoadedPlan extends Engine {
   /** Why each `ask` task that has no proposal has none. */
   readonly unanswered: readonly Diagnostic[];
   readonly warnings: readonly Diagnostic[];
-}
-
-/** A file's part of a cache key. It includes the inode, so that a state folder from elsewhere cannot supply a plan. */
-export function identify(file: ReadFile | undefined): unknown {
-  return file && [file.path, file.shown, sha256(file.bytes), currentIdentity(file.path)];
 }
 
 async function isUpToDate(
@@ -69,12 +64,9 @@ async function cachedOrCompiled(
   pipeline: PipelineFiles,
   request: PlanRequest,
 ): Promise<CompileResult & { engine: Engine }> {
-  const { toRun, select, compared = false } = request;
-  // A side of a comparison takes its policy and parameters in its own way. Without those, it shares the plan of `validate`.
-  const differs =
-    compared &&
-    (engines.context.organisation !== undefined || Object.keys(engines.context.configuration.params).length > 0);
-  const slot = digestOf(['plan', pipeline.file.path, toRun, differs]);
+  const { toRun, select, compared = false, lineage = false } = request;
+  const { workDirectory } = engines.context;
+  const slot = digestOf(['plan', pipeline.file.path, toRun, compared, lineage]);
   const inputsDigest = digestOf([
     ENGINE,
     [pipeline.spec, pipeline.lock, engines.context.organisation].map(identify),
@@ -82,20 +74,21 @@ async function cachedOrCompiled(
     select,
   ]);
   const storable = !pipeline.revision;
-  const stored = storable
-    ? engines.context.workDirectory.read<CompileResult & { inputsDigest: string }>(slot)
-    : undefined;
-  if (stored?.inputsDigest === inputsDigest) {
+  const stored = storable ? workDirectory.read<CompileResult>(slot, inputsDigest) : undefined;
+  if (stored) {
     const engine = engines.open(pipeline, stored.compilation.pipelineSettings, stored.dependencies.organisationPaths);
     // An error here is dropped, as compiling will report it with its location.
     if (await collect([], () => isUpToDate(stored, engine))) return { ...stored, engine };
   }
+  // DuckDB starts on another thread while the compiler is loaded.
+  (await import('../executors/duckdb/database.js')).Database.warmUp();
   const { compilePlan } = await import('./compile-plan.js');
-  const { engine, ...compiled } = await compilePlan(engines, pipeline, request);
+  const lock = pipeline.lock && (await lockIn(workDirectory, pipeline.lock));
+  const { engine, ...compiled } = await compilePlan(engines, pipeline, request, lock);
   // With a stale lock, pins may have stood in for data that was absent and may be back.
   const stoodIn = compiled.stale.some(({ subject }) => subject.startsWith('source '));
   if (storable && !stoodIn && !hasErrors(compiled.compilation.diagnostics))
-    engines.context.workDirectory.write(slot, { inputsDigest, ...compiled });
+    workDirectory.write(slot, compiled, inputsDigest);
   return { ...compiled, engine };
 }
 

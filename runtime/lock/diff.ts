@@ -3,6 +3,7 @@
 import { reachable } from '../compiler/graph.js';
 import { listed } from '../diagnostics/wording.js';
 import { type Fields, type Kind, listOf } from '../plan/definition.js';
+import type { Lineage } from '../plan/lineage.js';
 import type { Task } from '../plan/plan.js';
 import { readsOf } from '../plan/reads.js';
 import { digestOf } from '../util/digest.js';
@@ -33,7 +34,8 @@ export interface PlanDiff {
   readonly rebuilds: readonly string[];
 }
 
-export type TracedTask = Pick<Task, 'name' | 'lineage' | 'digest'> & {
+export type TracedTask = Pick<Task, 'name' | 'digest'> & {
+  readonly lineage: Lineage;
   readonly reads: readonly string[];
   readonly variables: readonly string[];
   /** The tasks whose output files it sees. */
@@ -43,7 +45,7 @@ export type TracedTask = Pick<Task, 'name' | 'lineage' | 'digest'> & {
 export function traced({ name, lineage, digest, body }: Task): TracedTask {
   const { tables, variables } = readsOf(body);
   const seesFilesOf = body.kind === 'command' ? body.needs.map(({ task }) => task) : [];
-  return { name, lineage, digest, reads: tables, variables, seesFilesOf };
+  return { name, lineage: required(lineage, 'the lineage'), digest, reads: tables, variables, seesFilesOf };
 }
 
 const byKey = (lock: Lock): Map<string, LockEntry> => new Map(lock.map((entry) => [keyOf(entry.definition), entry]));

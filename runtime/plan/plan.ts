@@ -350,7 +350,8 @@ export interface Task {
   readonly meaning: string;
   /** Empty where the task makes no table. */
   readonly columns: readonly Column[];
-  readonly lineage: Lineage;
+  /** Traced only for the commands that show or compare it. */
+  readonly lineage?: Lineage;
   readonly values: FoundValues;
   /** For the lock. The engine never reads it, and cannot tell who wrote a plan. */
   readonly answer?: Answer;

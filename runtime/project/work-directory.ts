@@ -79,8 +79,8 @@ export class WorkDirectory {
   readonly layout: WorkDirectoryLayout;
   /** This command's temporary folder, which is removed when it ends. */
   readonly scratch: string;
-  /** The records and objects that this command has read or written. */
-  readonly used = new Set<string>();
+  /** The records and objects that this command has read or written, with their sizes where it has seen those. */
+  readonly used = new Map<string, number | undefined>();
   hasGrown = false;
   #temporaries = 0;
 
@@ -104,26 +104,30 @@ export class WorkDirectory {
     return join(this.scratch, String(this.#temporaries++));
   }
 
-  /** A record that is missing or damaged reads as nothing. */
-  read<T>(key: string): T | undefined {
-    const text = this.readText(key);
+  /** A record that is missing, damaged or of another `version` reads as nothing. */
+  read<T>(key: string, version = ''): T | undefined {
+    const text = this.readText(key, version);
     return text === undefined ? undefined : ignoreErrors(() => JSON.parse(text));
   }
 
-  readText(key: string): string | undefined {
-    this.used.add(key);
-    return ignoreErrors(() => unseal(key, readFileSync(this.layout.records + sep + key)));
+  readText(key: string, version = ''): string | undefined {
+    const path = this.layout.records + sep + key;
+    // An error costs more than looking first, and in a first run every record is missing.
+    const bytes = existsSync(path) ? ignoreErrors(() => readFileSync(path)) : undefined;
+    this.used.set(key, bytes?.length);
+    return bytes && unseal(key + version, bytes);
   }
 
-  write(key: string, value: unknown): void {
-    this.writeText(key, JSON.stringify(value));
+  write(key: string, value: unknown, version = ''): void {
+    this.writeText(key, JSON.stringify(value), version);
   }
 
-  writeText(key: string, text: string): void {
-    this.used.add(key);
+  writeText(key: string, text: string, version = ''): void {
+    const bytes = seal(key + version, text);
+    this.used.set(key, bytes.length);
     this.hasGrown = true;
     const temporary = this.temporaryPath();
-    writeFileSync(temporary, seal(key, text));
+    writeFileSync(temporary, bytes);
     renameSync(temporary, join(this.layout.records, key));
   }
 

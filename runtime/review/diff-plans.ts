@@ -1,16 +1,15 @@
 import { collect, type Diagnostic, fail } from '../diagnostics/diagnostic.js';
 import { suggest } from '../diagnostics/wording.js';
 import type { Engines } from '../loader/engines.js';
-import { driftWarnings, identify, type LoadedPlan, loadPlan, requireLock } from '../loader/load-plan.js';
+import { cachedFor, lockIn } from '../loader/file-results.js';
+import { driftWarnings, type LoadedPlan, loadPlan, requireLock } from '../loader/load-plan.js';
 import { diffLocks, type PlanDiff, suspects, type TracedTask, traced } from '../lock/diff.js';
 import { type Lock, lockOf } from '../lock/lock.js';
 import { standInFor } from '../lock/pending.js';
 import { findNamed } from '../plan/names.js';
 import { filesAtRef } from '../project/git.js';
 import { locateProject, type Outcome, type PipelineOptions } from '../project/options.js';
-import { type PipelineFiles, type ReadFile, readPipelineFiles } from '../project/pipeline-files.js';
-import { digestOf } from '../util/digest.js';
-import { ENGINE } from '../util/version.js';
+import { type PipelineFiles, readPipelineFiles } from '../project/pipeline-files.js';
 import { type DataChange, diffData } from './diff-data.js';
 
 export interface DiffOptions extends PipelineOptions {
@@ -32,35 +31,10 @@ export interface DiffReport extends Outcome, PlanDiff {
   readonly data?: readonly DataChange[];
 }
 
-/** Caches one result for each file and purpose, so that a repeated diff loads neither YAML nor DuckDB. */
-async function cached<T>(
-  engines: Engines,
-  purpose: string,
-  file: ReadFile,
-  detail: unknown,
-  work: () => Promise<T>,
-): Promise<T> {
-  const [slot, inputsDigest] = [digestOf([purpose, file.path]), digestOf([ENGINE, identify(file), detail])];
-  const stored = engines.context.workDirectory.read<{ inputsDigest: string; result: T }>(slot);
-  if (stored?.inputsDigest === inputsDigest) return stored.result;
-  const result = await work();
-  engines.context.workDirectory.write(slot, { inputsDigest, result });
-  return result;
-}
-
-function lockIn(engines: Engines, file: ReadFile): Promise<Lock> {
-  return cached(
-    engines,
-    'lock',
-    file,
-    null,
-    async () => (await import('../loader/compile-plan.js')).parseLock(file).lock,
-  );
-}
-
 /** Compiles only the named tasks of a lock, against the columns that it pins for the rest. One that fails is left out. */
 function tracedIn(engines: Engines, pipeline: PipelineFiles, names: readonly string[]): Promise<TracedTask[]> {
-  return cached(engines, 'lineage', pipeline.file, [names, engines.context.configuration.params], async () => {
+  const { workDirectory, configuration } = engines.context;
+  return cachedFor(workDirectory, 'lineage', pipeline.file, [names, configuration.params], async () => {
     const { compileWith, parseLock } = await import('../loader/compile-plan.js');
     const { spec, lock } = parseLock(pipeline.file);
     const wanted = new Set(names);
@@ -128,7 +102,9 @@ export async function diffPlans(engines: Engines, options: DiffOptions): Promise
   const newer = { ...engines.context.files, lock: engines.context.files.lock ?? found?.lock };
   const toRun = options.data ?? false;
   const lockFor = (pipeline: PipelineFiles, loaded: LoadedPlan | undefined): Promise<Lock> | Lock =>
-    pipeline.spec && loaded ? lockOf(loaded.definitions, loaded.plan) : lockIn(engines, pipeline.file);
+    pipeline.spec && loaded
+      ? lockOf(loaded.definitions, loaded.plan)
+      : lockIn(engines.context.workDirectory, pipeline.file);
 
   const now = await loadPlan(engines, { toRun: toRun && newer.spec !== undefined, compared: true }, newer);
   // A lock holds no defaults, so it runs with the values of the other side.

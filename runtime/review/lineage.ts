@@ -1,5 +1,6 @@
-import type { Reference, Trace } from '../plan/lineage.js';
+import type { Lineage, Reference, Trace } from '../plan/lineage.js';
 import type { Plan, Task } from '../plan/plan.js';
+import { required } from '../util/required.js';
 
 export interface Derivation {
   /** The columns of the tables that the task reads. One without `column` means which rows that table has. */
@@ -16,6 +17,8 @@ export interface LineageReport {
   readonly untraced: readonly { readonly task: string; readonly construct: string }[];
 }
 
+const tracesOf = ({ lineage }: Task): Lineage => required(lineage, 'the lineage');
+
 export function lineageOf(task: Task, plan: Plan): LineageReport {
   const tasks = new Map(plan.tasks.map((each) => [each.name, each]));
   const visited = new Set([task]);
@@ -27,17 +30,20 @@ export function lineageOf(task: Task, plan: Plan): LineageReport {
       visited.add(maker);
       const trace =
         column === undefined
-          ? maker.lineage.rows
-          : maker.lineage.columns[maker.columns.findIndex(({ name }) => name === column)];
+          ? tracesOf(maker).rows
+          : tracesOf(maker).columns[maker.columns.findIndex(({ name }) => name === column)];
       for (const reference of trace?.from ?? []) found.set(JSON.stringify(reference), reference);
     }
     return { from, sources: [...found.values()].filter(({ table }) => !tasks.has(table)) };
   };
   return {
-    columns: task.lineage.columns.map((trace, index) => ({ name: task.columns[index]?.name ?? '', ...derive(trace) })),
-    rows: derive(task.lineage.rows),
+    columns: tracesOf(task).columns.map((trace, index) => ({
+      name: task.columns[index]?.name ?? '',
+      ...derive(trace),
+    })),
+    rows: derive(tracesOf(task).rows),
     untraced: [...visited].flatMap(({ name, lineage }) =>
-      lineage.untraced ? { task: name, construct: lineage.untraced } : [],
+      lineage?.untraced ? { task: name, construct: lineage.untraced } : [],
     ),
   };
 }

@@ -36,7 +36,7 @@ async function compiled({ yaml, files = {}, params = {}, sourceType = 'BIGINT', 
   try {
     const { spec, diagnostics: problems } = readPipeline(new SourceText('pipeline.yaml', yaml), VOCABULARY);
     const request = { spec, problems, defaultName: 'a', params, needsValues: false, select, connection, store };
-    const result = await meetNeeds(compile({ ...request, spareConnections, host: () => host }), {
+    const result = await meetNeeds(compile({ ...request, spareConnections, tracesLineage: true, host: () => host }), {
       columns: async ({ sources }) => ({ sources: sources.map((each) => ({ ...each, columns })), diagnostics: [] }),
       values: async () => [String(sourceType.length)],
       proposal: async () => undefined,

@@ -5,6 +5,7 @@ import { type Diagnostic, error, Failure, fail } from '../../diagnostics/diagnos
 import { closest, quoted, shortened, suggest } from '../../diagnostics/wording.js';
 import { sameName } from '../../plan/names.js';
 import type { Column, Variable } from '../../plan/plan.js';
+import { clockStatements } from '../../sql/clock.js';
 import { emptyRelation, findCollations } from '../../sql/collations.js';
 import { boundPlan, type Connection, describe, printPlans, readPlan, SqlError } from '../../sql/connection.js';
 import { ident } from '../../sql/quote.js';
@@ -142,6 +143,7 @@ function explain(problem: SqlError, sql: UserSql): Diagnostic {
 export class Binder {
   readonly #declared = new Map<string, readonly Column[]>();
   #hasCollatedTable = false;
+  #hasClock = false;
   /** The plan of SQL that was just bound is nearly always wanted next, so it comes with the columns. */
   #lastBound: { readonly query: string; readonly plan: string } | undefined;
 
@@ -159,6 +161,12 @@ export class Binder {
       : `AS ${emptyRelation(columns)}`;
     await this.connection.rows(`CREATE OR REPLACE TEMP TABLE ${ident(name)} ${definition}`);
     this.#lastBound = undefined;
+  }
+
+  /** Gives the clock functions the definitions that they have in a run. */
+  async fixClock(): Promise<void> {
+    if (!this.#hasClock) await this.connection.rows(clockStatements('2000-01-01T00:00:00Z'));
+    this.#hasClock = true;
   }
 
   /** Makes `$name` this value. */

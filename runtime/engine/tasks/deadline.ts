@@ -5,16 +5,18 @@ import { spellDuration } from '../../util/duration.js';
 
 const DEADLINES = new WeakMap<AbortSignal, Deadline>();
 
-export function taskDeadline({ name, timeoutMs, place }: Task, parent: AbortSignal): Deadline {
+export function taskDeadline(
+  { name, timeoutMs, place }: Task,
+  parent: AbortSignal,
+): Pick<Deadline, 'signal' | 'close'> {
+  if (timeoutMs === undefined) return { signal: parent, close: () => {} };
   const deadline = new Deadline(parent);
   DEADLINES.set(deadline.signal, deadline);
-  if (timeoutMs !== undefined) {
-    const message = `${name} ran past its timeout of ${spellDuration(timeoutMs)}`;
-    deadline.endAfter(
-      timeoutMs,
-      new Failure([error('task-timeout', message, place, 'raise timeout, or give the task less to do')]),
-    );
-  }
+  const message = `${name} ran past its timeout of ${spellDuration(timeoutMs)}`;
+  deadline.endAfter(
+    timeoutMs,
+    new Failure([error('task-timeout', message, place, 'raise timeout, or give the task less to do')]),
+  );
   return deadline;
 }
 
