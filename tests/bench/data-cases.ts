@@ -6,7 +6,6 @@ import { once } from 'node:events';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Folder, inTurn, REPOSITORY, ratio } from './measure.js';
-import { manyTasks } from './runner-cases.js';
 
 const BARE = 'bare DuckDB';
 const TOTALS =
@@ -152,16 +151,6 @@ export const SCALE_CASES = {
       (rows) => cold(querying(withSales('sales.parquet', rows), 'sales.parquet', FLOATS))().seconds,
     );
     return [ratio('Float sums over 100 million rows of Parquet', '10 million', times)];
-  },
-
-  tasks() {
-    return [
-      ratio(
-        '10,000 tasks, empty cache',
-        '1,000',
-        [10_000, 1000].map((count) => cold(new Folder().write(manyTasks(count)))().seconds),
-      ),
-    ];
   },
 
   async interrupt() {

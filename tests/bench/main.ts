@@ -9,11 +9,13 @@ import { MEMORY_CASES } from './memory-cases.js';
 import { PROXY_CASES } from './proxy-cases.js';
 import { QUEUE_CASES } from './queue-cases.js';
 import { RUNNER_CASES } from './runner-cases.js';
+import { TASK_CASES } from './task-cases.js';
 
 const CASES = {
   ...DATA_CASES,
   ...JSON_CASES,
   ...RUNNER_CASES,
+  ...TASK_CASES,
   ...LEDGER_CASES,
   ...PROXY_CASES,
   ...QUEUE_CASES,

@@ -49,8 +49,8 @@ export class Folder {
   /** Runs statements in a script that does nothing else. */
   duckdb(sql) {
     const script = `const { DuckDBInstance } = require(${JSON.stringify(join(REPOSITORY, 'node_modules/@duckdb/node-api'))});
-DuckDBInstance.create().then((instance) => instance.connect()).then((connection) => connection.run(process.argv[2]))`;
-    return this.write({ 'bare.cjs': script }).node('bare.cjs', sql);
+DuckDBInstance.create().then((instance) => instance.connect()).then((connection) => connection.run(${JSON.stringify(sql)}))`;
+    return this.write({ 'bare.cjs': script }).node('bare.cjs');
   }
 
   node = (...args) => this.run(process.execPath, args);
