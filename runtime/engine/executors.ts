@@ -64,9 +64,10 @@ export class Executors {
     this.#duckdb ??= this.#openDuckDb();
     const executor = await this.#duckdb;
     const { oneThread, isLarge } = requirements;
+    const binding = isLarge || oneThread || this.machine.optimize === 'off' ? 'views' : 'inline';
     return this.reading(requirements, (signal) =>
       this.cores.use(oneThread ? 'one' : isLarge ? 'all' : 'share', isLarge, (threads) =>
-        executor.execute(kind, job, { threads, signal }),
+        executor.execute(kind, job, { threads, signal, binding }),
       ),
     );
   }

@@ -150,6 +150,8 @@ export type JobKind = keyof Jobs;
 
 export interface JobResources {
   readonly threads: number;
+  /** How a query gets its tables. For small ones, making a view takes a third of the job's time. */
+  readonly binding: 'views' | 'inline';
   readonly signal: AbortSignal;
 }
 

@@ -9,6 +9,8 @@ export interface Connection {
   readonly signal?: AbortSignal;
   /** For small results of simple types. `values` are bound to `$1`, `$2` and so on. One used `often` stays prepared. */
   rows(sql: string, values?: readonly (string | null)[], use?: 'once' | 'often'): Promise<Cell[][]>;
+  /** Holds from the next statement on, for the whole instance. */
+  configure(setting: 'threads' | 'disabled_optimizers', value: string): void;
 }
 
 /** An error that DuckDB raised for a statement. */

@@ -40,12 +40,19 @@ function toSqlError(thrown: unknown, statement: string): SqlError {
 }
 
 class DuckDbConnection implements Connection {
+  readonly #wanted = new Map<string, string>();
   readonly #prepared = new Map<string, DuckDBPreparedStatement>();
 
+  /** `settings` are those that the instance has now. */
   constructor(
     private readonly connection: DuckDBConnection,
+    private readonly settings: Map<string, string>,
     readonly signal?: AbortSignal,
   ) {}
+
+  configure(setting: string, value: string): void {
+    this.#wanted.set(setting, value);
+  }
 
   async rows(sql: string, values?: readonly (string | null)[], use?: 'once' | 'often'): Promise<Cell[][]> {
     this.signal?.throwIfAborted();
@@ -56,6 +63,11 @@ class DuckDbConnection implements Connection {
     };
     this.signal?.addEventListener('abort', interrupt);
     try {
+      // Most jobs want what the one before them did.
+      for (const [setting, value] of this.#wanted) {
+        if (this.settings.get(setting) !== value) await this.connection.run(`SET ${setting} = ${literal(value)}`);
+        this.settings.set(setting, value);
+      }
       const result = await (use === 'often'
         ? this.#runPrepared(sql, values)
         : this.connection.run(sql, values && [...values]));
@@ -103,6 +115,8 @@ export class Database {
     Database.#warm.catch(() => {});
   }
 
+  readonly #settings = new Map([['threads', '1']]);
+
   private constructor(private readonly instance: DuckDBInstance) {}
 
   static async open({ files, folders, spill }: Access, memory?: number): Promise<Database> {
@@ -125,7 +139,7 @@ export class Database {
 
   /** Views, macros and variables made in a session end with it. */
   async connect(signal?: AbortSignal): Promise<DuckDbConnection> {
-    return new DuckDbConnection(await this.instance.connect(), signal);
+    return new DuckDbConnection(await this.instance.connect(), this.#settings, signal);
   }
 
   close(): void {

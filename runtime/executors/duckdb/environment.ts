@@ -7,7 +7,7 @@ import { parseUnfit } from '../../sql/exact-cast.js';
 import { LIST_DISTANCE_MACROS } from '../../sql/list-distances.js';
 import { ident } from '../../sql/quote.js';
 import { setVariable } from '../../sql/variables.js';
-import type { Environment } from '../jobs.js';
+import type { Environment, JobResources } from '../jobs.js';
 import { REORDERING_OPTIMIZERS } from './database.js';
 import { scan } from './storage.js';
 import { loadTempTables, type NamedRelation } from './temp-tables.js';
@@ -33,12 +33,12 @@ function disabledOptimizers(queries: readonly Query[]): string[] {
   return [...reordering, ...joins];
 }
 
-/** Makes the tables, parameters and clock that these queries read. */
-export async function prepare(
+/** Makes the parameters, clock and macros that these queries read, and gives their tables. */
+async function openSession(
   connection: Connection,
   environment: Environment,
   queries: readonly Query[],
-): Promise<void> {
+): Promise<NamedRelation[]> {
   if (queries.some(({ clock }) => clock !== 'none')) await connection.rows(clockStatements(environment.asOf));
   for (const variable of environment.variables) await setVariable(connection, variable);
   const relations: NamedRelation[] = [];
@@ -48,14 +48,63 @@ export async function prepare(
   }
   if (relations.some(({ columns }) => columns.some(({ type }) => type.includes('[]'))))
     await connection.rows(LIST_DISTANCE_MACROS.join(';\n'));
-  const statements = [`SET disabled_optimizers = '${[FAULTY_OPTIMIZER, ...disabledOptimizers(queries)]}'`];
-  if (needs(queries, 'evenBatches')) {
-    const readers = queries.map(({ sql }) => sql);
-    await loadTempTables(connection, relations, readers);
-  } else {
-    statements.push(...relations.map(({ name, rows }) => `CREATE TEMP VIEW ${ident(name)} AS ${rows}`));
+  return relations;
+}
+
+function chooseOptimizers(connection: Connection, queries: readonly Query[]): void {
+  connection.configure('disabled_optimizers', [FAULTY_OPTIMIZER, ...disabledOptimizers(queries)].join());
+}
+
+async function createViews(connection: Connection, relations: readonly NamedRelation[]): Promise<void> {
+  const statements = relations.map(({ name, rows }) => `CREATE TEMP VIEW ${ident(name)} AS ${rows}`);
+  if (statements.length > 0) await connection.rows(statements.join(';\n'));
+}
+
+/** Makes the tables, parameters and clock that these queries read. */
+export async function prepare(
+  connection: Connection,
+  environment: Environment,
+  queries: readonly Query[],
+): Promise<void> {
+  const relations = await openSession(connection, environment, queries);
+  const readers = queries.map(({ sql }) => sql);
+  if (needs(queries, 'evenBatches')) await loadTempTables(connection, relations, readers);
+  chooseOptimizers(connection, queries);
+  if (!needs(queries, 'evenBatches')) await createViews(connection, relations);
+}
+
+/** Gives a query the tables that it reads. */
+export type Over = (sql: string) => string;
+
+/**
+ * Like `prepare`, for work that passes each of its queries through `over`. With `inline`, the tables are first tried as
+ * CTEs, which DuckDB plans as it does views. Work that fails so, as on `main.t`, or gives nothing, is done again on views.
+ */
+export async function withTables<T>(
+  connection: Connection,
+  {
+    environment,
+    queries,
+    binding,
+  }: { environment: Environment; queries: readonly Query[]; binding: JobResources['binding'] },
+  inline: (over: Over) => Promise<T | undefined>,
+  onViews: () => Promise<T>,
+): Promise<T> {
+  if (binding === 'views' || needs(queries, 'oneThread') || environment.tables.length === 0) {
+    await prepare(connection, environment, queries);
+    return onViews();
   }
-  await connection.rows(statements.join(';\n'));
+  const relations = await openSession(connection, environment, queries);
+  chooseOptimizers(connection, queries);
+  const ctes = relations.map(({ name, rows }) => `${ident(name)} AS NOT MATERIALIZED (${rows})`).join(', ');
+  try {
+    const result = await inline((sql) => `WITH ${ctes} FROM (${sql})`);
+    if (result !== undefined) return result;
+  } catch (thrown) {
+    if (!(thrown instanceof SqlError)) throw thrown;
+  }
+  await createViews(connection, relations);
+  return onViews();
 }
 
 export async function firstRows(connection: Connection, sql: string, limit: number): Promise<Rows> {

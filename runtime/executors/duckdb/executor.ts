@@ -10,7 +10,13 @@ import { reads, shape } from './inspect.js';
 import { bundle, forCopy, write } from './outputs.js';
 import { preview, runQuery } from './query.js';
 
-const RUNNERS: { [K in JobKind]: (connection: Connection, job: Jobs[K]['job']) => Promise<Jobs[K]['result']> } = {
+type Runner<K extends JobKind> = (
+  connection: Connection,
+  job: Jobs[K]['job'],
+  binding: JobResources['binding'],
+) => Promise<Jobs[K]['result']>;
+
+const RUNNERS: { [K in JobKind]: Runner<K> } = {
   profile,
   digits,
   ingest,
@@ -56,7 +62,7 @@ export class DuckDbExecutor implements Executor {
   async #run<K extends JobKind>(
     kind: K,
     job: Jobs[K]['job'],
-    { threads, signal }: JobResources,
+    { threads, signal, binding }: JobResources,
   ): Promise<Jobs[K]['result']> {
     const database =
       this.#idle.pop() ??
@@ -67,8 +73,9 @@ export class DuckDbExecutor implements Executor {
     const session = await database.connect(signal);
     let isReusable = false;
     try {
-      await session.rows(`SET threads = ${threads}; SET disabled_optimizers = '${REORDERING_OPTIMIZERS}'`);
-      const result = await RUNNERS[kind](session, job);
+      session.configure('threads', String(threads));
+      session.configure('disabled_optimizers', REORDERING_OPTIMIZERS.join());
+      const result = await RUNNERS[kind](session, job, binding);
       isReusable = true;
       return result;
     } finally {

@@ -3,8 +3,8 @@ import type { QueryBody, SourceLocation } from '../../plan/plan.js';
 import { type Connection, firstRow, SqlError } from '../../sql/connection.js';
 import { parseUnfit } from '../../sql/exact-cast.js';
 import { ident } from '../../sql/quote.js';
-import type { Jobs } from '../jobs.js';
-import { failQuery, firstRows, prepare } from './environment.js';
+import type { JobResources, Jobs } from '../jobs.js';
+import { failQuery, firstRows, type Over, prepare, withTables } from './environment.js';
 import { readsEveryRow } from './full-scan.js';
 import { store } from './storage.js';
 
@@ -18,26 +18,37 @@ function originOf({ detail: { statement, offset } }: SqlError, { origins }: Quer
   return covering.sort((a, b) => b.text.length - a.text.length)[0]?.place;
 }
 
-export async function runQuery(
+async function checkAndStore(
   connection: Connection,
   { body, columns, environment, place, into }: Jobs['query']['job'],
+  over: Over = (sql) => sql,
 ): Promise<Jobs['query']['result']> {
+  const readsFile = !body.query.determinism.evenBatches && environment.tables.some(([, { stream }]) => stream);
+  // On this error the engine stores the file, and runs the query again.
+  if (readsFile && !(await readsEveryRow(connection, over(body.query.sql))))
+    fail('query-failed', 'the query may skip rows, so its file cannot be streamed', place);
+  const warnings: [number, string][] = [];
+  for (const [index, { query, severity, code, help, place }] of body.preconditions.entries()) {
+    const [problem] = await firstRow(connection, over(query.sql));
+    if (problem === undefined) continue;
+    if (severity === 'error') fail(code, String(problem), place, help);
+    warnings.push([index, String(problem)]);
+  }
+  const values = columns.map(({ name }) => ident(name));
+  const rows = await store(connection, `(${over(body.query.sql)})`, columns, values, into);
+  return { rows, warnings };
+}
+
+export async function runQuery(
+  connection: Connection,
+  job: Jobs['query']['job'],
+  binding: JobResources['binding'],
+): Promise<Jobs['query']['result']> {
+  const { body, environment, place } = job;
+  const queries = [body.query, ...body.preconditions.map(({ query }) => query)];
+  const run = (over?: Over): Promise<Jobs['query']['result']> => checkAndStore(connection, job, over);
   try {
-    await prepare(connection, environment, [body.query, ...body.preconditions.map(({ query }) => query)]);
-    const readsFile = !body.query.determinism.evenBatches && environment.tables.some(([, { stream }]) => stream);
-    // On this error the engine stores the file, and runs the query again.
-    if (readsFile && !(await readsEveryRow(connection, body.query.sql)))
-      fail('query-failed', 'the query may skip rows, so its file cannot be streamed', place);
-    const warnings: [number, string][] = [];
-    for (const [index, { query, severity, code, help, place }] of body.preconditions.entries()) {
-      const [problem] = await firstRow(connection, query.sql);
-      if (problem === undefined) continue;
-      if (severity === 'error') fail(code, String(problem), place, help);
-      warnings.push([index, String(problem)]);
-    }
-    const values = columns.map(({ name }) => ident(name));
-    const rows = await store(connection, `(${body.query.sql})`, columns, values, into);
-    return { rows, warnings };
+    return await withTables(connection, { environment, queries, binding }, run, run);
   } catch (thrown) {
     if (!(thrown instanceof SqlError)) throw thrown;
     const unfit = parseUnfit(thrown.message);

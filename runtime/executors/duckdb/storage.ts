@@ -61,7 +61,9 @@ export function store(
     const value = type === 'INTERVAL' ? intervalText(ident(name)) : `CAST(${ident(name)} AS ${stored})`;
     return `${packUnions(value, stored)} AS ${ident(name)}`;
   });
-  const select = `SELECT ${items.join(', ')} FROM (SELECT ${typed.join(', ')} FROM ${from})`;
+  const exact = `SELECT ${typed.join(', ')} FROM ${from}`;
+  const isStoredAsIs = columns.every(({ type }) => storedType(type) === type && !type.includes('UNION('));
+  const select = isStoredAsIs ? exact : `SELECT ${items.join(', ')} FROM (${exact})`;
   return copyToParquet(connection, select, columns, path, ['COMPRESSION lz4', 'WRITE_BLOOM_FILTER false']);
 }
 

@@ -91,11 +91,12 @@ export async function findReads(
     `SELECT string_agg(name) FROM duckdb_optimizers() WHERE name NOT IN (${PRUNING_OPTIMIZERS.map(literal)})`,
   );
   await createEmptyTables(connection, tables);
-  await connection.rows(`SET disabled_optimizers = '${others}'`);
+  connection.configure('disabled_optimizers', String(others));
   const plans: (PlanNode | undefined)[] = [];
   for (const sql of statements) plans.push(await boundPlan<PlanNode>(connection, sql, 'optimized'));
   const drop = tables.map(({ name }) => `DROP TABLE ${ident(name)}`);
-  await connection.rows([...drop, 'RESET disabled_optimizers'].join(';\n'));
+  connection.configure('disabled_optimizers', '');
+  if (drop.length > 0) await connection.rows(drop.join(';\n'));
   if (plans.includes(undefined)) return ({ columns }) => ({ columns, condition: 'true' });
   const nodes = plans.flatMap((plan) => (plan ? nodesOf(plan) : []));
   return (table) => readOf(table, nodes);
