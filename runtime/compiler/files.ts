@@ -74,12 +74,14 @@ async function originOf(
       description,
       date_format: written,
       keep_empty_rows: keepsEmptyRows,
+      header_rows: headerRows,
+      short_rows: shortRows,
       filename,
       ...options
     } = spec;
     const dateFormat = written === undefined ? undefined : await dateFormatOf(connection, written, path.place);
     const column = filename === 'true' ? 'filename' : filename === 'false' ? undefined : filename || undefined;
-    const read = { ...options, dateFormat, keepsEmptyRows, filename: column };
+    const read = { ...options, dateFormat, keepsEmptyRows, headerRows, shortRows, filename: column };
     return { kind: 'file', path: pathTemplate(path), place: path.place, options: read };
   }
   const { postgres, table, query } = spec;

@@ -1,6 +1,6 @@
 import { collect, type Diagnostic, error, fail } from '../diagnostics/diagnostic.js';
 import { listed, quoted, suggest } from '../diagnostics/wording.js';
-import { respell } from '../formats/spelling/spelling.js';
+import { DATE_SPELLINGS, NUMBER_SPELLINGS, readValue, trimValue } from '../formats/spelling/spelling.js';
 import { findNamed } from '../plan/names.js';
 import type { Param, ParamValues, SourceLocation } from '../plan/plan.js';
 import type { Named, ParamSpec } from '../spec/pipeline.js';
@@ -21,14 +21,13 @@ async function parseLoosely(connection: Connection, text: string, type: string):
   const isDate = familyOf(type) === 'temporal';
   if (!isDate && !isNumeric(type)) return (await fitTexts(connection, [text.trim()], type))[0];
   if (isDate && !/\d{4}/.test(text)) return undefined;
-  const spellings = isDate ? ['dmy', 'mdy'] : ['point', 'comma'];
-  const [texts = []] = await connection.rows(
-    `SELECT ${spellings.map((spelling) => respell('text', spelling)).join(', ')} FROM (SELECT $1::VARCHAR AS text)`,
-    [text],
+  const values = (isDate ? DATE_SPELLINGS : NUMBER_SPELLINGS).flatMap(
+    (spelling) => readValue(trimValue(text), spelling) ?? [],
   );
+  const texts = values.filter(({ currency }) => !currency).map(({ plain }) => plain);
   // 1,500 is ambiguous for an integer too, though only one reading fits.
-  const readings = isDate ? await fitTexts(connection, texts.map(String), type) : texts.filter((each) => each !== '?');
-  const [only, other] = new Set(readings.filter((each) => each !== undefined && each !== null).map(String));
+  const readings = isDate && texts.length > 0 ? await fitTexts(connection, texts, type) : texts;
+  const [only, other] = new Set(readings.filter((each) => each !== undefined));
   return only === undefined || other !== undefined ? undefined : (await fitTexts(connection, [only], type))[0];
 }
 

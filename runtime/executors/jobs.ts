@@ -1,7 +1,6 @@
 // What the engine hands an executor, and what it gets back. All of it is plain data.
 import type { Rows } from '../diagnostics/diagnostic.js';
-import type { Finding, InputFile, KnownColumns, Profile } from '../formats/format.js';
-import type { Digits } from '../formats/kinds.js';
+import type { InputFile, KnownColumns, Profile } from '../formats/format.js';
 import type {
   Assertion,
   Column,
@@ -70,11 +69,12 @@ export interface FileRows extends FileJob {
     readonly basis: 'declared' | 'inferred' | 'pinned';
     readonly constant?: string | null;
   })[];
+  /** Files whose rows follow, in the same scan. `profile` serves them all. */
+  readonly others?: readonly FileRows[];
 }
 
 export interface Jobs {
   profile: { job: FileJob & { readonly settled: KnownColumns }; result: Profile };
-  digits: { job: FileJob & { readonly profile: Profile; readonly finding: Finding }; result: Digits };
   /** Copies a file into a stored table, with each value checked against its type. */
   ingest: {
     job: FileRows & { readonly place: SourceLocation; readonly into: string };

@@ -2,6 +2,8 @@ import { createReadStream } from 'node:fs';
 import { pipeline } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { Failure, systemReason } from '../diagnostics/diagnostic.js';
+import { bytesAt } from '../util/file-head.js';
+import { ignoreErrors } from '../util/ignore-errors.js';
 import { failSource, type InputFile } from './format.js';
 import { UNPACKED_LIMIT, unpacksTooFar } from './limits.js';
 
@@ -32,6 +34,8 @@ export async function* bytesOf(file: InputFile): AsyncGenerator<Buffer> {
 }
 
 export async function firstChunkOf(file: InputFile): Promise<Buffer> {
+  const head = file.gzip ? undefined : ignoreErrors(() => bytesAt(file.path, 0, Math.min(file.bytes, CHUNK_BYTES)));
+  if (head) return head;
   for await (const chunk of bytesOf(file)) return chunk;
   return Buffer.alloc(0);
 }

@@ -5,15 +5,15 @@ import { fail } from '../diagnostics/diagnostic.js';
 import { listed, quoted } from '../diagnostics/wording.js';
 import { asWestern, evidentEncoding } from '../util/encoding.js';
 import { bytesOf, firstChunkOf } from './bytes.js';
-import { failSource, type InputFile, type Note, placeOf, type ReadMode } from './format.js';
+import { countLines } from './csv/records.js';
+import { failSource, type InputFile, type Note, placeOf } from './format.js';
 import { normalizedCopy } from './normalized-copy.js';
 
 export const UTF8 = 'utf-8';
+const WESTERN = 'windows-1252';
 const EVIDENCE_BYTES = 256 * 1024;
 /** With fewer bytes beyond ASCII than this, a guess from letter frequencies is noise. */
 const MIN_SAMPLE_BYTES = 24;
-
-const countLines = (text: string): number => text.match(/\r\n?|\n/g)?.length ?? 0;
 
 /** The file in pieces that split neither a character of UTF-8 nor a CRLF. */
 async function* wholeCharacters(file: InputFile): AsyncGenerator<Buffer> {
@@ -29,8 +29,25 @@ async function* wholeCharacters(file: InputFile): AsyncGenerator<Buffer> {
   yield rest;
 }
 
-/** Windows-1252, unless the text speaks against it: other code pages cannot be told apart with any certainty. */
-async function legacyEncoding(file: InputFile, notes: Note[]): Promise<string> {
+/** The letters beyond ASCII of Czech, Slovak, Polish, Hungarian, and Croatian with Slovene. */
+const CENTRAL_ALPHABETS = ['áčďéěíňóřšťúůýž', 'áäčďéíĺľňóôŕšťúýž', 'ąćęłńóśźż', 'áéíóöőúüű', 'čćđšž'];
+
+/** A Central European code page, if it makes the bytes several letters of one language, and nothing else. */
+async function centralEncoding(evidence: Buffer): Promise<string | undefined> {
+  const { default: iconv } = await import('iconv-lite');
+  const bytes = Buffer.from([...new Set(evidence)].filter((byte) => byte > 0x7f));
+  const western = asWestern(bytes).text;
+  return ['windows-1250', 'iso-8859-2'].find((encoding) => {
+    const marks = [...iconv.decode(bytes, encoding)];
+    const differing = marks.filter((mark, index) => mark !== western[index]).map((mark) => mark.toLowerCase());
+    const letters = new Set([...differing, ...(marks.join('').toLowerCase().match(/\p{L}/gu) ?? [])]);
+    const fits = (alphabet: string): boolean => [...letters].every((letter) => alphabet.includes(letter));
+    return new Set(differing).size > 1 && letters.size > 4 && CENTRAL_ALPHABETS.some(fits);
+  });
+}
+
+/** The code page that is pinned, or else Windows-1252, unless the text speaks against it. Most cannot be told apart. */
+async function legacyEncoding(file: InputFile, notes: Note[], pinned: readonly string[]): Promise<string> {
   const lines: { number: number; raw: string }[] = [];
   let [number, size] = [1, 0];
   for await (const bytes of wholeCharacters(file)) {
@@ -58,6 +75,22 @@ async function legacyEncoding(file: InputFile, notes: Note[]): Promise<string> {
       'save all of it in one encoding',
     );
   const evidence = Buffer.from(lines.map(({ raw }) => raw).join('\n'), 'latin1');
+  const chosen = async (encoding: string, isSure: boolean): Promise<string> => {
+    const raw = Buffer.from(lines.find(({ number }) => number === first.number)?.raw ?? '', 'latin1');
+    const text = (await import('iconv-lite')).default.decode(raw, encoding);
+    const word = /[^\s,;|"]{0,20}[^\0-\x7F][^\s,;|"]{0,20}/.exec(text)?.[0] ?? '';
+    const name = encoding.replace(/^w|iso/, (start) => start.toUpperCase());
+    notes.push({
+      text: `read as ${name}, in which line ${first.number} has ${quoted(word)}`,
+      option: isSure ? undefined : 'encoding',
+    });
+    return encoding;
+  };
+  const central = await centralEncoding(evidence);
+  if (central) return chosen(central, pinned.includes(central));
+  const looksWestern = read.every(({ doubtAt }) => doubtAt === undefined);
+  const [onlyPin, otherPin] = pinned;
+  if (onlyPin && !otherPin) return chosen(onlyPin, onlyPin !== WESTERN || looksWestern);
   const guesses = (await import('chardet')).default.analyse(evidence).filter(({ name }) => !/^(UTF|ASCII)/.test(name));
   const isWestern = ({ name }: { name: string }): boolean => /^(ISO-8859-1|windows-1252)$/.test(name);
   const hasEnoughBytes = evidence.filter((byte) => byte > 0x7f).length >= MIN_SAMPLE_BYTES;
@@ -77,17 +110,16 @@ async function legacyEncoding(file: InputFile, notes: Note[]): Promise<string> {
       `add its encoding to the source, as in encoding: ${choices[0]}; others are ${listed(choices.slice(1))}`,
     );
   }
-  const word = /[^\s,;|"]{0,20}[^\0-\x7F][^\s,;|"]{0,20}/.exec(first.text)?.[0] ?? '';
-  notes.push({ text: `read as Windows-1252, in which line ${first.number} has ${quoted(word)}`, option: 'encoding' });
-  return 'windows-1252';
+  return chosen(WESTERN, false);
 }
 
 /** In `quick` mode, a file that starts as UTF-8 is assumed to be UTF-8 throughout. */
 export async function encodingOf(
   file: InputFile,
   declared: string | undefined,
-  mode: ReadMode,
+  mode: 'quick' | 'thorough',
   notes: Note[],
+  pinned: readonly string[] = [],
 ): Promise<string> {
   const head = await firstChunkOf(file);
   const signatures = {
@@ -104,12 +136,16 @@ export async function encodingOf(
   if (evident && evident !== UTF8) notes.push({ text: `read as ${evident.toUpperCase()}` });
   if (evident) return evident;
   if (declared) return declared.toLowerCase().replace(/^utf-?8(-sig)?$/, UTF8);
-  let pieces = 0;
-  for await (const bytes of wholeCharacters(file)) {
-    if (!isUtf8(bytes)) return legacyEncoding(file, notes);
-    if (++pieces === 2 && mode === 'quick') break;
-  }
+  // The head may end inside a character.
+  if (mode === 'quick' && isUtf8(head.subarray(0, head.findLastIndex((byte) => byte < 0x80) + 1))) return UTF8;
+  for await (const bytes of wholeCharacters(file)) if (!isUtf8(bytes)) return legacyEncoding(file, notes, pinned);
   return UTF8;
+}
+
+/** Fails with the line, in a file that is marked or declared as UTF-8 and was found not to be. */
+export async function requireUtf8(file: InputFile): Promise<never> {
+  for await (const _ of textOf(file, UTF8));
+  return failSource(`${file.shown} changed while it was read`, 'run again');
 }
 
 /** Without its byte-order mark. It fails at a byte that the encoding does not have. */
@@ -162,6 +198,8 @@ export async function* textOf(file: InputFile, encoding: string): AsyncGenerator
 /** The file itself where it is UTF-8 and not packed, and otherwise such a copy. It may start with a byte-order mark. */
 export async function utf8Copy(file: InputFile, encoding: string): Promise<InputFile> {
   if (encoding === UTF8 && !file.gzip) return file;
-  const copy = await normalizedCopy(file, () => (encoding === UTF8 ? bytesOf(file) : textOf(file, encoding)));
+  const copy = await normalizedCopy({ ...file, spare: `${file.spare}-${encoding.replace(/\W/g, '')}` }, () =>
+    encoding === UTF8 ? bytesOf(file) : textOf(file, encoding),
+  );
   return { ...copy, bytes: statSync(copy.path).size };
 }

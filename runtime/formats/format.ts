@@ -1,6 +1,6 @@
 import { fail } from '../diagnostics/diagnostic.js';
 import { shortened } from '../diagnostics/wording.js';
-import type { Column, Format, ReadOptions, SourceLocation, WriteOptions } from '../plan/plan.js';
+import type { Column, Format, Pinned, ReadOptions, SourceLocation, WriteOptions } from '../plan/plan.js';
 import type { Connection, SqlError } from '../sql/connection.js';
 import { type Conversion, convert } from '../sql/exact-cast.js';
 import { parseType, printType } from '../sql/types.js';
@@ -9,6 +9,7 @@ import { withoutExtraFields } from './fields.js';
 import type { JsonLayout } from './json/layout.js';
 import type { JsonShape } from './json/shape.js';
 import type { Digits } from './kinds.js';
+import type { Reading, Rewrite, Spelling, TextEvidence } from './spelling/types.js';
 
 export interface InputFile {
   readonly path: string;
@@ -50,20 +51,8 @@ export interface Note {
   readonly text: string;
   /** What to set or fix, where the decision could be wrong. */
   readonly option?: string;
-}
-
-/** What a column's values come to under one spelling. */
-export interface Reading {
-  readonly spelling: string;
-  readonly kinds: number;
-  readonly values: number;
-  readonly misfits: number;
-  /** Equal for two readings that agree on every value. */
-  readonly result: string;
-  readonly example?: readonly [written: string, plain: string];
-  readonly misfit?: string;
-  /** The values fit something else too: numbers may be codes, and dates may start with the year. */
-  readonly doubtful: boolean;
+  /** The key that settles it, ready to paste. */
+  readonly fix?: string;
 }
 
 /** In place of a type, where there is no value to show one. */
@@ -74,9 +63,17 @@ export interface Finding {
   readonly name: string;
   /** Among the file's columns. */
   readonly position: number;
-  /** The spellings that were tried, and then the one chosen, where its values are not plain. */
+  /** What the values come to in each spelling that they may have. */
   readonly readings?: readonly Reading[];
-  readonly spelling?: string;
+  /** What a column that ends up as text can say for itself. */
+  readonly evidence?: TextEvidence;
+  /** The spelling that was chosen, and how its values become plain, if they are not. */
+  readonly spelling?: Spelling;
+  readonly rewrite?: Rewrite;
+  /** What decided its values, for a lock to pin. */
+  readonly pins?: readonly string[];
+  /** For a column that breaks its spelling: what the lock pins, in words. */
+  readonly pinnedAs?: string;
   /** For a format that stores types. */
   readonly type?: string;
   /** `type` with `NO_VALUES` in place of each simple type inside it that holds only nulls. Absent where none does. */
@@ -88,7 +85,7 @@ export interface Finding {
   readonly whyText?: string;
   /** For text: the `KIND` bits of all its values. */
   readonly kinds?: number;
-  /** Every value was seen to be of those kinds, in the spelling that DuckDB reads exactly. */
+  /** Every value was seen to be of those kinds, and once rewritten is spelt as DuckDB reads it exactly. */
   readonly isPlain?: boolean;
   /** The most that its numbers have, where they were counted. */
   readonly digits?: Digits;
@@ -107,7 +104,9 @@ export interface Profile {
   readonly notes?: readonly Note[];
   /** The sheet or table that is read. */
   readonly part?: string;
-  readonly sheet?: { readonly options: ReadOptions; readonly firstLine: number };
+  readonly sheet?: ReadOptions;
+  /** What was detected of the file's layout, for a lock to pin, by the key that would declare it. */
+  readonly layout?: Readonly<Record<string, string | undefined>>;
   readonly json?: JsonLayout;
   /** Known without a scan in some formats. */
   readonly rows?: number;
@@ -118,30 +117,29 @@ export interface KnownColumns {
   readonly typed: readonly Column[];
   /** The others will not be read. */
   readonly only?: boolean;
-  /** Scans every value, even of the typed columns. */
-  readonly wary?: boolean;
+  /** The names and the layout that a lock pins. They settle what the file leaves open. */
+  readonly pins?: { readonly names: readonly string[]; readonly layout: Pinned };
 }
+
+export const pinnedLayout = ({ pins }: KnownColumns, key: string): readonly string[] =>
+  pins?.layout.find(([name]) => name === key)?.[1] ?? [];
 
 /** By position, the types that columns which are `isPlain` may be given at once. */
 export type PlainTypes = ReadonlyMap<number, string>;
 
-/** `quick` trusts the head of a file. `thorough` is the second try, on a file that DuckDB has refused. */
-export type ReadMode = 'quick' | 'thorough';
-
 export interface Reader {
-  profile(
+  profile(connection: Connection, file: InputFile, options: ReadOptions, known: KnownColumns): Promise<Profile>;
+  /**
+   * A query for the file's rows in order, with the values at each position as `c0`, `c1` and so on. The rows of `others`
+   * follow, and `file_index` then tells the files apart. Only files of CSV come with others.
+   */
+  relation(
     connection: Connection,
     file: InputFile,
-    options: ReadOptions,
-    known: KnownColumns,
-    mode: ReadMode,
-  ): Promise<Profile>;
-  /** Whether a `thorough` read can succeed where a `quick` one failed. */
-  readonly canTidy?: boolean;
-  /** A query for the file's rows in order, with the values at each position as `c0`, `c1` and so on. */
-  relation(connection: Connection, file: InputFile, profile: Profile, plain?: PlainTypes): Promise<string>;
-  /** Whether `relation` can give a column this type at once, with nothing left to check. Default: by `isPlain`. */
-  readsAs?(finding: Finding, type: string): boolean;
+    profile: Profile,
+    plain?: PlainTypes,
+    others?: readonly { readonly file: InputFile; readonly profile: Profile }[],
+  ): Promise<string>;
   convert(sql: string, finding: Finding, type: string): Conversion;
   /** Fails with DuckDB's error, in the terms of the format. */
   explain(file: InputFile, problem: SqlError): never;
@@ -183,6 +181,7 @@ const EXTENSIONS: ReadonlyMap<string, Format> = new Map([
   ['pq', 'parquet'],
   ['xlsx', 'xlsx'],
   ['xlsm', 'xlsx'],
+  ['ods', 'xlsx'],
   ['duckdb', 'duckdb'],
   ['ddb', 'duckdb'],
   ['txt', 'csv'],
@@ -196,7 +195,7 @@ export function formatOf(
   access: 'read' | 'write' = 'read',
 ): { format: Format; gzip: boolean } {
   const [, extension = '', gz] = /(?:\.(?!gz$)(\w+))?(\.gz)?$/i.exec(path) ?? [];
-  const isUnwritable = access === 'write' && /^(txt|psv|xlsm)$/i.test(extension);
+  const isUnwritable = access === 'write' && /^(txt|psv|xlsm|ods)$/i.test(extension);
   const format = declared ?? (isUnwritable ? undefined : EXTENSIONS.get(extension.toLowerCase()));
   if (!format) {
     const help = /^(xls|ods|xlsb)$/i.test(extension)

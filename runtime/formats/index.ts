@@ -9,7 +9,7 @@ import { parquetReader, parquetWriter } from './parquet.js';
 import { postgresReader } from './postgres/reader.js';
 
 export async function readerFor({ format }: InputFile): Promise<Reader> {
-  if (format === 'xlsx') return (await import('./xlsx/reader.js')).xlsxReader;
+  if (format === 'xlsx') return (await import('./sheets/reader.js')).sheetReader;
   return {
     csv: csvReader,
     tsv: csvReader,

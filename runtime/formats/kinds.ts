@@ -1,8 +1,7 @@
 // forge's own type inference. Every value of a column is given one kind, and the type is the one that holds them all.
 
-import { matches, survivesDouble } from '../sql/exact-cast.js';
+import { matches } from '../sql/exact-cast.js';
 import { isNumeric, TIMESTAMPTZ } from '../sql/types.js';
-import { quickTest } from './quick.js';
 
 export const KIND = {
   /** Up to 15 digits, which a double holds too. */
@@ -32,59 +31,7 @@ export const KIND = {
 
 export type Kind = keyof typeof KIND;
 
-const WHOLE = '(0|[1-9][0-9]*)';
-const DAY = '[0-9]{4}-[0-9]{2}-[0-9]{2}';
-const CLOCK = String.raw`[ T]([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9](\.[0-9]{1,6}0*)?)?`;
-const isDay = (text: string): string => `TRY_CAST(${text}[:10] AS DATE) IS NOT NULL`;
-
-/** No value passes two of these, so they can be tried in any order. A leading zero or plus marks a code. */
-const TESTS: Readonly<Partial<Record<Kind, (text: string) => string>>> = {
-  smallInteger: (text) => matches(text, '-?(0|[1-9][0-9]{0,14})'),
-  integer: (text) => `${matches(text, '-?[1-9][0-9]{15,18}')} AND TRY_CAST(${text} AS BIGINT) IS NOT NULL`,
-  hugeInteger: (text) => `${matches(text, '-?[1-9][0-9]{18,37}')} AND TRY_CAST(${text} AS BIGINT) IS NULL`,
-  float: (text) =>
-    `CASE WHEN ${matches(text, String.raw`-?((${WHOLE}\.[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?|${WHOLE}(e[+-]?|E[+-])[0-9]+)`)} THEN ${survivesDouble(text)} END`,
-  longDecimal: (text) =>
-    `CASE WHEN ${matches(text, String.raw`-?${WHOLE}?\.[0-9]+`)} THEN NOT ${survivesDouble(text)} END`,
-  maybeFloat: (text) => matches(text, '(?i:-?(nan|inf|infinity))|-?[1-9][0-9]{0,14}E[0-9]{1,2}'),
-  boolean: (text) => matches(text, '(?i)true|false'),
-  date: (text) => `${matches(text, DAY)} AND TRY_CAST(${text} AS DATE) IS NOT NULL`,
-  timestamp: (text) => `${matches(text, DAY + CLOCK)} AND ${isDay(text)}`,
-  zonedTimestamp: (text) =>
-    `${matches(text, `${DAY}${CLOCK}(Z|[+-](0[0-9]|1[0-5])(:?[0-5][0-9])?)`)} AND ${isDay(text)}`,
-};
-
-/** A value that passes the quick test of this type, and this condition, is of the kind. */
-const QUICK: Readonly<Partial<Record<Kind, readonly [type: string, condition: (text: string) => string]>>> = {
-  smallInteger: ['BIGINT', (text) => `strlen(${text}) <= 15`],
-  float: ['DOUBLE', (text) => `contains(${text}, '.')`],
-  date: ['DATE', () => 'true'],
-  timestamp: ['TIMESTAMP', () => 'true'],
-};
-
-export const NUMBER_KINDS: readonly Kind[] = [
-  'smallInteger',
-  'float',
-  'integer',
-  'hugeInteger',
-  'longDecimal',
-  'maybeFloat',
-];
-export const TIME_KINDS: readonly Kind[] = ['date', 'timestamp', 'zonedTimestamp'];
-const ALL_KINDS: readonly Kind[] = [...NUMBER_KINDS, ...TIME_KINDS, 'boolean'];
-
-/** SQL for a value's kind, or 0 for a null. The `likely` kinds are tried first, which is all that most values cost. */
-export function kindOf(text: string, candidates: readonly Kind[] = ALL_KINDS, likely = 0): string {
-  const ordered = candidates.toSorted((a, b) => Math.sign(KIND[b] & likely) - Math.sign(KIND[a] & likely));
-  const branches = ordered.flatMap((kind) => (kind === 'text' ? [] : `WHEN ${TESTS[kind]?.(text)} THEN ${KIND[kind]}`));
-  const quick = ordered.flatMap((kind) => {
-    const [type, condition] = QUICK[kind] ?? [];
-    return type && condition && KIND[kind] & likely
-      ? `WHEN ${condition(text)} AND ${quickTest(text, `TRY_CAST(${text} AS ${type})`, type)} THEN ${KIND[kind]}`
-      : [];
-  });
-  return `CASE WHEN ${text} IS NULL THEN 0 ${[...quick, ...branches].join(' ')} ELSE ${KIND.text} END`;
-}
+export const TIME_BITS = KIND.date | KIND.timestamp | KIND.zonedTimestamp | KIND.nanoseconds | KIND.distant;
 
 /** Whether a double keeps every digit that is written. It also runs on other threads, so it uses nothing outside. */
 export function keepsDigits(text: string): boolean {
@@ -151,10 +98,40 @@ export interface Digits {
   readonly fraction: number;
 }
 
-/** Two aggregates for `Digits`. An exponent counts as too many. */
-export function digitsOf(text: string): string {
-  return `max(CASE WHEN regexp_matches(${text}, '[eE]') THEN 99 ELSE strlen(regexp_extract(${text}, '^-?([0-9]*)', 1)) END),
-    max(strlen(regexp_extract(${text}, '\\.([0-9]*)', 1)))`;
+/** An exponent counts as too many digits. */
+export function digitsOf(numbers: readonly string[]): Digits {
+  let [whole, fraction] = [0, 0];
+  for (const text of numbers) {
+    const [, before = '', after = '', exponent] = /^-?(\d*)\.?(\d*)([eEiInN])?/.exec(text) ?? [];
+    whole = Math.max(whole, exponent ? 99 : before.length);
+    fraction = Math.max(fraction, after.length);
+  }
+  return { whole, fraction };
+}
+
+const HELD_KINDS: Readonly<Record<string, number>> = {
+  BOOLEAN: KIND.boolean,
+  BIGINT: KIND.smallInteger | KIND.integer,
+  HUGEINT: KIND.smallInteger | KIND.integer | KIND.hugeInteger,
+  DOUBLE: KIND.smallInteger | KIND.float | KIND.maybeFloat,
+  DATE: KIND.date | KIND.distant,
+  TIMESTAMP: KIND.date | KIND.timestamp | KIND.distant,
+  TIMESTAMP_NS: KIND.date | KIND.timestamp | KIND.zonedTimestamp | KIND.nanoseconds,
+  [TIMESTAMPTZ]: KIND.zonedTimestamp | KIND.distant,
+  INTERVAL: KIND.duration | KIND.clock,
+};
+
+const SMALLER_INTEGERS: Readonly<Record<string, string>> = { INTEGER: 'DECIMAL(9,0)', SMALLINT: 'DECIMAL(4,0)' };
+
+/** Whether DuckDB's own cast gives every such value exactly. */
+export function typeHolds(type: string, kinds: number, digits: Digits | undefined): boolean {
+  const [, precision, scale] = /^DECIMAL\((\d+),(\d+)\)$/.exec(SMALLER_INTEGERS[type] ?? type)?.map(Number) ?? [];
+  if (precision === undefined || scale === undefined)
+    return type in HELD_KINDS && (kinds & ~(HELD_KINDS[type] ?? 0)) === 0;
+  const numbers = (HELD_KINDS.HUGEINT ?? 0) | (scale > 0 ? KIND.float | KIND.longDecimal : 0);
+  return (
+    (kinds & ~numbers) === 0 && digits !== undefined && digits.fraction <= scale && digits.whole <= precision - scale
+  );
 }
 
 export function decimalFor(digits: readonly Digits[]): string {
@@ -164,6 +141,6 @@ export function decimalFor(digits: readonly Digits[]): string {
 
 /** A cast takes `007` for 7 and `NO` for false. A type that was only inferred must not: SQL that is true of what it may take. */
 export function asInferred(text: string, type: string): string | undefined {
-  if (type === 'BOOLEAN') return `(${text} = '' OR ${TESTS.boolean?.(text)})`;
+  if (type === 'BOOLEAN') return `(${text} = '' OR ${matches(text, '(?i)true|false')})`;
   return isNumeric(type) ? `NOT regexp_matches(${text}, '^\\s*([+]|-?0[0-9])')` : undefined;
 }

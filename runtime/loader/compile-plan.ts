@@ -3,7 +3,7 @@
 import { parse } from 'node:path';
 import { type Compilation, compile } from '../compiler/compile.js';
 import type { Host } from '../compiler/host.js';
-import { meetNeeds } from '../compiler/needs.js';
+import { meetNeeds, type Needs } from '../compiler/needs.js';
 import { VOCABULARY } from '../compiler/vocabulary.js';
 import { type Diagnostic, Failure, hasErrors } from '../diagnostics/diagnostic.js';
 import { Database } from '../executors/duckdb/database.js';
@@ -21,6 +21,7 @@ import { ignoreErrors } from '../util/ignore-errors.js';
 import { getOrAdd } from '../util/maps.js';
 import { required } from '../util/required.js';
 import { CompileCache } from './compile-cache.js';
+import { compileWithStandIns, type StandInTypes, withStandInTypes } from './empty-columns.js';
 import type { Engine, Engines } from './engines.js';
 import { type CompileDependencies, projectHost } from './host.js';
 import { ProjectNeeds, type QuestionHandler } from './needs.js';
@@ -52,6 +53,7 @@ export interface CompileInputs {
   readonly refresh?: Refresh;
   /** Default: the pinned proposal answers. */
   readonly answer?: QuestionHandler;
+  readonly asksModel?: boolean;
   readonly spec: PipelineSpec;
   readonly problems: readonly Diagnostic[];
   readonly pinned: readonly LockEntry[];
@@ -76,11 +78,12 @@ export function parseSpec(file: ReadFile): Pick<CompileInputs, 'spec' | 'problem
   return { spec, problems: diagnostics };
 }
 
-export async function compileWith(
+async function compileOnce(
   engines: Engines,
   pipeline: PipelineFiles,
   request: PlanRequest,
   inputs: CompileInputs,
+  standIns: StandInTypes,
 ): Promise<Omit<CompileResult, 'stale'> & { engine: Engine }> {
   const { spec, problems, pinned, refresh, answer, review = () => {} } = inputs;
   engines.context.pipelineName = spec.name;
@@ -135,7 +138,10 @@ export async function compileWith(
       },
     });
     const compilation = await meetNeeds(compiling, {
-      columns: (need) => open().needs.columns(need),
+      async columns(need): Promise<Needs['columns']['met']> {
+        const met = await open().needs.columns(need);
+        return { ...met, sources: met.sources.map((source) => withStandInTypes(source, standIns)) };
+      },
       values: (need) => open().needs.values(need),
       proposal: (need) => open().needs.proposal(need),
     });
@@ -145,6 +151,23 @@ export async function compileWith(
     for (const each of [connection, ...spareConnections]) each.close();
     database.close();
   }
+}
+
+const standInsFound = new WeakMap<Engines, StandInTypes>();
+
+/** A model is not asked again and again, so a compilation that `asksModel` takes the types that the one before found. */
+export async function compileWith(
+  engines: Engines,
+  pipeline: PipelineFiles,
+  request: PlanRequest,
+  inputs: CompileInputs,
+): Promise<Omit<CompileResult, 'stale'> & { engine: Engine }> {
+  const compile = (types: StandInTypes): ReturnType<typeof compileOnce> =>
+    compileOnce(engines, pipeline, request, inputs, types);
+  if (inputs.asksModel) return compile(standInsFound.get(engines) ?? new Map());
+  const { types, result } = await compileWithStandIns(compile);
+  standInsFound.set(engines, types);
+  return result;
 }
 
 export async function compilePlan(

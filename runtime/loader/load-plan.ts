@@ -9,7 +9,7 @@ import { addressIn } from '../engine/sources/databases.js';
 import { findDeclared, secretsOf } from '../engine/tasks/command-environment.js';
 import type { Stale } from '../lock/staleness.js';
 import type { Definition } from '../plan/definition.js';
-import type { Plan } from '../plan/plan.js';
+import type { Plan, SourceColumns } from '../plan/plan.js';
 import { realPath } from '../project/paths.js';
 import { lockBeside, type PipelineFiles, type ReadFile } from '../project/pipeline-files.js';
 import { projectFiles } from '../project/settings.js';
@@ -36,6 +36,12 @@ export interface LoadedPlan extends Engine {
   readonly warnings: readonly Diagnostic[];
 }
 
+/** An empty column has whichever type its readers need. */
+function shapeOf({ columns, sparse, layout, spellings, empty }: SourceColumns): string {
+  const typed = columns.map((column) => (empty?.includes(column.name) ? column.name : column));
+  return digestOf([typed, sparse, layout, spellings]);
+}
+
 async function isUpToDate(
   { compilation: { plan, declared }, dependencies }: CompileResult,
   { services, sources }: Engine,
@@ -52,8 +58,9 @@ async function isUpToDate(
   await sources.expect(plan.sources);
   const data = new Map(dependencies.data);
   for (const source of plan.sources) {
-    const { columns, sparse, pinned } = source;
-    if (!pinned && digestOf(await sources.columns(source)) !== digestOf({ columns, sparse, pinned })) return false;
+    if (source.filled?.length) return false;
+    const now = source.pinned ? await sources.filled(source) : await sources.columns(source, source.former);
+    if (now !== source && shapeOf(now) !== shapeOf(source)) return false;
     if (data.has(source.name) && (await sources.input(source)).digest !== data.get(source.name)) return false;
   }
   return true;

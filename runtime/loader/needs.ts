@@ -6,7 +6,7 @@ import { collect, type Diagnostic, error, fail } from '../diagnostics/diagnostic
 import { preview } from '../engine/peek.js';
 import { requireAll, runForResults } from '../engine/runner.js';
 import type { EventBody } from '../events/events.js';
-import type { Answer, Source, SourceDeclaration, Task } from '../plan/plan.js';
+import type { Answer, Source, SourceColumns, SourceDeclaration, Task } from '../plan/plan.js';
 import { readsOf, variablesNeeded } from '../plan/reads.js';
 import { LIMITS } from '../spec/limits.js';
 import type { Engine, Engines } from './engines.js';
@@ -124,9 +124,11 @@ export class ProjectNeeds implements NeedHandlers {
   /** The pins are read one at a time, as they share a connection. The data can then be looked at side by side. */
   async #lookupFor(source: SourceDeclaration): Promise<() => Promise<Source>> {
     const pinned = await this.pins.columns(source);
-    if (pinned?.use === 'final') return async () => ({ ...source, ...pinned.found });
-    const former = pinned?.use === 'extend' ? pinned.found : undefined;
-    const fromData = (): Promise<Omit<Source, keyof SourceDeclaration>> => this.engine.sources.columns(source, former);
+    const { sources } = this.engine;
+    const fromData = (): Promise<SourceColumns> =>
+      pinned?.use === 'final'
+        ? sources.filled({ ...source, ...pinned.found })
+        : sources.columns(source, pinned?.former);
     return async () => ({ ...source, ...(await unlessDataIsAbsent(fromData, pinned?.found)) });
   }
 

@@ -27,6 +27,13 @@ export async function pinnedColumns(connection: Connection, { columns, definitio
   return resolved;
 }
 
+interface PinnedColumns {
+  readonly found: SourceColumns;
+  readonly use: PinnedValues['use'];
+  /** What still holds of them, where the columns are found afresh. */
+  readonly former?: SourceColumns;
+}
+
 export class PinnedData {
   readonly #pins: Pins;
   readonly #replanned = new Set<string>();
@@ -39,11 +46,7 @@ export class PinnedData {
     this.#pins = new Pins(entries);
   }
 
-  async columns({
-    name,
-    meaning,
-    declared,
-  }: SourceDeclaration): Promise<{ found: SourceColumns; use: PinnedValues['use'] } | undefined> {
+  async columns({ name, meaning, declared, ...origin }: SourceDeclaration): Promise<PinnedColumns | undefined> {
     const [current] = this.#pins.current({ kind: 'source', name, digest: meaning });
     const entry = current ?? this.#pins.all({ kind: 'source', name })[0];
     if (!entry || this.refresh?.afresh(name)) return undefined;
@@ -54,8 +57,17 @@ export class PinnedData {
     const added = declared
       .filter((column) => !findNamed(columns, column.name))
       .map(({ name, type }) => ({ name, type }));
-    const found = { columns: [...columns, ...added], sparse: entry.sparse, pinned: true };
-    return { found, use: current ? this.#useOfCurrent : 'stand-in' };
+    const { sparse, layout, spellings } = entry;
+    const empty = entry.empty?.filter((each) => !findNamed(declared, each));
+    const found = { columns: [...columns, ...added], sparse, layout, spellings, empty, pinned: true };
+    if (current) return { found, use: this.#useOfCurrent, former: found };
+    // Another option for the same files leaves their spellings as they were.
+    const isSamePath = origin.kind === 'file' && entry.definition.fields.path === origin.path.text;
+    return {
+      found,
+      use: 'stand-in',
+      former: isSamePath ? { columns: [], sparse: [], spellings, pinned: true } : undefined,
+    };
   }
 
   values(task: Definition, key: string, { sources, tasks }: Upstream): PinnedValues | undefined {

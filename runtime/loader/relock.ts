@@ -141,8 +141,8 @@ export async function relock(
     refresh: { afresh: (name: string): boolean => afresh.includes(name) },
     review,
   };
-  const compile = (answer: QuestionHandler): Promise<LoadedPlan> =>
-    compileAfresh(engines, pipeline, { toRun: false }, { ...inputs, answer });
+  const compile = (answer: QuestionHandler, asksModel = false): Promise<LoadedPlan> =>
+    compileAfresh(engines, pipeline, { toRun: false }, { ...inputs, answer, asksModel });
 
   // No model is asked, and no proposal is tried, until all the rest of the spec is known to be valid.
   let loaded: LoadedPlan | undefined = await compile(async () => undefined);
@@ -167,7 +167,7 @@ export async function relock(
     // Each proposal is saved as it passes, so that neither a later failure nor a signal loses it.
     const answers = await openPlanner((task, question) => save(withPlanned(lock, definitions, task, question)));
     const problems: Diagnostic[] = [];
-    loaded = await collect(problems, () => compile((asked) => answers.answer(asked)));
+    loaded = await collect(problems, () => compile((asked) => answers.answer(asked), true));
     diagnostics.push(...answers.warnings, ...problems);
     planned = answers.planned;
   }

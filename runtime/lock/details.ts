@@ -1,6 +1,7 @@
 // What differs between two entries, as lines that a reviewer can read.
 import { diffArrays } from 'diff';
 import { type Data, entriesOf, type Fields, inline, listOf } from '../plan/definition.js';
+import type { Pinned } from '../plan/plan.js';
 import type { LockEntry } from './lock.js';
 
 interface DetailLine {
@@ -51,6 +52,9 @@ export function definitionDetails(before: Fields = {}, after: Fields = {}): Deta
   );
 }
 
+const choiceLines = (choices: Pinned = []): string[] =>
+  choices.flatMap(([key, texts]) => texts.map((text) => `${key}: ${/^\s$/.test(text) ? JSON.stringify(text) : text}`));
+
 export function entryDetails(before: LockEntry | undefined, after: LockEntry | undefined): Detail[] {
   const part = (name: string, lines: (entry: LockEntry) => readonly string[]): Detail[] =>
     compare(name, before ? lines(before) : [], after ? lines(after) : [], 0);
@@ -61,8 +65,11 @@ export function entryDetails(before: LockEntry | undefined, after: LockEntry | u
       part: `${part} (the model's)`,
       lines,
     })),
-    ...part('values', ({ values }) => values.flatMap(([key, texts]) => texts.map((text) => `${key}: ${text}`))),
+    ...part('values', ({ values }) => choiceLines(values)),
     ...part('columns', ({ columns }) => columns.map(({ name, type }) => `${name}: ${type}`)),
     ...part('sparse', ({ sparse }) => sparse),
+    ...part('empty', ({ empty = [] }) => empty),
+    ...part('layout', ({ layout }) => choiceLines(layout)),
+    ...part('spellings', ({ spellings }) => choiceLines(spellings)),
   ];
 }

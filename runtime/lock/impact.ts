@@ -1,6 +1,7 @@
 // What a change does to a table, and how far lineage carries it.
 
 import type { Lineage, Trace } from '../plan/lineage.js';
+import type { Pinned } from '../plan/plan.js';
 import { digestOf } from '../util/digest.js';
 import type { LockEntry } from './lock.js';
 
@@ -51,13 +52,22 @@ function columnDelta(
   return { columns: new Set(changed.map(({ name }) => name)), reshaped: names[0] !== names[1] };
 }
 
+/** A first pin only fixes how the files were read already. Another one, or none, may read the same bytes differently. */
+function isRepinned(before: Pinned = [], after: Pinned = [], name: string): boolean {
+  const [was, is] = [before, after].map((pins) => pins.find(([key]) => key === name)?.[1]);
+  return was !== undefined && digestOf(was) !== digestOf(is ?? []);
+}
+
 export function sourceDelta(before: LockEntry, after: LockEntry): Delta {
   const reading = [before, after].map(({ definition: { fields } }) => digestOf({ ...fields, columns: undefined }));
-  const { columns, reshaped } = columnDelta(before, after, () => false);
+  const { columns, reshaped } = columnDelta(before, after, (was) =>
+    isRepinned(before.spellings, after.spellings, before.columns[was]?.name ?? ''),
+  );
+  const isLaidOutAnew = (before.layout ?? []).some(([key]) => isRepinned(before.layout, after.layout, key));
   // A PostgreSQL table without a key is sorted by all its columns.
   const isAppended = before.columns.every(({ name }, index) => after.columns[index]?.name === name);
   const reordered = after.definition.fields.postgres !== undefined && (columns.size > 0 || !isAppended);
-  return { ...NO_DELTA, columns, reshaped, reordered, rows: reading[0] !== reading[1] };
+  return { ...NO_DELTA, columns, reshaped, reordered, rows: isLaidOutAnew || reading[0] !== reading[1] };
 }
 
 /** How many leading columns can move the others. Rows that tie on all but the last differ in nothing else. */

@@ -1,13 +1,14 @@
 // A lock is a list of entries, each with its own digest, so that a change touches only its own lines.
 
 import type { Definition, Kind } from '../plan/definition.js';
-import type { Answer, Column, FoundValues, Plan } from '../plan/plan.js';
+import type { Answer, Column, FoundValues, Plan, SourceColumns } from '../plan/plan.js';
 import { collatedTypeName } from '../sql/collations.js';
 import { compareText, digestOf } from '../util/digest.js';
 
-export const LOCK_FORMAT = 1;
+/** The newest format. The second adds how a source is read, and a lock with none of that is still of the first. */
+export const LOCK_FORMAT = 2;
 
-export interface LockEntry {
+export interface LockEntry extends Pick<SourceColumns, 'layout' | 'spellings' | 'empty'> {
   readonly definition: Definition;
   /** With types spelt as in a spec. */
   readonly columns: readonly Column[];
@@ -24,17 +25,19 @@ export function keyOf({ kind, name }: Pick<Definition, 'kind' | 'name'>): string
   return `${kind} ${name}`;
 }
 
+export function formatOf({ layout = [], spellings = [], empty = [] }: LockEntry): number {
+  return layout.length + spellings.length + empty.length > 0 ? 2 : 1;
+}
+
 /** An entry's digest, which detects an edit by hand. It is not a signature: only review protects a lock. */
-export function entryDigest({
-  definition: { kind, name, digest },
-  columns,
-  sparse,
-  values,
-  answer,
-}: LockEntry): string {
+export function entryDigest(entry: LockEntry): string {
+  const { definition, columns, sparse, values, answer, layout = [], spellings = [], empty = [] } = entry;
+  const { kind, name, digest } = definition;
+  const format = formatOf(entry);
   const answered = answer ? [answer.model, answer.digest] : [];
+  const reading = format > 1 ? [layout, spellings, empty] : [];
   const typed = columns.map((column) => [column.name, column.type]);
-  return digestOf([LOCK_FORMAT, kind, name, digest, typed, sparse, values, ...answered]).slice(0, 32);
+  return digestOf([format, kind, name, digest, typed, sparse, values, ...answered, ...reading]).slice(0, 32);
 }
 
 /** The digest of what an `ask` task asks for. Its assertions are left out, as they only verify the proposal. */
@@ -63,6 +66,9 @@ export function lockOf(definitions: readonly Definition[], plan: Pick<Plan, 'sou
       definition: { kind, name, fields, digest },
       columns,
       sparse: source?.sparse ?? [],
+      layout: source?.layout,
+      spellings: source?.spellings,
+      empty: source?.empty,
       values: task?.values ?? [],
       answer: task?.answer,
     };

@@ -14,7 +14,7 @@ import type { Reply } from '../compiler/question.js';
 import { COMMON_TYPES } from '../compiler/values.js';
 import { type Diagnostic, error, Failure, fail } from '../diagnostics/diagnostic.js';
 import type { Definition } from '../plan/definition.js';
-import type { Answer, SourceLocation } from '../plan/plan.js';
+import type { Answer, Pinned, SourceLocation } from '../plan/plan.js';
 import { toJson } from '../spec/node.js';
 import { parseYaml } from '../spec/parse-yaml.js';
 import type { Named, PipelineSpec, TaskSpec } from '../spec/pipeline.js';
@@ -75,8 +75,15 @@ interface StoredEntry {
   readonly sparse?: readonly string[];
   readonly written_by?: Answer['model'];
   readonly answer?: Reply;
-  readonly values?: readonly Entry<readonly string[]>[];
+  readonly values?: Choices;
+  readonly layout?: Choices;
+  readonly spellings?: Choices;
+  readonly empty?: readonly string[];
 }
+
+type Choices = readonly Entry<readonly string[]>[];
+
+const pairsOf = (choices: Choices = []): Pinned => choices.map(({ key, value }) => [key.text, value]);
 
 function taskOf({ key, value }: NonNullable<LockFile['tasks']>[number]): Named<TaskSpec> & { readonly spec: TaskSpec } {
   const { made_by, ...plan } = value.plan;
@@ -94,13 +101,16 @@ export function readEntries(source: SourceText): ReadLock & { readonly edited: r
   const edited: Diagnostic[] = [];
   const verify = (
     definition: Definition,
-    { digest, columns = [], sparse = [], values = [], written_by: model, answer }: StoredEntry,
+    { digest, columns = [], sparse = [], values, layout, spellings, empty, written_by: model, answer }: StoredEntry,
   ): void => {
     const entry: LockEntry = {
       definition,
       columns: columns.map(({ key, value }) => ({ name: key.text, type: value.text })),
       sparse,
-      values: values.map(({ key, value }) => [key.text, value]),
+      values: pairsOf(values),
+      layout: pairsOf(layout),
+      spellings: pairsOf(spellings),
+      empty,
       answer: model && answer && { model, plan: defineReply(answer), digest: replyDigest(answer) },
     };
     if (entryDigest(entry) === digest.text) lock.push(entry);

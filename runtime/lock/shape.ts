@@ -8,6 +8,8 @@ import { LOCK_FORMAT } from './lock.js';
 const digest = s.required(s.text, 'Covers this entry, and shows an edit by hand.');
 const columns = s.optional(s.entries('column', s.type, 1), 'The columns in order, with their types.');
 
+const choices = s.entries('text', s.list(s.plainText));
+
 const {
   description: _1,
   examples: _2,
@@ -41,7 +43,7 @@ const section = <T>(entry: s.Shape<T>, description: string): s.Field<s.Entry<T>[
   s.optional(s.entries('text', entry), description);
 
 export const lockShape = s.record({
-  lock: s.required(s.oneOf(LOCK_FORMAT), 'The version of the lock format.'),
+  lock: s.required(s.oneOf(1, LOCK_FORMAT), 'The version of the lock format.'),
   policy: s.optional(
     s.record({ plan: s.required(policyShape, 'The keys that differ from their defaults.'), digest }),
     "The pipeline's own policy.",
@@ -61,6 +63,9 @@ export const lockShape = s.record({
       plan: s.required(sourceShape, 'The source as the spec declares it.'),
       columns,
       sparse: s.optional(s.list(s.plainText), 'The columns and nested fields that a file may lack.'),
+      empty: s.optional(s.list(s.plainText), 'The columns that had no value. Their types are not pinned.'),
+      layout: s.optional(choices, 'What was detected of the files, by the key that would declare it.'),
+      spellings: s.optional(choices, "Each column's decimal mark, currency or order of day and month."),
       digest,
     }),
     'Sources by name.',
@@ -85,10 +90,7 @@ export const lockShape = s.record({
         }),
         "For an `ask` task: the model's proposal, as verified against its assertions and examples.",
       ),
-      values: s.optional(
-        s.entries('text', s.list(s.plainText)),
-        'The values that each `one_hot` or `pivot` took from the data.',
-      ),
+      values: s.optional(choices, 'The values that each `one_hot` or `pivot` took from the data.'),
       columns,
       digest,
     }),

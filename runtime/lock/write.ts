@@ -1,6 +1,6 @@
 import type { Data, Kind } from '../plan/definition.js';
 import { printYaml } from '../spec/print-yaml.js';
-import { entryDigest, KINDS, LOCK_FORMAT, type Lock, type LockEntry } from './lock.js';
+import { entryDigest, formatOf, KINDS, type Lock, type LockEntry } from './lock.js';
 
 const SECTIONS: Readonly<Record<Kind, string>> = {
   policy: 'policy',
@@ -11,7 +11,7 @@ const SECTIONS: Readonly<Record<Kind, string>> = {
 const HEADING = '# Written by `forge lock`. Review it and commit it; do not edit it.';
 
 function print(entry: LockEntry): string {
-  const { definition, columns, sparse, values, answer } = entry;
+  const { definition, columns, sparse, values, answer, layout = [], spellings = [], empty = [] } = entry;
   const body: Data = {
     plan: definition.fields,
     written_by: answer?.model,
@@ -19,6 +19,9 @@ function print(entry: LockEntry): string {
     values: values.length > 0 ? { pairs: values } : undefined,
     columns: columns.length > 0 ? { pairs: columns.map(({ name, type }) => [name, type]) } : undefined,
     sparse: sparse.length > 0 ? sparse : undefined,
+    empty: empty.length > 0 ? empty : undefined,
+    layout: layout.length > 0 ? { pairs: layout } : undefined,
+    spellings: spellings.length > 0 ? { pairs: spellings } : undefined,
     digest: entryDigest(entry),
   };
   return printYaml({ pairs: [[definition.name, body]] });
@@ -31,5 +34,6 @@ export function printLock(lock: Lock): string {
     if (kind === 'policy' || entries.length === 0) return entries;
     return `${SECTIONS[kind]}:\n${entries.map((text) => text.replace(/(^|\n)(?=[^\n])/g, '$1  ')).join('\n')}`;
   });
-  return [`${HEADING}\nlock: ${LOCK_FORMAT}\n`, ...sections, 'end: of lock\n'].join('\n');
+  const format = lock.reduce((newest, entry) => Math.max(newest, formatOf(entry)), 1);
+  return [`${HEADING}\nlock: ${format}\n`, ...sections, 'end: of lock\n'].join('\n');
 }

@@ -67,6 +67,10 @@ export interface ReadOptions {
   readonly decimal?: '.' | ',';
   readonly dateFormat?: string;
   readonly keepsEmptyRows?: boolean;
+  readonly headerRows?: number;
+  readonly footer?: number;
+  readonly escape?: '\\' | '"';
+  readonly shortRows?: boolean;
   readonly sheet?: string;
   readonly table?: string;
   readonly rows?: string;
@@ -108,10 +112,22 @@ export type SourceDeclaration = SourceOrigin & {
   readonly notes: readonly { readonly name: string; readonly description: string }[];
 };
 
+/** By name, the choices that were made. The files of a glob may differ, so there may be several. */
+export type Pinned = readonly (readonly [name: string, choices: readonly string[]])[];
+
 export interface SourceColumns {
   readonly columns: readonly Column[];
   /** The columns, and the fields within them, that some of a glob's files or some JSON rows lack. */
   readonly sparse: readonly string[];
+  /** What was detected of the files' layout, and of each column's spelling. A lock of format 1 has neither. */
+  readonly layout?: Pinned;
+  readonly spellings?: Pinned;
+  /** The columns that have no value yet. They have whichever type their readers need. */
+  readonly empty?: readonly string[];
+  /** Those that the lock has as empty, and that take their type from the values that have come since. */
+  readonly filled?: readonly string[];
+  /** For columns that were found in the data: the pins that settled what it left open. */
+  readonly former?: SourceColumns;
   /** The columns come from the lock, so the files have yet to be checked against them. */
   readonly pinned: boolean;
 }

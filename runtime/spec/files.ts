@@ -51,6 +51,13 @@ const fileSource = s.record({
   delimiter: s.optional(delimiter, 'What separates the fields of a text file. Default: detected.'),
   header: s.optional(s.boolean, 'Whether the first row names the columns. Default: detected.'),
   skip: s.optional(s.integer(0), 'Lines to pass over before the header. Default: detected.'),
+  header_rows: s.optional(s.integer(1), 'The rows that the header takes, with those of units. Default: detected.'),
+  footer: s.optional(s.integer(0), 'Rows to leave out at the end, not counting empty ones. Default: detected.'),
+  short_rows: s.optional(
+    s.boolean,
+    'Whether a row may leave off its last fields, which are then null. Default: detected.',
+  ),
+  escape: s.optional(s.oneOf('"', '\\'), 'What comes before a quote inside quotes. Default: detected.'),
   decimal: s.optional(s.oneOf('.', ','), 'The mark before the decimals of a number. Default: detected.'),
   date_format: s.optional(
     s.plainText,

@@ -1,12 +1,15 @@
 import { closeSync, openSync, readSync } from 'node:fs';
 
-/** The first bytes of a file, as text. */
-export function readHead(path: string, bytes: number): string {
+/** Up to `length` bytes of a file. */
+export function bytesAt(path: string, start: number, length: number): Buffer {
   const descriptor = openSync(path, 'r');
   try {
-    const head = Buffer.alloc(bytes);
-    return head.toString('utf8', 0, readSync(descriptor, head));
+    const buffer = Buffer.allocUnsafe(length);
+    return buffer.subarray(0, readSync(descriptor, buffer, 0, length, start));
   } finally {
     closeSync(descriptor);
   }
 }
+
+/** The first bytes of a file, as text. */
+export const readHead = (path: string, bytes: number): string => bytesAt(path, 0, bytes).toString();

@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 
-export type Builtins = Pick<typeof import('node:fs'), 'openSync' | 'readSync' | 'closeSync'> &
+export type Builtins = Pick<typeof import('node:fs'), 'openSync' | 'readSync' | 'writeSync' | 'closeSync'> &
   Pick<typeof import('node:buffer'), 'isUtf8'> &
   Pick<typeof import('node:crypto'), 'createHash'>;
 
@@ -16,9 +16,9 @@ export const builtins = (): Builtins => {
 // Some transpilers wrap each function in `__name`.
 const PROLOGUE = `const __name = (value) => value;
 const { parentPort, workerData } = require('node:worker_threads');
-const { openSync, readSync, closeSync } = require('node:fs');
+const { openSync, readSync, writeSync, closeSync } = require('node:fs');
 const { isUtf8 } = require('node:buffer');
-const builtins = { openSync, readSync, closeSync, isUtf8, createHash: (name) => require('node:crypto').createHash(name) };`;
+const builtins = { openSync, readSync, writeSync, closeSync, isUtf8, createHash: (name) => require('node:crypto').createHash(name) };`;
 
 /** `work` travels as its own text, so it may use nothing but its arguments. So may the `helpers` that it is passed. */
 export async function onThread<Job, Result, Helpers extends ((...values: never[]) => unknown)[]>(

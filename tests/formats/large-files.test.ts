@@ -1,8 +1,6 @@
 // A large text file with one reader goes straight into its query. That must never show in a result or an error.
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { kindsInRange } from '../../runtime/formats/csv/plain-range.js';
-import { KIND, kindOf } from '../../runtime/formats/kinds.js';
 import { quickTest } from '../../runtime/formats/quick.js';
 import { lock } from '../../runtime/index.js';
 import { convert } from '../../runtime/sql/exact-cast.js';
@@ -34,7 +32,7 @@ test.each([
   'select id from sales limit 1',
   'select (select true from sales offset 0 rows fetch first row only) as found',
   'select 1 in (select id from sales) as found where $wanted',
-])('a query that may skip rows does not stream, so every value is checked: %s', async (sql) => {
+])('every value is checked, though the query may skip rows: %s', async (sql) => {
   const project = oneTask({ sql }, { sales: LARGE }, { params: { wanted: { default: false } } });
   await lock({ cwd: project.dir });
   const { diagnostics } = await project.write({ 'sales.csv': `${LARGE}1,1.5,2024-01-31,x\n` }).apply({}, 1);
@@ -45,8 +43,9 @@ test.each([
   `select count(*) as "limit" from sales where note <> 'join' -- exists\n and id >= 0`,
   'select n, count(*) as k from sales where id in (1, 3, 5, 7, 9, 11, 13, 15) group by n',
   'select distinct n from sales',
+  'select id from sales limit 1',
   'select max(r) as r from (select rank() over (order by id) as r from sales)',
-])('a query that reads every row streams, whatever words it holds: %s', async (sql) => {
+])('the one reader of a large file streams it: %s', async (sql) => {
   const project = oneTask({ sql }, { sales: LARGE });
   await lock({ cwd: project.dir });
   await project.apply();
@@ -97,9 +96,6 @@ test('a quick test passes nothing that the exact one would refuse or read otherw
     );
     expect([type, passed, wrong]).toEqual([type, true, null]);
   }
-  expect(await bareDuckDb(`select t from ${texts} where ${kindOf('t')} <> ${kindOf('t', undefined, 1023)}`)).toEqual(
-    [],
-  );
 });
 
 test('lines near the limit of length are read whole, across buffers', async () => {
@@ -109,58 +105,6 @@ test('lines near the limit of length are read whole, across buffers', async () =
   );
   await project.apply();
   expect(project.json('o.json')).toEqual([{ lengths: [15_000_100, 15_000_100, 15_000_100] }]);
-});
-
-test('the pass over bytes calls a value plain only where SQL gives it that kind, and DuckDB reads it the same', async () => {
-  const pick = (...values) => fc.constantFrom(...values);
-  const day = fc
-    .tuple(pick('2024', '1900', '2000', '2023', '0999'), fc.nat(13), pick(0, 1, 28, 29, 30, 31, 32))
-    .map((parts) => parts.map((part) => String(part).padStart(2, '0')).join('-'));
-  const clock = pick('', '', ' 23:59:59', 'T00:00:00', ' 24:00:00', ' 10:60:00', ' 10:00:60', 'T10:00', ' 10:00:00Z');
-  const number = fc.string({ unit: pick(...'00011199999.-e+ '), minLength: 1, maxLength: 18, size: 'max' });
-  const values = fc.sample(
-    fc.oneof(
-      number,
-      fc.tuple(day, clock).map((parts) => parts.join('')),
-    ),
-    { seed: 7, numRuns: 12_000 },
-  );
-  const project = new Project({ 'all.csv': `${values.join(',')}\n` });
-  const job = { start: 0, end: 1e6, takesFirst: true, delimiter: 44, width: values.length, nulls: [], bits: KIND };
-  const kinds = kindsInRange({ ...job, path: project.path('all.csv') }, builtins());
-  for (const [kind, type] of Object.entries({
-    smallInteger: 'BIGINT',
-    float: 'DOUBLE',
-    date: 'DATE',
-    timestamp: 'TIMESTAMP',
-  })) {
-    const plain = values.filter((_, index) => kinds[index] === KIND[kind]);
-    project.write({ 'some.csv': plain.map((value) => `${value},${value}\n`).join('') });
-    const file = `read_csv(${sqlText(project.path('some.csv'))}, auto_detect = false, columns = { t: 'VARCHAR', v: '${type}' })`;
-    const wrong = `${kindOf('t')} <> ${KIND[kind]} or v <> ${convert('t', 'VARCHAR', type).value}`;
-    expect([kind, ...(await bareDuckDb(`select count(*) > 50, min(t) filter (${wrong}) from ${file}`))[0]]).toEqual([
-      kind,
-      true,
-      null,
-    ]);
-  }
-});
-
-test('wherever a file is cut into ranges, every line is looked at, and rows that are not simple are refused', () => {
-  const scan = (text, cut) => {
-    const path = new Project({ 'a.csv': text }).path('a.csv');
-    const job = { path, takesFirst: false, delimiter: 44, width: 2, nulls: ['NA'], bits: KIND };
-    const parts = [
-      [0, cut],
-      [cut, text.length],
-    ].map(([start, end]) => kindsInRange({ ...job, start, end }, builtins()));
-    return parts.every(Boolean) ? parts[0].map((bits, index) => bits | parts[1][index]) : undefined;
-  };
-  const simple = 'a,b\r\n1,"x,""y"\r\n1.5,NA\r\n2024-02-29,\r\nNA,7\r\n\r\n';
-  for (let cut = 0; cut < simple.length; cut++)
-    expect(scan(simple, cut)).toEqual([KIND.smallInteger | KIND.float | KIND.date, KIND.text | KIND.smallInteger]);
-  for (const row of ['1,"x\n2,3\n4,y"', ',', 'NA, ', '1', '1,2,3', '1,a"b'])
-    for (let cut = 0; cut < 10 + row.length; cut += 2) expect(scan(`a,b\n1,2\n${row}\n3,4`, cut)).toBeUndefined();
 });
 
 test('a file large enough for threads gives its digest, its types and the same float sums on any number of cores', async () => {

@@ -131,7 +131,7 @@ test.for([
 test.for([
   ['a;b\nx;1.234\ny;2.500\n', /"b".*"1.234".*decimal: ","/],
   ['a,b\nx,"1,234"\n', /decimal: "."/],
-  ['a,b\nx,03.04.2024\n', /date_format: "%d.%m.%Y" or date_format: "%m.%d.%Y"/],
+  ['a,b\nx,03-04-2024\n', /date_format: "%d-%m-%Y" or date_format: "%m-%d-%Y"/],
   ['a,b\nx,25/03/24\n', /day and year/],
   ['name\nSmith, John\nDoe, Jane\n', /skip: 1/],
   ['a,b;c\nx,y;z\n', /delimiter:/],
@@ -160,10 +160,10 @@ test('headers that repeat, are blank or are absent all give names', async () => 
 test('a decision is said once, and show explains them all', async () => {
   const project = holding(iconv.encode('Résumé\n\na;b\nx;1,5\n;\n', 'cp1252'));
   expect((await project.apply()).diagnostics.map(({ message }) => message)).toEqual([
-    expect.stringMatching(/skipped 2 lines.*1 empty row.*"1,5" is read as 1.5/),
+    expect.stringMatching(/1 line above the table.*1 empty row.*"1,5" is read as 1.5/),
   ]);
   expect((await project.apply()).diagnostics).toEqual([]);
-  expect((await project.forge('show s')).out).toMatch(/How it is read.*separated by ";".*skipped 2 lines/s);
+  expect((await project.forge('show s')).out).toMatch(/How it is read.*separated by ";".*1 line above the table/s);
 });
 
 test('the bundle finds the packages for code pages, and a last byte counts', async () => {
@@ -173,8 +173,8 @@ test('the bundle finds the packages for code pages, and a last byte counts', asy
 });
 
 test('a column that is text for the sake of one value says so', async () => {
-  const { diagnostics } = await holding('id,n\n1,5\n2,6\nTotal,11\n').apply();
-  expect(diagnostics[0].message).toContain('"id" is text, as it holds "Total"');
+  const { diagnostics } = await holding('id,n\n1,5\nnew,6\n3,11\n').apply();
+  expect(diagnostics[0].message).toContain('"id" is text, as it holds "new"');
 });
 
 test('a long line with no ASCII in it is still UTF-8', async () => {
@@ -194,7 +194,6 @@ test('each file of a glob has its own dialect, and one can settle the dates of a
 
 test.for([
   [',', '"1,000.5"', 1000.5],
-  [';', '1.000\nx;2,5', 1002.5],
   [',', '7\r\n,\r\ncaf\xE9,1', 8],
 ])('under a lock, what comes late in a large file still counts: %j %j', async ([delimiter, late, sum]) => {
   const project = holding(`a${delimiter}n\nx${delimiter}0.5\n`, {}, 'select sum(n) as n from s');

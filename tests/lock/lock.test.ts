@@ -212,12 +212,12 @@ test.each([
 });
 
 test('a lock of a later format is neither run nor overwritten', async () => {
-  const project = (await locked()).write({ 'pipeline.lock': 'lock: 2\nall: new\n' });
+  const project = (await locked()).write({ 'pipeline.lock': 'lock: 3\nall: new\n' });
   expect([codes(await project.apply({}, 3)), codes(await relock(project, {}, 3))]).toEqual([
     ['error lock-newer'],
     ['error lock-newer'],
   ]);
-  expect(project.read('pipeline.lock')).toBe('lock: 2\nall: new\n');
+  expect(project.read('pipeline.lock')).toBe('lock: 3\nall: new\n');
 });
 
 test('other line ends and comments are no damage', async () => {

@@ -80,7 +80,7 @@ export function checkFields(
 
 /** Compares a source's files with its pinned columns. */
 export function checkDrift(
-  { name, columns, sparse, options, place }: Source,
+  { name, columns, sparse, options, place, filled = [] }: Source,
   files: readonly InputFile[],
   profiles: readonly Profile[],
 ): Diagnostic[] {
@@ -116,13 +116,22 @@ export function checkDrift(
     const message = `${name}: the column ${quoted(column.name)} is ${now}, and is read as the lock's ${collatedTypeName(column)}`;
     return warning('source-drift', message, place, 'run `forge lock` to accept the change');
   });
-  if (added.length === 0) return recollated;
+  const changed = [
+    ...recollated,
+    ...columns
+      .filter((column) => filled.includes(column.name))
+      .map((column) => {
+        const message = `${name}: the column ${quoted(column.name)} was empty when it was locked, and is read as ${collatedTypeName(column)}`;
+        return warning('source-drift', message, place, 'run `forge lock` to pin its type');
+      }),
+  ];
+  if (added.length === 0) return changed;
   const what =
     added.length === 1
       ? `the new column ${quoted(added[0] ?? '')} is`
       : `the new columns ${listed(added.map(quoted))} are`;
   return [
-    ...recollated,
+    ...changed,
     warning('source-drift', `${name}: ${what} not in the lock, and left out`, place, 'run `forge lock` to take it in'),
   ];
 }

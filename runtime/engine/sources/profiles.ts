@@ -2,13 +2,13 @@
 
 import { type Diagnostic, Failure, fail, hasErrors, mapAll, warning } from '../../diagnostics/diagnostic.js';
 import { listed, quoted, suggest } from '../../diagnostics/wording.js';
-import type { Finding, KnownColumns, Profile } from '../../formats/format.js';
+import type { Finding, Profile } from '../../formats/format.js';
 import { decideJsonColumns } from '../../formats/json/columns.js';
 import { decimalFor, WIDE_DECIMAL } from '../../formats/kinds.js';
 import { findingsByColumn, inferCollations, inferType, stillFits } from '../../formats/merge.js';
 import { decideSpellings } from '../../formats/spelling/decide.js';
-import { findNamed, foldName } from '../../plan/names.js';
-import type { Column, SourceColumns, SourceDeclaration } from '../../plan/plan.js';
+import { findNamed, foldName, sameName } from '../../plan/names.js';
+import type { Column, Source, SourceColumns, SourceDeclaration, SourceLocation } from '../../plan/plan.js';
 import { withCollations } from '../../sql/collations.js';
 import { RESERVED_PREFIX } from '../../sql/quote.js';
 import { storageProblems } from '../../sql/unstorable.js';
@@ -20,13 +20,21 @@ import type { Uses } from '../services.js';
 import { absentKeys, sparseOf } from './drift.js';
 import type { SourceFile } from './files.js';
 import { withPartitions } from './partitions.js';
+import { type Known, knownForLock, knownForRun, pinsOf } from './reading-pins.js';
 
 export const LARGE_FILE_BYTES = 8 * 1024 * 1024;
 
-export const requirementsOf = (file: SourceFile): JobRequirements => ({
-  isLarge: file.bytes > LARGE_FILE_BYTES,
-  reads: [file],
+export const requirementsOf = (...files: readonly SourceFile[]): JobRequirements => ({
+  isLarge: files.reduce((total, { bytes }) => total + bytes, 0) > LARGE_FILE_BYTES,
+  reads: files,
 });
+
+const isEmpty = ({ kinds = 0, type, shape }: Finding): boolean => kinds === 0 && type === undefined && !shape;
+
+function typeOf(findings: readonly Finding[], place: SourceLocation): string {
+  const type = inferType(findings, place);
+  return type === WIDE_DECIMAL ? decimalFor(findings.flatMap(({ digits }) => digits ?? [])) : type;
+}
 
 export class SourceProfiles {
   constructor(
@@ -40,7 +48,7 @@ export class SourceProfiles {
   }
 
   /** One for each file, with its partitions, and with the name and the spelling of each column decided. */
-  async all(settled: KnownColumns, named: readonly Column[] = settled.typed): Promise<Profile[]> {
+  async all({ named, spellings, ...settled }: Known): Promise<Profile[]> {
     const { files, source, services } = this;
     const typed = settled.typed.map(({ name, type }) => ({ name, type }));
     const request = { ...settled, typed };
@@ -59,6 +67,7 @@ export class SourceProfiles {
     return decideSpellings(decideJsonColumns(profiles, { named, declared: source.declared }), {
       files,
       typed,
+      pins: spellings,
       place: source.place,
     }).map((profile, index) => withPartitions(profile, files[index] as SourceFile));
   }
@@ -66,7 +75,7 @@ export class SourceProfiles {
   /** The columns that the data has now. Each keeps its `former` type while its values still fit that. */
   async columns(former?: SourceColumns): Promise<SourceColumns> {
     const { source } = this;
-    const profiles = await this.all({ typed: source.declared }, former?.columns);
+    const profiles = await this.all(knownForLock(source.declared, former));
     const found = findingsByColumn(profiles).map((findings) => ({ name: findings[0]?.name ?? '', findings }));
     const {
       place,
@@ -104,14 +113,15 @@ export class SourceProfiles {
         ] as const;
       }),
     );
-    const columns: Column[] = [];
-    for (const column of found) {
-      const kept = findNamed(former?.columns ?? [], column.name)?.type;
-      const type =
-        declared.get(column) ?? (kept && stillFits(column.findings, kept) ? kept : inferType(column.findings, place));
-      const exact = type === WIDE_DECIMAL ? await this.#decimalFor(column.findings, profiles) : type;
-      columns.push(withCollations({ name: column.name, type: exact }, inferCollations(column.findings, type, place)));
-    }
+    const empty: string[] = [];
+    const columns = found.map((column): Column => {
+      const { name, findings } = column;
+      const kept = former?.empty?.includes(name) ? undefined : findNamed(former?.columns ?? [], name)?.type;
+      const given = declared.get(column) ?? (kept && stillFits(findings, kept) ? kept : undefined);
+      if (given === undefined && findings.every(isEmpty)) empty.push(name);
+      const type = given ?? typeOf(findings, place);
+      return withCollations({ name, type }, inferCollations(findings, type, place));
+    });
     // Unlike a Parquet file, a DuckDB table is always stored before a query reads it.
     const unstorable = this.files[0]?.format === 'duckdb' ? storageProblems(source.name, columns, place) : [];
     if (hasErrors(unstorable)) throw new Failure(unstorable);
@@ -119,7 +129,26 @@ export class SourceProfiles {
     return {
       columns: [...columns, ...added],
       sparse: sparseOf(columns, profiles, former),
+      ...pinsOf(profiles, columns, former),
+      empty: [...empty, ...(former?.empty ?? []).filter((name) => !findNamed(found, name) && findNamed(columns, name))],
+      former,
       pinned: false,
+    };
+  }
+
+  /** The pinned columns, where those that were empty take the type of any values that they have now. */
+  async filled(source: Source): Promise<SourceColumns> {
+    const found = findingsByColumn(await this.all(knownForRun(source)));
+    const types = new Map<string, string>();
+    for (const name of source.empty ?? []) {
+      const findings = found.find(([first]) => sameName(first?.name ?? '', name)) ?? [];
+      if (!findings.every(isEmpty)) types.set(name, typeOf(findings, source.place));
+    }
+    return {
+      ...source,
+      columns: source.columns.map((column) => ({ ...column, type: types.get(column.name) ?? column.type })),
+      empty: source.empty?.filter((name) => !types.has(name)),
+      filled: [...types.keys()],
     };
   }
 
@@ -145,15 +174,14 @@ export class SourceProfiles {
     const key = digestOf(['said', name, decisions]);
     if (decisions.length === 0 || taskCache.get(key)) return [];
     taskCache.put(key, true);
-    const options = [
-      ...new Set(
-        profiles.flatMap(({ notes = [] }) =>
-          notes.flatMap(({ option }) => (option && !option.includes(' ') ? option : [])),
-        ),
-      ),
-    ];
+    const notes = profiles.flatMap(({ notes = [] }) => notes);
+    const options = [...new Set(notes.flatMap(({ option }) => (option && !option.includes(' ') ? option : [])))];
+    const example = notes.find((note) => note.fix)?.fix;
     const shown = decisions.length > 6 ? [...decisions.slice(0, 5), `and ${decisions.length - 5} more`] : decisions;
-    const fix = options.length > 0 ? `; where that is wrong, set the source's ${listed(options)}` : '';
+    const fix =
+      options.length > 0
+        ? `; where that is wrong, set the source's ${listed(options)}${example ? `, as in ${example}` : ''}`
+        : '';
     return [
       warning(
         'source-decided',
@@ -170,26 +198,5 @@ export class SourceProfiles {
     const value = await work();
     this.services.sourceCache.put(key, value);
     return value;
-  }
-
-  async #decimalFor(findings: readonly Finding[], profiles: readonly Profile[]): Promise<string> {
-    const measures = this.files.flatMap((file, index) => {
-      const profile = profiles[index] as Profile;
-      const finding = profile.findings.find((each) => findings.includes(each));
-      if (!finding || finding.partition !== undefined) return [];
-      return this.#cached(this.keyOf('digits', file, finding), () =>
-        this.services.executors.execute(
-          'digits',
-          {
-            file,
-            options: this.source.options,
-            profile: { ...profile, findings: profile.findings.filter(({ partition }) => partition === undefined) },
-            finding,
-          },
-          requirementsOf(file),
-        ),
-      );
-    });
-    return decimalFor(await allOf(measures));
   }
 }

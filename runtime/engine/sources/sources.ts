@@ -1,8 +1,8 @@
 // A source's files and rows. Each file is stored once, with its values checked against their types.
 
-import { type Diagnostic, diagnosticsOf, Failure, hasErrors } from '../../diagnostics/diagnostic.js';
+import { type Diagnostic, Failure, hasErrors } from '../../diagnostics/diagnostic.js';
 import type { FileRows, Table } from '../../executors/jobs.js';
-import type { Finding, KnownColumns, LocatedFile, Profile } from '../../formats/format.js';
+import type { Finding, LocatedFile, Profile } from '../../formats/format.js';
 import { findNamed } from '../../plan/names.js';
 import type { Source, SourceColumns, SourceDeclaration } from '../../plan/plan.js';
 import { isExact } from '../../sql/types.js';
@@ -12,11 +12,13 @@ import { getOrAdd } from '../../util/maps.js';
 import { allOf, once } from '../../util/promises.js';
 import type { Input } from '../input.js';
 import type { Uses } from '../services.js';
+import { type Batch, batchesOf, isVerified, jointRows, type SourceRows } from './batches.js';
 import { databaseWarnings } from './database-warnings.js';
 import { checkDrift, checkFields } from './drift.js';
 import { fetchRows, labelOf, locateFiles, type SourceFile, stampFiles } from './files.js';
 import { partitionValue } from './partitions.js';
 import { requirementsOf, SourceProfiles } from './profiles.js';
+import { knownForRun } from './reading-pins.js';
 
 export interface SourceInput extends Input {
   readonly warnings: readonly Diagnostic[];
@@ -24,9 +26,17 @@ export interface SourceInput extends Input {
   newDecisions(): Diagnostic[];
 }
 
-const knownColumnsOf = ({ pinned, columns, declared }: Source): KnownColumns =>
-  pinned ? { typed: columns, only: true } : { typed: declared };
-const spellingsIn = ({ findings }: Profile): unknown => findings.map(({ name, spelling }) => [name, spelling ?? null]);
+/** What decides a file's rows, besides its bytes and the source's options and types. */
+function readingOf({ profile: { findings, dialect, part, json }, columns }: FileRows): unknown {
+  const spellings = findings.map(({ name, position, spelling, rewrite }) => [
+    name,
+    position,
+    spelling,
+    rewrite?.misfit,
+  ]);
+  return [dialect, part, json?.span, spellings, columns.map(({ constant }) => constant)];
+}
+
 const ownFindings = ({ findings }: Profile): Finding[] => findings.filter(({ partition }) => partition === undefined);
 
 type SourceServices = Uses<
@@ -77,10 +87,15 @@ export class Sources {
     return (await this.#profiles(source)).columns(former);
   }
 
-  /** All that was decided about the files, from a look at every row. */
+  /** A pinned source, where each column that was empty takes the type of any values that it has now. */
+  async filled(source: Source): Promise<SourceColumns> {
+    return source.empty?.length ? (await this.#profiles(source)).filled(source) : source;
+  }
+
+  /** All that was decided about the files. */
   async explain(source: Source): Promise<string[]> {
     const known = await this.#profiles(source);
-    return known.explain(await known.all({ ...knownColumnsOf(source), wary: true }, source.columns));
+    return known.explain(await known.all(knownForRun(source)));
   }
 
   async inputs(sources: readonly Source[]): Promise<Map<string, Input>> {
@@ -93,13 +108,13 @@ export class Sources {
   async input(source: Source, readers: 'one' | 'many' = 'many'): Promise<SourceInput> {
     const known = await this.#profiles(source);
     const { files } = known;
-    const profiles = await known.all(knownColumnsOf(source), source.columns);
+    const profiles = await known.all(knownForRun(source));
     const warnings = [
       ...(source.pinned ? checkDrift(source, files, profiles) : []),
       ...checkFields(source, profiles),
       ...databaseWarnings(source, files, profiles),
     ];
-    const constants = files.map((file, index) => this.#constantsOf(file, profiles[index] as Profile, source));
+    const rows = files.map((file, index) => this.#rowsOf(file, profiles[index] as Profile, source));
     const width = ownFindings(profiles[0] as Profile).length;
     const asWanted = digestOf(source.columns.slice(0, width));
     const isDirect = (profile: Profile, index: number): boolean =>
@@ -113,70 +128,40 @@ export class Sources {
     warnings.push(...unstorable);
     // A declared type takes spellings that the same type, inferred, does not.
     const typing = digestOf([source.columns, source.declared.map(({ name }) => name)]);
-    const keyOf = (file: SourceFile, profile: Profile): string =>
-      known.keyOf('rows', file, [typing, spellingsIn(profile), this.#constantsOf(file, profile, source)]);
-    const storeAll = (some: readonly number[], all: readonly Profile[]): Promise<{ path: string; rows: number }[]> =>
-      allOf(
-        some.map(async (index) => {
-          const [file, profile] = [files[index] as SourceFile, all[index] as Profile];
-          return inPlace
-            ? { path: file.path, rows: profile.rows ?? 0 }
-            : this.#store(keyOf(file, profile), file, profile, source);
-        }),
-      );
+    const keys = new Map(rows.map((each) => [each, known.keyOf('rows', each.file, [typing, readingOf(each)])]));
+    const keyOf = (some: readonly SourceRows[]): string => digestOf(some.map((each) => keys.get(each)));
     const added = [...source.columns.keys()].slice(width);
-    const load = async (some: readonly number[]): Promise<Table> => {
-      const parts = await storeAll(some, profiles).catch(async (thrown: unknown) => {
-        // A column that starts plainly may go on in another spelling, as 999 does with 1,000.
-        if (diagnosticsOf(thrown)[0]?.code !== 'value-unfit') throw thrown;
-        const fuller = await known.all({ ...knownColumnsOf(source), wary: true }, source.columns);
-        if (digestOf(fuller.map(spellingsIn)) === digestOf(profiles.map(spellingsIn))) throw thrown;
-        return storeAll(some, fuller);
-      });
+    const load = async (some: readonly SourceRows[]): Promise<Table> => {
+      const parts = inPlace
+        ? some.map(({ file, profile }) => ({ path: file.path, rows: profile.rows ?? 0 }))
+        : await allOf(batchesOf(some).map((batch) => this.#store(keyOf(batch), batch, source)));
       return {
         columns: source.columns,
         rows: parts.reduce((total, part) => total + part.rows, 0),
         files: parts.map(({ path }) => path),
         constants: inPlace
-          ? Object.fromEntries(added.map((at) => [at, some.map((index) => constants[index]?.[at] ?? null)]))
+          ? Object.fromEntries(added.map((at) => [at, some.map(({ columns }) => columns[at]?.constant ?? null)]))
           : undefined,
       };
     };
-    const digest = digestOf(files.map((file, index) => keyOf(file, profiles[index] as Profile)));
     const stream: Input['stream'] = () => {
-      const [[file, another], [profile]] = [files, profiles];
-      if (
-        !file ||
-        another ||
-        !profile ||
-        !(profile.json || profile.dialect?.untidy === false) ||
-        !requirementsOf(file).isLarge ||
-        this.services.sourceCache.get(keyOf(file, profile))
-      )
-        return undefined;
+      const [only, another] = rows;
+      if (!only || another || !isVerified(only) || !requirementsOf(only.file).isLarge) return undefined;
+      if (this.services.sourceCache.get(keyOf([only]))) return undefined;
       return {
-        file,
-        table: {
-          columns: source.columns,
-          rows: 0,
-          files: [],
-          stream: this.#rowsOf(file, profile, source),
-        },
+        file: only.file,
+        table: { columns: source.columns, rows: only.profile.rows ?? 0, files: [], stream: only },
       };
     };
     return {
-      digest,
+      digest: keyOf(rows),
       stream: readers === 'one' ? stream : undefined,
       direct: inPlace ? files : [],
-      load: once(() => load([...files.keys()])),
+      load: once(() => load(rows)),
       parts: () =>
-        files.map((file, index) => [
-          this.#nameOf(file),
-          {
-            digest: digestOf([keyOf(file, profiles[index] as Profile)]),
-            direct: inPlace ? [file] : [],
-            load: once(() => load([index])),
-          },
+        rows.map((each) => [
+          this.#nameOf(each.file),
+          { digest: keyOf([each]), direct: inPlace ? [each.file] : [], load: once(() => load([each])) },
         ]),
       warnings,
       newDecisions: () => known.newDecisions(profiles),
@@ -203,29 +188,32 @@ export class Sources {
     return constants;
   }
 
-  #rowsOf(file: SourceFile, profile: Profile, source: Source): FileRows {
-    const { columns, declared, pinned, options } = source;
+  #rowsOf(file: SourceFile, profile: Profile, source: Source): SourceRows {
+    const { columns, declared, pinned, options, filled = [] } = source;
     const constants = this.#constantsOf(file, profile, source);
     const typed = columns.map((column, index): FileRows['columns'][number] => ({
       ...column,
-      basis: findNamed(declared, column.name) ? 'declared' : pinned ? 'pinned' : 'inferred',
+      basis: findNamed(declared, column.name)
+        ? 'declared'
+        : pinned && !filled.includes(column.name)
+          ? 'pinned'
+          : 'inferred',
       constant: constants[index],
     }));
     return { file, options, profile: { ...profile, findings: ownFindings(profile) }, columns: typed };
   }
 
-  async #store(
-    key: string,
-    file: SourceFile,
-    profile: Profile,
-    source: Source,
-  ): Promise<{ path: string; rows: number }> {
+  async #store(key: string, batch: Batch, source: Source): Promise<{ path: string; rows: number }> {
     const { sourceCache: cache, workDirectory } = this.services;
     let entry = cache.get<{ object: string; rows: number }>(key);
     if (!entry || !(await cache.isIntact(entry.object))) {
       const into = workDirectory.temporaryPath();
-      const job = { ...this.#rowsOf(file, profile, source), place: source.place, into };
-      const { rows } = await this.services.executors.execute('ingest', job, requirementsOf(file));
+      const job = { ...jointRows(batch), place: source.place, into };
+      const { rows } = await this.services.executors.execute(
+        'ingest',
+        job,
+        requirementsOf(...batch.map(({ file }) => file)),
+      );
       entry = { object: await cache.adopt(into), rows };
       cache.put(key, entry);
     }

@@ -5,7 +5,7 @@ import { audit } from './audit.js';
 import { compare } from './compare.js';
 import { copied } from './copied.js';
 import { type Access, Database, REORDERING_OPTIMIZERS } from './database.js';
-import { digits, ingest, profile } from './files.js';
+import { ingest, profile } from './files.js';
 import { reads, shape } from './inspect.js';
 import { bundle, forCopy, write } from './outputs.js';
 import { preview, runQuery } from './query.js';
@@ -18,7 +18,6 @@ type Runner<K extends JobKind> = (
 
 const RUNNERS: { [K in JobKind]: Runner<K> } = {
   profile,
-  digits,
   ingest,
   query: runQuery,
   copied,

@@ -5,7 +5,6 @@ import { parseUnfit } from '../../sql/exact-cast.js';
 import { ident } from '../../sql/quote.js';
 import type { JobResources, Jobs } from '../jobs.js';
 import { failQuery, firstRows, type Over, prepare, withTables } from './environment.js';
-import { readsEveryRow } from './full-scan.js';
 import { store } from './storage.js';
 
 /** The line of the user's SQL at which DuckDB points. */
@@ -23,10 +22,6 @@ async function checkAndStore(
   { body, columns, environment, place, into }: Jobs['query']['job'],
   over: Over = (sql) => sql,
 ): Promise<Jobs['query']['result']> {
-  const readsFile = !body.query.determinism.evenBatches && environment.tables.some(([, { stream }]) => stream);
-  // On this error the engine stores the file, and runs the query again.
-  if (readsFile && !(await readsEveryRow(connection, over(body.query.sql))))
-    fail('query-failed', 'the query may skip rows, so its file cannot be streamed', place);
   const warnings: [number, string][] = [];
   for (const [index, { query, severity, code, help, place }] of body.preconditions.entries()) {
     const [problem] = await firstRow(connection, over(query.sql));

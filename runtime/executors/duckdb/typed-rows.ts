@@ -2,14 +2,15 @@
 
 import { type Finding, type PlainTypes, type Reader, rawName } from '../../formats/format.js';
 import { readerFor } from '../../formats/index.js';
-import { asInferred, KIND } from '../../formats/kinds.js';
+import { asInferred } from '../../formats/kinds.js';
 import { quickTest } from '../../formats/quick.js';
-import { isOfNumbers, respell } from '../../formats/spelling/spelling.js';
-import { findNamed, sameName } from '../../plan/names.js';
+import { isDateFormat, respell, rewriteSql } from '../../formats/spelling/spelling.js';
+import { isReadNatively, isVerifiedAs } from '../../formats/verified.js';
+import { findNamed } from '../../plan/names.js';
 import type { Connection } from '../../sql/connection.js';
 import { type Conversion, convertOrRaise } from '../../sql/exact-cast.js';
 import { ident, literal } from '../../sql/quote.js';
-import { familyOf, isNumeric } from '../../sql/types.js';
+import { familyOf } from '../../sql/types.js';
 import type { FileRows } from '../jobs.js';
 
 export interface ColumnConversion extends Conversion {
@@ -23,47 +24,57 @@ export interface ColumnConversion extends Conversion {
   readonly quick?: { readonly test: string; readonly value: string };
 }
 
-const PLAIN_KINDS: Readonly<Record<string, number>> = {
-  BIGINT: KIND.smallInteger,
-  DOUBLE: KIND.smallInteger | KIND.float,
-  DATE: KIND.date,
-  TIMESTAMP: KIND.date | KIND.timestamp,
-};
-
-function isVerified(reader: Reader, finding: Finding, type: string): boolean {
-  const { isPlain, spelling, kinds = 0 } = finding;
-  if (spelling !== undefined) return false;
-  if (reader.readsAs) return reader.readsAs(finding, type);
-  return isPlain === true && type in PLAIN_KINDS && (kinds & ~(PLAIN_KINDS[type] ?? 0)) === 0;
-}
-
-export function plainTypes(reader: Reader, { columns, profile }: FileRows): PlainTypes {
+function plainTypes({ columns, profile }: FileRows): PlainTypes {
   return new Map(
     columns.flatMap(({ name, type }) => {
       const finding = findNamed(profile.findings, name);
-      return finding && isVerified(reader, finding, type) ? [[finding.position, type] as const] : [];
+      return finding && isReadNatively(profile, finding, type) ? [[finding.position, type] as const] : [];
     }),
   );
 }
 
+/** SQL for a value in its plain spelling, where it may be in another. One that breaks the spelling fits no type. */
+function plainText({ position, spelling, rewrite }: Finding, type: string): string | undefined {
+  const raw = rawName(position);
+  if (familyOf(type) === 'text') return undefined;
+  if (spelling !== undefined && isDateFormat(spelling)) return respell(raw, spelling);
+  const plain = rewrite && rewriteSql(raw, spelling, rewrite, 'VARCHAR');
+  return rewrite?.misfit === undefined
+    ? plain
+    : `CASE WHEN ${raw} = ${literal(rewrite.misfit)} THEN '?' ELSE ${plain} END`;
+}
+
+function constantOf({ columns, others = [] }: FileRows, index: number): string | undefined {
+  const values = [columns, ...others.map((rows) => rows.columns)].map((each) => each[index]?.constant);
+  if (values.every((value) => value === undefined)) return undefined;
+  const texts = values.map((value) => (typeof value === 'string' ? literal(value) : 'NULL'));
+  return others.length === 0 ? texts[0] : `CAST([${texts.join(', ')}] AS VARCHAR[])[CAST(file_index AS BIGINT) + 1]`;
+}
+
 function conversionOf(
   reader: Reader,
-  findings: readonly Finding[],
-  { name, type, basis, constant }: FileRows['columns'][number],
+  rows: FileRows,
+  { name, type, basis }: FileRows['columns'][number],
+  index: number,
 ): ColumnConversion {
-  const finding = findings.find((each) => sameName(each.name, name));
-  if (constant !== undefined) return { text: 'NULL', value: constant === null ? 'NULL' : literal(constant) };
-  if (!finding) return { text: 'NULL', value: 'NULL' };
-  const { spelling, position } = finding;
-  if (isVerified(reader, finding, type)) return { finding, text: rawName(position), value: rawName(position) };
-  const isRespelt = spelling !== undefined && (isOfNumbers(spelling) ? isNumeric(type) : familyOf(type) === 'temporal');
-  const text = isRespelt ? `plain${position}` : rawName(position);
+  const constant = constantOf(rows, index);
+  const finding = findNamed(rows.profile.findings, name);
+  if (constant !== undefined || !finding) return { text: 'NULL', value: constant ?? 'NULL' };
+  const { position, spelling, rewrite } = finding;
+  const raw = rawName(position);
+  if (isVerifiedAs(rows.profile, finding, type))
+    return {
+      finding,
+      text: raw,
+      value: rewrite && type !== 'VARCHAR' ? rewriteSql(raw, spelling, rewrite, type) : raw,
+    };
+  const plain = plainText(finding, type);
+  const text = plain ? `plain${position}` : raw;
   const { value, fits } = reader.convert(text, finding, type);
   if (finding.type !== undefined) return { finding, text, value, fits };
   // Inference from plain text has looked at every value already.
-  const checks =
-    basis === 'declared' ? [fits] : basis === 'inferred' && !isRespelt ? [] : [fits, asInferred(text, type)];
-  const respelt = isRespelt ? `${respell(rawName(position), spelling)} AS ${text}` : undefined;
+  const checks = basis === 'declared' ? [fits] : basis === 'inferred' && !plain ? [] : [fits, asInferred(text, type)];
+  const respelt = plain && `${plain} AS ${text}`;
   const reading = { finding, text, respelt, value, fits: checks.filter(Boolean).join(' AND ') || undefined };
   const test = reading.fits && quickTest(text, `cast${position}`, type);
   return test
@@ -71,14 +82,17 @@ function conversionOf(
     : reading;
 }
 
-export function typedRows(
+export async function typedRows(
+  connection: Connection,
   reader: Reader,
-  relation: string,
-  { columns, profile }: FileRows,
-): { from: string; readings: ColumnConversion[] } {
-  const readings = columns.map((column) => conversionOf(reader, profile.findings, column));
-  const adding = (from: string, part: 'respelt' | 'cast'): string =>
-    `(SELECT ${['*', ...readings.flatMap((each) => each[part] ?? [])].join(', ')} FROM ${from})`;
+  rows: FileRows,
+): Promise<{ from: string; readings: ColumnConversion[] }> {
+  const relation = await reader.relation(connection, rows.file, rows.profile, plainTypes(rows), rows.others);
+  const readings = rows.columns.map((column, index) => conversionOf(reader, rows, column, index));
+  const adding = (from: string, part: 'respelt' | 'cast'): string => {
+    const items = readings.flatMap((each) => each[part] ?? []);
+    return items.length === 0 ? from : `(SELECT *, ${items.join(', ')} FROM ${from})`;
+  };
   return { from: adding(adding(`(${relation})`, 'respelt'), 'cast'), readings };
 }
 
@@ -87,23 +101,11 @@ export function checkedValue(reading: ColumnConversion): string {
   return reading.quick ? `CASE WHEN ${reading.quick.test} THEN ${reading.quick.value} ELSE ${exact} END` : exact;
 }
 
-/**
- * The rows for a query to read at once. The checks are a filter, so that they hold of the columns that it leaves unread
- * too. DuckDB moves no filter past a call of `error`, so with one in each column, the query's own come after the checks.
- */
+/** The rows for a query to read at once. Their values were all verified, so it may read as few of them as it likes. */
 export async function streamOf(connection: Connection, rows: FileRows): Promise<string> {
-  const reader = await readerFor(rows.file);
-  const relation = await reader.relation(connection, rows.file, rows.profile, plainTypes(reader, rows));
-  const { from, readings } = typedRows(reader, relation, rows);
-  const checks = readings.flatMap(({ text, fits, quick }) =>
-    fits
-      ? `CASE ${quick ? `WHEN ${quick.test} THEN true` : ''} WHEN ${text} IS NULL OR (${fits}) THEN true ELSE error('unfit') END`
-      : [],
+  const { from, readings } = await typedRows(connection, await readerFor(rows.file), rows);
+  const items = rows.columns.map(
+    ({ name, type }, index) => `CAST(${readings[index]?.value} AS ${type}) AS ${ident(name)}`,
   );
-  const items = rows.columns.map(({ name, type }, index) => {
-    const value = `CAST(${readings[index]?.value} AS ${type})`;
-    return `${checks.length > 0 ? `CASE WHEN fits THEN ${value} ELSE error('unfit') END` : value} AS ${ident(name)}`;
-  });
-  const checked = `SELECT *, ${['true', ...checks].join(' AND ')} AS fits FROM ${from}`;
-  return `SELECT ${items.join(', ')} FROM (${checked}) WHERE fits`;
+  return `SELECT ${items.join(', ')} FROM ${from}`;
 }

@@ -2,7 +2,8 @@
 import { fail } from '../../diagnostics/diagnostic.js';
 import { quoted } from '../../diagnostics/wording.js';
 import type { InputFile } from '../format.js';
-import { findStart, isEmptyRow } from '../header.js';
+import { isEmptyRow } from '../rows.js';
+import { findStart } from '../table-start.js';
 import type { CsvRecord } from './records.js';
 
 const CANDIDATES = [',', ';', '\t', '|'];
@@ -15,6 +16,8 @@ interface Candidate {
   readonly width: number;
   /** The share of rows that are as wide as the header. */
   readonly share: number;
+  /** The share that it splits at all, as rows may stop short and notes may follow. */
+  readonly splitShare: number;
 }
 
 function scoreDelimiter(delimiter: string, records: readonly CsvRecord[]): Candidate {
@@ -22,10 +25,10 @@ function scoreDelimiter(delimiter: string, records: readonly CsvRecord[]): Candi
   const rows = records.slice(index).filter((record) => !isEmptyRow(record));
   const width = rows[0]?.fields.length ?? 0;
   const needed = (rows[0]?.fields.findLastIndex((field) => field !== '') ?? 0) + 1;
-  const fitting = rows.filter(
-    ({ fields, error }) => !error && fields.length >= Math.max(2, needed) && fields.slice(width).join('') === '',
-  );
-  return { delimiter, rows, skipped: index, width, share: fitting.length / Math.max(1, rows.length) };
+  const split = rows.filter(({ fields, error }) => !error && fields.length > 1 && fields.slice(width).join('') === '');
+  const shareOf = (some: readonly CsvRecord[]): number => some.length / Math.max(1, rows.length);
+  const share = shareOf(split.filter(({ fields }) => fields.length >= needed));
+  return { delimiter, rows, skipped: index, width, share, splitShare: shareOf(split) };
 }
 
 /** Commas that are all in numbers or in prose separate nothing. */
@@ -34,8 +37,13 @@ function hasIncidentalCommas({ rows }: Candidate): boolean {
   return !outsideQuotes.some((text) => /(?<!\d),(?! )|,(?![\d ])/.test(text));
 }
 
-/** `parse` gives the head's records under a delimiter. */
-export function findDelimiter(file: InputFile, head: string, parse: (delimiter: string) => CsvRecord[]): string {
+/** `parse` gives the head's records under a delimiter. One that is `pinned` settles a tie. */
+export function findDelimiter(
+  file: InputFile,
+  head: string,
+  parse: (delimiter: string) => readonly CsvRecord[],
+  pinned: readonly string[],
+): string {
   const usual = file.format === 'tsv' ? '\t' : ',';
   const present = CANDIDATES.filter((delimiter) => head.includes(delimiter));
   const candidates = present.map((delimiter) => scoreDelimiter(delimiter, parse(delimiter)));
@@ -44,7 +52,7 @@ export function findDelimiter(file: InputFile, head: string, parse: (delimiter: 
   const fitsEveryRow = (candidate: Candidate): boolean => candidate.width > 1 && candidate.share === 1;
   if (own && usual === '\t' && fitsEveryRow(own)) return usual;
   const isCredible = (candidate: Candidate): boolean =>
-    candidate.width > 1 && (candidate.skipped === 0 || candidate.share > 0.9);
+    candidate.width > 1 && (candidate.skipped === 0 || candidate.splitShare > 0.5);
   let best = candidates.filter(isCredible);
   const others = best.filter((candidate) => candidate.delimiter !== ',' && fitsEveryRow(candidate));
   const comma = best.find(({ delimiter }) => delimiter === ',');
@@ -57,7 +65,9 @@ export function findDelimiter(file: InputFile, head: string, parse: (delimiter: 
     best = others;
   for (const score of [
     ({ share }: Candidate): number => share,
+    ({ splitShare }: Candidate): number => splitShare,
     ({ skipped }: Candidate): number => -skipped,
+    ({ delimiter }: Candidate): number => Number(pinned.includes(delimiter)),
     ({ delimiter }: Candidate): number => Number(delimiter === '\t'),
     ({ width }: Candidate): number => width,
   ])
@@ -73,5 +83,5 @@ export function findDelimiter(file: InputFile, head: string, parse: (delimiter: 
   const [, ...values] = head.split(/[\r\n]+/, 200).slice(0, -1);
   const areNumbers = values.length > 0 && values.every((value) => /^(-?[\d.]+(,\d+)?)?$/.test(value));
   if (areNumbers && comma?.skipped !== 0 && head.includes(',') && !present.includes(';')) return ';';
-  return chosen?.delimiter ?? usual;
+  return chosen?.delimiter ?? pinned[0] ?? usual;
 }

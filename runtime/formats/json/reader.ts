@@ -130,12 +130,6 @@ export const jsonReader: Reader = {
     return hasColumnKeys(json) ? selectColumns(rows, json, plain) : selectTexts(rows, json);
   },
 
-  readsAs(finding, type): boolean {
-    // A string in a column that is declared as JSON is parsed.
-    if (type === 'VARCHAR' || (type === 'JSON' && finding.kinds !== 0)) return false;
-    return finding.isPlain === true && holds(parseType(type), finding.shape ?? finding);
-  },
-
   convert(sql, { shape }, type): Conversion {
     const tree = parseType(type);
     if (!shape || (tree.kind !== 'list' && tree.kind !== 'struct')) return convert(sql, 'VARCHAR', type);

@@ -1,48 +1,56 @@
-// Chooses each column's spelling from the evidence of all a source's files, or asks.
+// Chooses each column's spelling from a lock's pins and the evidence of all a source's files, or asks.
 import { fail } from '../../diagnostics/diagnostic.js';
 import { quoted } from '../../diagnostics/wording.js';
-import { findNamed, sameName } from '../../plan/names.js';
-import type { Column, SourceLocation } from '../../plan/plan.js';
-import type { Finding, InputFile, Note, Profile, Reading } from '../format.js';
-import { KIND } from '../kinds.js';
-import { isOfNumbers, type Spelling } from './spelling.js';
+import { findNamed, foldName } from '../../plan/names.js';
+import type { Column, Pinned, SourceLocation } from '../../plan/plan.js';
+import { groupBy } from '../../util/maps.js';
+import type { Finding, InputFile, Note, Profile } from '../format.js';
+import { KIND, typeOfKinds } from '../kinds.js';
+import { isDateFormat, isOfNumbers } from './spelling.js';
+import type { Reading, Spelling } from './types.js';
+import { whyText } from './why-text.js';
 
 export interface SpellingContext {
   readonly files: readonly InputFile[];
   /** The columns that are declared or pinned. */
   readonly typed: readonly Column[];
+  /** A run must read by the pins. A new lock keeps them where the values allow. */
+  readonly pins?: { readonly spellings: Pinned; readonly use: 'required' | 'preferred' };
   readonly place: SourceLocation;
 }
 
-/** The readings that hold every value, or where the type is given, the most. One of those is enough if they agree. */
-function fitting({ readings = [] }: Finding, basis: 'typed' | 'inferred'): Reading[] {
-  const isTyped = basis === 'typed';
-  const declared = readings.find(
-    ({ spelling, misfits, values }) => spelling.includes('%') && (misfits < values || isTyped),
-  );
-  // The user's format makes dates of a column that mostly follows it, so that the rest is reported.
-  if (declared && (isTyped || declared.misfits * 2 <= declared.values)) return [declared];
-  const fewest = isTyped ? Math.min(...readings.map(({ misfits }) => misfits)) : 0;
-  const best = readings.filter(({ misfits, values }) => misfits === fewest && (misfits < values || values === 0));
-  return best.every(({ result }) => result === best[0]?.result) ? best.slice(0, 1) : best;
-}
+const CURRENCY_PIN = 'currency ';
 
-/** The decimal marks that a file's columns establish. */
-function marksIn({ findings }: Profile): Set<Spelling> {
-  return new Set(
-    findings.flatMap((finding) => {
-      if (!finding.readings)
-        return (finding.kinds ?? 0) & KIND.float && !((finding.kinds ?? 0) & KIND.text) ? 'point' : [];
-      const [only, other] = fitting(finding, 'inferred');
-      return only && !other && isOfNumbers(only.spelling) && only.kinds & KIND.float ? only.spelling : [];
-    }),
+/** The readings that hold every value, or where the type is given, the most. */
+function fitting(readings: readonly Reading[], isTyped: boolean): Reading[] {
+  const declared = readings.find(({ spelling }) => isDateFormat(spelling));
+  if (declared) return [declared];
+  if (!isTyped) return readings.filter(({ misfits, kinds }) => misfits === 0 && typeOfKinds(kinds) !== 'VARCHAR');
+  const fewest = Math.min(...readings.map(({ misfits }) => misfits));
+  return readings.filter(
+    ({ misfits, values, rewrite }) => misfits === fewest && (misfits < values || (rewrite && !rewrite.misfit)),
   );
 }
 
-function failAmbiguous(finding: Finding, choices: readonly Reading[], file: InputFile, place: SourceLocation): never {
+/** The spelling that a column's own values establish, as they rule out the other. */
+function establishedBy({ readings = [] }: Finding): Spelling[] {
+  const [only, other] = fitting(readings, false);
+  return only && !other && !only.isNeutral && !only.isDoubtful ? [only.spelling] : [];
+}
+
+/** What values of this look mean nearly everywhere. */
+function customaryAmong(choices: readonly Reading[], { dialect }: Profile): Spelling[] {
+  const { example: [value = ''] = [], currency: [currency = ''] = [] } = choices.find(({ example }) => example) ?? {};
+  if (!isOfNumbers(choices[0]?.spelling ?? '')) return /^\d\d?\./.test(value) ? ['day first'] : [];
+  // Semicolons separate fields where the comma is the decimal mark.
+  const isPlain = choices.some(({ example }) => !example) && dialect?.delimiter !== ';';
+  return isPlain || /^[$£¥₹]$/.test(currency) ? ['decimal point'] : [];
+}
+
+function failAmbiguous({ name }: Finding, choices: readonly Reading[], file: InputFile, place: SourceLocation): never {
   const { spelling, example: [value = ''] = [] } = choices.find(({ example }) => example) ?? (choices[0] as Reading);
-  const start = `${quoted(finding.name)} in ${file.shown} has values such as ${quoted(value)}`;
-  const or = `or declare it, as in columns: { ${finding.name}: text }`;
+  const start = `${quoted(name)} in ${file.shown} has values such as ${quoted(value)}`;
+  const or = `or declare it, as in columns: { ${/^\w+$/.test(name) ? name : quoted(name)}: text }`;
   if (isOfNumbers(spelling))
     return fail(
       'source-ambiguous',
@@ -62,59 +70,105 @@ function failAmbiguous(finding: Finding, choices: readonly Reading[], file: Inpu
   );
 }
 
-function noteOf({ name }: Finding, { spelling, example, misfits }: Reading): Note[] {
-  if (!example || misfits > 0) return [];
-  const text = `in ${quoted(name)}, ${quoted(example[0])} is read as ${example[1]}`;
-  return [{ text, option: spelling.includes('%') ? undefined : isOfNumbers(spelling) ? 'decimal' : 'date_format' }];
-}
+class Decision {
+  readonly #pins: ReadonlyMap<string, readonly string[]>;
+  readonly #byColumn: Map<string, Finding[]>;
+  readonly #established = new Map<string, Spelling[]>();
 
-/** A column that is text for the sake of a few values gets a note. */
-function noteOfMisfit({ name, readings = [] }: Finding): Note[] {
-  const nearest = readings.find(({ misfits, values, example }) => example && misfits > 0 && misfits * 2 < values);
-  if (!nearest) return [];
-  const expected = isOfNumbers(nearest.spelling) ? 'number' : 'date';
-  return [{ text: `${quoted(name)} is text, as ${quoted(nearest.misfit ?? '')} is no ${expected}`, option: 'nulls' }];
-}
+  constructor(
+    profiles: readonly Profile[],
+    private readonly context: SpellingContext,
+  ) {
+    this.#pins = new Map(context.pins?.spellings.map(([name, pins]) => [foldName(name), pins]));
+    this.#byColumn = groupBy(
+      profiles.flatMap(({ findings }) => findings),
+      ({ name }) => foldName(name),
+    );
+    for (const [name, findings] of this.#byColumn)
+      this.#established.set(name, [...new Set(findings.flatMap(establishedBy))]);
+  }
 
-/** The one spelling that fits a column, where its values rule out the alternative. */
-function establishedSpelling(finding: Finding): { name: string; spelling: Spelling }[] {
-  const [only, other] = fitting(finding, 'inferred');
-  if (!only || other) return [];
-  const isRuledOut = ({ misfits, spelling }: Reading): boolean =>
-    misfits > 0 && isOfNumbers(spelling) === isOfNumbers(only.spelling);
-  return finding.readings?.some(isRuledOut) ? [{ name: finding.name, spelling: only.spelling }] : [];
-}
+  #choose(finding: Finding, profile: Profile, inFile: readonly Spelling[], file: InputFile): Reading | undefined {
+    const { readings = [], name } = finding;
+    const isTyped = findNamed(this.context.typed, name) !== undefined;
+    const pins = this.#pins.get(foldName(name)) ?? [];
+    const pinned = readings.filter(({ spelling }) => pins.includes(spelling));
+    const isRequired = this.context.pins?.use === 'required' && pinned.length > 0;
+    if (isRequired && pinned.length === 1) return pinned[0];
+    let choices = fitting(readings, isTyped);
+    const evidence = [pins, inFile, this.#established.get(foldName(name)) ?? [], [...this.#pins.values()].flat()];
+    for (const spellings of [...evidence, customaryAmong(choices, profile)]) {
+      const backed = choices.filter(({ spelling }) => spellings.includes(spelling));
+      if (backed.length === 1) choices = backed;
+    }
+    const [chosen, rival] = choices;
+    if (!chosen) return undefined;
+    const isBacked = evidence.some((spellings) => spellings.includes(chosen.spelling));
+    if (isOfNumbers(chosen.spelling) && choices.every(({ isDoubtful }) => isDoubtful) && !isTyped) {
+      const isCode = chosen.rewrite?.marks.some((mark) => !/[\s.,'’]/.test(mark)) || !isBacked;
+      if (isCode && !pins.includes(chosen.spelling)) return undefined;
+    }
+    if (rival || (chosen.isDoubtful && !isOfNumbers(chosen.spelling) && !isBacked))
+      failAmbiguous(finding, choices, file, this.context.place);
+    return chosen;
+  }
 
-export function decideSpellings(profiles: readonly Profile[], { files, typed, place }: SpellingContext): Profile[] {
-  const isTyped = ({ name }: Finding): boolean => findNamed(typed, name) !== undefined;
-  const established = profiles.flatMap(({ findings }) => findings.flatMap(establishedSpelling));
-  return profiles.map((profile, index) => {
-    if (!profile.findings.some(({ readings }) => readings)) return profile;
-    const marks = marksIn(profile);
+  /** The currency of a column is the one that is pinned, or else the first that its files show. */
+  #currencyOf(name: string): string | undefined {
+    const pin = this.#pins.get(foldName(name))?.find((each) => each.startsWith(CURRENCY_PIN));
+    if (pin && this.context.pins?.use === 'required') return pin.slice(CURRENCY_PIN.length);
+    const readings = this.#byColumn.get(foldName(name))?.flatMap((finding) => finding.readings ?? []);
+    return readings?.find(({ currency }) => currency)?.currency?.[0];
+  }
+
+  #spell(finding: Finding, chosen: Reading, notes: Note[]): Finding {
+    const { spelling, kinds, digits, example, misfits, isNeutral, currency: [currency, amount] = [] } = chosen;
+    const { name } = finding;
+    const pins = [...(isNeutral ? [] : [spelling]), ...(currency ? [CURRENCY_PIN + currency] : [])];
+    const isOtherCurrency = currency !== undefined && currency !== this.#currencyOf(name);
+    const rewrite = chosen.rewrite && isOtherCurrency ? { ...chosen.rewrite, misfit: amount } : chosen.rewrite;
+    if (isOtherCurrency && !findNamed(this.context.typed, name)) {
+      notes.push({
+        text: `${quoted(name)} is text, as it holds amounts in ${this.#currencyOf(name)} and in ${currency}`,
+        option: 'columns',
+      });
+      return { ...finding, kinds: KIND.text };
+    }
+    if (example && misfits === 0) {
+      const isPinned = pins.length > 0 && pins.every((pin) => this.#pins.get(foldName(name))?.includes(pin));
+      const option = isOfNumbers(spelling) ? 'decimal' : 'date_format';
+      notes.push({
+        text: `in ${quoted(name)}, ${quoted(example[0])} is read as ${example[1]}`,
+        option: isPinned || chosen.isDeclared ? undefined : option,
+      });
+    }
+    const isPlain = misfits === 0 && !isOtherCurrency && !isDateFormat(spelling);
+    const pinnedAs = isPlain ? undefined : this.#pins.get(foldName(name))?.join(' with ');
+    return { ...finding, spelling, rewrite, pins, pinnedAs, digits, isPlain, kinds: kinds & ~KIND.text };
+  }
+
+  of(profile: Profile, file: InputFile): Profile {
+    const inFile = [...new Set(profile.findings.flatMap(establishedBy))];
     const notes = [...(profile.notes ?? [])];
-    const findings = profile.findings.map(({ readings, ...plain }): Finding => {
-      const finding = { ...plain, readings };
-      let choices = fitting(finding, isTyped(finding) ? 'typed' : 'inferred');
-      const elsewhere = new Set(
-        established.filter(({ name }) => sameName(name, finding.name)).map(({ spelling }) => spelling),
-      );
-      for (const evidence of [marks, elsewhere]) {
-        const backed = choices.filter(({ spelling }) => evidence.has(spelling));
-        if (backed.length === 1) choices = backed;
-      }
-      const [chosen, rival] = choices;
-      if (!chosen) {
-        notes.push(...noteOfMisfit(finding));
-        return plain;
-      }
-      if (rival || (chosen.doubtful && chosen.spelling === 'dmy'))
-        failAmbiguous(finding, choices, files[index] as InputFile, place);
-      // Groups of digits that are all one length are codes, such as telephone numbers, unless the file says otherwise.
-      const isBacked = isTyped(finding) || marks.has(chosen.spelling) || readings?.length === 1;
-      if (chosen.doubtful && isOfNumbers(chosen.spelling) && !isBacked) return plain;
-      notes.push(...noteOf(finding, chosen));
-      return { ...plain, spelling: chosen.spelling, kinds: chosen.kinds & ~KIND.text };
+    const findings = profile.findings.map((finding) => {
+      const chosen = finding.readings?.length ? this.#choose(finding, profile, inFile, file) : undefined;
+      return chosen ? this.#spell(finding, chosen, notes) : finding;
     });
     return { ...profile, findings, notes };
-  });
+  }
+}
+
+export function decideSpellings(profiles: readonly Profile[], context: SpellingContext): Profile[] {
+  const decision = new Decision(profiles, context);
+  const decided = profiles.map((profile, index) => decision.of(profile, context.files[index] as InputFile));
+  const columns = groupBy(
+    decided.flatMap(({ findings }) => findings),
+    ({ name }) => foldName(name),
+  );
+  const notes = [...columns.values()].flatMap(whyText);
+  return decided.map((profile) => ({
+    ...profile,
+    findings: profile.findings.map(({ readings: _, evidence: __, ...finding }) => finding),
+    notes: [...(profile.notes ?? []), ...notes],
+  }));
 }

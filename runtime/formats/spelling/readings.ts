@@ -1,123 +1,180 @@
-// Tries each spelling on every value of the columns that are not plain.
+// What a column's values come to in each spelling, to judge by its witnesses.
 
-import { quoted, shortened } from '../../diagnostics/wording.js';
 import type { ReadOptions } from '../../plan/plan.js';
-import { type Connection, firstRow } from '../../sql/connection.js';
+import type { Connection } from '../../sql/connection.js';
+import { literalList } from '../../sql/quote.js';
 import { familyOf, isNumeric } from '../../sql/types.js';
-import { type Finding, type Note, type Reading, rawName } from '../format.js';
-import { KIND, kindOf, NUMBER_KINDS, TIME_KINDS } from '../kinds.js';
-import { isOfNumbers, respell, type Spelling } from './spelling.js';
+import type { Witness } from '../csv/sampler.js';
+import type { Finding } from '../format.js';
+import { digitsOf, KIND, kindOfText, TIME_BITS } from '../kinds.js';
+import { cellKind } from '../rows.js';
+import { readDuration } from './dates.js';
+import {
+  DATE_SPELLINGS,
+  isOfNumbers,
+  NUMBER_SPELLINGS,
+  orderOfFormat,
+  readValue,
+  respell,
+  spellingOfMark,
+  trimValue,
+} from './spelling.js';
+import type { PlainValue, Reading, Spelling, TextEvidence } from './types.js';
 
-const NUMBER_LIKE = /^[-−(]?[.,]?\d[\d.,'’\s]*([eE][+-]?\d+|[)-])?$/;
-const DATE_LIKE = /^\d{1,4}[./-] ?\d\d?[./-] ?\d{1,4}(\b|T)|^(?=.*\p{L}{3})(?=(.*\d){3})[\p{L}\d ,./:-]{6,45}$/u;
-const FITS_COMMA_TOO = /^-?(\d+|[1-9]\d{0,2}\.\d{3})$/;
-
-export const hasDecimalCommas = (values: readonly string[]): boolean =>
-  values.some((value) => /^-?[\d.]+,\d+$/.test(value));
-
-export interface SampledColumn {
-  readonly finding: Finding;
-  /** Its first values. */
-  readonly sample: readonly string[];
-  /** The type that it is declared or pinned to have. */
-  readonly type?: string;
+interface Value extends Witness {
+  readonly trimmed: string;
 }
 
-/** Says why a column is text where most of its first values look like numbers or dates: a total, a unit or `n/a`. */
-export function whyText(
-  { finding: { name, kinds = 0, readings }, sample, type }: SampledColumn,
-  nulls: readonly string[] = [],
-): Note | undefined {
-  if (!(kinds & KIND.text) || readings || type !== undefined) return undefined;
-  const values = sample.map((value) => value.trim()).filter((value) => value !== '' && !nulls.includes(value));
-  const isPlain = (value: string): boolean => /^-?(0|[1-9]\d*)([.,]\d+)*$|^\d{4}-\d\d-\d\d/.test(value);
-  const hasUnit = (value: string): boolean => /^-?(\p{Sc} ?-?[\d.,]+|[\d.,]+\s?[\p{Sc}%])$/u.test(value);
-  const odd = values.filter((value) => !isPlain(value));
-  const isMostlyPlain =
-    odd.length > 0 &&
-    (odd.every(hasUnit) || (odd.length * 3 <= values.length && !odd.some((value) => /^[+0]\d/.test(value))));
-  return isMostlyPlain
-    ? { text: `${quoted(name)} is text, as it holds ${quoted(shortened(odd[0] as string, 40))}`, option: 'nulls' }
-    : undefined;
+const sum = (values: readonly Witness[]): number => values.reduce((total, { count }) => total + count, 0);
+const distinct = (items: readonly string[]): string[] => [...new Set(items)].sort();
+
+function plainKindOf(text: string): number {
+  const duration = text.includes(':') && readDuration(text);
+  return duration ? KIND[duration] : kindOfText(text);
 }
 
-/** The spellings worth a scan, to judge by the first values. */
-function candidatesFor(
-  { finding: { kinds = 0 }, sample, type }: SampledColumn,
-  options: ReadOptions,
-  commaIsLikely: boolean,
-): Spelling[] {
-  const values = sample.map((value) => value.trim()).filter((value) => value !== '' && !options.nulls?.includes(value));
-  const all = (pattern: RegExp): boolean => values.every((value) => pattern.test(value));
-  const wantsNumber = type !== undefined && isNumeric(type);
-  const wantsDate = type !== undefined && familyOf(type) === 'temporal';
-  if (type !== undefined && !wantsNumber && !wantsDate) return [];
-  const marks = options.decimal ? [options.decimal === ',' ? 'comma' : 'point'] : ['point', 'comma'];
-  const format = options.dateFormat !== undefined && !wantsNumber && all(/\d/) ? [options.dateFormat] : [];
-  if (!(kinds & KIND.text)) {
-    const mayBeGrouped = kinds & KIND.float && commaIsLikely && all(FITS_COMMA_TOO);
-    if (mayBeGrouped) return marks;
-    const mayBeCompactDate = kinds === KIND.smallInteger && (wantsDate || all(/^\d{8}$|^\d{14}$/));
-    return kinds & KIND.date || mayBeCompactDate ? format : [];
-  }
-  const dates = !wantsNumber && (wantsDate || all(DATE_LIKE)) ? ['dmy', 'mdy'] : [];
-  return [...format, ...(!wantsDate && (wantsNumber || all(NUMBER_LIKE)) ? marks : []), ...dates];
+function isDoubtful(spelling: Spelling, values: readonly Value[], read: readonly PlainValue[]): boolean {
+  if (!isOfNumbers(spelling))
+    return values.every(({ trimmed }) => {
+      const [, year, month, day] = /^(\d\d)\/(\d\d)\/(\d\d)( |$)/.exec(trimmed) ?? [];
+      return spelling === 'day first' && kindOfText(`20${year}-${month}-${day}`) !== KIND.text;
+    });
+  if (read.some(({ backs }) => backs)) return false;
+  // Groups of digits that are all one length are codes, such as telephone numbers.
+  const isGrouped = ({ trimmed }: Value): boolean =>
+    /\d[^\d,]\d/.test(trimmed) && trimmed.length === values[0]?.trimmed.length;
+  return read.some(({ needsBacking }) => needsBacking) || (sum(values) > 1 && values.every(isGrouped));
 }
 
-function aggregates(raw: string, spelling: Spelling, plain: string): string[] {
-  const kind = kindOf(plain, isOfNumbers(spelling) ? NUMBER_KINDS : TIME_KINDS);
-  const yearFirst = `TRY_CAST('20' || regexp_replace(${raw}, '^(\\d\\d)[./](\\d\\d)[./](\\d\\d)( .*)?$', '\\1-\\2-\\3') AS DATE)`;
-  const doubt = isOfNumbers(spelling)
-    ? `count(${plain}) > 1 AND min(length(${raw})) = max(length(${raw})) AND NOT bool_or(contains(${plain}, '.')) AND bool_and(regexp_matches(${raw}, '\\d[^\\d,]\\d'))`
-    : `bool_and(regexp_matches(${raw}, '^\\d\\d[./]\\d\\d[./]\\d\\d( |$)') AND ${yearFirst} IS NOT NULL) FILTER (${plain} IS NOT NULL)`;
-  return [
-    `bit_or(${kind})`,
-    `count(*) FILTER (${kind} = ${KIND.text})`,
-    `count(${plain})`,
-    `sum(hash(${raw}, ${plain}))::VARCHAR`,
-    `min(${raw}) FILTER (${plain} <> trim(${raw}))`,
-    `arg_min(${plain}, ${raw}) FILTER (${plain} <> trim(${raw}))`,
-    `min(${raw}) FILTER (${kind} = ${KIND.text})`,
-    spelling.includes('%') ? 'false' : doubt,
+function readingOf(values: readonly Value[], spelling: Spelling, isPadded: boolean): [Reading, plains: string] {
+  const all = values.map(({ trimmed }) => readValue(trimmed, spelling));
+  const currencyAt = all.findIndex((value) => value?.currency);
+  const currency = all[currencyAt]?.currency;
+  const read = all.map((value) => (value && (value.currency ?? currency) === currency ? value : undefined));
+  const kinds = read.map((value) => (value ? kindOfText(value.plain) : KIND.text));
+  const fitting = read.filter((value) => value !== undefined);
+  const misfits = values.filter((_, index) => kinds[index] === KIND.text);
+  const changedAt = read.findIndex(
+    (value, index) => value && kinds[index] !== KIND.text && value.plain !== values[index]?.trimmed,
+  );
+  const marks = distinct(fitting.flatMap((value) => value.marks));
+  const formats = distinct(fitting.flatMap((value) => value.format ?? []));
+  const isRewritten = isPadded || marks.length + formats.length > 0 || spelling === 'decimal comma';
+  const reading: Reading = {
+    spelling,
+    kinds: kinds.reduce((bits, kind) => bits | kind, 0),
+    digits: isOfNumbers(spelling) ? digitsOf(fitting.map(({ plain }) => plain)) : undefined,
+    values: sum(values),
+    misfits: sum(misfits),
+    misfit: misfits[0]?.trimmed,
+    rewrite: isRewritten ? { marks, formats, isPadded, misfit: values[read.indexOf(undefined)]?.text } : undefined,
+    example: changedAt < 0 ? undefined : [values[changedAt]?.trimmed ?? '', read[changedAt]?.plain ?? ''],
+    currency: currency === undefined ? undefined : [currency, values[currencyAt]?.text ?? ''],
+    isDoubtful: isDoubtful(spelling, values, fitting),
+  };
+  return [reading, read.map((value) => value?.plain).join('|')];
+}
+
+/** Both spellings of a kind, or the one that is declared, or one for both where they agree. */
+function readingsIn(values: readonly Value[], spellings: readonly Spelling[], isPadded: boolean): Reading[] {
+  const [[first, plains], second] = spellings.map((spelling) => readingOf(values, spelling, isPadded)) as [
+    [Reading, string],
+    [Reading, string]?,
   ];
+  if (!second) return [{ ...first, isNeutral: true, isDeclared: true, isDoubtful: false }];
+  return plains === second[1] ? [{ ...first, isNeutral: true }] : [first, second[0]];
 }
 
-/** The findings, each with what its values come to under each spelling that was tried. */
-export async function withReadings(
+/** The user's format makes dates of a column that mostly follows it. Every value is then checked as it is read. */
+async function readingByFormat(connection: Connection, values: readonly Value[], format: string): Promise<Reading> {
+  const texts = literalList(values.map(({ trimmed }) => trimmed));
+  const rows = await connection.rows(`SELECT ${respell('text', format)} FROM (SELECT unnest(${texts}) AS text)`);
+  const kinds = rows.map(([plain]) => kindOfText(String(plain)) & TIME_BITS);
+  const misfits = values.filter((_, index) => kinds[index] === 0);
+  const bits = kinds.reduce((all, kind) => all | kind, 0);
+  return {
+    spelling: format,
+    kinds: bits,
+    values: sum(values),
+    misfits: sum(misfits),
+    isNeutral: true,
+    isDoubtful: false,
+  };
+}
+
+async function dateReadings(
   connection: Connection,
-  relation: string,
-  columns: readonly SampledColumn[],
+  values: readonly Value[],
+  { isPadded, isTyped }: { isPadded: boolean; isTyped: boolean },
+  format: string | undefined,
+): Promise<Reading[]> {
+  if (format === undefined) return readingsIn(values, DATE_SPELLINGS, isPadded);
+  const order = orderOfFormat(format);
+  const [ordered] = order ? readingsIn(values, [order], isPadded) : [];
+  if (ordered?.misfits === 0) return [ordered];
+  const mayFollow = isTyped || values.some(({ trimmed }) => !/^\d+$/.test(trimmed) || /^\d{8}$|^\d{14}$/.test(trimmed));
+  const declared = mayFollow ? await readingByFormat(connection, values, format) : undefined;
+  const follows = declared && declared.misfits * 2 <= declared.values;
+  const others = ordered ? [ordered] : readingsIn(values, DATE_SPELLINGS, isPadded);
+  return declared && (follows || (isTyped && others.every(({ misfits }) => misfits > 0))) ? [declared] : others;
+}
+
+function evidenceOf(values: readonly Value[]): TextEvidence {
+  const isAmount = ({ trimmed }: Value): boolean => /^[-+]?\d[\d.,]* ?(%|CR|DR)$|^\d+:\d\d$/.test(trimmed);
+  const kinds = values.map((value) => (isAmount(value) ? 'number' : cellKind(value.trimmed)));
+  const having = (...wanted: string[]): Value[] => values.filter((_, index) => wanted.includes(kinds[index] ?? ''));
+  const typed = having('number', 'time');
+  const sortOf = ({ trimmed }: Value): number => {
+    const kind = kindOfText(readValue(trimmed, 'day first')?.plain ?? trimmed);
+    if (kind === KIND.text)
+      return cellKind(trimmed) === 'time' && !readDuration(trimmed) ? KIND.date : Number(trimmed.includes(':'));
+    return kind & TIME_BITS
+      ? kind & (KIND.zonedTimestamp | KIND.nanoseconds | KIND.distant) || KIND.date
+      : kind & KIND.boolean;
+  };
+  return {
+    typed: sum(typed),
+    example: typed[0]?.trimmed,
+    others: sum(having('text')),
+    other: having('text')[0]?.trimmed,
+    word: having('blank')[0]?.trimmed,
+    sorts: [...new Map(typed.toReversed().map((value) => [sortOf(value), value.trimmed])).values()]
+      .reverse()
+      .slice(0, 2),
+  };
+}
+
+/** `type` is declared or pinned. A column without `witnesses` was not looked at, as it is read as text or not at all. */
+export async function findingOf(
+  connection: Connection,
+  { name, position, witnesses }: { name: string; position: number; witnesses?: readonly Witness[] },
+  type: string | undefined,
   options: ReadOptions,
-  usualMark: 'point' | 'comma',
-): Promise<Finding[]> {
-  const hasCommas = columns.some(({ sample }) => hasDecimalCommas(sample));
-  const commaIsLikely = options.decimal ? options.decimal === ',' : usualMark === 'comma' || hasCommas;
-  const trials = columns.flatMap((column) =>
-    candidatesFor(column, options, commaIsLikely).map((spelling) => ({ column, spelling })),
-  );
-  if (trials.length === 0) return columns.map(({ finding }) => finding);
-  const raws = trials.map(({ column }) => rawName(column.finding.position));
-  const plains = trials.map(({ spelling }, index) => `${respell(raws[index] as string, spelling)} AS plain${index}`);
-  const items = trials.map(({ spelling }, index) => aggregates(raws[index] as string, spelling, `plain${index}`));
-  const row = await firstRow(
-    connection,
-    `SELECT ${items.flat().join(', ')} FROM (SELECT *, ${plains.join(', ')} FROM (${relation}))`,
-  );
-  const readings = trials.map(({ spelling }): Reading => {
-    const [kinds, misfits, values, result, from, to, misfit, doubtful] = row.splice(0, items[0]?.length);
-    return {
-      spelling,
-      kinds: Number(kinds),
-      misfits: Number(misfits),
-      values: Number(values),
-      result: String(result),
-      example: from === null ? undefined : [String(from), String(to)],
-      misfit: misfit === null ? undefined : String(misfit),
-      doubtful: doubtful === true,
-    };
-  });
-  return columns.map((column) => {
-    const own = readings.filter((_, index) => trials[index]?.column === column);
-    return own.length > 0 ? { ...column.finding, readings: own } : column.finding;
-  });
+): Promise<Finding> {
+  if (!witnesses) return { name, position, kinds: KIND.text };
+  const trim = options.exact ? (text: string): string => text : trimValue;
+  const values = witnesses
+    .map((each) => ({ ...each, trimmed: trim(each.text) }))
+    .filter(({ trimmed }) => trimmed !== '');
+  const isPadded = values.length < witnesses.length || values.some(({ text, trimmed }) => text !== trimmed);
+  const kinds = values.reduce((bits, { trimmed }) => bits | plainKindOf(trimmed), 0);
+  const isPlain = options.exact ? !isPadded && !values.some(({ text }) => /^.{16}[Z+-]/.test(text)) : true;
+  const digits = digitsOf(values.map(({ trimmed }) => trimmed));
+  const rewrite = isPadded && !options.exact ? { marks: [], formats: [], isPadded } : undefined;
+  const plain: Finding = { name, position, kinds, digits, isPlain, rewrite };
+  if (options.exact || values.length === 0) return plain;
+
+  const readings: Reading[] = [];
+  if (type === undefined ? kinds & (KIND.text | KIND.float | KIND.longDecimal) : isNumeric(type))
+    readings.push(
+      ...readingsIn(values, options.decimal ? [spellingOfMark(options.decimal)] : NUMBER_SPELLINGS, isPadded),
+    );
+  const mayBeDates =
+    kinds & (KIND.text | KIND.zonedTimestamp) || (options.dateFormat && kinds & (KIND.smallInteger | KIND.date));
+  if (type === undefined ? mayBeDates : familyOf(type) === 'temporal')
+    readings.push(
+      ...(await dateReadings(connection, values, { isPadded, isTyped: type !== undefined }, options.dateFormat)),
+    );
+  const useful = readings.filter((reading) => type !== undefined || reading.misfits < reading.values);
+  return { ...plain, readings: useful, evidence: type === undefined ? evidenceOf(values) : undefined };
 }

@@ -27,7 +27,11 @@ export class Archive {
       });
       return new Archive(file, zip, entries);
     } catch {
-      return failSource(`${file.shown} is not a whole .xlsx workbook`, 'save it again as .xlsx, without a password');
+      const extension = /\.ods$/i.test(file.shown) ? '.ods' : '.xlsx';
+      return failSource(
+        `${file.shown} is not a whole ${extension} workbook`,
+        `save it again as ${extension}, without a password`,
+      );
     }
   }
 

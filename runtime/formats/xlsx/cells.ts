@@ -1,16 +1,11 @@
 // A sheet's rows, with each cell as the plain text of its value.
 
 import { failSource, type InputFile } from '../format.js';
-import type { Row } from '../header.js';
 import { READ_LIMITS } from '../limits.js';
+import { clockOf, type SheetRow, type Spreadsheet } from '../sheets/spreadsheet.js';
 import type { Archive } from './archive.js';
-import { type DateSystem, RichText, type Sheet, unescapeText, type Workbook } from './workbook.js';
+import { type DateSystem, RichText, readWorkbook, type Sheet, unescapeText, type Workbook } from './workbook.js';
 import type { Attributes } from './xml.js';
-
-export interface SheetRow extends Row {
-  /** The columns whose cell is a number, a date or a truth value. */
-  readonly typed: readonly number[];
-}
 
 export const DAY_MS = 86_400_000;
 
@@ -22,11 +17,6 @@ export function columnIndex(reference: string): number {
   return [...reference.replace(/[^A-Z]/g, '')].reduce((index, letter) => index * 26 + letter.charCodeAt(0) - 64, 0) - 1;
 }
 
-function clockOf(ms: number): string {
-  const rest = new Date(Math.abs(ms) % 3_600_000).toISOString().slice(13, 23).replace('.000', '');
-  return `${ms < 0 ? '-' : ''}${String(Math.floor(Math.abs(ms) / 3_600_000)).padStart(2, '0')}${rest}`;
-}
-
 /** How a format shows a number. It gives nothing for a date that does not exist. */
 function spellerOf(format: string, system: DateSystem): (value: number) => string | undefined {
   const marks = format.replace(/"[^"]*"|[\\_*].|\[(?![hms]+\])[^\]]*\]|general/gi, '').toLowerCase();
@@ -35,7 +25,7 @@ function spellerOf(format: string, system: DateSystem): (value: number) => strin
     return (value) =>
       Number.isInteger(value) && value >= 0 ? String(value).padStart(format.length, '0') : String(value);
   if (!/[ymdhs]/.test(marks)) return String;
-  if (!/[yd]/.test(marks) && /[hs]/.test(marks)) return (value) => clockOf(Math.round(value * DAY_MS));
+  if (!/[yd]/.test(marks) && /[hs[]/.test(marks)) return (value) => clockOf(Math.round(value * DAY_MS));
   return (value) => {
     // The 1900 system counts a 29 February 1900 that never was.
     if (system === 1900 && (value < 1 || Math.floor(value) === 60)) return undefined;
@@ -81,8 +71,7 @@ export class CellCursor extends RichText {
   }
 }
 
-/** Rows without a value are left out. */
-export async function* rowsOf(
+async function* rowsOf(
   archive: Archive,
   file: InputFile,
   book: Workbook,
@@ -90,9 +79,10 @@ export async function* rowsOf(
   nulls: readonly string[],
 ): AsyncGenerator<SheetRow[]> {
   const spellers = book.formats.map((format) => spellerOf(format, book.dateSystem));
+  const isElapsed = book.formats.map((format) => /\[(h+|m+|s+)\]/i.test(format));
   const cell = new CellCursor();
   const rows: SheetRow[] = [];
-  let row = { line: 0, fields: [] as string[], typed: [] as number[] };
+  let row = { line: 0, fields: [] as string[], typed: [] as number[], durations: [] as number[] };
   const refuse = (what: string, help: string): never =>
     failSource(`the cell ${sheet.name}!${columnLetters(cell.column)}${row.line} of ${file.shown} ${what}`, help);
 
@@ -111,6 +101,7 @@ export async function* rowsOf(
     if (type === 'b') return String(text === '1' || text === 'true');
     if (type === 'd') return text.replace(/T00:00:00(\.0+)?Z?$|Z$/, '');
     if (!Number.isFinite(Number(text))) refuse(`holds ${text}, which is no number`, 'save the workbook again');
+    if (isElapsed[style]) row.durations.push(cell.column);
     // Other programs than Excel write whole numbers that a double cannot hold.
     if (/^-?\d{16,}$/.test(text)) return text;
     return (
@@ -121,7 +112,7 @@ export async function* rowsOf(
 
   const open = (name: string, attributes: Attributes): void => {
     cell.open(name, attributes);
-    if (name === 'row') row = { line: cell.row, fields: [], typed: [] };
+    if (name === 'row') row = { line: cell.row, fields: [], typed: [], durations: [] };
     else if (name === 'c' && (cell.column < 0 || cell.column >= READ_LIMITS.columns))
       refuse('is beyond the last column', 'save the workbook again');
   };
@@ -135,4 +126,10 @@ export async function* rowsOf(
   };
   for await (const _ of archive.stream(sheet.part, { open, close, text: (text) => cell.text(text) }))
     yield rows.splice(0);
+}
+
+export async function openXlsx(archive: Archive, file: InputFile): Promise<Spreadsheet> {
+  const book = await readWorkbook(archive);
+  const named = (name: string): Sheet => book.sheets.find((sheet) => sheet.name === name) as Sheet;
+  return { sheets: book.sheets, rowsOf: (name, nulls) => rowsOf(archive, file, book, named(name), nulls) };
 }
