@@ -1,11 +1,8 @@
-// A large text file with one reader goes straight into its query. That must never show in a result or an error.
-import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { quickTest } from '../../runtime/formats/quick.js';
 import { lock } from '../../runtime/index.js';
 import { convert } from '../../runtime/sql/exact-cast.js';
 import { sha256 } from '../../runtime/util/digest.js';
-import { builtins } from '../../runtime/util/on-thread.js';
 import { bareDuckDb, sqlText } from '../support/duckdb.js';
 import { oneTask, Project } from '../support/project.js';
 

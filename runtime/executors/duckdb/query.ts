@@ -19,7 +19,7 @@ function originOf({ detail: { statement, offset } }: SqlError, { origins }: Quer
 
 async function checkAndStore(
   connection: Connection,
-  { body, columns, environment, place, into }: Jobs['query']['job'],
+  { body, columns, into }: Jobs['query']['job'],
   over: Over = (sql) => sql,
 ): Promise<Jobs['query']['result']> {
   const warnings: [number, string][] = [];

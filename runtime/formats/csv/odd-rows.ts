@@ -37,10 +37,7 @@ function damagedRow(
   const damaged = short.find((row, index) => isHalf(row, short[index + 1]) || (!areAllShort && hasMoved(row)));
   if (damaged || !lastRow || lastRow.fields.length >= dialect.needed) return damaged;
   const others = short.filter(({ start }) => start !== lastRow.start).map(({ fields }) => fields.length);
-  const isLikeAll =
-    areAllShort &&
-    others.length > 0 &&
-    others.every((count) => count === lastRow.fields.length);
+  const isLikeAll = areAllShort && others.length > 0 && others.every((count) => count === lastRow.fields.length);
   return lastRow.lineEnd === '' && !isLikeAll ? lastRow : undefined;
 }
 
