@@ -131,7 +131,7 @@ export interface Reader {
   profile(connection: Connection, file: InputFile, options: ReadOptions, known: KnownColumns): Promise<Profile>;
   /**
    * A query for the file's rows in order, with the values at each position as `c0`, `c1` and so on. The rows of `others`
-   * follow, and `file_index` then tells the files apart. Only files of CSV come with others.
+   * follow, and `file_index` then tells the files apart. Only files of CSV or JSON come with others.
    */
   relation(
     connection: Connection,

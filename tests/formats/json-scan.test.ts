@@ -184,6 +184,44 @@ test.for([
   expect((await read(await sourceOf({ [name]: content }, name, 'select a from s'))).rows).toEqual([['é'], ['b']]);
 });
 
+test('files that are read in one scan keep their own keys, numbers and partitions', async () => {
+  const files = {
+    't/p=1/a.jsonl': '{"a":1,"t":"x"}',
+    't/p=2/a.jsonl.gz': gzipSync('{"u":{"x":1},"t":1e21,"a":2}'),
+    't/p=3/a.jsonl': '{"u":{"y":true},"file_index":7}',
+    't/p=4/a.jsonl': '{"A":4}',
+    't/p=5/a.jsonl': '{"t":0.1234567890123456789012}',
+  };
+  const project = await sourceOf(files, 't');
+  expect((await read(project)).rows).toEqual([
+    [1, 'x', null, null, 1],
+    [2, '1e21', { x: 1, y: null }, null, 2],
+    [null, null, { x: null, y: true }, 7, 3],
+    [4, null, null, null, 4],
+    [null, '0.1234567890123456789012', null, null, 5],
+  ]);
+  // Three scans, and the task's result and output.
+  expect(project.list('.forge/cache-v1/objects').length).toBeLessThanOrEqual(5);
+  expect(await refusal(await put(project, { 't/p=1/b.jsonl': '{"t":"\\x"}' }))).toMatch(/p=1.b.jsonl: Malformed/);
+});
+
+test.for([
+  ['{"orders":[{"id":1}],"errors":[]}', '{"orders":[{"id":2}],"errors":[{"id":9}]}', [[2]]],
+  ['{"orders":[{"id":1}],"errors":[]}', '{"orders":[],"errors":[{"id":9}]}', []],
+  ['{"id":1,"l":[{"id":8}]}\n{"id":2}', '{"id":3,"l":[{"id":9}]}', [[3]]],
+])('a lock pins where the rows are (%#)', async ([first, next, rows]) => {
+  const project = await sourceOf({ 's.json': first }, 's.json', 'select id from s');
+  await project.apply({ lock: true });
+  expect((await read(await put(project, { 's.json': next }), { frozen: true })).rows).toEqual(rows);
+});
+
+test('a document that lacks the pinned list is refused', async () => {
+  const project = await sourceOf({ 's.json': '{"orders":[{"id":1}]}' });
+  await project.apply({ lock: true });
+  await put(project, { 's.json': '{"errors":[{"id":9}]}' });
+  expect(await refusal(project, { frozen: true })).toMatch(/no list of objects under "orders"/);
+});
+
 test('an empty object fits a pinned struct', async () => {
   const project = await sourceOf({ 's.jsonl': jsonl({ u: { a: 1 } }) });
   await project.apply({ lock: true });

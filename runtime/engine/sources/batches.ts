@@ -3,6 +3,7 @@
 
 import type { FileRows } from '../../executors/jobs.js';
 import type { Finding, Profile } from '../../formats/format.js';
+import { jointJsonProfile, jsonScanOf } from '../../formats/json/joint.js';
 import { isVerifiedAs } from '../../formats/verified.js';
 import { findNamed } from '../../plan/names.js';
 import { digestOf } from '../../util/digest.js';
@@ -26,6 +27,8 @@ export function isVerified({ columns, profile }: FileRows): boolean {
 /** Equal for the files that one scan can read. Absent where a value must still be checked, and so located. */
 function scanOf(rows: SourceRows): string | undefined {
   const { dialect, findings, sheet } = rows.profile;
+  const json = jsonScanOf(rows.profile, rows.columns);
+  if (json && isVerified(rows)) return digestOf(json);
   if (!dialect || sheet || !isVerified(rows)) return undefined;
   const { delimiter, nulls, quotesAll, width, source } = dialect;
   const columns = findings.map(({ name, position, spelling, rewrite }) => [name, position, rewrite && spelling]);
@@ -48,7 +51,9 @@ function jointProfile([first, ...others]: readonly [Profile, ...Profile[]]): Pro
 
 export function jointRows([first, ...others]: Batch): FileRows {
   if (others.length === 0) return first;
-  return { ...first, profile: jointProfile([first.profile, ...others.map(({ profile }) => profile)]), others };
+  const profiles = [first.profile, ...others.map(({ profile }) => profile)] as const;
+  const profile = first.profile.json ? jointJsonProfile(profiles, first.columns) : jointProfile(profiles);
+  return { ...first, profile, others };
 }
 
 export function batchesOf(files: readonly SourceRows[]): Batch[] {

@@ -7,21 +7,23 @@ import { filePath, ident, idents, literal, literalList } from '../../sql/quote.j
 import { parseType, type TypeTree } from '../../sql/types.js';
 import { groupBy } from '../../util/maps.js';
 import { required } from '../../util/required.js';
-import { encodingOf, textOf, UTF8, utf8Copy } from '../decode.js';
+import { encodingOf, requireUtf8, UTF8, utf8Copy } from '../decode.js';
 import { withoutExtraFields } from '../fields.js';
 import {
   type Finding,
   failSource,
   type InputFile,
+  type KnownColumns,
   type Note,
   type PlainTypes,
   type Profile,
+  pinnedLayout,
   type Reader,
   rawName,
 } from '../format.js';
 import { KIND } from '../kinds.js';
 import { withDateFormat } from './date-format.js';
-import type { JsonLayout } from './layout.js';
+import { hasColumnKeys, type JsonLayout } from './layout.js';
 import { readableRows } from './rows-copy.js';
 import { scanFile } from './scan.js';
 import { holds, typeOfShape } from './shape.js';
@@ -32,27 +34,26 @@ const EMPTY_KEY = '(empty)';
 /** DuckDB's buffers are twice its longest row, and small ones are quicker to fill. */
 const MIN_ROW_BYTES = 1024 * 1024;
 
+const layoutIn = ({ json }: Profile): JsonLayout => required(json, 'the layout of a JSON file');
+
 /** Each encoding has a copy of its own, as a first guess may prove wrong. */
 const inUtf8 = (file: InputFile, encoding: string): Promise<InputFile> =>
   utf8Copy(encoding === UTF8 ? file : { ...file, spare: `${file.spare}.decoded` }, encoding);
 
 /** A file that starts as UTF-8 is taken for that, until the scan finds otherwise. */
-async function layoutOf(connection: Connection, file: InputFile, options: ReadOptions): Promise<[JsonLayout, Note[]]> {
+async function layoutOf(
+  connection: Connection,
+  file: InputFile,
+  options: ReadOptions,
+  known: KnownColumns,
+): Promise<[JsonLayout, Note[]]> {
   for (const mode of ['quick', 'thorough'] as const) {
     const notes: Note[] = [];
-    const encoding = await encodingOf(file, options.encoding, mode, notes);
-    const layout = await scanFile(connection, await inUtf8(file, encoding), options, notes);
+    const encoding = await encodingOf(file, options.encoding, mode, notes, pinnedLayout(known, 'encoding'));
+    const layout = await scanFile(connection, await inUtf8(file, encoding), options, known, notes);
     if (layout) return [{ ...layout, encoding }, notes];
   }
-  // Decoding finds the line that is at fault.
-  for await (const _ of textOf(file, UTF8));
-  return failSource(`${file.shown} is not UTF-8 text`, "set the source's encoding");
-}
-
-/** DuckDB makes columns only of keys that can name one, and that no object repeats. */
-function hasColumnKeys({ keys, repeatedKey }: JsonLayout): boolean {
-  const names = new Set(keys.map(([key]) => foldName(key)));
-  return repeatedKey === undefined && names.size === keys.length && names.size > 0 && !names.has('');
+  return requireUtf8(file);
 }
 
 /** A program's output has the columns that are declared, so none of its keys can be renamed. */
@@ -71,7 +72,7 @@ function selectColumns(rows: string, { keys }: JsonLayout, plain: PlainTypes | u
     return { name, entry: `${ident(key)}: ${literal(type)}`, item: isPrinted ? `${name} ->> '$' AS ${name}` : name };
   });
   const from = `read_json(${rows}, records = true, columns = {${columns.map(({ entry }) => entry).join(', ')}})`;
-  return `SELECT ${columns.map(({ item }) => item).join(', ')} FROM ${from} AS file(${idents(columns)})`;
+  return `SELECT ${columns.map(({ item }) => item).join(', ')}, file_index FROM ${from} AS file(${idents(columns)})`;
 }
 
 function selectTexts(rows: string, { keys }: JsonLayout): string {
@@ -90,7 +91,7 @@ function structureOf(tree: TypeTree): string {
 
 export const jsonReader: Reader = {
   async profile(connection, file, options, known): Promise<Profile> {
-    const [json, notes] = await layoutOf(connection, file, options);
+    const [json, notes] = await layoutOf(connection, file, options, known);
     if (json.repeatedKey !== undefined)
       notes.push({
         text: `an object repeats the key ${quoted(json.repeatedKey)}, and only its first value is read`,
@@ -110,23 +111,33 @@ export const jsonReader: Reader = {
         shape: item || fields ? shape : undefined,
       };
     });
+    const layout = {
+      encoding: options.encoding === undefined && !json.encoding.startsWith('utf') ? json.encoding : undefined,
+      rows: options.rows === undefined ? json.rowsKey : undefined,
+    };
     const { dateFormat } = options;
-    if (dateFormat === undefined) return { findings, notes, json };
+    if (dateFormat === undefined) return { findings, notes, json, layout };
     const relation = await this.relation(connection, file, { findings, json });
     const dated: Finding[] = [];
     for (const finding of findings) {
       const type = findNamed(known.typed, finding.name)?.type ?? (known.only ? 'VARCHAR' : undefined);
       dated.push(await withDateFormat(connection, relation, finding, type, dateFormat));
     }
-    return { findings: dated, notes, json };
+    return { findings: dated, notes, json, layout };
   },
 
-  async relation(_connection, file, profile, plain): Promise<string> {
-    const json = required(profile.json, 'the layout of a JSON file');
-    const { path } = await readableRows(await inUtf8(file, json.encoding), json);
+  async relation(_connection, file, profile, plain, others = []): Promise<string> {
+    const paths: string[] = [];
+    let longestRow = 0;
+    for (const each of [{ file, profile }, ...others]) {
+      const own = layoutIn(each.profile);
+      paths.push((await readableRows(await inUtf8({ ...each.file, signal: file.signal }, own.encoding), own)).path);
+      longestRow = Math.max(longestRow, own.longestRow);
+    }
+    const json = layoutIn(profile);
     // A row grows where its long numbers are quoted.
-    const rows = `${filePath(path)}, format = '${json.format}', compression = 'uncompressed', hive_partitioning = false,
-      maximum_object_size = ${Math.max(MIN_ROW_BYTES, Math.ceil(1.5 * json.longestRow))}`;
+    const rows = `[${paths.map(filePath).join(', ')}], format = '${json.format}', compression = 'uncompressed',
+      hive_partitioning = false, maximum_object_size = ${Math.max(MIN_ROW_BYTES, Math.ceil(1.5 * longestRow))}`;
     return hasColumnKeys(json) ? selectColumns(rows, json, plain) : selectTexts(rows, json);
   },
 
@@ -147,6 +158,9 @@ export const jsonReader: Reader = {
       .replace(/\. (Try|Did).*/, '')
       .trim();
     const help = file.format === 'jsonl' ? 'each line must be one JSON object' : 'it must be an array of objects';
-    return failSource(`cannot read ${file.shown}: ${detail}`, help);
+    // The error may be in a later file of the same scan.
+    const [, path = file.path] = / in file "(.*?)"/.exec(problem.summary) ?? [];
+    const isOwn = path === file.path || path.startsWith(file.spare);
+    return failSource(`cannot read ${isOwn ? file.shown : path}: ${detail}`, help);
   },
 };

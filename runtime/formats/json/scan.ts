@@ -1,15 +1,16 @@
 // Finds the rows of a JSON file and the shape of all their values, in one pass on every core.
-import { closeSync, createReadStream, openSync, readSync, statSync } from 'node:fs';
+import { createReadStream, statSync } from 'node:fs';
 import { fail } from '../../diagnostics/diagnostic.js';
 import { quoted } from '../../diagnostics/wording.js';
 import type { ReadOptions } from '../../plan/plan.js';
 import { type Connection, firstRow } from '../../sql/connection.js';
+import { bytesAt } from '../../util/file-head.js';
 import { builtins, onThread } from '../../util/on-thread.js';
-import { failSource, type InputFile, type Note, placeOf } from '../format.js';
+import { failSource, type InputFile, type KnownColumns, type Note, placeOf } from '../format.js';
 import { KIND, keepsDigits } from '../kinds.js';
 import { inMib, READ_LIMITS } from '../limits.js';
 import type { JsonLayout } from './layout.js';
-import { rowsSpanOf } from './rows-key.js';
+import { rowsListOf } from './rows-key.js';
 import { type RangeJob, type RangeScan, scanRange } from './scan-range.js';
 import { KEYS_AT_MOST, mergeShapes } from './shape.js';
 import { valueKinds } from './value-kinds.js';
@@ -18,20 +19,10 @@ const BYTES_A_THREAD = 12 * 1024 * 1024;
 const PEEK_BYTES = 256 * 1024;
 const MOST = { nesting: READ_LIMITS.nesting, columns: READ_LIMITS.columns, fields: KEYS_AT_MOST };
 
-function bytesAt({ path }: InputFile, offset: number, length: number): Buffer {
-  const bytes = Buffer.allocUnsafe(length);
-  const file = openSync(path, 'r');
-  try {
-    return bytes.subarray(0, readSync(file, bytes, 0, length, offset));
-  } finally {
-    closeSync(file);
-  }
-}
-
 /** The offset of the first byte that is no space, or the file's size. */
 function firstToken(file: InputFile, start: number): number {
   for (let offset = start; ; offset += 4096) {
-    const text = bytesAt(file, offset, 4096).toString('latin1');
+    const text = bytesAt(file.path, offset, 4096).toString('latin1');
     const at = text.search(/[^ \t\r\n]|$/);
     if (at < 4096) return offset + at;
   }
@@ -39,9 +30,9 @@ function firstToken(file: InputFile, start: number): number {
 
 /** Where a row seems to start, soon after `offset`. An array's rows are known by how its first ones are set out. */
 function guessRowStart(file: InputFile, { start, isArray }: RangeJob, offset: number): number[] {
-  const text = bytesAt(file, offset, PEEK_BYTES).toString('latin1');
+  const text = bytesAt(file.path, offset, PEEK_BYTES).toString('latin1');
   const [, indent = '', opening = ''] =
-    /^(\s*)(\{\s*"[^"]*")/.exec(bytesAt(file, start, 4096).toString('latin1')) ?? [];
+    /^(\s*)(\{\s*"[^"]*")/.exec(bytesAt(file.path, start, 4096).toString('latin1')) ?? [];
   const gaps = isArray ? /\}\s*,(\s*)(?=\{)/g : /\}\s*\n(\s*)(?=\{)/g;
   for (const { 0: gap, 1: space = '', index } of text.matchAll(gaps)) {
     const isAlike = text.startsWith(opening, index + gap.length) && (space === indent || !indent.includes('\n'));
@@ -60,7 +51,7 @@ async function failAt(file: InputFile, { reason, at, rowAt }: NonNullable<RangeS
     position += chunk.length;
   }
   const found = quoted(
-    bytesAt(file, at, 20)
+    bytesAt(file.path, at, 20)
       .toString()
       .replace(/(?<=.)[\r\n].*/s, ''),
   );
@@ -74,7 +65,7 @@ async function failAt(file: InputFile, { reason, at, rowAt }: NonNullable<RangeS
     row: [`it holds rows that are not objects, such as ${found}`, 'each row must be an object such as {"id": 1}'],
   } as const;
   const [problem, help] = problems[reason];
-  const text = bytesAt(file, Math.max(lineAt, offset - 80), 640).toString();
+  const text = bytesAt(file.path, Math.max(lineAt, offset - 80), 640).toString();
   return fail('source-invalid', `cannot read ${file.shown}: ${problem}`, placeOf(file, { line, text }), help);
 }
 
@@ -128,13 +119,14 @@ export async function scanFile(
   connection: Connection,
   file: InputFile,
   options: ReadOptions,
+  known: KnownColumns,
   notes: Note[],
 ): Promise<Omit<JsonLayout, 'encoding'> | undefined> {
   const { size } = statSync(file.path);
-  const isMarked = bytesAt(file, 0, 3).toString() === '\uFEFF';
+  const isMarked = bytesAt(file.path, 0, 3).toString() === '\uFEFF';
   const from = firstToken(file, isMarked ? 3 : 0);
   if (from === size && file.format === 'json') failSource(`${file.shown} is empty`, 'a file with no rows holds []');
-  const isArray = (file.format === 'json' || !options.exact) && bytesAt(file, from, 1).toString() === '[';
+  const isArray = (file.format === 'json' || !options.exact) && bytesAt(file.path, from, 1).toString() === '[';
   const outer = await scanRows(connection, file, from, size, isArray);
   if (!outer.isUtf8) return undefined;
   const isDocument = file.format === 'json' && !isArray && outer.rows === 1;
@@ -143,7 +135,8 @@ export async function scanFile(
       `${file.shown} is not one object, so it has no key ${quoted(options.rows)}`,
       'remove rows from the source',
     );
-  const list = isDocument ? rowsSpanOf(file, outer.shape, options.rows, notes) : undefined;
+  const found = isDocument ? rowsListOf(file, outer.shape, options.rows, known, notes) : undefined;
+  const list = found?.span;
   const { shape, longestRow, areLines, hasLongNumbers, repeatedKey, lastComma } = list
     ? await scanRows(connection, file, ...list, true)
     : outer;
@@ -160,6 +153,7 @@ export async function scanFile(
   return {
     keys: shape.fields ?? [],
     format,
+    rowsKey: file.format === 'json' && !isArray ? (found?.key ?? '.') : undefined,
     longestRow,
     span: lastComma === undefined ? list && [list[0], list[1] - 1] : [list?.[0] ?? from, lastComma],
     hasLongNumbers,
