@@ -1,4 +1,4 @@
-// The state folder (`.forge`): its layout, and small checksummed records that are written atomically.
+// The state folder (`.forge`): its layout, and small checksummed records that are read whole or not at all.
 
 import { createHash, randomBytes } from 'node:crypto';
 import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
@@ -101,7 +101,7 @@ export class WorkDirectory {
   }
 
   temporaryPath(): string {
-    return join(this.scratch, String(this.#temporaries++));
+    return this.scratch + sep + this.#temporaries++;
   }
 
   /** A record that is missing, damaged or of another `version` reads as nothing. */
@@ -126,9 +126,12 @@ export class WorkDirectory {
     const bytes = seal(key + version, text);
     this.used.set(key, bytes.length);
     this.hasGrown = true;
+    const path = this.layout.records + sep + key;
+    // A record that is cut short reads as nothing, so a new one needs no temporary file.
+    if (!existsSync(path) && ignoreErrors(() => writeFileSync(path, bytes, { flag: 'wx' }) ?? true)) return;
     const temporary = this.temporaryPath();
     writeFileSync(temporary, bytes);
-    renameSync(temporary, join(this.layout.records, key));
+    renameSync(temporary, path);
   }
 
   close(): void {

@@ -17,6 +17,9 @@ export type Role =
 
 const ESCAPE_LENGTHS: Readonly<Record<string, number>> = { x: 4, u: 6, U: 10 };
 
+const isSpace = (character: string): boolean =>
+  character === ' ' || ((character < '!' || character > '~') && /\s/.test(character));
+
 /** Text from the spec that knows where each of its characters was written. */
 export class SpecString {
   #offsets: number[] | undefined;
@@ -48,11 +51,11 @@ export class SpecString {
     let at = style === 'plain' ? start : style === 'block' ? raw.indexOf('\n', start) + 1 : start + 1;
     const skipsRaw = (): number => {
       if (style === 'double' && raw[at] === '\\') return /[nrt\s]/.test(raw[at + 1] ?? '') ? 2 : 0;
-      return /\s/.test(raw[at] ?? '') ? 1 : 0;
+      return isSpace(raw[at] ?? '') ? 1 : 0;
     };
     return this.text.split('').map((character) => {
       // White space is what YAML rewrites, so only the other characters are matched up.
-      if (/\s/.test(character)) return at;
+      if (isSpace(character)) return at;
       for (let skip = skipsRaw(); skip > 0 && at < end; skip = skipsRaw()) at += skip;
       const found = Math.min(at, end);
       if (style === 'double' && raw[at] === '\\') at += ESCAPE_LENGTHS[raw[at + 1] ?? ''] ?? 2;

@@ -1,5 +1,4 @@
 import type { Column } from '../plan/plan.js';
-import { ignoreErrors } from '../util/ignore-errors.js';
 
 export type Cell = string | number | bigint | boolean | null;
 
@@ -49,35 +48,20 @@ export async function describe(connection: Connection, query: string): Promise<C
   return rows.map(([name, type]) => ({ name: String(name), type: String(type) }));
 }
 
-type PlanStage = 'unoptimized' | 'optimized';
-
-/** The bound plans as JSON, all in one call. One that does not bind is there too, and reads as nothing. */
-export async function printPlans(
-  connection: Connection,
-  queries: readonly string[],
-  stage: PlanStage,
-): Promise<string[]> {
-  const options = `skip_null := true, skip_empty := true, optimize := ${stage === 'optimized'}`;
-  const items = queries.map((_, index) => `json_serialize_plan($${index + 1}::VARCHAR, ${options})`);
-  try {
-    return (await connection.rows(`SELECT ${items.join(', ')}`, queries, 'often')).flat().map(String);
-  } catch (thrown) {
-    if (thrown instanceof SqlError) return [];
-    throw thrown;
-  }
-}
-
-export function readPlan<Node>(json = ''): Node | undefined {
-  return ignoreErrors(() => JSON.parse(json).plans?.[0]);
-}
-
 /** The bound plan, or nothing where DuckDB cannot print it. */
 export async function boundPlan<Node>(
   connection: Connection,
   query: string,
-  stage: PlanStage = 'unoptimized',
+  stage: 'unoptimized' | 'optimized' = 'unoptimized',
 ): Promise<Node | undefined> {
-  return readPlan((await printPlans(connection, [query], stage))[0]);
+  const options = `skip_null := true, skip_empty := true, optimize := ${stage === 'optimized'}`;
+  const sql = `SELECT json_serialize_plan($1::VARCHAR, ${options})::VARCHAR`;
+  try {
+    return JSON.parse(String((await connection.rows(sql, [query], 'often'))[0]?.[0])).plans?.[0];
+  } catch (thrown) {
+    if (thrown instanceof SqlError || thrown instanceof SyntaxError) return undefined;
+    throw thrown;
+  }
 }
 
 /** DuckDB counts positions in bytes of UTF-8. */

@@ -9,17 +9,18 @@ export function compareText(a: string, b: string): number {
   return a < b ? -1 : a > b ? 1 : 0;
 }
 
-function withSortedKeys(_key: string, value: unknown): unknown {
-  if (value instanceof Map) return [...value];
-  if (value === null || typeof value !== 'object' || Array.isArray(value)) return value;
-  const sorted: Record<string, unknown> = Object.create(null);
-  for (const key of Object.keys(value).sort()) sorted[key] = (value as Record<string, unknown>)[key];
-  return sorted;
+/** A copy, as `JSON.stringify` is several times slower with a replacer. */
+function withSortedKeys(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null) return value;
+  if (Array.isArray(value)) return value.map(withSortedKeys);
+  if (value instanceof Map) return withSortedKeys([...value]);
+  const keys = Object.keys(value).sort();
+  return Object.fromEntries(keys.map((key) => [key, withSortedKeys(value[key as keyof object])]));
 }
 
 /** The digest of plain data. The order of an object's keys does not count; that of a list or a Map does. */
 export function digestOf(value: unknown): string {
-  return sha256(JSON.stringify(value, withSortedKeys));
+  return sha256(JSON.stringify(withSortedKeys(value)));
 }
 
 /** The digest of a text file, which a checkout's line ends and a byte-order mark do not change. */

@@ -7,13 +7,13 @@ import { sameName } from '../../plan/names.js';
 import type { Column, Variable } from '../../plan/plan.js';
 import { clockStatements } from '../../sql/clock.js';
 import { emptyRelation, findCollations } from '../../sql/collations.js';
-import { boundPlan, type Connection, describe, printPlans, readPlan, SqlError } from '../../sql/connection.js';
+import { boundPlan, type Connection, describe, SqlError } from '../../sql/connection.js';
 import { ident } from '../../sql/quote.js';
 import { canonicalType, typeName } from '../../sql/types.js';
 import { setVariable } from '../../sql/variables.js';
 import { INTEGER_CHECK, narrowings } from './narrow-integers.js';
 import { columnsInPlan, isCommonType } from './plan-columns.js';
-import type { Tree } from './syntax-tree.js';
+import { type Tree, treesAt } from './syntax-tree.js';
 import { nameOf, type Token } from './tokens.js';
 import type { UserSql } from './user-sql.js';
 
@@ -144,8 +144,7 @@ export class Binder {
   readonly #declared = new Map<string, readonly Column[]>();
   #hasCollatedTable = false;
   #hasClock = false;
-  /** The plan of SQL that was just bound is nearly always wanted next, so it comes with the columns. */
-  #lastBound: { readonly query: string; readonly plan: string } | undefined;
+  #lastBound: { readonly query: string; readonly operators: Tree | undefined } | undefined;
 
   constructor(readonly connection: Connection) {}
 
@@ -176,19 +175,25 @@ export class Binder {
   }
 
   /** Repeated names are numbered, as DuckDB does when it stores a result. */
-  async columns(query: string, next?: 'plan'): Promise<Column[]> {
+  async columns(query: string): Promise<Column[]> {
     const all = `SELECT * FROM (${query})`;
-    const [outer, plan] = await printPlans(this.connection, next ? [all, query] : [all], 'unoptimized');
-    if (plan) this.#lastBound = { query, plan };
-    const planned = columnsInPlan(readPlan(outer));
+    const plan = await this.plan(all);
+    this.#lastBound = { query, operators: treesAt(plan, 'children')[0] };
+    const planned = columnsInPlan(plan);
     if (planned) return planned;
     const typed = (await describe(this.connection, all)).map(({ name, type }) => ({ name, type: canonicalType(type) }));
     const mayCollate = this.#hasCollatedTable || /collate/i.test(query);
     return mayCollate ? findCollations(this.connection, query, typed) : typed;
   }
 
-  async plan(query: string): Promise<Tree | undefined> {
-    return this.#lastBound?.query === query ? readPlan(this.#lastBound.plan) : boundPlan(this.connection, query);
+  plan(query: string): Promise<Tree | undefined> {
+    return boundPlan(this.connection, query);
+  }
+
+  /** Like `plan`, but its positions mean nothing. For the SQL that was bound last, it is already there. */
+  async operators(query: string): Promise<Tree | undefined> {
+    const known = this.#lastBound?.query === query ? this.#lastBound.operators : undefined;
+    return known ?? this.plan(query);
   }
 
   /** Binds the user's SQL, and fails with each mistake in it that can be told apart. */
@@ -215,7 +220,7 @@ export class Binder {
 
   async #attempt(sql: UserSql, statement: BindContext['statement']): Promise<Bound | Unbound> {
     try {
-      return { sql, columns: await this.columns(statement(sql.sql), 'plan') };
+      return { sql, columns: await this.columns(statement(sql.sql)) };
     } catch (thrown) {
       if (!(thrown instanceof SqlError)) throw thrown;
       return { sql, problem: thrown };

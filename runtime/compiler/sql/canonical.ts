@@ -10,7 +10,15 @@ function isUsedAsName(tokens: readonly Token[], index: number, inCast: boolean):
   return isKeyword(before, 'as') && !inCast && !isKeyword(tokens[index], 'materialized', 'not');
 }
 
-export function canonicalTokens(sql: string): Token[] {
+/** A definition is laid out and then digested, from the same tokens. */
+let latest: { readonly sql: string; readonly tokens: readonly Token[] } | undefined;
+
+export function canonicalTokens(sql: string): readonly Token[] {
+  if (latest?.sql !== sql) latest = { sql, tokens: withFoldedKeywords(sql) };
+  return latest.tokens;
+}
+
+function withFoldedKeywords(sql: string): Token[] {
   const tokens = tokenize(sql).filter((token) => token.text !== ';');
   const casts: boolean[] = [];
   return tokens.map((token, index) => {
@@ -19,6 +27,7 @@ export function canonicalTokens(sql: string): Token[] {
     if (token.kind !== 'word') return token;
     const folded = foldName(token.text);
     const isCall = tokens[index + 1]?.text === '(';
+    if (folded === token.text) return token;
     return isCall || (KEYWORDS.has(folded) && !isUsedAsName(tokens, index, casts[token.depth] ?? false))
       ? { ...token, text: folded }
       : token;
@@ -27,6 +36,7 @@ export function canonicalTokens(sql: string): Token[] {
 
 const CLAUSES = 'with select from where group having window qualify order limit union except intersect'.split(' ');
 const JOIN_WORDS = 'left right full inner cross semi anti asof natural positional outer join'.split(' ');
+const CLAUSE_WORDS: ReadonlySet<string> = new Set([...CLAUSES, ...JOIN_WORDS]);
 /** Words that a bracket follows at a distance, and after which a sign belongs to its number. */
 const CONNECTIVES = [
   ...CLAUSES,
@@ -36,6 +46,9 @@ const CONNECTIVES = [
 ];
 const ITEMS_PER_LINE_AT_MOST = 3;
 
+const endsValue = (token: Token | undefined): boolean =>
+  token !== undefined && (token.kind === 'symbol' ? ')]}'.includes(token.text) : !isKeyword(token, ...CONNECTIVES));
+
 function isJoined(tokens: readonly Token[], index: number): boolean {
   const [earlier, before, token] = [tokens[index - 2], tokens[index - 1] as Token, tokens[index] as Token];
   if (
@@ -43,14 +56,13 @@ function isJoined(tokens: readonly Token[], index: number): boolean {
     [')', ']', '}', ',', '.', '::', ':'].includes(token.text)
   )
     return true;
-  const endsValue = (each: Token | undefined): boolean =>
-    each !== undefined && (each.kind === 'symbol' ? ')]}'.includes(each.text) : !isKeyword(each, ...CONNECTIVES));
   if (token.text === '(' || token.text === '[')
     return endsValue(before) && (token.text === '[' || before.kind !== 'symbol');
   return before.text === '-' && token.kind !== 'symbol' && !endsValue(earlier);
 }
 
 function startsClause(tokens: readonly Token[], index: number): boolean {
+  if (!CLAUSE_WORDS.has(tokens[index]?.text.toLowerCase() ?? '')) return false;
   const [before, token, after] = [tokens[index - 1], tokens[index], tokens[index + 1]];
   if (isKeyword(token, ...JOIN_WORDS))
     return !isKeyword(before, ...JOIN_WORDS) && (isKeyword(token, 'join') || isKeyword(after, ...JOIN_WORDS));

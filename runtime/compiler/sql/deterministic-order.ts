@@ -37,7 +37,7 @@ export async function analyse(
   statement: string,
   sorting: 'as-written' | 'total' = 'as-written',
 ): Promise<Analysis> {
-  const plan = await binder.plan(statement);
+  const plan = await binder.operators(statement);
   // Keywords such as current_schema look like columns until they are bound.
   const hidden = descendants(plan).find(
     (node) => node.type === 'BOUND_FUNCTION' && REFUSED_FUNCTIONS.has(textAt(node, 'name')),

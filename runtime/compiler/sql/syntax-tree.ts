@@ -38,9 +38,12 @@ export function textsAt(tree: Tree | undefined, key: string): string[] {
 
 /** Every node, whatever key holds it, so that no clause can hide from a check. */
 export function descendants(value: unknown, found: Tree[] = []): Tree[] {
-  if (typeof value !== 'object' || value === null) return found;
-  if (isTree(value)) found.push(value);
-  for (const child of Object.values(value)) descendants(child, found);
+  if (Array.isArray(value)) {
+    for (const item of value) descendants(item, found);
+  } else if (isTree(value)) {
+    found.push(value);
+    for (const key in value) if (typeof value[key] === 'object') descendants(value[key], found);
+  }
   return found;
 }
 

@@ -4,6 +4,7 @@ import {
   DuckDBInstance,
   type DuckDBMaterializedResult,
   type DuckDBPreparedStatement,
+  StatementType,
 } from '@duckdb/node-api';
 import { type Cell, type Connection, indexOfByte, SqlError } from '../../sql/connection.js';
 import { escapeGlob, literal, literalList } from '../../sql/quote.js';
@@ -40,6 +41,8 @@ function toSqlError(thrown: unknown, statement: string): SqlError {
 }
 
 class DuckDbConnection implements Connection {
+  /** No statement has left anything in the session, such as a view or a variable. */
+  #isClean = true;
   readonly #wanted = new Map<string, string>();
   readonly #prepared = new Map<string, DuckDBPreparedStatement>();
 
@@ -47,6 +50,7 @@ class DuckDbConnection implements Connection {
   constructor(
     private readonly connection: DuckDBConnection,
     private readonly settings: Map<string, string>,
+    private readonly onCleanClose: () => void,
     readonly signal?: AbortSignal,
   ) {}
 
@@ -62,6 +66,8 @@ class DuckDbConnection implements Connection {
       timer = setInterval(() => this.connection.interrupt(), INTERRUPT_EVERY_MS);
     };
     this.signal?.addEventListener('abort', interrupt);
+    const wasClean = this.#isClean;
+    this.#isClean = false;
     try {
       // Most jobs want what the one before them did.
       for (const [setting, value] of this.#wanted) {
@@ -71,6 +77,10 @@ class DuckDbConnection implements Connection {
       const result = await (use === 'often'
         ? this.#runPrepared(sql, values)
         : this.connection.run(sql, values && [...values]));
+      const { statementType: type } = result;
+      // The type is that of the last of several statements.
+      this.#isClean = wasClean && !sql.includes(';') && (type === StatementType.SELECT || type === StatementType.COPY);
+      if (type === StatementType.COPY) return [[BigInt(result.rowsChanged)]];
       // The result is whole by now, and fetching it would go to another thread and back for each chunk.
       return Array.from({ length: result.chunkCount }, (_, index) =>
         result.getChunk(index).getRows(),
@@ -93,7 +103,8 @@ class DuckDbConnection implements Connection {
 
   close(): void {
     for (const statement of this.#prepared.values()) statement.destroySync();
-    this.connection.closeSync();
+    if (this.#isClean) this.onCleanClose();
+    else this.connection.closeSync();
   }
 }
 
@@ -115,6 +126,7 @@ export class Database {
     Database.#warm.catch(() => {});
   }
 
+  readonly #idle: DuckDBConnection[] = [];
   readonly #settings = new Map([['threads', '1']]);
 
   private constructor(private readonly instance: DuckDBInstance) {}
@@ -139,10 +151,12 @@ export class Database {
 
   /** Views, macros and variables made in a session end with it. */
   async connect(signal?: AbortSignal): Promise<DuckDbConnection> {
-    return new DuckDbConnection(await this.instance.connect(), this.#settings, signal);
+    const connection = this.#idle.pop() ?? (await this.instance.connect());
+    return new DuckDbConnection(connection, this.#settings, () => this.#idle.push(connection), signal);
   }
 
   close(): void {
+    for (const connection of this.#idle.splice(0)) connection.closeSync();
     this.instance.closeSync();
   }
 }
