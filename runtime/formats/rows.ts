@@ -8,7 +8,7 @@ export interface Row {
   readonly fields: readonly string[];
 }
 
-export const NUMBER_LIKE = new RegExp(`^(?:${NUMBER_PATTERN}|true|false|True|False|TRUE|FALSE|)$`, 'u');
+export const NUMBER_LIKE = new RegExp(`^(?:${NUMBER_PATTERN})$`, 'u');
 export const TIME_LIKE = new RegExp(`^(?:${TIME_PATTERN})$`, 'i');
 
 /** Words that stand where a value is missing. */
@@ -26,10 +26,13 @@ export const firstFilled = ({ fields }: Row): string => fields.find((field) => !
 export type CellKind = 'blank' | 'number' | 'time' | 'text';
 
 export function cellKind(field = ''): CellKind {
+  // The whole grammars take long to compile, so they are kept for what these tests leave open.
+  if (/^-?\d+(\.\d+)?$|^(true|false)$/i.test(field)) return 'number';
+  if (/^\d{4}-\d\d-\d\d([ T]\d\d:\d\d:\d\d)?$/.test(field)) return 'time';
   const text = field.trim();
   if (isBlank(text) || NO_VALUE.test(text)) return 'blank';
-  if (NUMBER_LIKE.test(text)) return 'number';
-  return TIME_LIKE.test(text) ? 'time' : 'text';
+  if (!/[a-z]{4}/.test(text) && /\d|^-?inf/i.test(text) && NUMBER_LIKE.test(text)) return 'number';
+  return /\d\D+\d/.test(text) && TIME_LIKE.test(text) ? 'time' : 'text';
 }
 
 /** What the first rows of a table's data are like. */

@@ -33,16 +33,21 @@ interface Pattern {
   readonly sort: 'short' | 'long' | 'time' | 'other';
   /** The offsets at which each run of digits starts and ends. */
   readonly runs: Int32Array;
-  /** For a time: the least and the greatest of each run, and then of the first less the second. */
+  /** For a time: the least and the greatest of each run. Two zeros follow once the first two runs have differed. */
   readonly ranges: Int32Array;
   /** For a time: the days from 29 on that were seen, with their month and year. For a long number: its kinds. */
   readonly seen: Set<number>;
+  /** A long number that has a decimal mark and no other, and can be judged where it lies. */
+  readonly plain: boolean;
+  readonly tally: Tally;
   /** Its first runs may be a day, a month and a year. */
   readonly hasDay: boolean;
 }
 
 export function createSampler({ wanted, numbers, times, words }: SamplerJob, { kindOfNumber }: ValueKinds): Sampler {
-  const [ZERO, NINE, POINT] = [48, 57, 46];
+  const ZERO = 48;
+  const NINE = 57;
+  const POINT = 46;
   /** A column with this many values that are no number and no time needs no more evidence. */
   const OTHERS_AT_MOST = 32;
   const NODES_FOR_OTHERS = 2048;
@@ -54,7 +59,6 @@ export function createSampler({ wanted, numbers, times, words }: SamplerJob, { k
   let edges = new Int32Array(64 * 256);
   let nodes = 2;
   const scratch = Buffer.alloc(512);
-  const tally: Tally = { kinds: 0, times: 0, numerals: 0, whole: 0, fraction: 0, isPlain: true };
 
   /** Only a value's first digit is told apart, as 0 or not: a leading zero marks a code. */
   function insert(bytes: Buffer, from: number, to: number): number {
@@ -80,9 +84,13 @@ export function createSampler({ wanted, numbers, times, words }: SamplerJob, { k
   }
 
   function sortOf(text: string): Pattern['sort'] {
+    const trimmed = text.trim();
     if (text.length > 200) return 'other';
-    if (words.test(text.trim())) return 'short';
-    if (!numbers.test(text.trim())) return times.test(text.trim()) ? 'time' : 'other';
+    if (words.test(trimmed) || /^(|true|false|-?(nan|inf|infinity))$/i.test(trimmed)) return 'short';
+    // The whole grammars take long to compile, so they are kept for what these tests leave open.
+    if (/^\d{4}-\d\d-\d\d([ T]\d\d:\d\d:\d\d)?$/.test(trimmed)) return 'time';
+    const isNumber = /^-?\d+(\.\d+)?$/.test(trimmed) || (/\d/.test(text) && !/[a-z]{4}/.test(text) && numbers.test(trimmed));
+    if (!isNumber) return /\d\D+\d/.test(text) && times.test(trimmed) ? 'time' : 'other';
     return text.replace(/\D/g, '').length > 15 || /[eE][+-]?\d{3}/.test(text) ? 'long' : 'short';
   }
 
@@ -98,6 +106,8 @@ export function createSampler({ wanted, numbers, times, words }: SamplerJob, { k
       runs: Int32Array.from(runs.flatMap(({ 0: run, index }) => [index, index + run.length])),
       ranges: new Int32Array(runs.length * 2 + 2).map((_, index) => (index % 2 === 0 ? 1e9 : -1e9)),
       seen: new Set(),
+      plain: /^-?\d+[.,]\d+([eE][+-]?\d+)?$/.test(latin),
+      tally: { kinds: 0, times: 0, numerals: 0, whole: 0, fraction: 0, isPlain: true },
       hasDay: !/^[^\d]*\d+:/.test(latin),
     };
     witnesses[column]?.push(first);
@@ -106,8 +116,7 @@ export function createSampler({ wanted, numbers, times, words }: SamplerJob, { k
     return pattern;
   }
 
-  function widens(ranges: Int32Array, index: number, value: number): boolean {
-    if (value >= (ranges[index] as number) && value <= (ranges[index + 1] as number)) return false;
+  function widen(ranges: Int32Array, index: number, value: number): true {
     ranges[index] = Math.min(value, ranges[index] as number);
     ranges[index + 1] = Math.max(value, ranges[index + 1] as number);
     return true;
@@ -116,25 +125,28 @@ export function createSampler({ wanted, numbers, times, words }: SamplerJob, { k
   const isFirstSeen = (seen: Set<number>, key: number): boolean => seen.size < seen.add(key).size;
 
   function isNewTime({ runs, ranges, seen, hasDay }: Pattern, bytes: Buffer, from: number): boolean {
+    const count = runs.length;
     let isNew = false;
     let day = 0;
     let isLate = false;
-    for (let index = 0; index < runs.length; index += 2) {
-      let value = 0;
+    for (let index = 0; index < count; index += 2) {
+      let at = from + (runs[index] as number);
       const to = from + (runs[index + 1] as number);
-      for (let at = from + (runs[index] as number); at < to; at++) value = value * 10 + (bytes[at] as number) - ZERO;
-      if (widens(ranges, index, value)) isNew = true;
-      if (index > 4) continue;
-      if (index === 2 && widens(ranges, runs.length, Math.sign(day - value))) isNew = true;
+      const scale = to - at > 2 ? 10_000 : 100;
+      let value = (bytes[at++] as number) - ZERO;
+      while (at < to) value = (value * 10 + (bytes[at++] as number) - ZERO) | 0;
+      if (value < (ranges[index] as number) || value > (ranges[index + 1] as number)) isNew = widen(ranges, index, value);
+      if (index > 4 || !hasDay) continue;
+      if (index === 2 && day !== value && ranges[count] !== 0) isNew = widen(ranges, count, 0);
       // One of the three may have four digits, and the others have two.
-      day = day * (to - from - (runs[index] as number) > 2 ? 10_000 : 100) + value;
+      day = (day * scale + value) | 0;
       if (value >= 29 && value <= 31) isLate = true;
     }
-    return (isLate && hasDay && isFirstSeen(seen, day)) || isNew;
+    return (isLate && isFirstSeen(seen, day)) || isNew;
   }
 
   /** The kind of its digits as a whole number, or with the last mark before any exponent as the decimal one. */
-  function kindOfDigits(runs: Int32Array, bytes: Buffer, from: number, isWhole: boolean): number {
+  function kindOfDigits({ runs, tally }: Pattern, bytes: Buffer, from: number, isWhole: boolean): number {
     const last = from + (runs[runs.length - 2] as number);
     const before = bytes[last - 1] as number;
     const isSigned = before === 43 || before === 45;
@@ -156,10 +168,17 @@ export function createSampler({ wanted, numbers, times, words }: SamplerJob, { k
     return kindOfNumber(scratch, 0, point < 0 ? digitsTo : point, digitsTo, length, tally);
   }
 
-  function isNewNumber({ runs, seen }: Pattern, bytes: Buffer, from: number): boolean {
+  function isNewNumber(pattern: Pattern, bytes: Buffer, from: number, to: number): boolean {
+    const { runs, seen, plain } = pattern;
+    if (plain) {
+      const kind = kindOfNumber(bytes, from, from + (runs[1] as number), from + (runs[3] as number), to, pattern.tally);
+      const isNew = (pattern.tally.kinds & kind) === 0;
+      pattern.tally.kinds |= kind;
+      return isNew;
+    }
     const mayBeGrouped = runs.length > 4;
-    const asWhole = mayBeGrouped ? kindOfDigits(runs, bytes, from, true) : 0;
-    const kinds = asWhole * 4096 + kindOfDigits(runs, bytes, from, false);
+    const asWhole = mayBeGrouped ? kindOfDigits(pattern, bytes, from, true) : 0;
+    const kinds = asWhole * 4096 + kindOfDigits(pattern, bytes, from, false);
     // The sign is left out, so the least integer of 64 bits is kept apart from the greater ones that it resembles.
     const isLeast = scratch[0] === NINE && scratch.toString('latin1', 0, 19) === '9223372036854775808';
     return isFirstSeen(seen, isLeast ? -kinds : kinds);
@@ -176,7 +195,7 @@ export function createSampler({ wanted, numbers, times, words }: SamplerJob, { k
       first.count++;
       others[column] = (others[column] as number) + 1;
       if (others[column] === OTHERS_AT_MOST) isOpen[column] = 0;
-    } else if ((sort === 'time' ? isNewTime : isNewNumber)(pattern, bytes, from) && first.count > 0)
+    } else if ((sort === 'time' ? isNewTime(pattern, bytes, from) : isNewNumber(pattern, bytes, from, to)) && first.count > 0)
       witnesses[column]?.push({ text: bytes.toString('utf8', from, to), count: 1 });
     else first.count++;
   }

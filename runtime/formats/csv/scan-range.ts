@@ -44,12 +44,16 @@ export function scanRange(
   kindsFor: typeof valueKinds,
   keepsDigits: (text: string) => boolean,
 ): RangeScan {
-  const [LF, CR, SPACE, QUOTE, BACKSLASH] = [10, 13, 32, 34, 92];
-  const [INCOMPLETE, BROKEN] = [-1, -2];
+  const LF = 10;
+  const CR = 13;
+  const SPACE = 32;
+  const QUOTE = 34;
+  const BACKSLASH = 92;
+  const INCOMPLETE = -1;
+  const BROKEN = -2;
   const SHORT_ROWS_LISTED = 1000;
   const { width, needed, spaced, escapes, quotesAll, keepsEmptyRows } = job.dialect;
   const delimiter = Buffer.from(job.dialect.delimiter);
-  const separator = delimiter[0] as number;
   const header = Buffer.from(job.dialect.headerText ?? '');
   const nulls = job.dialect.nulls.map((each) => Buffer.from(each));
   const skips = new Set(job.dialect.skips);
@@ -84,11 +88,13 @@ export function scanRange(
   /** Finds the fields of the row at `from`, and gives the start of the next. A line feed and a quote follow `length`. */
   function splitRow(from: number, length: number, isLast: boolean): number {
     const bytes = buffer;
+    const separator = delimiter[0] as number;
+    const step = delimiter.length;
     let at = from;
     let byte: number;
     let field = 0;
     state.hasExtra = false;
-    for (; ; at += delimiter.length) {
+    for (; ; at += step) {
       byte = bytes[at] as number;
       if (byte === SPACE && separator !== SPACE) {
         if (bytes[at + 1] === QUOTE) found.isUntidy = true;
@@ -113,7 +119,7 @@ export function scanRange(
         for (;;) {
           while (byte !== separator && byte > CR && byte !== BACKSLASH) byte = bytes[++at] as number;
           if (byte === LF || byte === CR) break;
-          if (byte === separator && (delimiter.length === 1 || equals(delimiter, at, at + delimiter.length))) break;
+          if (byte === separator && (step === 1 || equals(delimiter, at, at + step))) break;
           if (byte === BACKSLASH && escapes && (bytes[at + 1] === separator || bytes[at + 1] === BACKSLASH)) at++;
           byte = bytes[++at] as number;
         }
@@ -136,6 +142,7 @@ export function scanRange(
     let from = starts[slot] as number;
     let to = ends[slot] as number;
     const bytes = buffer;
+    const separator = delimiter[0];
     const wasQuoted = isQuoted[slot] === 1;
     if (spaced && !wasQuoted) {
       while (from < to && bytes[from] === SPACE) from++;

@@ -164,6 +164,10 @@ export async function findingOf(
   const plain: Finding = { name, position, kinds, digits, isPlain, rewrite };
   if (options.exact || values.length === 0) return plain;
 
+  const evidence = type === undefined ? evidenceOf(values) : undefined;
+  const isText = evidence?.typed === 0 && options.dateFormat === undefined;
+  if (isText || (type === undefined && !(kinds & (KIND.text | KIND.float | KIND.longDecimal | KIND.zonedTimestamp)) && !options.dateFormat))
+    return { ...plain, evidence };
   const readings: Reading[] = [];
   if (type === undefined ? kinds & (KIND.text | KIND.float | KIND.longDecimal) : isNumeric(type))
     readings.push(
@@ -176,5 +180,5 @@ export async function findingOf(
       ...(await dateReadings(connection, values, { isPadded, isTyped: type !== undefined }, options.dateFormat)),
     );
   const useful = readings.filter((reading) => type !== undefined || reading.misfits < reading.values);
-  return { ...plain, readings: useful, evidence: type === undefined ? evidenceOf(values) : undefined };
+  return { ...plain, readings: useful, evidence };
 }
