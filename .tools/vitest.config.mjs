@@ -10,7 +10,7 @@ const slow = [
   'executors/postgres/*',
   'formats/{json-scan,lake-folders,large-files,untidy-files}',
   'history/telemetry',
-  'lock/lock-properties',
+  'lock/{lock-properties,reading-pins}',
   'models/*',
   'planner/{eval,memory,tune}',
   'remote/*',

@@ -1,13 +1,11 @@
 // A text file's characters, whatever its encoding.
 import { isUtf8 } from 'node:buffer';
-import { statSync } from 'node:fs';
 import { fail } from '../diagnostics/diagnostic.js';
 import { listed, quoted } from '../diagnostics/wording.js';
 import { asWestern, evidentEncoding } from '../util/encoding.js';
 import { bytesOf, firstChunkOf } from './bytes.js';
 import { countLines } from './csv/records.js';
 import { failSource, type InputFile, type Note, placeOf } from './format.js';
-import { normalizedCopy } from './normalized-copy.js';
 
 export const UTF8 = 'utf-8';
 const WESTERN = 'windows-1252';
@@ -91,7 +89,9 @@ async function legacyEncoding(file: InputFile, notes: Note[], pinned: readonly s
   const looksWestern = read.every(({ doubtAt }) => doubtAt === undefined);
   const [onlyPin, otherPin] = pinned;
   if (onlyPin && !otherPin) return chosen(onlyPin, onlyPin !== WESTERN || looksWestern);
-  const guesses = (await import('chardet')).default.analyse(evidence).filter(({ name }) => !/^(UTF|ASCII)/.test(name));
+  const guesses = (await import('chardet')).default
+    .analyse(evidence.subarray(0, 32 * 1024))
+    .filter(({ name }) => !/^(UTF|ASCII)/.test(name));
   const isWestern = ({ name }: { name: string }): boolean => /^(ISO-8859-1|windows-1252)$/.test(name);
   const hasEnoughBytes = evidence.filter((byte) => byte > 0x7f).length >= MIN_SAMPLE_BYTES;
   const outvoted =
@@ -142,9 +142,9 @@ export async function encodingOf(
   return UTF8;
 }
 
-/** Fails with the line, in a file that is marked or declared as UTF-8 and was found not to be. */
-export async function requireUtf8(file: InputFile): Promise<never> {
-  for await (const _ of textOf(file, UTF8));
+/** Fails with the line, for a file that was found not to be in its encoding. */
+export async function failUndecodable(file: InputFile, encoding: string): Promise<never> {
+  for await (const _ of textOf(file, encoding));
   return failSource(`${file.shown} changed while it was read`, 'run again');
 }
 
@@ -193,13 +193,4 @@ export async function* textOf(file: InputFile, encoding: string): AsyncGenerator
   const last = decoder.end() ?? '';
   if (last.includes('\uFFFD') || (/^utf-?16/.test(encoding) && size % 2 === 1)) refuse(last);
   yield last;
-}
-
-/** The file itself where it is UTF-8 and not packed, and otherwise such a copy. It may start with a byte-order mark. */
-export async function utf8Copy(file: InputFile, encoding: string): Promise<InputFile> {
-  if (encoding === UTF8 && !file.gzip) return file;
-  const copy = await normalizedCopy({ ...file, spare: `${file.spare}-${encoding.replace(/\W/g, '')}` }, () =>
-    encoding === UTF8 ? bytesOf(file) : textOf(file, encoding),
-  );
-  return { ...copy, bytes: statSync(copy.path).size };
 }

@@ -1,8 +1,9 @@
 // DuckDB and the scans read only plain UTF-8, so a file that is packed or in another encoding is copied first.
 import { transcode } from 'node:buffer';
 import { statSync } from 'node:fs';
+import { ignoreErrors } from '../util/ignore-errors.js';
 import { bytesOf } from './bytes.js';
-import { requireDecodable, textOf, UTF8 } from './decode.js';
+import { failUndecodable, textOf, UTF8 } from './decode.js';
 import type { InputFile } from './format.js';
 import { normalizedCopy } from './normalized-copy.js';
 
@@ -17,7 +18,7 @@ async function* fromUtf16(file: InputFile, encoding: string): AsyncGenerator<Buf
     const units = encoding === 'utf-16le' ? bytes.subarray(0, end) : bytes.subarray(0, end).swap16();
     yield ignoreErrors(() => transcode(units, 'utf16le', 'utf8')) ?? Buffer.from(units.toString('utf16le'));
   }
-  if (rest.length > 0) await requireDecodable(file, encoding);
+  if (rest.length > 0) await failUndecodable(file, encoding);
 }
 
 /** `characters` has the character of each byte from 0x80. Looking bytes up is several times faster than making a text. */
@@ -37,15 +38,20 @@ async function* fromCodePage(file: InputFile, encoding: string, characters: stri
     }
     return out.subarray(0, length);
   };
-  for await (const bytes of bytesOf(file)) yield convert(bytes) ?? (await requireDecodable(file, encoding));
+  for await (const bytes of bytesOf(file)) yield convert(bytes) ?? (await failUndecodable(file, encoding));
 }
 
 async function* utf8Of(file: InputFile, encoding: string): AsyncGenerator<Buffer | string> {
   if (encoding === UTF8) return yield* bytesOf(file);
   if (/^utf-16[lb]e$/.test(encoding)) return yield* fromUtf16(file, encoding);
   const { default: iconv } = await import('iconv-lite');
-  if (!/^(windows-125|iso-8859-|latin|cp125)/.test(encoding) || !iconv.encodingExists(encoding)) return yield* textOf(file, encoding);
-  yield* fromCodePage(file, encoding, iconv.decode(Buffer.from(Array.from({ length: 0x80 }, (_, index) => 0x80 + index)), encoding));
+  if (!/^(windows-125|iso-8859-|latin|cp125)/.test(encoding) || !iconv.encodingExists(encoding))
+    return yield* textOf(file, encoding);
+  yield* fromCodePage(
+    file,
+    encoding,
+    iconv.decode(Buffer.from(Array.from({ length: 0x80 }, (_, index) => 0x80 + index)), encoding),
+  );
 }
 
 /** The file itself where it is UTF-8 and not packed. Either may start with a byte-order mark. */

@@ -71,7 +71,10 @@ export async function compileWithStandIns<T extends { readonly compilation: Comp
       for (const type of TYPES) {
         if (trials > TRIALS_A_COLUMN * columns.length) return undefined;
         const next = await trial(new Map([...from.types, ...suspect.map(({ key }) => [key, type] as const)]));
-        if (next.errors.some((each) => isSame(each, error))) break;
+        const isUnchanged = next.errors.some((each) => isSame(each, error));
+        // The column at which an error points may be to blame, though most types leave the error as it is.
+        if (isUnchanged && suspect.length === 1 && suspect[0] === named[0]) continue;
+        if (isUnchanged) break;
         const hasMoved = !next.errors.some(({ line, column }) => line === error.line && column === error.column);
         if (hasMoved && next.types.size > furthest.types.size) furthest = next;
         const solved = await solve(next);

@@ -2,7 +2,7 @@
 import { counted, quoted, shortened } from '../../diagnostics/wording.js';
 import type { InputFile, Note } from '../format.js';
 import { noteBeside } from '../header.js';
-import { filledCount, isBlank } from '../rows.js';
+import { Body, filledCount, isBlank } from '../rows.js';
 import { noteLeftOut } from '../table-start.js';
 import type { CsvDialect } from './dialect.js';
 import type { Layout } from './layout.js';
@@ -28,13 +28,16 @@ function damagedRow(
   { dialect, body, lastRow }: Layout,
   areAllShort: boolean,
 ): CsvRecord | undefined {
+  const full = new Body(body.rows.filter(({ fields }) => fields.length >= dialect.needed));
+  const startsAsData = (row: CsvRecord): boolean =>
+    full.typedCells(row).some(({ column, isAlike }) => column === 0 && isAlike);
   const isHalf = (row: CsvRecord, next: CsvRecord | undefined): boolean =>
-    !areAllShort &&
     next?.start === row.next &&
     row.fields.length + next.fields.length === dialect.width + 1 &&
+    !startsAsData(next) &&
     short.length <= 4;
-  const hasMoved = (row: CsvRecord): boolean => body.typedCells(row).some(({ isAlike }) => !isAlike);
-  const damaged = short.find((row, index) => isHalf(row, short[index + 1]) || (!areAllShort && hasMoved(row)));
+  const hasMoved = (row: CsvRecord): boolean => full.typedCells(row).some(({ isAlike, isPure }) => !isAlike && isPure);
+  const damaged = areAllShort ? undefined : short.find((row, index) => isHalf(row, short[index + 1]) || hasMoved(row));
   if (damaged || !lastRow || lastRow.fields.length >= dialect.needed) return damaged;
   const others = short.filter(({ start }) => start !== lastRow.start).map(({ fields }) => fields.length);
   const isLikeAll = areAllShort && others.length > 0 && others.every((count) => count === lastRow.fields.length);

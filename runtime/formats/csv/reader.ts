@@ -1,7 +1,7 @@
 import type { ReadOptions } from '../../plan/plan.js';
 import type { Connection } from '../../sql/connection.js';
 import { required } from '../../util/required.js';
-import { encodingOf, requireUtf8, UTF8, utf8Copy } from '../decode.js';
+import { encodingOf, failUndecodable, UTF8 } from '../decode.js';
 import {
   failSource,
   type InputFile,
@@ -12,6 +12,7 @@ import {
   placeOf,
   type Reader,
 } from '../format.js';
+import { utf8Copy } from '../utf8-copy.js';
 import type { CsvDialect } from './dialect.js';
 import { convertText, profileTable, recordOfRow, tableRelation, WrongEncoding } from './table.js';
 
@@ -37,7 +38,7 @@ async function profileAs(
     return { ...profile, notes: [...notes, ...(profile.notes ?? [])], layout };
   } catch (thrown) {
     if (!(thrown instanceof WrongEncoding)) throw thrown;
-    if (mode === 'thorough' || encoding !== UTF8) return requireUtf8(file);
+    if (mode === 'thorough' || encoding !== UTF8) return failUndecodable(file, encoding);
     return profileAs(connection, file, given, known, 'thorough');
   }
 }

@@ -89,7 +89,8 @@ export function createSampler({ wanted, numbers, times, words }: SamplerJob, { k
     if (words.test(trimmed) || /^(|true|false|-?(nan|inf|infinity))$/i.test(trimmed)) return 'short';
     // The whole grammars take long to compile, so they are kept for what these tests leave open.
     if (/^\d{4}-\d\d-\d\d([ T]\d\d:\d\d:\d\d)?$/.test(trimmed)) return 'time';
-    const isNumber = /^-?\d+(\.\d+)?$/.test(trimmed) || (/\d/.test(text) && !/[a-z]{4}/.test(text) && numbers.test(trimmed));
+    const isNumber =
+      /^-?\d+(\.\d+)?$/.test(trimmed) || (/\d/.test(text) && !/[a-z]{4}/.test(text) && numbers.test(trimmed));
     if (!isNumber) return /\d\D+\d/.test(text) && times.test(trimmed) ? 'time' : 'other';
     return text.replace(/\D/g, '').length > 15 || /[eE][+-]?\d{3}/.test(text) ? 'long' : 'short';
   }
@@ -135,7 +136,8 @@ export function createSampler({ wanted, numbers, times, words }: SamplerJob, { k
       const scale = to - at > 2 ? 10_000 : 100;
       let value = (bytes[at++] as number) - ZERO;
       while (at < to) value = (value * 10 + (bytes[at++] as number) - ZERO) | 0;
-      if (value < (ranges[index] as number) || value > (ranges[index + 1] as number)) isNew = widen(ranges, index, value);
+      if (value < (ranges[index] as number) || value > (ranges[index + 1] as number))
+        isNew = widen(ranges, index, value);
       if (index > 4 || !hasDay) continue;
       if (index === 2 && day !== value && ranges[count] !== 0) isNew = widen(ranges, count, 0);
       // One of the three may have four digits, and the others have two.
@@ -195,7 +197,10 @@ export function createSampler({ wanted, numbers, times, words }: SamplerJob, { k
       first.count++;
       others[column] = (others[column] as number) + 1;
       if (others[column] === OTHERS_AT_MOST) isOpen[column] = 0;
-    } else if ((sort === 'time' ? isNewTime(pattern, bytes, from) : isNewNumber(pattern, bytes, from, to)) && first.count > 0)
+    } else if (
+      (sort === 'time' ? isNewTime(pattern, bytes, from) : isNewNumber(pattern, bytes, from, to)) &&
+      first.count > 0
+    )
       witnesses[column]?.push({ text: bytes.toString('utf8', from, to), count: 1 });
     else first.count++;
   }

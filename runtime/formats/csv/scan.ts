@@ -23,7 +23,7 @@ function run(job: RangeJob, signal: AbortSignal | undefined): RangeScan | Promis
     : onThread(scanRange, job, signal, createSampler, valueKinds, keepsDigits);
 }
 
-function jobFor({ path }: InputFile, dialect: CsvDialect, wanted: readonly boolean[]): RangeJob {
+export function jobFor({ path }: InputFile, dialect: CsvDialect, wanted: readonly boolean[]): RangeJob {
   const patterns = { numbers: NUMBER_LIKE, times: TIME_LIKE, words: NO_VALUE };
   const limits = { start: dialect.start, until: dialect.end, lineBytes: READ_LIMITS.lineBytes };
   return { path, dialect, wanted, bits: KIND, ...patterns, ...limits };

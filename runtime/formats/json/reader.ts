@@ -7,7 +7,7 @@ import { filePath, ident, idents, literal, literalList } from '../../sql/quote.j
 import { parseType, type TypeTree } from '../../sql/types.js';
 import { groupBy } from '../../util/maps.js';
 import { required } from '../../util/required.js';
-import { encodingOf, requireUtf8, UTF8, utf8Copy } from '../decode.js';
+import { encodingOf, failUndecodable, UTF8 } from '../decode.js';
 import { withoutExtraFields } from '../fields.js';
 import {
   type Finding,
@@ -22,6 +22,7 @@ import {
   rawName,
 } from '../format.js';
 import { KIND } from '../kinds.js';
+import { utf8Copy } from '../utf8-copy.js';
 import { withDateFormat } from './date-format.js';
 import { hasColumnKeys, type JsonLayout } from './layout.js';
 import { readableRows } from './rows-copy.js';
@@ -36,10 +37,6 @@ const MIN_ROW_BYTES = 1024 * 1024;
 
 const layoutIn = ({ json }: Profile): JsonLayout => required(json, 'the layout of a JSON file');
 
-/** Each encoding has a copy of its own, as a first guess may prove wrong. */
-const inUtf8 = (file: InputFile, encoding: string): Promise<InputFile> =>
-  utf8Copy(encoding === UTF8 ? file : { ...file, spare: `${file.spare}.decoded` }, encoding);
-
 /** A file that starts as UTF-8 is taken for that, until the scan finds otherwise. */
 async function layoutOf(
   connection: Connection,
@@ -50,10 +47,10 @@ async function layoutOf(
   for (const mode of ['quick', 'thorough'] as const) {
     const notes: Note[] = [];
     const encoding = await encodingOf(file, options.encoding, mode, notes, pinnedLayout(known, 'encoding'));
-    const layout = await scanFile(connection, await inUtf8(file, encoding), options, known, notes);
+    const layout = await scanFile(connection, await utf8Copy(file, encoding), options, known, notes);
     if (layout) return [{ ...layout, encoding }, notes];
   }
-  return requireUtf8(file);
+  return failUndecodable(file, UTF8);
 }
 
 /** A program's output has the columns that are declared, so none of its keys can be renamed. */
@@ -131,7 +128,7 @@ export const jsonReader: Reader = {
     let longestRow = 0;
     for (const each of [{ file, profile }, ...others]) {
       const own = layoutIn(each.profile);
-      paths.push((await readableRows(await inUtf8({ ...each.file, signal: file.signal }, own.encoding), own)).path);
+      paths.push((await readableRows(await utf8Copy({ ...each.file, signal: file.signal }, own.encoding), own)).path);
       longestRow = Math.max(longestRow, own.longestRow);
     }
     const json = layoutIn(profile);

@@ -4,6 +4,7 @@ import type { ReadOptions } from '../../plan/plan.js';
 import type { Connection } from '../../sql/connection.js';
 import { literalList } from '../../sql/quote.js';
 import { familyOf, isNumeric } from '../../sql/types.js';
+import { groupBy } from '../../util/maps.js';
 import type { Witness } from '../csv/sampler.js';
 import type { Finding } from '../format.js';
 import { digitsOf, KIND, kindOfText, TIME_BITS } from '../kinds.js';
@@ -119,28 +120,39 @@ async function dateReadings(
   return declared && (follows || (isTyped && others.every(({ misfits }) => misfits > 0))) ? [declared] : others;
 }
 
+/** Values of different sorts have no type in common. */
+function sortOf({ trimmed }: Value): string {
+  if (/^[-\d]+:[\d:.]+$/.test(trimmed)) return 'duration';
+  if (cellKind(trimmed) !== 'time') return /^[tf]/i.test(trimmed) ? 'boolean' : 'number';
+  const kind = kindOfText(trimmed) & TIME_BITS || kindOfText(readValue(trimmed, 'day first')?.plain ?? '');
+  return `time ${kind & (KIND.zonedTimestamp | KIND.nanoseconds | KIND.distant)}`;
+}
+
 function evidenceOf(values: readonly Value[]): TextEvidence {
   const isAmount = ({ trimmed }: Value): boolean => /^[-+]?\d[\d.,]* ?(%|CR|DR)$|^\d+:\d\d$/.test(trimmed);
   const kinds = values.map((value) => (isAmount(value) ? 'number' : cellKind(value.trimmed)));
   const having = (...wanted: string[]): Value[] => values.filter((_, index) => wanted.includes(kinds[index] ?? ''));
   const typed = having('number', 'time');
-  const sortOf = ({ trimmed }: Value): number => {
-    const kind = kindOfText(readValue(trimmed, 'day first')?.plain ?? trimmed);
-    if (kind === KIND.text)
-      return cellKind(trimmed) === 'time' && !readDuration(trimmed) ? KIND.date : Number(trimmed.includes(':'));
-    return kind & TIME_BITS
-      ? kind & (KIND.zonedTimestamp | KIND.nanoseconds | KIND.distant) || KIND.date
-      : kind & KIND.boolean;
-  };
   return {
     typed: sum(typed),
     example: typed[0]?.trimmed,
     others: sum(having('text')),
     other: having('text')[0]?.trimmed,
     word: having('blank')[0]?.trimmed,
-    sorts: [...new Map(typed.toReversed().map((value) => [sortOf(value), value.trimmed])).values()]
-      .reverse()
-      .slice(0, 2),
+    sorts: [...groupBy(typed, sortOf).values()].slice(0, 2).map(([first]) => first?.trimmed ?? ''),
+  };
+}
+
+/** Whole numbers and ISO dates read alike in every spelling. */
+function spellingsToTry(
+  kinds: number,
+  { typed }: TextEvidence,
+  { dateFormat }: ReadOptions,
+): { numbers: boolean; dates: boolean } {
+  const dateKinds = KIND.text | KIND.zonedTimestamp | (dateFormat ? KIND.smallInteger | KIND.date : 0);
+  return {
+    numbers: typed > 0 && (kinds & (KIND.text | KIND.float | KIND.longDecimal)) !== 0,
+    dates: (typed > 0 || dateFormat !== undefined) && (kinds & dateKinds) !== 0,
   };
 }
 
@@ -165,20 +177,16 @@ export async function findingOf(
   if (options.exact || values.length === 0) return plain;
 
   const evidence = type === undefined ? evidenceOf(values) : undefined;
-  const isText = evidence?.typed === 0 && options.dateFormat === undefined;
-  if (isText || (type === undefined && !(kinds & (KIND.text | KIND.float | KIND.longDecimal | KIND.zonedTimestamp)) && !options.dateFormat))
-    return { ...plain, evidence };
-  const readings: Reading[] = [];
-  if (type === undefined ? kinds & (KIND.text | KIND.float | KIND.longDecimal) : isNumeric(type))
-    readings.push(
-      ...readingsIn(values, options.decimal ? [spellingOfMark(options.decimal)] : NUMBER_SPELLINGS, isPadded),
-    );
-  const mayBeDates =
-    kinds & (KIND.text | KIND.zonedTimestamp) || (options.dateFormat && kinds & (KIND.smallInteger | KIND.date));
-  if (type === undefined ? mayBeDates : familyOf(type) === 'temporal')
-    readings.push(
-      ...(await dateReadings(connection, values, { isPadded, isTyped: type !== undefined }, options.dateFormat)),
-    );
+  const mayBe = evidence
+    ? spellingsToTry(kinds, evidence, options)
+    : { numbers: isNumeric(type ?? ''), dates: familyOf(type ?? '') === 'temporal' };
+  const marks = options.decimal ? [spellingOfMark(options.decimal)] : NUMBER_SPELLINGS;
+  const readings = [
+    ...(mayBe.numbers ? readingsIn(values, marks, isPadded) : []),
+    ...(mayBe.dates
+      ? await dateReadings(connection, values, { isPadded, isTyped: type !== undefined }, options.dateFormat)
+      : []),
+  ];
   const useful = readings.filter((reading) => type !== undefined || reading.misfits < reading.values);
   return { ...plain, readings: useful, evidence };
 }
