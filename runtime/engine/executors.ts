@@ -92,7 +92,7 @@ export class Executors {
   }
 
   async close(): Promise<void> {
-    (await this.#sandbox?.catch(() => undefined))?.close();
+    await (await this.#sandbox?.catch(() => undefined))?.close();
     (await this.#duckdb?.catch(() => undefined))?.close();
   }
 

@@ -8,13 +8,14 @@ import {
   mkdirSync,
   readdirSync,
   renameSync,
-  rmdirSync,
   rmSync,
   statSync,
   unlinkSync,
 } from 'node:fs';
+import { rmdir } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { copyToNew } from '../../util/copy-file.js';
+import { ignoreErrors } from '../../util/ignore-errors.js';
 import type { CommandJob, CreatedFile } from '../command-job.js';
 import type { Layout } from './backend.js';
 
@@ -80,19 +81,42 @@ function unlock(folder: string): void {
     if (entry.isDirectory()) unlock(join(folder, entry.name));
 }
 
-/** `rmSync` tries to remove each folder while it is full, which costs as much again. */
-function removeTree(folder: string): void {
-  for (const entry of readdirSync(folder, { withFileTypes: true }))
-    (entry.isDirectory() ? removeTree : unlinkSync)(join(folder, entry.name));
-  rmdirSync(folder);
+/** Removes the files, and gives the folders that are left, innermost first. */
+function removeFiles(folder: string, folders: string[] = []): string[] {
+  for (const entry of readdirSync(folder, { withFileTypes: true })) {
+    if (entry.isDirectory()) removeFiles(join(folder, entry.name), folders);
+    else unlinkSync(join(folder, entry.name));
+  }
+  folders.push(folder);
+  return folders;
 }
 
 /** A command may leave folders that even their owner cannot enter. */
 export function removeFolder(folder: string): void {
+  if (existsSync(folder)) unlock(folder);
+  rmSync(folder, { recursive: true, force: true });
+}
+
+async function removeEmptied(folder: string, emptied: readonly string[]): Promise<void> {
   try {
-    removeTree(folder);
+    for (const each of emptied) await rmdir(each);
   } catch {
-    if (existsSync(folder)) unlock(folder);
-    rmSync(folder, { recursive: true, force: true });
+    // What still remains goes with the scratch folder.
+    ignoreErrors(() => removeFolder(folder));
+  }
+}
+
+/** Removing a folder waits on the disk, so only an attempt's files go at once, and its folders beside the next attempt. */
+export class FolderRemover {
+  #queue: Promise<void> = Promise.resolve();
+
+  remove(folder: string): void {
+    const emptied = ignoreErrors(() => removeFiles(folder));
+    if (emptied) this.#queue = this.#queue.then(() => removeEmptied(folder, emptied));
+    else removeFolder(folder);
+  }
+
+  finish(): Promise<void> {
+    return this.#queue;
   }
 }

@@ -11,7 +11,7 @@ import {
   type ExceededLimit,
   type Listeners,
 } from '../command-job.js';
-import { fillFolder, findCreated, removeFolder } from './attempt-folder.js';
+import { type FolderRemover, fillFolder, findCreated } from './attempt-folder.js';
 import type { Backend } from './backend.js';
 import { Capture } from './capture.js';
 import { commandLine } from './launcher.js';
@@ -27,10 +27,15 @@ const GRACE_MS = 500;
 /** A process that escaped its group can hold a pipe open for ever. */
 const DRAIN_MS = 2000;
 
-interface AttemptResources extends Listeners {
-  readonly backend: Backend;
+/** What all of a sandbox's attempts use. */
+export interface SharedResources {
   readonly pipes: Pipes;
   readonly spawner: Spawner;
+  readonly remover: FolderRemover;
+}
+
+interface AttemptResources extends SharedResources, Listeners {
+  readonly backend: Backend;
   readonly signal: AbortSignal;
 }
 
@@ -152,6 +157,6 @@ export async function runAttempt(job: CommandJob, resources: AttemptResources): 
     };
   } finally {
     relay?.close();
-    removeFolder(job.folder);
+    resources.remover.remove(job.folder);
   }
 }

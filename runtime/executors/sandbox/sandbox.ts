@@ -5,7 +5,8 @@ import { join } from 'node:path';
 import { fail } from '../../diagnostics/diagnostic.js';
 import { configured } from '../../util/environment.js';
 import type { CommandJob, CommandOutcome, Listeners } from '../command-job.js';
-import { runAttempt } from './attempt.js';
+import { runAttempt, type SharedResources } from './attempt.js';
+import { FolderRemover } from './attempt-folder.js';
 import type { Backend } from './backend.js';
 import { bubblewrap } from './bubblewrap.js';
 import { unconfined } from './in-place.js';
@@ -33,8 +34,7 @@ function installHelp(): string {
 }
 
 export class Sandbox {
-  readonly #pipes: Pipes;
-  readonly #spawner = new Spawner();
+  readonly #resources: SharedResources;
   #backend: Promise<Backend> | undefined;
 
   /** `folder` holds the sandbox's pipes and the files of its self-test. */
@@ -43,7 +43,7 @@ export class Sandbox {
     private readonly mode: 'confined' | 'unconfined',
   ) {
     mkdirSync(folder, { recursive: true });
-    this.#pipes = new Pipes(folder);
+    this.#resources = { pipes: new Pipes(folder), spawner: new Spawner(), remover: new FolderRemover() };
   }
 
   backend(): Promise<Backend> {
@@ -53,11 +53,12 @@ export class Sandbox {
 
   async run(job: CommandJob, signal: AbortSignal, listeners?: Listeners): Promise<CommandOutcome> {
     const backend = await this.backend();
-    return runAttempt(job, { backend, pipes: this.#pipes, spawner: this.#spawner, signal, ...listeners });
+    return runAttempt(job, { backend, ...this.#resources, signal, ...listeners });
   }
 
-  close(): void {
-    this.#spawner.close();
+  async close(): Promise<void> {
+    this.#resources.spawner.close();
+    await this.#resources.remover.finish();
   }
 
   async #choose(): Promise<Backend> {
@@ -73,10 +74,7 @@ export class Sandbox {
       );
     const reasons: string[] = [];
     for (const backend of candidates) {
-      const reason = await selfTest(backend, join(this.folder, backend.name), {
-        pipes: this.#pipes,
-        spawner: this.#spawner,
-      });
+      const reason = await selfTest(backend, join(this.folder, backend.name), this.#resources);
       if (reason === undefined) return backend;
       reasons.push(`${backend.name}: ${reason}`);
     }

@@ -5,11 +5,9 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
 import { join } from 'node:path';
 import type { CommandJob } from '../command-job.js';
-import { runAttempt } from './attempt.js';
+import { runAttempt, type SharedResources } from './attempt.js';
 import type { Backend } from './backend.js';
-import type { Pipes } from './pipes.js';
 import { findProgram } from './programs.js';
-import type { Spawner } from './spawner.js';
 
 const TIMEOUT_MS = 20_000;
 
@@ -30,7 +28,7 @@ require('net').connect(port, '127.0.0.1').on('connect', () => end(true)).on('err
 export async function selfTest(
   backend: Backend,
   folder: string,
-  resources: { readonly pipes: Pipes; readonly spawner: Spawner },
+  resources: SharedResources,
 ): Promise<string | undefined> {
   const listener = createServer((socket) => socket.destroy());
   try {
