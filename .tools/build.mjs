@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { chmodSync, copyFileSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { dirname, join, resolve } from 'node:path';
+import { dirname, join, relative, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { Ajv } from 'ajv';
 import standalone from 'ajv/dist/standalone/index.js';
@@ -46,6 +46,24 @@ const precompiledValidators = {
   },
 };
 
+/** oclif loads its help, plugins and configuration at once, which a command that just runs never uses. */
+const lazyOclif = {
+  name: 'lazy-oclif',
+  setup(bundler) {
+    const filter = /^(\.\.?\/(config|execute|help|help\/index|help\/util|main|module-loader|ux)|semver)$/;
+    bundler.onResolve({ filter, namespace: 'file' }, ({ path, importer }) =>
+      /@oclif[\\/]core[\\/]lib[\\/](index|command|flags|errors[\\/]handle)\.js$/.test(importer)
+        ? { namespace: 'lazy', path: relative('.', createRequire(importer).resolve(path)) }
+        : undefined,
+    );
+    bundler.onLoad({ filter: /./, namespace: 'lazy' }, ({ path }) => ({
+      contents: `module.exports = new Proxy({}, {
+        get: (_, key) => key === '__esModule' || require(${JSON.stringify(resolve(path))})[key] });`,
+      resolveDir: '.',
+    }));
+  },
+};
+
 const { outputFiles, metafile } = await build({
   entryPoints: {
     cli: 'cli/main.ts',
@@ -64,7 +82,7 @@ const { outputFiles, metafile } = await build({
   // Its default entry point loads its parts in a way that no bundler can follow.
   alias: { 'jsonc-parser': 'jsonc-parser/lib/esm/main.js' },
   define: { FORGE_BUILD: JSON.stringify(sourceDigest()) },
-  plugins: [precompiledValidators],
+  plugins: [precompiledValidators, lazyOclif],
   logLevel: 'error',
   metafile: true,
   write: false,

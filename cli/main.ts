@@ -28,7 +28,7 @@ async function main(argv: string[]): Promise<void> {
   const options = { root, pjson, userPlugins: false, devPlugins: false, ignoreManifest: true };
   // Loading oclif's configuration describes every command, which only help needs.
   if (isCommand(command) && !args.some((arg) => HELP_FLAGS.includes(arg)))
-    return new COMMANDS[command](rest, new Config(options)).start(command);
+    return new COMMANDS[command](rest, { bin: oclif.bin } as Config).start(command);
   // Without it oclif asks for the user's account, which a container may not have.
   setDefaultVariable('SHELL', 'sh');
   settings.enableAutoTranspile = false;

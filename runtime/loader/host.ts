@@ -14,7 +14,13 @@ import { findScripts } from './scripts.js';
 /** What a plan depends on, besides the spec, the lock, the options and its sources' columns. */
 export interface CompileDependencies {
   readonly organisationPaths?: readonly string[];
-  readonly texts: { readonly template: PathTemplate; readonly path: string; readonly digest: string }[];
+  /** Each file once, by its real path. */
+  readonly texts: {
+    readonly template: PathTemplate;
+    readonly path: string;
+    readonly digest: string;
+    readonly content: string;
+  }[];
   readonly scripts: [search: ScriptSearch, found: Scripts][];
   /** A command's rows were needed, and what those depend on is not all known here. */
   ranCommand?: boolean;
@@ -54,8 +60,8 @@ export function projectHost(
       const known = texts.get(path);
       if (known) return known;
       const file = readCode(written, path, template.place);
-      dependencies.texts.push({ template, path, digest: sha256(file.bytes) });
       const text = decodeSourceText(file.bytes, file.shown);
+      dependencies.texts.push({ template, path, digest: sha256(file.bytes), content: text.content });
       texts.set(path, text);
       return text;
     },

@@ -28,7 +28,7 @@ export interface LoadedPlan extends Engine {
   readonly pending: readonly Pending[];
   readonly targets: readonly Target[];
   /** The SQL files and templates that it was compiled from. */
-  readonly texts: readonly string[];
+  readonly texts: CompileResult['dependencies']['texts'];
   /** Required parameters that were given no value. */
   readonly unset: readonly string[];
   /** Why each `ask` task that has no proposal has none. */
@@ -165,10 +165,9 @@ async function checkEnvironment(
     lockBeside(pipeline.file),
     engines.context.organisation,
     ...projectFiles(engines.context.project),
-    ...dependencies.texts,
   ].flatMap((file) => (file ? realPath(file.path) : []));
   const problems: Diagnostic[] = [];
-  const kept = { sources: declared.sources, files };
+  const kept = { sources: declared.sources, files: [...files, ...dependencies.texts.map(({ path }) => path)] };
   const targets = request.compared ? [] : await resolveTargets(declared.outputs, kept, engine.services, problems);
   // Only a run that publishes needs the parameters in the outputs' paths.
   diagnostics.push(...problems.filter(({ code }) => code !== 'missing-param' || engines.context.mode === 'apply'));
@@ -181,7 +180,7 @@ async function checkEnvironment(
     definitions,
     pending,
     targets: targets.filter(({ output }) => selected.has(output.task)),
-    texts: [...new Set(dependencies.texts.map(({ path }) => path))],
+    texts: dependencies.texts,
     unset: pipelineSettings.unset,
     unanswered: dependencies.unanswered,
     warnings: sortDiagnostics(diagnostics),

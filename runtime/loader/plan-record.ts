@@ -1,6 +1,5 @@
 // Records a plan in the trace, with enough to show it and to run it again after the spec has changed.
 
-import { readFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import type { Emit, EventBody } from '../events/events.js';
 import { type Data, entriesOf, inline, inlineNested, isList } from '../plan/definition.js';
@@ -51,13 +50,12 @@ export function planRecord(
 ): EventBody & { type: 'plan-recorded' } {
   const { paths } = services;
   const defined = new Map(definitions.map(({ kind, name, fields }) => [`${kind} ${name}`, fields]));
-  const textOf = (bytes: Buffer): string => decodeSourceText(bytes, file.shown).content;
   return {
     type: 'plan-recorded',
     files: [
-      { role: 'spec', path: basename(file.path), text: textOf(file.bytes) },
+      { role: 'spec', path: basename(file.path), text: decodeSourceText(file.bytes, file.shown).content },
       ...(lock ? [{ role: 'lock', path: basename(lock.path), text: lock.bytes.toString() } as const] : []),
-      ...texts.map((path) => ({ role: 'text', path: paths.portable(path), text: textOf(readFileSync(path)) }) as const),
+      ...texts.map(({ path, content }) => ({ role: 'text', path: paths.portable(path), text: content }) as const),
     ],
     tasks: tasks.map(({ name, answer }) => {
       const fields = defined.get(`task ${name}`) ?? {};

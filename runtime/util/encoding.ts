@@ -5,6 +5,7 @@ export function evidentEncoding(bytes: Uint8Array): string | undefined {
   const marked = Object.entries(marks).find(([mark]) => start.startsWith(mark));
   if (marked) return marked[1];
   const head = bytes.subarray(0, 400);
+  if (!head.includes(0)) return undefined;
   const zeros = (parity: number): number => head.filter((byte, at) => byte === 0 && at % 2 === parity).length;
   if (zeros(1) > head.length / 4 && zeros(0) < zeros(1) / 4) return 'utf-16le';
   return zeros(0) > head.length / 4 && zeros(1) < zeros(0) / 4 ? 'utf-16be' : undefined;
