@@ -31,7 +31,8 @@ export function atVeryEnd(last: (exitCode: number) => void): void {
   });
 }
 
-/** A connection to a server that has frozen cannot be closed, and would keep the process alive. */
+/** A connection to a server that has frozen cannot be closed, and would keep the process alive. Node's teardown is skipped too. */
 export function exitSoon(): void {
+  atVeryEnd(() => {});
   process.stdout.write('', () => setTimeout(() => process.exit(), 1000).unref());
 }

@@ -8,6 +8,7 @@ import type { TaskSpec } from '../spec/pipeline.js';
 import { SpecString } from '../spec/spec-string.js';
 import { wildcardOf } from '../templates/placeholders.js';
 import { scriptDigest } from '../util/digest.js';
+import { allOf } from '../util/promises.js';
 import { scriptsInLock } from './definition.js';
 import { type ExpandedTask, withItem } from './drafts.js';
 import { pathTemplate } from './files.js';
@@ -62,6 +63,9 @@ async function attachmentsOf(draft: ExpandedTask, spec: TaskSpec, host: Host): P
   );
   return { scripts: search.files.length + search.candidates.length > 0 ? await host.scriptsIn(search) : [] };
 }
+
+/** DuckDB parses the SQL of the next so many tasks while these are outlined. */
+const PARSED_TOGETHER = 100;
 
 /** A task after its first pass. One whose pass was reused has had no SQL parsed. */
 export interface OutlinedTask extends Omit<Outline, 'guarded'> {
@@ -125,11 +129,17 @@ export async function outlineAll(
   }
   const pass: Pass = { key: 'outline', factsOf: (name) => names.factsOf(name) };
   const reused = read.map((task) => reusedOutline(task, pass));
-  await parses.add(read.filter((_, index) => !reused[index]).flatMap(sqlOf));
+  const parse = (from: number): Promise<void> =>
+    parses.add(read.slice(from, from + PARSED_TOGETHER).flatMap((task, at) => (reused[from + at] ? [] : sqlOf(task))));
+  const outlineFrom = async (from: number): Promise<void> => {
+    for (const [at, task] of read.slice(from, from + PARSED_TOGETHER).entries()) {
+      const found = reused[from + at] ?? (await freshOutline(task, pass, context));
+      if (found) outlines.push(found);
+    }
+  };
   const outlines: OutlinedTask[] = [];
-  for (const [index, task] of read.entries()) {
-    const found = reused[index] ?? (await freshOutline(task, pass, context));
-    if (found) outlines.push(found);
-  }
+  await parse(0);
+  for (let from = 0; from < read.length; from += PARSED_TOGETHER)
+    await allOf([parse(from + PARSED_TOGETHER), outlineFrom(from)]);
   return inDependencyOrder(outlines, diagnostics);
 }

@@ -22,6 +22,7 @@ import { abandon } from './scope.js';
 import { ancestorsOf, SecondPass } from './second-pass.js';
 
 const LOCAL_SAMPLES = 3;
+const BATCH_TASKS = 8;
 export const DEFAULT_PLAN_RETRIES = 2;
 
 export interface TasksContext extends Omit<OutlineContext, 'params'> {
@@ -35,6 +36,29 @@ export interface TasksContext extends Omit<OutlineContext, 'params'> {
 }
 
 const tableOf = ({ name, columns }: TableInfo): TableInfo => ({ name, columns });
+
+interface Batch {
+  readonly name: string;
+  readonly dependsOn: readonly string[];
+  readonly tasks: OutlinedTask[];
+}
+
+/** Tasks with the same inputs go to one connection, which then declares those only once. `tasks` are in dependency order. */
+function batchesOf(tasks: readonly OutlinedTask[]): Batch[] {
+  const byInputs = new Map<string, Batch>();
+  const byTask = new Map<string, Batch>();
+  for (const task of tasks) {
+    const inputs = [...task.edges.keys()];
+    const key = JSON.stringify(inputs);
+    let batch = byInputs.get(key);
+    if (!batch || batch.tasks.length === BATCH_TASKS)
+      batch = { name: task.name, dependsOn: inputs.flatMap((input) => byTask.get(input)?.name ?? []), tasks: [] };
+    batch.tasks.push(task);
+    byInputs.set(key, batch);
+    byTask.set(task.name, batch);
+  }
+  return [...new Set(byTask.values())];
+}
 
 class ValuesNeeded extends Error {
   constructor(
@@ -69,19 +93,17 @@ class TaskCompiler {
   /** Compiles side by side the tasks whose order cannot show, so that DuckDB binds one while another is analysed. */
   async compileAhead(): Promise<void> {
     const idle = [...this.#passes];
-    const nodes = [...this.#outlines.values()].map((outlined) => ({
-      name: outlined.name,
-      dependsOn: [...outlined.edges.keys()],
-      outlined,
-    }));
     const errors: unknown[] = [];
-    await schedule(nodes, idle.length, async ({ name, dependsOn, outlined }) => {
-      if (errors.length > 0 || !dependsOn.every((each) => this.#known.has(each))) return;
+    await schedule(batchesOf([...this.#outlines.values()]), idle.length, async ({ tasks }) => {
       const pass = required(idle.pop(), 'a connection');
-      const task = await pass.selfContained(outlined).catch((thrown: unknown) => void errors.push(thrown));
+      for (const outlined of tasks) {
+        const { name, edges } = outlined;
+        if (errors.length > 0 || ![...edges.keys()].every((each) => this.#known.has(each))) break;
+        const task = await pass.selfContained(outlined).catch((thrown: unknown) => void errors.push(thrown));
+        this.#ahead.set(name, task);
+        if (task) this.#known.set(name, tableOf(task));
+      }
       idle.push(pass);
-      this.#ahead.set(name, task);
-      if (task) this.#known.set(name, tableOf(task));
     });
     if (errors.length > 0) throw errors[0];
   }
@@ -216,8 +238,7 @@ export async function* compileAll(
   compiling: TasksContext,
 ): Compiling<{ tasks: Task[]; pending: Pending[] }> {
   const compiler = new TaskCompiler(outlines, compiling);
-  // With a cycle among the errors, some tasks would never be ready.
-  if (!hasErrors(compiling.diagnostics)) await compiler.compileAhead();
+  await compiler.compileAhead();
   for (const outline of outlines) yield* compiler.add(outline);
   return { tasks: compiler.tasks, pending: [...compiler.pending.values()] };
 }

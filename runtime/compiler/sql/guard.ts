@@ -67,7 +67,7 @@ function clockOf(node: Tree): Query['clock'] {
 
 /** Why the guard refuses a node, and the fix. */
 function violation(node: Tree): readonly [message: string, help: string] | undefined {
-  const called = foldName(textAt(node, 'function_name'));
+  const called = node.function_name ? foldName(textAt(node, 'function_name')) : '';
   if (REFUSED_FUNCTIONS.has(called)) {
     return /random|uuid|seed/.test(called)
       ? [`${called}() gives another result on every run`, 'derive the value from the data, as with hash(id) or md5(id)']
@@ -112,6 +112,7 @@ function tableViolation(node: Tree): readonly [message: string, help: string] | 
 
 /** `{{params.x}}` inside quotes parses, and would be compared as it stands. */
 function templatesInText({ written }: ParsedSql, variables: readonly { name: string }[]): Diagnostic[] {
+  if (!written.sql.includes('{{')) return [];
   return written.tokens.flatMap((token) => {
     const [, prefix, name = ''] =
       (token.kind !== 'symbol' && /\{\{\s*(params\.)?([^\s{}]+)\s*\}\}/.exec(token.text)) || [];
@@ -133,7 +134,7 @@ export function guard(parsed: ParsedSql, declared: readonly { readonly name: str
 
   const variables = new Set<string>();
   const bound = written.replacing((token) => {
-    if (foldName(nameOf(token)).startsWith(RESERVED_PREFIX)) {
+    if (token.text.includes('__') && foldName(nameOf(token)).startsWith(RESERVED_PREFIX)) {
       problems.push(
         error(
           'sql-forbidden',

@@ -95,7 +95,7 @@ function explain(written: UserSql, parse: Parse & { error: true }): Diagnostic {
   return error('sql-syntax', message, written.placeOf(token), help);
 }
 
-/** The syntax trees of a pipeline's SQL, all parsed in one call. */
+/** The syntax trees of a pipeline's SQL, parsed many to a call. */
 export class Parses {
   readonly #results = new Map<SpecString, ParsedSql | Diagnostic>();
 

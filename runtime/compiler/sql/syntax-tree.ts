@@ -67,6 +67,7 @@ export async function parseAll(connection: Connection, statements: readonly stri
     `SELECT json_serialize_sql(sql, skip_null := true, skip_empty := true)::VARCHAR
      FROM (SELECT unnest(from_json($1, '["VARCHAR"]')) AS sql)`,
     [JSON.stringify(statements)],
+    'often',
   );
   // DuckDB prints an overflowed number such as 1e999 as a bare word, and JavaScript would round a long one.
   const quoteUnsafeNumbers = (json: string): string =>

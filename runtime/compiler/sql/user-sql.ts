@@ -44,7 +44,7 @@ export class UserSql {
       const text = replacement(token);
       if (text !== undefined) replaced.set(token, text);
     }
-    return new UserSql(this.field, this.tokens, replaced);
+    return replaced.size === 0 ? this : new UserSql(this.field, this.tokens, replaced);
   }
 
   /** Puts text before and after each range. */
