@@ -7,6 +7,7 @@ import { LEDGER_CASES } from './ledger-cases.js';
 import { ROUNDS } from './measure.js';
 import { MEMORY_CASES } from './memory-cases.js';
 import { PROXY_CASES } from './proxy-cases.js';
+import { QUERY_CASES } from './query-cases.js';
 import { QUEUE_CASES } from './queue-cases.js';
 import { RUNNER_CASES } from './runner-cases.js';
 import { TASK_CASES } from './task-cases.js';
@@ -14,6 +15,7 @@ import { TASK_CASES } from './task-cases.js';
 const CASES = {
   ...DATA_CASES,
   ...JSON_CASES,
+  ...QUERY_CASES,
   ...RUNNER_CASES,
   ...TASK_CASES,
   ...LEDGER_CASES,
