@@ -78,8 +78,8 @@ export class Scope {
   readonly ownNames = new Set<string>();
   /** A LIMIT in the SQL takes the first rows of a table. */
   limitsScan = false;
-  /** The SQL needs one thread, if at all, only for its aggregates of floats. */
-  protected isParallelButForFloats = true;
+  /** The SQL needs one thread, if at all, only for aggregates that have a remedy. */
+  protected isRemediable = true;
   #determinism = NO_CONSTRAINTS;
   #clock: Query['clock'] = 'none';
   readonly #tables = new Set<string>();
@@ -109,8 +109,8 @@ export class Scope {
     return catalogOf((name) => this.tableNamed(name), this.context.variables, this.context.outline.draft.item);
   }
 
-  require(constraints: Partial<DeterminismConstraints>, cause: 'floats' | 'other' = 'other'): void {
-    if (constraints.oneThread && cause === 'other') this.isParallelButForFloats = false;
+  require(constraints: Partial<DeterminismConstraints>, cause: 'remediable' | 'other' = 'other'): void {
+    if (constraints.oneThread && cause === 'other') this.isRemediable = false;
     this.#determinism = combineConstraints(this.#determinism, { ...NO_CONSTRAINTS, ...constraints });
   }
 
@@ -275,7 +275,10 @@ export class Scope {
     }
     const sensitivity = await analyse(this.context.binder, guarded, wrap(bound.sql.sql));
     const { oneThread, evenBatches, longList } = sensitivity;
-    this.require({ oneThread, evenBatches }, sensitivity.given({ floats: true }).oneThread ? 'other' : 'floats');
+    this.require(
+      { oneThread, evenBatches },
+      sensitivity.given({ aggregates: true }).oneThread ? 'other' : 'remediable',
+    );
     this.require({ oneThread: longList, scanOrder: true, longList });
     this.limitsScan ||= sensitivity.limitsScan;
     this.origins.push(...bound.sql.origins());

@@ -97,13 +97,15 @@ export class Demands {
     const { copies } = await this.#shapeOf(task, body);
     const held = task.columns.filter(({ name }) => demand.columns.includes(name));
     const computed = task.columns.filter((column, index) => !copies[index] && !held.includes(column));
+    // Sums of integers have 128 bits, which are stored as text. If one needs more than 64, the plain query takes over.
+    const narrowed = held.map((column) => (column.type === 'HUGEINT' ? { ...column, type: 'BIGINT' } : column));
     const checksum = { name: `${RESERVED_PREFIX}_checksum`, type: 'BOOLEAN' };
     const hash = `hash(${[0, ...computed.map(({ name }) => ident(name))].join(', ')}) = 0 AS ${checksum.name}`;
     const hasChecksum = computed.length > 0 || held.length === 0;
     const items = [...held.map(({ name }) => ident(name)), ...(hasChecksum ? [hash] : [])];
     return {
       query: { ...query, sql: `SELECT ${items.join(', ')} FROM (${query.sql})` },
-      columns: hasChecksum ? [...held, checksum] : held,
+      columns: hasChecksum ? [...narrowed, checksum] : narrowed,
     };
   }
 

@@ -19,7 +19,8 @@ export const tablesOf = (rows) => {
 const sessions = (order) => ({
   gaps: `select *, seen - lag(seen) over w as gap, lead(product) over w as next from events window w as (partition by visitor order by ${order})`,
   numbered: `select *, sum((gap is null or gap > interval 3 hours)::int) over (partition by visitor order by seen) as session from gaps`,
-  sessions: 'select visitor, session, count(*) as n, sum(amount) as spent, min(seen) as began from numbered group by all',
+  sessions:
+    'select visitor, session, count(*) as n, sum(amount) as spent, min(seen) as began from numbered group by all',
   last: 'select began::date as day, count(*) as sessions, max(n) as longest, round(sum(spent), 2) as spent from sessions group by all order by all',
 });
 
@@ -42,17 +43,23 @@ export const SHAPES = {
     last: 'select product, seen from events qualify row_number() over (partition by product order by seen) = 1 order by all',
   },
   'A running sum of doubles': {
-    running: 'select *, sum(amount) over (partition by visitor order by seen, id rows unbounded preceding) as so_far from events',
+    running:
+      'select *, sum(amount) over (partition by visitor order by seen, id rows unbounded preceding) as so_far from events',
     last: 'select status, round(max(so_far), 2) as most from running group by all order by all',
   },
   'A star join that sums doubles': {
     last: 'select region, kind, round(sum(amount), 2) as total from events join visitors using (visitor) join products using (product) group by all order by all',
   },
   'A join with LIMIT 5': {
-    last: 'select count(name) as n from (select id, name from events join visitors using (visitor) limit 5)',
+    few: 'select id, name from events join visitors using (visitor) limit 5',
+    last: 'select count(name) as n from few',
   },
   'A diamond, with assertions on its steps': {
-    clean: ['select * replace (amount * 1.25 as amount) from events where amount > 1', { unique: 'id' }, { not_null: 'visitor' }],
+    clean: [
+      'select * replace (amount * 1.25 as amount) from events where amount > 1',
+      { unique: 'id' },
+      { not_null: 'visitor' },
+    ],
     paid: ["select * from clean join products using (product) where status = 'paid'", { non_negative: 'amount' }],
     spent: ['select visitor, sum(amount) as spent from clean group by all', { unique: 'visitor' }],
     last: 'select kind, round(max(amount / spent), 6) as share from paid join spent using (visitor) group by all order by all',
@@ -68,10 +75,15 @@ export const SHAPES = {
 export function bothSides(steps) {
   const entries = Object.entries(steps).map(([name, step]) => [name, [step].flat()]);
   const names = Object.keys(tablesOf(0)).filter((name) => entries.some(([, [sql]]) => sql.includes(name)));
-  const tasks = entries.map(([name, [sql, ...assert]]) => [name, { sql, assert, ...(name === 'last' && { output: 'own.csv' }) }]);
+  const tasks = entries.map(([name, [sql, ...assert]]) => [
+    name,
+    { sql, assert, ...(name === 'last' && { output: 'own.csv' }) },
+  ]);
   const script = [
     ...names.map((name) => `create view ${name} as from '${name}.parquet'`),
-    ...entries.map(([name, [sql]]) => (name === 'last' ? `copy (${sql}) to 'other.csv'` : `create table ${name} as ${sql}`)),
+    ...entries.map(([name, [sql]]) =>
+      name === 'last' ? `copy (${sql}) to 'other.csv'` : `create table ${name} as ${sql}`,
+    ),
   ];
   const sources = Object.fromEntries(names.map((name) => [name, `${name}.parquet`]));
   return { pipeline: { sources, tasks: Object.fromEntries(tasks) }, script: script.join(';\n') };

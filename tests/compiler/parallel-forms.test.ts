@@ -28,6 +28,8 @@ test('windows without ties and sums of doubles run in parallel at once, with the
     'select id, row_number() over (order by id desc) as n from log qualify n <= 2',
     'select id, sum(x) over (w rows 1 preceding), avg(x) filter (id > 1) over w from log window w as (order by id)',
     'select g, sum(x) as total, total / sum(sum(x)) over (), lag(total) over (order by g) from log group by g',
+    'select g, arg_max(note, id), min_by(id, x), any_value(g * 2), string_agg(note order by id desc) from log group by g',
+    "select g, string_agg(distinct note, '+' order by note), first(x order by id) filter (id > 2) from log group by g",
     'select a.g, sum(a.x * b.x), min(a.x), median(b.x), sum(a.id)::int from log a join log b using (seen) group by 1',
     "select id, nth_value(note, 2) over (order by id -- it's unique\n rows between 1 preceding and 1 following) from log",
     'select id, last_value(note) over (order by "rows" range unbounded preceding) from (select *, id as rows from log)',
@@ -48,6 +50,7 @@ test('a tie in a window is broken by the columns that its SELECT reads, and stil
     'select note, lag(note) over (partition by g order by seen) from log',
     'select seen + g as k, row_number() over (order by count(*)) from log group by 1',
     'select note from log qualify note < $$c$$ and row_number() over (partition by g, seen) = 1',
+    'select g * 0, seen, note from log qualify row_number() over (partition by seen) = 1 or x < 0',
   ]);
   expect(results.map(({ rows }) => rows.join(' '))).toEqual([
     '1,2,5,4.5,a 2,1,9,1.5,b',
@@ -55,8 +58,17 @@ test('a tie in a window is broken by the columns that its SELECT reads, and stil
     'a, b,c c, d,b',
     '6,1 7,2 10,3',
     'a b',
+    '0,5,c 0,9,b',
   ]);
-  expect(results.slice(0, 4).map(({ attempts }) => attempts.join())).toEqual(Array(4).fill('failed,parallel'));
+  expect(results.map(({ attempts }) => attempts.at(-1))).toEqual(Array(6).fill('parallel'));
+  expect(results[5].attempts).toEqual(['failed', 'parallel']);
+});
+
+test('sorted aggregates see tied rows in one order', async () => {
+  const [{ rows, attempts }] = await run([
+    'select string_agg(note order by seen), string_agg(id order by seen), last(x order by seen) from log',
+  ]);
+  expect([rows, attempts]).toEqual([[['a,c,b,d', '1,3,2,4', 0.5]], ['parallel']]);
 });
 
 test('what only the order of rows can settle falls back to one thread', async () => {
@@ -64,14 +76,11 @@ test('what only the order of rows can settle falls back to one thread', async ()
     'select sum(x * 1e300) from log',
     'select sum(x * 1e-300) > 0 from log',
     'select max(-x * 0) from log',
+    'select arg_max(note, seen) from log',
+    'select any_value(note) from log',
     'select id, last_value(note) over (order by seen) from log where id = 1 or id = 3',
   ]);
-  expect(results.map(({ attempts }) => attempts.join())).toEqual([
-    'failed,one thread',
-    'failed,one thread',
-    'failed,one thread',
-    'failed,one thread',
-  ]);
+  expect(results.map(({ attempts }) => attempts.join())).toEqual(Array(6).fill('failed,one thread'));
   expect(results.slice(0, 2).map(({ rows }) => rows)).toEqual([
     [[0.5e300 + 1.5 * 1e300 + 2.5 * 1e300 + 4.5 * 1e300]],
     [[true]],

@@ -116,6 +116,22 @@ test('a loaded table holds every row and column that its query needs', async () 
   }
 });
 
+test('a LIMIT is tried on the start of its tables, and still finds rows that only their end gives', async () => {
+  const project = new Project();
+  await bareDuckDb(
+    `copy (select i as id, 109999 - i as other from range(110000) t(i)) to ${sqlText(project.path('t.parquet'))}`,
+  );
+  const bodies = [
+    'select a.id + b.id from t a join t b on a.id = b.other limit 3',
+    'select a.id + b.id from t a join t b on a.id = b.other and a.other % 50000 = 0 limit 3',
+    'select a.id + b.id from t a left join t b on a.id = b.other limit 3',
+    'select a.id from t a anti join t b on a.id = b.other limit 3',
+  ].map((sql) => ({ sql }));
+  await project.spec({ sources: { t: 't.parquet' }, tasks: withOutputs(bodies, 'json') }).apply();
+  const three = '109999,109999,109999';
+  expect(bodies.map((_, index) => project.values(`q${index}.json`).join())).toEqual([three, three, three, '']);
+});
+
 test('the arms of a union arrive in order, though they wait for the same CTE or join', async () => {
   const arms = (from, operator = 'union all') =>
     `(from ${from} where i % 3 = 1 ${operator} from ${from} where i % 3 = 2)`;

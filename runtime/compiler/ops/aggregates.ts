@@ -40,11 +40,11 @@ export function orderRead(
   chain: Chain,
   keys: readonly Column[],
   expressions: readonly Expression[],
-): Pick<Step, 'order' | 'onlyForFloats'> {
+): Pick<Step, 'order' | 'isRemediable'> {
   // Which of -0.0 and 0.0 stands for their group depends on which comes first.
   const hasInexactKey = keys.some(({ type }) => !isExact(type));
   chain.require({ oneThread: hasInexactKey });
-  const reads = (floats: boolean): boolean =>
-    hasInexactKey || expressions.some(({ sensitivity }) => sensitivity.given({ floats }).oneThread);
-  return reads(false) ? { order: 'reads', onlyForFloats: !reads(true) } : { order: 'ignores' };
+  const reads = (aggregates: boolean): boolean =>
+    hasInexactKey || expressions.some(({ sensitivity }) => sensitivity.given({ aggregates }).oneThread);
+  return reads(false) ? { order: 'reads', isRemediable: !reads(true) } : { order: 'ignores' };
 }

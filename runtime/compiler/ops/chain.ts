@@ -152,7 +152,7 @@ export class Chain extends Scope {
   async #formsOf(sql: string): Promise<Forms> {
     const { tables, determinism } = this.needs;
     if (determinism.oneThread) for (const name of tables) await this.table(name);
-    const candidates = { hasFloats: determinism.oneThread, hasWindows: false };
+    const candidates = { hasAggregates: determinism.oneThread, hasWindows: false };
     return parallelForms(this.context.binder, { sql, origins: this.origins }, candidates);
   }
 
@@ -175,9 +175,9 @@ export class Chain extends Scope {
           ignoresOrder: this.#ignoresOrder(this.steps, false),
         },
       ];
-    const isFreed = this.isParallelButForFloats && forms.guarded.length > 0;
+    const isFreed = this.isRemediable && forms.guarded.length > 0;
     if (!isFreed || this.#preconditions.some(({ query }) => query.determinism.oneThread)) return [];
-    const steps = this.steps.map((step): Step => (step.onlyForFloats ? { ...step, order: 'ignores' } : step));
+    const steps = this.steps.map((step): Step => (step.isRemediable ? { ...step, order: 'ignores' } : step));
     const { guarded } = await this.#formsOf(this.#assemble(true, undefined, steps));
     const parallel = { ...determinism, oneThread: false, evenBatches: false };
     const ignoresOrder = this.#ignoresOrder(steps, true);

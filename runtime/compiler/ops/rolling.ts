@@ -31,7 +31,7 @@ export const rolling = defineOp({
       fail('invalid-value', `min_periods is ${least}, more than the window of ${window}`, chain.op.place, 'lower it');
     const rounds = agg === 'std' || !isExact(column.type);
     // DuckDB adds in a tree over several groups at once, and the plan decides which groups share one.
-    const cause = agg !== 'std' && familyOf(column.type) === 'float' ? 'floats' : 'other';
+    const cause = agg !== 'std' && familyOf(column.type) === 'float' ? 'remediable' : 'other';
     chain.require({ oneThread: rounds, evenBatches: rounds && groups.length > 0 }, cause);
     const over = `OVER (${groups.length > 0 ? `PARTITION BY ${idents(groups)} ` : ''}ORDER BY ${ROW} ROWS ${window - 1} PRECEDING)`;
     const value = ident(column.name);

@@ -21,8 +21,8 @@ export interface Step {
   sql(input: string, ordered: boolean): string;
   /** Whether the input's order only carries through (`keeps`), changes the values (`reads`) or counts for nothing. */
   readonly order: 'keeps' | 'reads' | 'ignores';
-  /** It `reads` the order only for its aggregates of floats, and would otherwise ignore it. */
-  readonly onlyForFloats?: boolean;
+  /** It `reads` the order only for aggregates that have a remedy, and would otherwise ignore it. */
+  readonly isRemediable?: boolean;
   /** Lineage: the columns that it makes or changes. Any other comes through under its own name. */
   readonly computes?: readonly Computed[];
   /** Lineage: what decides which rows come out, and in what order. */

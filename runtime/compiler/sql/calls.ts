@@ -16,13 +16,15 @@ export interface WindowSpec {
 export interface Call {
   readonly name: string;
   readonly args: readonly string[];
+  /** The keys of an ORDER BY after the arguments, or nothing. */
+  readonly order: string;
   /** The whole FILTER clause, or nothing. */
   readonly filter: string;
   readonly over?: WindowSpec;
 }
 
-export function printCall({ name, args, filter, over }: Call): string {
-  const call = `${name}(${args.join(', ')})${filter && ` ${filter}`}`;
+export function printCall({ name, args, order: sort, filter, over }: Call): string {
+  const call = `${name}(${args.join(', ')}${sort && ` ORDER BY ${sort}`})${filter && ` ${filter}`}`;
   if (!over) return call;
   const { partition, order, frame } = over;
   const parts = [partition && `PARTITION BY ${partition}`, order && `ORDER BY ${order}`, frame];
@@ -55,6 +57,7 @@ type WindowRanges = Record<keyof WindowSpec, Range | undefined>;
 interface Site {
   readonly end: number;
   readonly args: readonly Range[];
+  readonly order?: Range;
   readonly filter?: Range;
   readonly over?: WindowRanges;
 }
@@ -88,10 +91,11 @@ export class Calls {
         const rewrite = rewrites.get(at);
         const site = rewrite && this.#parse(at);
         if (!site) continue;
-        const { args, filter, over } = site;
+        const { args, order, filter, over } = site;
         const text = rewrite({
           name: this.tokens[at]?.text ?? '',
           args: args.map(render),
+          order: render(order),
           filter: render(filter),
           over: over && { partition: render(over.partition), order: render(over.order), frame: render(over.frame) },
         });
@@ -129,29 +133,34 @@ export class Calls {
     });
   }
 
+  #clause(opening: number, word: 'partition' | 'order'): number | undefined {
+    return this.#inside(opening, (token, at) => isKeyword(token, word) && isKeyword(this.tokens[at + 1], 'by'))[0];
+  }
+
   #parse(site: number): Site | undefined {
     const { tokens } = this;
     if (tokens[site]?.kind !== 'word' || tokens[site + 1]?.text !== '(' || tokens[site - 1]?.text === '.')
       return undefined;
     const closing = this.#closing(site + 1);
-    const bounds = [site + 1, ...this.#inside(site + 1, ({ text }) => text === ',')];
-    const args = closing > site + 2 ? bounds.map((at, index): Range => [at + 1, bounds[index + 1] ?? closing]) : [];
+    const sort = this.#clause(site + 1, 'order');
+    const order: Range | undefined = sort === undefined ? undefined : [sort + 2, closing];
+    const end = sort ?? closing;
+    const bounds = [site + 1, ...this.#inside(site + 1, ({ text }, at) => text === ',' && at < end)];
+    const args = end > site + 2 ? bounds.map((at, index): Range => [at + 1, bounds[index + 1] ?? end]) : [];
     const hasFilter = isKeyword(tokens[closing + 1], 'filter') && tokens[closing + 2]?.text === '(';
     const filter: Range | undefined = hasFilter ? [closing + 1, this.#closing(closing + 2) + 1] : undefined;
     const next = filter?.[1] ?? closing + 1;
     // A method could not follow what the call becomes.
     if (isKeyword(tokens[next], 'within', 'export_state') || tokens[next]?.text === '.') return undefined;
-    if (!isKeyword(tokens[next], 'over')) return { end: next, args, filter };
+    if (!isKeyword(tokens[next], 'over')) return { end: next, args, order, filter };
     const isNamed = tokens[next + 1]?.text !== '(';
     const over = isNamed ? this.#namedWindow(next + 1) : this.#window(next + 1);
-    return over && { end: isNamed ? next + 2 : this.#closing(next + 1) + 1, args, filter, over };
+    return over && { end: isNamed ? next + 2 : this.#closing(next + 1) + 1, args, order, filter, over };
   }
 
   #window(opening: number): WindowRanges | undefined {
     const { tokens } = this;
     const closing = this.#closing(opening);
-    const clause = (word: string): number | undefined =>
-      this.#inside(opening, (token, at) => isKeyword(token, word) && isKeyword(tokens[at + 1], 'by'))[0];
     // These three words may also name a column.
     const [frame] = this.#inside(
       opening,
@@ -160,7 +169,7 @@ export class Calls {
         !isKeyword(tokens[at - 1], 'by') &&
         (at === opening + 1 || tokens[at - 1]?.kind !== 'symbol' || ')]}'.includes(tokens[at - 1]?.text ?? '')),
     );
-    const [partition, order] = [clause('partition'), clause('order')];
+    const [partition, order] = [this.#clause(opening, 'partition'), this.#clause(opening, 'order')];
     const list = (start: number | undefined, end: number): Range | undefined =>
       start === undefined ? undefined : [start + 2, tokens[end - 1]?.text === ',' ? end - 1 : end];
     const extendsAnother = (partition ?? order ?? frame ?? closing) > opening + 1;

@@ -6,7 +6,8 @@ import { hasFloats } from '../../sql/types.js';
 import type { Binder, Bound } from './binder.js';
 import { type GuardedSql, REFUSED_FUNCTIONS } from './guard.js';
 import { type Form, parallelForms } from './parallel-forms.js';
-import { floatAggregatesIn, type Guarantees, type Sensitivity, sensitivityOf } from './sensitivity.js';
+import { remedyFor } from './remedies.js';
+import { type Guarantees, type Sensitivity, sensitivityOf } from './sensitivity.js';
 import { descendants, textAt } from './syntax-tree.js';
 import { OrderClause, orderByAll } from './tie-breakers.js';
 import { withUnionsInOrder } from './union-order.js';
@@ -25,7 +26,7 @@ export function combineConstraints(a: DeterminismConstraints, b: DeterminismCons
 const hasJoin = ({ parsed }: GuardedSql): boolean => descendants(parsed.tree).some((node) => node.type === 'JOIN');
 
 export interface Analysis extends Sensitivity {
-  readonly hasFloatAggregates: boolean;
+  readonly hasRemedies: boolean;
   /** How it would depend on row order, once rewritten. */
   given(guarantees: Guarantees): Sensitivity;
 }
@@ -56,7 +57,7 @@ export async function analyse(
   const sensitivity = sensitivityOf(plan, hints);
   return {
     ...sensitivity,
-    hasFloatAggregates: sensitivity.oneThread && floatAggregatesIn(plan).length > 0,
+    hasRemedies: sensitivity.oneThread && descendants(plan).some(remedyFor),
     given: (guarantees) => (sensitivity.oneThread ? sensitivityOf(plan, { ...hints, ...guarantees }) : sensitivity),
   };
 }
@@ -129,8 +130,8 @@ export async function withDeterministicOrder(binder: Binder, guarded: GuardedSql
     binder,
     { sql: total.sql, origins: total.origins() },
     {
-      hasFloats: sensitivity.hasFloatAggregates,
-      hasWindows: !isFreedBy({ floats: true }) && isFreedBy({ floats: true, windows: true }),
+      hasAggregates: sensitivity.hasRemedies,
+      hasWindows: !isFreedBy({ aggregates: true }) && isFreedBy({ aggregates: true, windows: true }),
     },
   );
   // Rows that differ only in how an interval is spelt still tie.

@@ -1,7 +1,7 @@
 // Rewrites a query so that its values follow from its rows alone, and it can run on every core.
+import { type AggregateRewrite, type AggregateRewrites, findAggregateRewrites } from './aggregate-rewrites.js';
 import type { Binder } from './binder.js';
 import { type Call, Calls, printCall } from './calls.js';
-import { exactOrFailing, exactWherePossible, type FloatAggregates, findFloatAggregates } from './float-aggregates.js';
 import type { Guarantees } from './sensitivity.js';
 import type { SqlText } from './sql-text.js';
 import { descendants, parseAll, type Tree, treesAt } from './syntax-tree.js';
@@ -20,7 +20,7 @@ export interface Forms {
 }
 
 export interface Candidates {
-  readonly hasFloats: boolean;
+  readonly hasAggregates: boolean;
   readonly hasWindows: boolean;
 }
 
@@ -36,41 +36,44 @@ function wouldRenameColumns(tree: Tree, isRewritten: (call: Tree) => boolean): b
     .some((item) => !item.alias && item.class !== 'STAR' && descendants(item).some(isRewritten));
 }
 
-const NO_FLOATS: FloatAggregates = { sites: [], isComplete: false };
+const NO_AGGREGATES: AggregateRewrites = { bySite: new Map(), isComplete: false };
 
 export async function parallelForms(binder: Binder, text: SqlText, candidates: Candidates): Promise<Forms> {
   const asWritten: Forms = { standard: { ...text, guarantees: {} }, guarded: [] };
-  if (!candidates.hasFloats && !candidates.hasWindows) return asWritten;
+  if (!candidates.hasAggregates && !candidates.hasWindows) return asWritten;
   const [parse] = await parseAll(binder.connection, [text.sql]);
   const tree = parse?.error === false ? parse.statements?.[0]?.node : undefined;
   if (!tree) return asWritten;
   const calls = new Calls(text);
-  const floats = candidates.hasFloats ? await findFloatAggregates(binder, calls) : NO_FLOATS;
+  const { bySite, isComplete } = candidates.hasAggregates ? await findAggregateRewrites(binder, calls) : NO_AGGREGATES;
   const windows = candidates.hasWindows ? await findTiedWindows(binder, calls, tree) : undefined;
-  const sites = new Set([...floats.sites, ...(windows ?? []).map(({ site }) => site)]);
+  const sites = new Set([...bySite.keys(), ...(windows ?? []).map(({ site }) => site)]);
   const isRewritten = (node: Tree): boolean => 'function_name' in node && sites.has(calls.siteOf(node) ?? -1);
   if (sites.size === 0 || wouldRenameColumns(tree, isRewritten)) return asWritten;
 
   const breaksTies = windows?.every(({ tieBreakers }) => tieBreakers) ?? false;
-  const render = (float: (call: Call) => string, checked: readonly TiedWindow[]): SqlText => {
+  const render = (form: keyof AggregateRewrite, checked: readonly TiedWindow[] = []): SqlText => {
     const rewriteAt = (site: number) => (call: Call) => {
-      const print = floats.sites.includes(site) ? float : printCall;
+      const print = bySite.get(site)?.[form] ?? printCall;
       const window = windows?.find((each) => each.site === site);
-      if (window?.reach && checked.includes(window)) return untiedOrFailing(call, window.reach, print(call));
-      return print(withKeys(call, (breaksTies && window?.tieBreakers) || []));
+      const keys = (breaksTies && window?.tieBreakers) || [];
+      if (!window?.reach || !checked.includes(window)) return print(withKeys(call, keys));
+      // The first column is often unique. Without the others, the sort needs only the columns that the result does.
+      const sorted = withKeys(call, keys.slice(0, 1));
+      return untiedOrFailing(sorted, window.reach, print(sorted));
     };
     return calls.rewrite(new Map([...sites].map((site) => [site, rewriteAt(site)])));
   };
-  const standard = { ...render(exactWherePossible, []), guarantees: { windows: breaksTies } };
-  if (!(await binder.plan(standard.sql))) return asWritten;
+  const standard = { ...render('standard'), guarantees: { windows: breaksTies } };
+  if (standard.sql !== text.sql && !(await binder.plan(standard.sql))) return asWritten;
 
   const guarded: Form[] = [];
-  const checkable = (windows ?? []).filter(({ reach, tieBreakers }) => reach && tieBreakers?.length !== 0);
-  // Without tie-breakers, a sort needs only the columns that the result does.
-  if (checkable.length > 0 && (breaksTies || checkable.length === windows?.length))
-    guarded.push({ ...render(exactOrFailing, checkable), guarantees: { windows: true, floats: floats.isComplete } });
-  if (floats.isComplete)
-    guarded.push({ ...render(exactOrFailing, []), guarantees: { windows: breaksTies, floats: true } });
+  const checked = (windows ?? []).filter(
+    ({ reach, tieBreakers = [] }) => reach && (!breaksTies || tieBreakers.length > 1),
+  );
+  if (checked.length > 0 && (breaksTies || checked.length === windows?.length))
+    guarded.push({ ...render('guarded', checked), guarantees: { windows: true, aggregates: isComplete } });
+  if (isComplete) guarded.push({ ...render('guarded'), guarantees: { windows: breaksTies, aggregates: true } });
   // TRY would turn a failed check into a null.
   return { standard, guarded: calls.tokens.some((token) => isKeyword(token, 'try')) ? [] : guarded };
 }

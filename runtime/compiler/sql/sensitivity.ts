@@ -1,5 +1,6 @@
 // Reads from a bound plan whether a query's result can depend on threads, batches or the optimizer's choices.
-import { descendants, type Tree, textAt, treeAt, treesAt } from './syntax-tree.js';
+import { hasInexactType, remedyFor } from './remedies.js';
+import { descendants, meaningOf, type Tree, textAt, treeAt, treesAt } from './syntax-tree.js';
 
 /**
  * `kept`: the same on any number of threads. `natural`: meaningful, such as an inner ORDER BY, but repeatable only on
@@ -38,8 +39,8 @@ export interface Sensitivity extends Stream {
 export interface Guarantees {
   /** No tie in a sorted window can change a value. */
   readonly windows?: boolean;
-  /** The calls of `floatAggregatesIn` give the same in any order. */
-  readonly floats?: boolean;
+  /** The aggregates that have a remedy give the same in any order. */
+  readonly aggregates?: boolean;
 }
 
 export interface Hints extends Guarantees {
@@ -70,38 +71,20 @@ const TOP_N_AT_MOST = 5000;
 const SUBQUERY_JOINS = new Set(['MARK', 'SINGLE']);
 const PEER_FUNCTIONS = new Set(['WINDOW_RANK', 'WINDOW_RANK_DENSE', 'WINDOW_PERCENT_RANK', 'WINDOW_CUME_DIST']);
 
-/** Floats add up differently in another order; and `-0.0` and `0.0`, or `1 month` and `30 days`, are equal yet differ. */
-export function hasInexactType(value: unknown): boolean {
-  return descendants(value).some((node) =>
-    /^(DOUBLE|FLOAT|INTERVAL|VARIANT|TIME WITH TIME ZONE)$/.test(textAt(node, 'id')),
-  );
-}
-
 function haveInexactResults(expressions: readonly Tree[]): boolean {
   return expressions.some((expression) => hasInexactType(expression.return_type));
 }
 
-export const isFloatAggregateName = (name: string): boolean =>
-  /^(sum|avg|mean|min|max|median|quantile(_cont|_disc)?)$/.test(name);
-
-function isFloatAggregate(call: Tree): boolean {
-  const [value, another] = treesAt(call, 'children');
-  const isPlain =
-    !another && call.aggregate_type !== 'DISTINCT' && !call.distinct && !call.order_bys && !call.arg_orders;
-  const isFloat = /^(DOUBLE|FLOAT)$/.test(textAt(treeAt(value, 'return_type'), 'id'));
-  return isPlain && isFloat && isFloatAggregateName(textAt(call, 'name'));
+/** As in `string_agg(x ORDER BY x)`: rows that tie give it the same values. */
+function isSortedByItsValues(call: Tree): boolean {
+  const keys = treesAt(treeAt(call, 'order_bys'), 'orders').map(({ expression }) => meaningOf(expression));
+  const values = treesAt(call, 'children');
+  return keys.length > 0 && !haveInexactResults(values) && values.every((value) => keys.includes(meaningOf(value)));
 }
 
-/** The aggregates, windows included, that depend on the order of rows only as they are of floats. */
-export function floatAggregatesIn(plan: Tree | undefined): Tree[] {
-  return descendants(plan).filter(
-    (node) => /^(BOUND|WINDOW)_AGGREGATE$/.test(textAt(node, 'type')) && isFloatAggregate(node),
-  );
-}
-
-function isExactAggregate(call: Tree, { floats }: Guarantees): boolean {
+function isExactAggregate(call: Tree, { aggregates }: Guarantees): boolean {
   const name = textAt(call, 'name');
-  if (floats && isFloatAggregate(call)) return true;
+  if ((aggregates && remedyFor(call)) || (SEQUENTIAL.test(name) && isSortedByItsValues(call))) return true;
   return COUNTS.has(name) || (EXACT.has(name) && !haveInexactResults(treesAt(call, 'children')));
 }
 

@@ -7,14 +7,14 @@ import type { Column } from '../../plan/plan.js';
 import { ident } from '../../sql/quote.js';
 import { familyOf, hasFloats } from '../../sql/types.js';
 import type { Binder, Bound } from './binder.js';
-import { hasInexactType } from './sensitivity.js';
+import { hasInexactType, isFloat } from './remedies.js';
 import { descendants, meaningOf, type Tree, textAt, textsAt, treeAt, treesAt } from './syntax-tree.js';
 import { isKeyword, type Token } from './tokens.js';
 import type { UserSql } from './user-sql.js';
 
 /** The keys for a value that may equal another and yet differ from it: one that sorts, and one that tells such apart. */
-function inexactKeys(value: string, isFloat: boolean): [key: string, spelling: string] {
-  return isFloat ? [`(${value}) + 0`, `signbit(${value})`] : [`row(${value})`, `CAST(${value} AS VARCHAR)`];
+function inexactKeys(value: string, isPlainFloat: boolean): [key: string, spelling: string] {
+  return isPlainFloat ? [`(${value}) + 0`, `signbit(${value})`] : [`row(${value})`, `CAST(${value} AS VARCHAR)`];
 }
 
 /** `sqlOf` gives SQL for the value of a column. The signs come last, so that the two zeros sort as equals first. */
@@ -33,8 +33,7 @@ export function spelledKeys(
   const distinct = new Map(values.map((each) => [meaningOf(each.value), each]));
   const sorted = new Set(earlier.map(meaningOf));
   const keys = [...distinct].map(([meaning, { sql, value }]) => {
-    const isFloat = /^(DOUBLE|FLOAT)$/.test(textAt(treeAt(value, 'return_type'), 'id'));
-    const [key, spelling] = hasInexactType(value.return_type) ? inexactKeys(sql, isFloat) : [sql];
+    const [key, spelling] = hasInexactType(value.return_type) ? inexactKeys(sql, isFloat(value)) : [sql];
     return { key: sorted.has(meaning) ? [] : [key], spelling };
   });
   return [...keys.flatMap(({ key }) => key), ...keys.flatMap(({ spelling }) => spelling ?? [])];

@@ -7,7 +7,8 @@ import { ident } from '../../sql/quote.js';
 import { aggregates } from '../lineage/order-dependence.js';
 import type { Binder } from './binder.js';
 import { type Call, type Calls, markedSite, markOf, printCall, provided } from './calls.js';
-import { countsRows, hasInexactType, isRanking } from './sensitivity.js';
+import { hasInexactType } from './remedies.js';
+import { countsRows, isRanking } from './sensitivity.js';
 import { descendants, meaningOf, ownNodes, type Tree, textAt, textsAt, treeAt, treesAt } from './syntax-tree.js';
 import { spelledKeys } from './tie-breakers.js';
 
@@ -217,7 +218,7 @@ export async function findTiedWindows(binder: Binder, calls: Calls, tree: Tree):
  */
 export function untiedOrFailing({ over }: Call, reach: NonNullable<TiedWindow['reach']>, value: string): string {
   const window = (name: string, frame = ''): string =>
-    printCall({ name, args: [], filter: '', over: over && { ...over, frame } });
+    printCall({ name, args: [], order: '', filter: '', over: over && { ...over, frame } });
   const ahead = `${window('count', 'GROUPS BETWEEN CURRENT ROW AND 1 FOLLOWING')} <= 2`;
   const behind = `${window('dense_rank')} = ${window('count')}`;
   return provided(reach === 'up to the next' ? `${behind} AND ${ahead}` : behind, value);

@@ -73,7 +73,8 @@ export class QueryRun {
   async #quickly(demand: Demand | undefined, load: (query: Query) => Promise<Tables>): Promise<QueryEntry | undefined> {
     const { task, body, demands } = this;
     for (const query of parallelQueries(body, demand)) {
-      if (query.sql === body.query.sql && !demand && !this.#hasPartialInput) break;
+      const isPlain = query.sql === body.query.sql && !body.query.determinism.oneThread;
+      if (isPlain && !demand && !this.#hasPartialInput) break;
       const selection = (await demands?.select(task, body, query, demand)) ?? this.#whole(query);
       const tables = await load(selection.query);
       const entry = await this.#unlessItFails(() => this.#run(selection, tables, demand));

@@ -44,7 +44,8 @@ async function openSession(
   const relations: NamedRelation[] = [];
   for (const [name, table] of environment.tables) {
     const rows = table.stream ? await streamOf(connection, table.stream) : scan(table);
-    relations.push({ name, columns: table.columns, rows: collatedRelation(rows, table.columns) });
+    const count = table.stream ? undefined : table.rows;
+    relations.push({ name, columns: table.columns, rows: collatedRelation(rows, table.columns), count });
   }
   if (relations.some(({ columns }) => columns.some(({ type }) => type.includes('[]'))))
     await connection.rows(LIST_DISTANCE_MACROS.join(';\n'));

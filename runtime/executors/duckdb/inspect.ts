@@ -26,7 +26,7 @@ export async function reads(
   const all = [...queries, ...assertions.map(decidingQuery)];
   await prepare(connection, { ...environment, tables: [] }, all);
   const tables = tablesIn(environment);
-  const readOf = await findReads(
+  const { readOf } = await findReads(
     connection,
     tables,
     all.map(({ sql }) => sql),

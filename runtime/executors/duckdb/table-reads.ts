@@ -4,6 +4,7 @@ import type { Column, TableInfo } from '../../plan/plan.js';
 import { emptyRelation } from '../../sql/collations.js';
 import { boundPlan, type Connection } from '../../sql/connection.js';
 import { ident, literal } from '../../sql/quote.js';
+import { type EarlyLimit, earlyLimitOf, type LimitedNode } from './early-limit.js';
 
 interface TableFilter {
   readonly filter_type: string;
@@ -15,9 +16,8 @@ interface TableFilter {
   };
 }
 
-interface PlanNode {
+interface PlanNode extends LimitedNode {
   readonly children?: readonly PlanNode[];
-  readonly function_data?: { readonly table?: string };
   readonly column_indexes?: readonly { readonly index: number }[];
   readonly table_filters?: { readonly filters?: readonly { readonly key: number; readonly value: TableFilter }[] };
 }
@@ -81,12 +81,18 @@ export async function createEmptyTables(connection: Connection, tables: readonly
   if (create.length > 0) await connection.rows(create.join(';\n'));
 }
 
-/** Gives what the statements read of a table. The tables' names must be free. */
+export interface Reads {
+  readOf(table: TableInfo): TableRead;
+  /** Only for a single statement. */
+  readonly limit?: EarlyLimit;
+}
+
+/** The tables' names must be free. */
 export async function findReads(
   connection: Connection,
   tables: readonly TableInfo[],
   statements: readonly string[],
-): Promise<(table: TableInfo) => TableRead> {
+): Promise<Reads> {
   const [[others] = []] = await connection.rows(
     `SELECT string_agg(name) FROM duckdb_optimizers() WHERE name NOT IN (${PRUNING_OPTIMIZERS.map(literal)})`,
   );
@@ -97,7 +103,7 @@ export async function findReads(
   const drop = tables.map(({ name }) => `DROP TABLE ${ident(name)}`);
   connection.configure('disabled_optimizers', '');
   if (drop.length > 0) await connection.rows(drop.join(';\n'));
-  if (plans.includes(undefined)) return ({ columns }) => ({ columns, condition: 'true' });
+  if (plans.includes(undefined)) return { readOf: ({ columns }) => ({ columns, condition: 'true' }) };
   const nodes = plans.flatMap((plan) => (plan ? nodesOf(plan) : []));
-  return (table) => readOf(table, nodes);
+  return { readOf: (table) => readOf(table, nodes), limit: plans.length === 1 ? earlyLimitOf(plans[0]) : undefined };
 }
