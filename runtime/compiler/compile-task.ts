@@ -4,6 +4,7 @@ import { collect, type Diagnostic, error, Failure, fail, hasErrors } from '../di
 import type { Assertion, Body, Column, Example, SourceLocation, TableInfo, Task } from '../plan/plan.js';
 import type { AssertionSpec } from '../spec/pipeline.js';
 import { SqlError } from '../sql/connection.js';
+import { hasUnnamed } from '../sql/unnamed-structs.js';
 import { storageProblems } from '../sql/unstorable.js';
 import { digestOf, sha256 } from '../util/digest.js';
 import { ASSERTIONS } from './assertions/index.js';
@@ -183,7 +184,21 @@ export interface TaskOutcome {
   readonly table: TableInfo | undefined;
 }
 
+/** A task that does not compile on unnamed structs may read them by the names that they are stored under. */
 export async function compileTask(context: ExampleContext, finder: ValueFinder): Promise<TaskOutcome> {
+  const { diagnostics, outline, known } = context;
+  const before = diagnostics.length;
+  const outcome = await compileOnce(context, finder);
+  if (outcome.task) return outcome;
+  const tables = [outcome.table, ...[...outline.edges.keys()].map((name) => known.get(name))];
+  if (!tables.some((table) => table && hasUnnamed(table.columns))) return outcome;
+  const again: Diagnostic[] = [];
+  const named = await compileOnce({ ...context, diagnostics: again, namesFields: true }, finder);
+  if (named.task) diagnostics.splice(before, Infinity, ...again);
+  return named.task ? named : outcome;
+}
+
+async function compileOnce(context: ExampleContext, finder: ValueFinder): Promise<TaskOutcome> {
   const { diagnostics } = context;
   const { name, draft, spec, edges } = context.outline;
   const compiled = await attempt(

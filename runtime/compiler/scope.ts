@@ -19,6 +19,7 @@ import { emptyRelation } from '../sql/collations.js';
 import { type Cell, firstRow } from '../sql/connection.js';
 import { ident, literal, RESERVED_PREFIX, variable } from '../sql/quote.js';
 import { comparable, isNumeric, typeName } from '../sql/types.js';
+import { withFieldNames, withoutFieldNames } from '../sql/unnamed-structs.js';
 import { required } from '../util/required.js';
 import { type Namespace, withItem } from './drafts.js';
 import { catalogOf } from './lineage/index.js';
@@ -49,6 +50,8 @@ export interface TaskContext {
   readonly outputsOf: (task: string) => readonly Output[];
   readonly tracesLineage: boolean;
   readonly diagnostics: Diagnostic[];
+  /** The task reads the fields of unnamed structs as v1, v2 and so on. */
+  readonly namesFields?: boolean;
 }
 
 export interface Expression {
@@ -92,7 +95,7 @@ export class Scope {
     private readonly own?: TableInfo,
   ) {
     this.subject = start.name;
-    this.columns = start.columns;
+    this.columns = this.#asRead(start).columns;
   }
 
   /** What the SQL compiled in this scope reads, and its determinism constraints. */
@@ -102,7 +105,12 @@ export class Scope {
       variables: [...this.#variables],
       clock: this.#clock,
       determinism: this.#determinism,
+      namesFields: this.context.namesFields,
     };
+  }
+
+  #asRead(table: TableInfo): TableInfo {
+    return this.context.namesFields ? { ...table, columns: withFieldNames(table.columns) } : table;
   }
 
   get catalog(): Catalog {
@@ -176,7 +184,7 @@ export class Scope {
     const ownName = this.own && outline.selfNames.find((each) => sameName(each, name));
     if (this.own && ownName) {
       this.ownNames.add(ownName);
-      return { name: ownName, columns: this.own.columns };
+      return this.#asRead({ name: ownName, columns: this.own.columns });
     }
     const table = known.get(names.find(name) ?? '') ?? abandon();
     if (table.columns.length === 0) {
@@ -188,7 +196,7 @@ export class Scope {
       );
     }
     this.#tables.add(table.name);
-    return table;
+    return this.#asRead(table);
   }
 
   /** A table that generated SQL is about to read. */
@@ -221,7 +229,7 @@ export class Scope {
 
   /** The current columns with no rows, to stand in a FROM clause. */
   get emptyInput(): string {
-    return `(${emptyRelation(this.columns)})`;
+    return `(${withoutFieldNames(emptyRelation(this.columns), this.columns)})`;
   }
 
   /** SQL for values that the column must be able to hold. `$name` is that parameter. */

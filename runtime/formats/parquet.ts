@@ -127,8 +127,8 @@ export async function copyToParquet(
 
 export const parquetWriter: Writer = async (connection, from, columns, path) => {
   const items = columns.map(
-    ({ name, type }) =>
-      `${mapValues(ident(name), type, (value, leaf) => storable(value, leaf, name))} AS ${ident(name)}`,
+    ({ name, type, unnamedType = type }) =>
+      `${mapValues(ident(name), unnamedType, (value, leaf) => storable(value, leaf, name))} AS ${ident(name)}`,
   );
   await copyToParquet(connection, `SELECT ${items.join(', ')} FROM ${from}`, columns, path);
 };

@@ -22,6 +22,8 @@ export interface Column {
   readonly type: string;
   /** The collation of each simple type inside `type`, in order, or an empty text. Absent where none has one. */
   readonly collations?: readonly string[];
+  /** Where it has a struct whose fields have no names: `type` as DuckDB prints it, without the names v1, v2 and so on. */
+  readonly unnamedType?: string;
 }
 
 export interface TableInfo {
@@ -201,6 +203,8 @@ export interface Reads {
 export interface Query extends Reads {
   readonly sql: string;
   readonly determinism: DeterminismConstraints;
+  /** It reads the fields of unnamed structs as v1, v2 and so on. */
+  readonly namesFields?: boolean;
   /** Its result, or whether an assertion holds, is the same in any order of its tables' rows. */
   readonly ignoresOrder?: boolean;
 }

@@ -25,8 +25,8 @@ function collationsIn({ id, type_info: info }: BoundType): string[] {
 }
 
 /** The column with these collations. It has no such key where there are none, so that its digest stays. */
-export function withCollations({ name, type }: Column, collations: readonly string[] | undefined): Column {
-  return collations?.some(Boolean) ? { name, type, collations } : { name, type };
+export function withCollations({ name, type, unnamedType }: Column, collations: readonly string[] | undefined): Column {
+  return { name, type, ...(unnamedType && { unnamedType }), ...(collations?.some(Boolean) && { collations }) };
 }
 
 /** Adds to the columns of a query the collations that it gives them. */

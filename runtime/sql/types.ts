@@ -72,6 +72,8 @@ export type TypeTree =
 interface Field {
   readonly name: string;
   readonly type: TypeTree;
+  /** The name is made up. */
+  readonly isUnnamed?: boolean;
 }
 
 /** Splits at the commas that are in no bracket or quote. */
@@ -93,7 +95,7 @@ export function splitTopLevel(text: string): string[] {
 function parseField(text: string, index: number): Field {
   const named = /^(?:"((?:[^"]|"")*)"|(\w+)) (?!WITH TIME ZONE)(.+)$/s.exec(text);
   // The fields of `row(1, 2)` have no names, which neither a table nor a file can hold.
-  if (!named) return { name: `v${index + 1}`, type: parseType(text) };
+  if (!named) return { name: `v${index + 1}`, type: parseType(text), isUnnamed: true };
   return { name: named[2] ?? (named[1] ?? '').replaceAll('""', '"'), type: parseType(named[3] ?? '') };
 }
 
@@ -141,12 +143,22 @@ export function hasFloats({ type }: { readonly type: string }): boolean {
   return leavesOf(parseType(type)).some((leaf) => familyOf(leaf) === 'float');
 }
 
+/** Unions are passed over, as their members keep the names that they are stored under. */
+export function hasUnnamedStruct(tree: TypeTree): boolean {
+  if (tree.kind === 'list') return hasUnnamedStruct(tree.item);
+  if (tree.kind === 'map') return hasUnnamedStruct(tree.key) || hasUnnamedStruct(tree.value);
+  return tree.kind === 'struct' && tree.fields.some(({ type, isUnnamed }) => isUnnamed || hasUnnamedStruct(type));
+}
+
 /** One spelling for each type, with every struct field named. */
 export function canonicalType(type: string): string {
   return printType(parseType(type));
 }
 
-/** SQL that rewrites the simple values inside a nested one. It is `value` itself where `leaf` changes none. */
+/**
+ * SQL that rewrites the simple values inside a nested one. It is `value` itself where `leaf`
+ * changes none. A struct that has no names in `type` is read by those that it is stored under, and made without them.
+ */
 export function mapValues(
   value: string,
   type: string,
@@ -155,18 +167,24 @@ export function mapValues(
 ): string {
   const visit = (sql: string, tree: TypeTree, depth: number): string => {
     if (tree.kind === 'leaf') return leaf(sql, tree.name);
-    if (tree.kind === 'list' || tree.kind === 'map') {
+    if (tree.kind === 'list') {
       const item = `__forge_item${depth}`;
-      const mapped = visit(item, tree.kind === 'list' ? tree.item : tree.value, depth + 1);
-      if (mapped === item) return sql;
-      const each = (items: string): string => `list_transform(${items}, lambda ${item}: ${mapped})`;
-      return tree.kind === 'list' ? each(sql) : `map(map_keys(${sql}), ${each(`map_values(${sql})`)})`;
+      const mapped = visit(item, tree.item, depth + 1);
+      return mapped === item ? sql : `list_transform(${sql}, lambda ${item}: ${mapped})`;
+    }
+    if (tree.kind === 'map') {
+      const [keys, values] = [`map_keys(${sql})`, `map_values(${sql})`];
+      const each = (items: string, item: TypeTree): string => visit(items, { kind: 'list', item, size: '' }, depth);
+      const mapped = [hasUnnamedStruct(tree.key) ? each(keys, tree.key) : keys, each(values, tree.value)];
+      return mapped[0] === keys && mapped[1] === values ? sql : `map(${mapped.join(', ')})`;
     }
     if (tree.kind === 'union') return union(sql, tree.fields);
     const fields = tree.fields.map(({ name, type }) => {
       const before = `(${sql}).${ident(name)}`;
       return { name, before, after: visit(before, type, depth) };
     });
+    if (tree.fields[0]?.isUnnamed)
+      return `CASE WHEN ${sql} IS NOT NULL THEN row(${fields.map(({ after }) => after).join(', ')}) END`;
     if (fields.every((field) => field.after === field.before)) return sql;
     const packed = fields.map((field) => `${ident(field.name)} := ${field.after}`).join(', ');
     return `CASE WHEN ${sql} IS NOT NULL THEN struct_pack(${packed}) END`;

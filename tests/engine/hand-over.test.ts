@@ -1,7 +1,8 @@
 // What one task or a DuckDB source gives, the next task reads unchanged.
 import { describe, expect, test } from 'vitest';
 import { diff, lock, validate } from '../../runtime/index.js';
-import { bareDuckDb, inDatabase } from '../support/duckdb.js';
+import { escapeGlob } from '../../runtime/sql/quote.js';
+import { bareDuckDb, inDatabase, sqlText } from '../support/duckdb.js';
 import { Project } from '../support/project.js';
 
 const NAMES = "(values (1, 'Bob'), (2, 'ann'), (3, 'bob'), (4, 'Änn')) names(id, name)";
@@ -96,6 +97,47 @@ describe('types', () => {
     const project = new Project().spec({ tasks: { t: { sql: `select ${value} as odd` } } });
     const { diagnostics } = await project.apply({}, severity === 'error' ? 2 : 0);
     expect(diagnostics).toMatchObject([{ code: 'type-not-kept', severity, message: expect.stringContaining('"odd"') }]);
+  });
+
+  test('a struct without names keeps none, in the next task and in outputs, and can still be read as v1', async () => {
+    const made =
+      "select (i, 'a' collate nocase) as r, [{s: (1, null::text), n: null::int[]}, null] as l, map([(i, 2)], [(3, 4)]) as m from range(2) t(i)";
+    const tasks = {
+      made: { sql: made, output: ['o.csv', 'o.parquet'], assert: [{ each: 'r[1] >= 0' }] },
+      read: { sql: "select r::text, l::text, m::text from made where r[2] = 'A' limit 1", output: 'read.json' },
+      loaded: {
+        sql: 'select a.r[1] from made a join made b using (r) where a.r[1] = 1 limit 1',
+        output: 'loaded.json',
+      },
+      ops: { from: 'made', ops: [{ derive: { t: 'r::text' } }, { select: 't' }], output: 'ops.json' },
+      named: { sql: 'select r.v1 from made', output: 'named.json' },
+    };
+    const project = new Project().spec({ tasks });
+    await project.apply();
+    const first = ['(0, a)', "[{'s': (1, NULL), 'n': NULL}, NULL]", '{(0, 2)=(3, 4)}'];
+    expect(['read', 'loaded', 'ops'].map((name) => project.values(`${name}.json`))).toEqual([
+      [first],
+      [[1]],
+      [['(0, a)'], ['(1, a)']],
+    ]);
+    expect(project.json('named.json')).toEqual([{ v1: 0 }, { v1: 1 }]);
+    expect(project.read('o.csv').split('\n')[1]).toBe(first.map((cell) => `"${cell}"`).join());
+    const file = sqlText(escapeGlob(project.path('o.parquet')));
+    expect(
+      await bareDuckDb(`select columns(*)::text from read_parquet(${file}, hive_partitioning = false) limit 1`),
+    ).toEqual([first]);
+  });
+
+  test('a variant fails its task if storing it would sort its keys', async () => {
+    const project = new Project();
+    const storing = (value) =>
+      project.spec({
+        tasks: { a: { sql: `select ${value} as v` }, t: { sql: 'select v::text from a', output: 'o.json' } },
+      });
+    const { diagnostics } = await storing('[{b: 1, a: 2}]::variant').apply({}, 1);
+    expect(diagnostics.at(-1).message).toMatch(/"v" has an object whose keys are not sorted.*variant_normalize/);
+    await storing('variant_normalize([{b: 1, a: 2}]::variant)').apply();
+    expect(project.values('o.json')).toEqual([["[{'a': 2, 'b': 1}]"]]);
   });
 
   test('validate refuses a DuckDB source with a type that cannot be stored', async () => {

@@ -8,8 +8,9 @@ import type { Column, Variable } from '../../plan/plan.js';
 import { clockStatements } from '../../sql/clock.js';
 import { emptyRelation, findCollations } from '../../sql/collations.js';
 import { boundPlan, type Connection, describe, SqlError } from '../../sql/connection.js';
-import { ident } from '../../sql/quote.js';
-import { canonicalType, typeName } from '../../sql/types.js';
+import { ident, RESERVED_PREFIX } from '../../sql/quote.js';
+import { typeName } from '../../sql/types.js';
+import { describedColumn, hasUnnamed, withoutFieldNames } from '../../sql/unnamed-structs.js';
 import { setVariable } from '../../sql/variables.js';
 import { INTEGER_CHECK, narrowings } from './narrow-integers.js';
 import { columnsInPlan, isCommonType } from './plan-columns.js';
@@ -158,7 +159,16 @@ export class Binder {
     const definition = columns.every(({ type, collations }) => isCommonType(type) && !collations)
       ? `(${columns.map((column) => `${ident(column.name)} ${column.type}`).join(', ')})`
       : `AS ${emptyRelation(columns)}`;
-    await this.connection.rows(`CREATE OR REPLACE TEMP TABLE ${ident(name)} ${definition}`);
+    // A table cannot hold an unnamed struct, and a view over one can give it.
+    const table = hasUnnamed(columns) ? ident(`${RESERVED_PREFIX}_named_${name}`) : ident(name);
+    const wasView = before !== undefined && hasUnnamed(before);
+    if (before && wasView !== hasUnnamed(columns))
+      await this.connection.rows(`DROP ${wasView ? 'VIEW' : 'TABLE'} ${ident(name)}`);
+    await this.connection.rows(`CREATE OR REPLACE TEMP TABLE ${table} ${definition}`);
+    if (hasUnnamed(columns))
+      await this.connection.rows(
+        `CREATE OR REPLACE TEMP VIEW ${ident(name)} AS ${withoutFieldNames(`FROM ${table}`, columns)}`,
+      );
     this.#lastBound = undefined;
   }
 
@@ -181,7 +191,7 @@ export class Binder {
     this.#lastBound = { query, operators: treesAt(plan, 'children')[0] };
     const planned = columnsInPlan(plan);
     if (planned) return planned;
-    const typed = (await describe(this.connection, all)).map(({ name, type }) => ({ name, type: canonicalType(type) }));
+    const typed = (await describe(this.connection, all)).map(describedColumn);
     const mayCollate = this.#hasCollatedTable || /collate/i.test(query);
     return mayCollate ? findCollations(this.connection, query, typed) : typed;
   }

@@ -2,6 +2,7 @@
 import { collatedRelation } from '../../sql/collations.js';
 import { boundPlan, type Connection, firstRow, SqlError } from '../../sql/connection.js';
 import { ident } from '../../sql/quote.js';
+import { hasUnnamed } from '../../sql/unnamed-structs.js';
 import type { Jobs, Table } from '../jobs.js';
 import { prepare } from './environment.js';
 import { flowOf, type PlanOperator } from './plan-flow.js';
@@ -17,6 +18,7 @@ export async function copied(
   { query, columns, environment }: Jobs['copied']['job'],
 ): Promise<number[] | undefined> {
   const [[name, table]] = environment.tables as [readonly [string, Table]];
+  if (hasUnnamed(table.columns)) return undefined;
   const keepsAll = async (rows: number, limit = ''): Promise<boolean> => {
     const view = collatedRelation(scan(table), table.columns);
     await connection.rows(`CREATE OR REPLACE TEMP VIEW ${ident(name)} AS ${view} ${limit}`);

@@ -6,6 +6,7 @@ import { type Connection, describe, SqlError } from '../../sql/connection.js';
 import { parseUnfit } from '../../sql/exact-cast.js';
 import { LIST_DISTANCE_MACROS } from '../../sql/list-distances.js';
 import { ident } from '../../sql/quote.js';
+import { withFieldNames, withoutFieldNames } from '../../sql/unnamed-structs.js';
 import { setVariable } from '../../sql/variables.js';
 import type { Environment, JobResources } from '../jobs.js';
 import { REORDERING_OPTIMIZERS } from './database.js';
@@ -45,7 +46,8 @@ async function openSession(
   for (const [name, table] of environment.tables) {
     const rows = table.stream ? await streamOf(connection, table.stream) : scan(table);
     const count = table.stream ? undefined : table.rows;
-    relations.push({ name, columns: table.columns, rows: collatedRelation(rows, table.columns), count });
+    const columns = queries.some(({ namesFields }) => namesFields) ? withFieldNames(table.columns) : table.columns;
+    relations.push({ name, columns, rows: collatedRelation(rows, columns), count });
   }
   if (relations.some(({ columns }) => columns.some(({ type }) => type.includes('[]'))))
     await connection.rows(LIST_DISTANCE_MACROS.join(';\n'));
@@ -57,7 +59,9 @@ function chooseOptimizers(connection: Connection, queries: readonly Query[]): vo
 }
 
 async function createViews(connection: Connection, relations: readonly NamedRelation[]): Promise<void> {
-  const statements = relations.map(({ name, rows }) => `CREATE TEMP VIEW ${ident(name)} AS ${rows}`);
+  const statements = relations.map(
+    ({ name, columns, rows }) => `CREATE TEMP VIEW ${ident(name)} AS ${withoutFieldNames(rows, columns)}`,
+  );
   if (statements.length > 0) await connection.rows(statements.join(';\n'));
 }
 
@@ -97,7 +101,9 @@ export async function withTables<T>(
   }
   const relations = await openSession(connection, environment, queries);
   chooseOptimizers(connection, queries);
-  const ctes = relations.map(({ name, rows }) => `${ident(name)} AS NOT MATERIALIZED (${rows})`).join(', ');
+  const ctes = relations
+    .map(({ name, columns, rows }) => `${ident(name)} AS NOT MATERIALIZED (${withoutFieldNames(rows, columns)})`)
+    .join(', ');
   try {
     const result = await inline((sql) => `WITH ${ctes} FROM (${sql})`);
     if (result !== undefined) return result;

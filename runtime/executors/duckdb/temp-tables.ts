@@ -5,6 +5,7 @@ import { fail } from '../../diagnostics/diagnostic.js';
 import type { TableInfo } from '../../plan/plan.js';
 import { type Connection, firstRow } from '../../sql/connection.js';
 import { ident, idents, RESERVED_PREFIX } from '../../sql/quote.js';
+import { withoutFieldNames } from '../../sql/unnamed-structs.js';
 import { findReads } from './table-reads.js';
 
 export interface NamedRelation extends TableInfo {
@@ -35,7 +36,7 @@ export async function loadTempTables(
     await connection.rows(`
       CREATE OR REPLACE TEMP TABLE ${table} AS SELECT ${idents(read) || 'true'} FROM (${rows}) WHERE ${condition} ${cut};
       ANALYZE ${table};
-      CREATE OR REPLACE TEMP VIEW ${ident(name)} AS SELECT ${items.join(', ')} FROM ${table}`);
+      CREATE OR REPLACE TEMP VIEW ${ident(name)} AS ${withoutFieldNames(`SELECT ${items.join(', ')} FROM ${table}`, columns)}`);
   };
   const cut = relations.filter(({ name, count = Infinity }) => limit?.tables.includes(name) && count > FIRST_ROWS);
   if (cut.some(({ count }) => count === undefined)) fail('query-failed', 'a LIMIT keeps the file from being streamed');

@@ -8,8 +8,8 @@ const FORMULA = String.raw`^([\t\r]|\s*[=+@-])`;
 
 export const csvWriter: Writer = (connection, from, columns, path, options) => {
   const { format, delimiter = format === 'tsv' ? '\t' : ',', header = true, spreadsheet } = options;
-  const items = columns.map(({ name, type }) => {
-    const value = mapValues(ident(name), type, withLeadingZero);
+  const items = columns.map(({ name, type, unnamedType = type }) => {
+    const value = mapValues(ident(name), unnamedType, withLeadingZero);
     if (!spreadsheet) return `${value} AS ${ident(name)}`;
     const text = `CAST(${value} AS VARCHAR)`;
     const escaped = `CASE WHEN regexp_matches(${text}, ${literal(FORMULA)}) THEN '''' || ${text} ELSE ${text} END`;
