@@ -16,7 +16,7 @@ export function storageProblems(table: string, columns: readonly Column[], place
   return columns.flatMap(({ name, type, collations }) => {
     const subject = `the column ${quoted(name)} of ${table}`;
     if (type === 'VARIANT') {
-      const message = `${subject} is a variant, and storing it may change its integers' types`;
+      const message = `${subject} is a variant, and storing it sorts its objects' keys and may change its integers' types`;
       return warning('type-not-kept', message, place, 'cast it to json, or to the type that it holds');
     }
     const tree = parseType(type);

@@ -64,6 +64,24 @@ test('a tie in a window is broken by the columns that its SELECT reads, and stil
   expect(results[5].attempts).toEqual(['failed', 'parallel']);
 });
 
+test('ties under an inner LIMIT or a DISTINCT ON are broken by the columns, as are intervals that are equal', async () => {
+  const results = await run([
+    'with top as (select g, seen, sum(x) as x from log group by all order by seen limit 1) from top join log using (g, seen)',
+    'select max(note) from (select x, note from log order by seen desc limit 1)',
+    'select count(*), max(id) from (select distinct on (seen) * from log order by seen, g desc)',
+    'select distinct on (g) g, -x from log order by g, seen desc',
+    "select id % 1 as k, if(id % 2 = 0, interval '1 day', interval '24 hours') from log order by k limit 3",
+  ]);
+  expect(results.map(({ rows }) => rows.join(' '))).toEqual([
+    '1,5,2.5,3,2.5,c',
+    'd',
+    '2,2',
+    '1,-1.5 2,-4.5',
+    '0,24:00:00 0,24:00:00 0,1 day',
+  ]);
+  expect(results.map(({ attempts }) => attempts.join())).toEqual(Array(5).fill('parallel'));
+});
+
 test('sorted aggregates see tied rows in one order', async () => {
   const [{ rows, attempts }] = await run([
     'select string_agg(note order by seen), string_agg(id order by seen), last(x order by seen) from log',

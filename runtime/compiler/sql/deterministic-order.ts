@@ -2,14 +2,14 @@
 import { fail } from '../../diagnostics/diagnostic.js';
 import type { Column, DeterminismConstraints, Origin, Variant } from '../../plan/plan.js';
 import { idents } from '../../sql/quote.js';
-import { hasFloats } from '../../sql/types.js';
 import type { Binder, Bound } from './binder.js';
 import { type GuardedSql, REFUSED_FUNCTIONS } from './guard.js';
+import { withInnerTiesBroken } from './inner-sorts.js';
 import { type Form, parallelForms } from './parallel-forms.js';
 import { remedyFor } from './remedies.js';
 import { type Guarantees, type Sensitivity, sensitivityOf } from './sensitivity.js';
 import { descendants, textAt } from './syntax-tree.js';
-import { OrderClause, orderByAll } from './tie-breakers.js';
+import { isSpelt, OrderClause, orderByAll } from './tie-breakers.js';
 import { withUnionsInOrder } from './union-order.js';
 import type { UserSql } from './user-sql.js';
 
@@ -67,7 +67,7 @@ export interface OrderedQuery {
   readonly ignoresOrder?: boolean;
   readonly origins: readonly Origin[];
   readonly variants: readonly Variant[];
-  /** Its windows have tie-breakers, or its sums are exact. */
+  /** It has inner tie-breakers, or its sums are exact. */
   readonly isRewritten: boolean;
   readonly columns: readonly Column[];
   readonly determinism: DeterminismConstraints;
@@ -96,9 +96,9 @@ async function withTiesBroken(binder: Binder, guarded: GuardedSql, bound: Bound)
     const total = clause.withPositions();
     const sensitivity = await analyse(binder, guarded, total.sql, 'total');
     if (sensitivity.order === 'kept') {
-      const inner = bound.columns.some(hasFloats) ? await clause.keepingSigns(binder) : total;
+      const inner = bound.columns.some(isSpelt) ? await clause.keepingSigns(binder) : total;
       if (inner) return { inner, sorted: true, sensitivity };
-      const partial = clause.withPositions((column) => !hasFloats(column));
+      const partial = clause.withPositions((column) => !isSpelt(column));
       return { inner: partial, sorted: true, sensitivity: await analyse(binder, guarded, partial.sql) };
     }
   }
@@ -108,9 +108,10 @@ async function withTiesBroken(binder: Binder, guarded: GuardedSql, bound: Bound)
 /** `ordered` is whether the order of the result's rows counts. */
 function constraintsOf(
   found: Sensitivity,
-  { sorted, ordered, hasLooseColumn, joins }: Record<'sorted' | 'ordered' | 'hasLooseColumn' | 'joins', boolean>,
+  { sorted, ordered, hasVariant, joins }: Record<'sorted' | 'ordered' | 'hasVariant' | 'joins', boolean>,
 ): DeterminismConstraints {
-  const tiesRemain = (sorted || (ordered && found.order === 'open')) && hasLooseColumn;
+  // Rows that differ only in the type inside a variant still tie.
+  const tiesRemain = (sorted || (ordered && found.order === 'open')) && hasVariant;
   const isArrivalOrder = ordered && found.order === 'natural';
   const scanOrder = found.limitsScan || (ordered && found.order === 'kept' && !sorted && !found.singleRow);
   return {
@@ -125,22 +126,25 @@ function constraintsOf(
 export async function withDeterministicOrder(binder: Binder, guarded: GuardedSql, bound: Bound): Promise<OrderedQuery> {
   const columns = bound.columns.map(nameAsWritten);
   const { inner: total, sorted, sensitivity } = await withTiesBroken(binder, guarded, bound);
-  const isFreedBy = (guarantees: Guarantees): boolean => !sensitivity.given(guarantees).oneThread;
-  const forms = await parallelForms(
-    binder,
-    { sql: total.sql, origins: total.origins() },
-    {
-      hasAggregates: sensitivity.hasRemedies,
-      hasWindows: !isFreedBy({ aggregates: true }) && isFreedBy({ aggregates: true, windows: true }),
-    },
-  );
-  // Rows that differ only in how an interval is spelt still tie.
-  const hasLooseColumn = columns.some(({ type }) => /INTERVAL|TIME WITH|VARIANT/.test(type));
+  const isFreedBy = (guarantees: Guarantees): boolean =>
+    !sensitivity.given({ aggregates: true, ...guarantees }).oneThread;
+  // Ties are left to DuckDB where breaking them would not free the query.
+  const needs = (kind: 'windows' | 'sorts'): boolean =>
+    isFreedBy({ windows: true, sorts: true }) && !isFreedBy({ windows: true, sorts: true, [kind]: false });
+  const written = { sql: total.sql, origins: total.origins() };
+  const untied = needs('sorts')
+    ? await withInnerTiesBroken(binder, written, sorted && sensitivity.order === 'kept')
+    : undefined;
+  const forms = await parallelForms(binder, untied ?? written, {
+    hasAggregates: sensitivity.hasRemedies,
+    hasWindows: needs('windows'),
+  });
+  const hasVariant = columns.some(({ type }) => type === 'VARIANT');
   const names = idents(columns);
   const variantOf = ({ sql, guarantees }: Pick<Form, 'sql' | 'guarantees'>, ordered: boolean): Variant => {
     const sort = ordered && sensitivity.order === 'open' ? `\n${orderByAll(columns)}` : '';
-    const facts = { sorted, ordered, hasLooseColumn, joins: hasJoin(guarded) };
-    const determinism = constraintsOf(sensitivity.given(guarantees), facts);
+    const facts = { sorted, ordered, hasVariant, joins: hasJoin(guarded) };
+    const determinism = constraintsOf(sensitivity.given({ ...guarantees, sorts: untied !== undefined }), facts);
     const ignoresOrder = !determinism.oneThread && !determinism.scanOrder;
     return { ignoresOrder, sql: `SELECT ${names}\nFROM (\n${sql}\n) AS result(${names})${sort}`, determinism, ordered };
   };

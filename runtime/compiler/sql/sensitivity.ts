@@ -39,6 +39,8 @@ export interface Sensitivity extends Stream {
 export interface Guarantees {
   /** No tie in a sorted window can change a value. */
   readonly windows?: boolean;
+  /** No tie is left in an ORDER BY that a LIMIT or a DISTINCT ON picks rows by. */
+  readonly sorts?: boolean;
   /** The aggregates that have a remedy give the same in any order. */
   readonly aggregates?: boolean;
 }
@@ -180,6 +182,8 @@ class Analysis {
   multipliesRows = false;
   limitsScan = false;
   sharesCte = false;
+  /** The operator under the outermost ORDER BY, where that is total. */
+  #totallySorted: Tree | undefined;
   readonly #ctes = new Map<unknown, Stream>();
 
   constructor(
@@ -191,6 +195,7 @@ class Analysis {
   visit(node: Tree, atRoot: boolean): Stream {
     const kind = textAt(node, 'type').replace('LOGICAL_', '');
     if (kind === 'MATERIALIZED_CTE') return this.#cte(node, atRoot);
+    if (kind === 'ORDER_BY' && atRoot && this.hints.totalOrder) [this.#totallySorted] = treesAt(node, 'children');
     const inputs = treesAt(node, 'children').map((child) =>
       this.visit(child, atRoot && (kind === 'LIMIT' || kind === 'PROJECTION')),
     );
@@ -272,6 +277,8 @@ class Analysis {
   #limit(node: Tree, input: Stream): Stream {
     this.limitsScan ||= input.order === 'kept';
     if (input.order === 'kept') return input;
+    if (this.hints.sorts && treesAt(node, 'children')[0]?.type === 'LOGICAL_ORDER_BY')
+      return { ...input, steady: true };
     const limited = isTopN(node) ? { ...input, steady: input.steadyAsTopN === true } : input;
     this.#dependsOnOrder(limited);
     return limited;
@@ -281,8 +288,9 @@ class Analysis {
     const targets = treesAt(node, 'distinct_targets');
     // An ORDER BY on something that is not selected takes it from the first row of each set.
     const hasHiddenKeys = treesAt(treesAt(node, 'children')[0], 'expressions').length > targets.length;
-    if (node.distinct_type === 'DISTINCT_ON' || hasHiddenKeys || haveInexactResults(targets))
-      this.#dependsOnOrder(input);
+    const isUntied = node.order_by !== undefined && (this.hints.sorts || node === this.#totallySorted);
+    const picksFirst = node.distinct_type === 'DISTINCT_ON' ? !isUntied : hasHiddenKeys;
+    if (picksFirst || haveInexactResults(targets)) this.#dependsOnOrder(input);
     return OPEN;
   }
 

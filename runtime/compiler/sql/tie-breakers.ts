@@ -5,12 +5,17 @@
 import { sameName } from '../../plan/names.js';
 import type { Column } from '../../plan/plan.js';
 import { ident } from '../../sql/quote.js';
-import { familyOf, hasFloats } from '../../sql/types.js';
+import { familyOf, hasFloats, leavesOf, parseType } from '../../sql/types.js';
 import type { Binder, Bound } from './binder.js';
 import { hasInexactType, isFloat } from './remedies.js';
 import { descendants, meaningOf, type Tree, textAt, textsAt, treeAt, treesAt } from './syntax-tree.js';
 import { isKeyword, type Token } from './tokens.js';
 import type { UserSql } from './user-sql.js';
+
+/** Whether the column's values can be equal and yet differ, as `-0.0` and `0.0` do, or `1 day` and `24 hours`. */
+export const isSpelt = (column: Column): boolean => hasFloats(column) || hasTimeSpans(column);
+const hasTimeSpans = ({ type }: Column): boolean =>
+  leavesOf(parseType(type)).some((leaf) => /^(INTERVAL|TIME WITH)/.test(leaf));
 
 /** The keys for a value that may equal another and yet differ from it: one that sorts, and one that tells such apart. */
 function inexactKeys(value: string, isPlainFloat: boolean): [key: string, spelling: string] {
@@ -20,7 +25,7 @@ function inexactKeys(value: string, isPlainFloat: boolean): [key: string, spelli
 /** `sqlOf` gives SQL for the value of a column. The signs come last, so that the two zeros sort as equals first. */
 function keysOf(columns: readonly Column[], sqlOf: (column: Column, index: number) => string): string[] {
   const keys = columns.map((column, index) =>
-    hasFloats(column) ? inexactKeys(sqlOf(column, index), familyOf(column.type) === 'float') : [String(index + 1)],
+    isSpelt(column) ? inexactKeys(sqlOf(column, index), familyOf(column.type) === 'float') : [String(index + 1)],
   );
   return [...keys.map(([key]) => key ?? ''), ...keys.flatMap(([, spelling]) => spelling ?? [])];
 }
@@ -41,7 +46,17 @@ export function spelledKeys(
 
 /** For a SELECT of just these columns. */
 export function orderByAll(columns: readonly Column[]): string {
-  return `ORDER BY ${columns.some(hasFloats) ? keysOf(columns, ({ name }) => ident(name)).join(', ') : 'ALL'}`;
+  return `ORDER BY ${columns.some(isSpelt) ? keysOf(columns, ({ name }) => ident(name)).join(', ') : 'ALL'}`;
+}
+
+/** The index of the token after the ORDER BY clause that starts at this one. */
+export function orderClauseEnd(tokens: readonly Token[], start: number): number {
+  const depth = tokens[start]?.depth ?? 0;
+  const isPast = (token: Token, at: number): boolean =>
+    token.depth < depth ||
+    (token.depth === depth && isKeyword(token, 'limit', 'offset', 'fetch') && tokens[at - 1]?.text !== '.');
+  const end = tokens.findIndex((token, at) => at > start && isPast(token, at));
+  return end < 0 ? tokens.length : end;
 }
 
 /** A query's outermost ORDER BY. */
@@ -60,11 +75,7 @@ export class OrderClause {
     const start = tokens.findLastIndex(
       (token, at) => token.depth === 0 && isKeyword(token, 'order') && isKeyword(tokens[at + 1], 'by'),
     );
-    const after = tokens.findIndex(
-      (token, at) =>
-        at > start && token.depth === 0 && isKeyword(token, 'limit', 'offset', 'fetch') && tokens[at - 1]?.text !== '.',
-    );
-    const [first, last] = [tokens[start], tokens.at(after < 0 ? -1 : after - 1)];
+    const [first, last] = [tokens[start], tokens[orderClauseEnd(tokens, start) - 1]];
     return modifier && first && last && new OrderClause(tree, bound, treesAt(modifier, 'orders'), first, last);
   }
 
@@ -83,7 +94,8 @@ export class OrderClause {
   async keepingSigns(binder: Binder): Promise<UserSql | undefined> {
     const { sql, columns } = this.bound;
     // Its own full sort leaves no -0.0, but a top-N does.
-    if (this.#isByAll) return treesAt(this.tree, 'modifiers').some(isLimit) ? undefined : sql;
+    if (this.#isByAll)
+      return treesAt(this.tree, 'modifiers').some(isLimit) || columns.some(hasTimeSpans) ? undefined : sql;
     const keyed = this.#withKeys(keysOf(columns, (column, index) => this.#sqlOf(column, index)));
     // Only a SELECT can be ordered by expressions.
     const candidate =
@@ -128,17 +140,21 @@ interface Sort {
   readonly inputs: readonly Tree[];
 }
 
+const below = (node: Tree | undefined): Tree | undefined => treesAt(node, 'children').at(-1);
+
+export function outermostSort(plan: Tree | undefined): Tree | undefined {
+  return plan && plan.type !== 'LOGICAL_ORDER_BY' ? outermostSort(below(plan)) : plan;
+}
+
 function sortOf(plan: Tree | undefined): Sort | undefined {
-  const below = (node: Tree | undefined): Tree | undefined => treesAt(node, 'children').at(-1);
-  let sort = plan;
-  while (sort && sort.type !== 'LOGICAL_ORDER_BY') sort = below(sort);
+  const sort = outermostSort(plan);
   const input = below(sort)?.type === 'LOGICAL_DISTINCT' ? below(below(sort)) : below(sort);
   return sort && { orders: treesAt(sort, 'orders'), inputs: treesAt(input, 'expressions') };
 }
 
 /** Whether the query's own keys still come first, and each sign is taken from the result column that it is meant for. */
 function onlyBreaksTies(before: Sort, after: Sort, columns: readonly Column[]): boolean {
-  const floats = columns.flatMap((column, index) => (hasFloats(column) ? meaningOf(after.inputs[index]) : []));
+  const floats = columns.flatMap((column, index) => (isSpelt(column) ? meaningOf(after.inputs[index]) : []));
   const signed = after.inputs
     .slice(columns.length)
     .map((key) => meaningOf(key.name === 'signbit' ? treesAt(key, 'children')[0] : key.child));

@@ -1,11 +1,20 @@
 import { fail } from '../../diagnostics/diagnostic.js';
+import { quoted } from '../../diagnostics/wording.js';
 import type { QueryBody, SourceLocation } from '../../plan/plan.js';
 import { type Connection, firstRow, SqlError } from '../../sql/connection.js';
 import { parseUnfit } from '../../sql/exact-cast.js';
-import { ident } from '../../sql/quote.js';
+import { ident, literal } from '../../sql/quote.js';
 import type { JobResources, Jobs } from '../jobs.js';
 import { failQuery, firstRows, type Over, prepare, withTables } from './environment.js';
 import { store } from './storage.js';
+
+/** DuckDB sorts the keys of a variant's objects on reading it from Parquet, so others than sorted ones are refused. */
+function keepingKeys(column: string): string {
+  const value = ident(column);
+  const problem = `a variant in the column ${quoted(column)} has an object whose keys are not sorted, which cannot be stored: cast it to json, or sort them with variant_normalize`;
+  const isSorted = `CAST(${value} AS VARCHAR) IS NOT DISTINCT FROM CAST(variant_normalize(${value}) AS VARCHAR)`;
+  return `CASE WHEN ${isSorted} THEN ${value} ELSE error(${literal(problem)}) END`;
+}
 
 /** The line of the user's SQL at which DuckDB points. */
 function originOf({ detail: { statement, offset } }: SqlError, { origins }: QueryBody): SourceLocation | undefined {
@@ -29,7 +38,7 @@ async function checkAndStore(
     if (severity === 'error') fail(code, String(problem), place, help);
     warnings.push([index, String(problem)]);
   }
-  const values = columns.map(({ name }) => ident(name));
+  const values = columns.map(({ name, type }) => (type === 'VARIANT' ? keepingKeys(name) : ident(name)));
   const rows = await store(connection, `(${over(body.query.sql)})`, columns, values, into);
   return { rows, warnings };
 }

@@ -1,5 +1,4 @@
 // Stored tables are Parquet. Types that Parquet would change are stored as text, and cast back on reading.
-import { quoted } from '../../diagnostics/wording.js';
 import { copyToParquet, readParquet } from '../../formats/parquet.js';
 import type { Column } from '../../plan/plan.js';
 import type { Connection } from '../../sql/connection.js';
@@ -22,14 +21,6 @@ function intervalText(value: string): string {
   const rest = `${part('minute')} * 60000000 + ${part('microseconds')}`;
   const long = `concat(${months}, ' months ', ${part('day')}, ' days ', ${part('hour')}, ' hours ', ${rest}, ' microseconds')`;
   return `CASE WHEN abs(${part('hour')}) < 1000000 THEN CAST(${value} AS VARCHAR) WHEN ${value} IS NOT NULL THEN ${long} END`;
-}
-
-/** DuckDB sorts the keys of a variant's objects on reading it from Parquet, so others than sorted ones are refused. */
-function keepingKeys(column: string): string {
-  const value = ident(column);
-  const problem = `a variant in the column ${quoted(column)} has an object whose keys are not sorted, which cannot be stored: cast it to json, or sort them with variant_normalize`;
-  const isSorted = `CAST(${value} AS VARCHAR) IS NOT DISTINCT FROM CAST(variant_normalize(${value}) AS VARCHAR)`;
-  return `CASE WHEN ${isSorted} THEN ${value} ELSE error(${literal(problem)}) END`;
 }
 
 const unchanged = (value: string): string => value;
@@ -67,12 +58,11 @@ export function store(
   const typed = columns.map(({ name, type }, index) => `CAST(${values[index]} AS ${type}) AS ${ident(name)}`);
   const items = columns.map(({ name, type }) => {
     const stored = storedType(type);
-    if (type === 'VARIANT') return `${keepingKeys(name)} AS ${ident(name)}`;
     const value = type === 'INTERVAL' ? intervalText(ident(name)) : `CAST(${ident(name)} AS ${stored})`;
     return `${packUnions(value, stored)} AS ${ident(name)}`;
   });
   const exact = `SELECT ${typed.join(', ')} FROM ${from}`;
-  const isStoredAsIs = columns.every(({ type }) => storedType(type) === type && !/UNION\(|^VARIANT$/.test(type));
+  const isStoredAsIs = columns.every(({ type }) => storedType(type) === type && !type.includes('UNION('));
   const select = isStoredAsIs ? exact : `SELECT ${items.join(', ')} FROM (${exact})`;
   return copyToParquet(connection, select, columns, path, ['COMPRESSION lz4', 'WRITE_BLOOM_FILTER false']);
 }
