@@ -17,7 +17,7 @@ import {
 import type { SpecString } from '../spec/spec-string.js';
 import { emptyRelation } from '../sql/collations.js';
 import { type Cell, firstRow } from '../sql/connection.js';
-import { ident, literal, RESERVED_PREFIX, variable } from '../sql/quote.js';
+import { ident, literal, RESERVED_PREFIX, SELF, variable } from '../sql/quote.js';
 import { comparable, isNumeric, typeName } from '../sql/types.js';
 import { withFieldNames, withoutFieldNames } from '../sql/unnamed-structs.js';
 import { required } from '../util/required.js';
@@ -35,6 +35,7 @@ import {
   withDeterministicOrder,
 } from './sql/deterministic-order.js';
 import { finerClock, type GuardedSql } from './sql/guard.js';
+import { type Forms, parallelForms } from './sql/parallel-forms.js';
 import { nameOf } from './sql/tokens.js';
 import { fitTexts, fitValues, resolveType } from './values.js';
 
@@ -319,6 +320,15 @@ export class Scope {
     this.limitsScan ||= ordered.sensitivity.limitsScan;
     this.origins.push(...ordered.origins);
     return { ...ordered, guarded };
+  }
+
+  /** A whole statement around this scope's expressions, with their aggregates rewritten as a query's are. */
+  async formsOf(sql: string): Promise<Forms> {
+    const { binder } = this.context;
+    const hasAggregates = this.#determinism.oneThread;
+    for (const name of hasAggregates ? this.#tables : []) await this.table(name);
+    if (hasAggregates && this.own) await binder.declare(SELF, this.columns);
+    return parallelForms(binder, { sql, origins: this.origins }, { hasAggregates, hasWindows: false });
   }
 
   /** How many columns the statement has with a plain value in place, where `*` or COLUMNS could make it more. */

@@ -40,10 +40,9 @@ export function combined(columns: readonly Column[], demands: readonly (Demand |
 /** The queries that can meet the demand on several threads, the quickest first. */
 export function parallelQueries({ query, variants = [] }: QueryBody, demand: Demand | undefined): Query[] {
   const unordered = demand?.ordered === false ? variants.filter(({ ordered }) => !ordered) : [];
-  const chosen = unordered.length > 0 ? unordered : [...variants.filter(({ ordered }) => ordered), query];
-  return chosen
-    .filter(({ determinism }) => !determinism.oneThread)
-    .map(({ sql, determinism, ignoresOrder }) => ({ ...query, sql, determinism, ignoresOrder }));
+  const chosen = unordered.length > 0 ? unordered : variants.filter(({ ordered }) => ordered);
+  const plain = unordered.length > 0 || query.determinism.oneThread ? [] : [query];
+  return [...chosen.map(({ ordered, ...variant }) => ({ ...query, ...variant })), ...plain];
 }
 
 /** A query, and the columns of its result. */
@@ -109,7 +108,7 @@ export class Demands {
     };
   }
 
-  /** What one of a task's parallel queries wants of each table that it reads. */
+  /** What one of a task's queries wants of each table that it reads. */
   ofQuery(task: Task, { preconditions }: QueryBody, query: Query): Promise<Map<string, Demand>> {
     const queries = [query, ...preconditions.map((each) => each.query)];
     return this.#demandsOf(task, query.tables, { queries, assertions: [] }, !query.ignoresOrder);
@@ -130,8 +129,7 @@ export class Demands {
     if (body.kind !== 'query' || reader.partition !== undefined) return [undefined];
     const demand = await this.on(reader, budget);
     const [quickest] = parallelQueries(body, demand);
-    if (!quickest) return [undefined];
-    const { query } = await this.select(reader, body, quickest, demand);
+    const query = quickest ? (await this.select(reader, body, quickest, demand)).query : body.query;
     const all = [await this.ofQuery(reader, body, query)];
     const isAsserted = reader.assertions.some(({ tables }) => tables.includes(table));
     return [...all, ...(isAsserted ? [await this.ofAssertions(reader)] : [])].map(

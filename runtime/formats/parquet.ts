@@ -3,7 +3,16 @@ import type { Column } from '../plan/plan.js';
 import { type Connection, describe, firstRow, SqlError } from '../sql/connection.js';
 import { convert, convertOrRaise, shown } from '../sql/exact-cast.js';
 import { filePath, ident, literal } from '../sql/quote.js';
-import { canonicalType, familyOf, hasFloats, leavesOf, mapLeaves, mapValues, parseType } from '../sql/types.js';
+import {
+  canonicalType,
+  familyOf,
+  hasFloats,
+  isOddlySigned,
+  leavesOf,
+  mapLeaves,
+  mapValues,
+  parseType,
+} from '../sql/types.js';
 import { ignoreErrors } from '../util/ignore-errors.js';
 import {
   convertStored,
@@ -112,10 +121,7 @@ export async function copyToParquet(
   if (floats.every(({ type }) => familyOf(type) === 'float')) {
     const checked = floats
       .map(({ name }) => ident(name))
-      .map(
-        (name) =>
-          `CASE WHEN (${name} = 0 OR isnan(${name})) AND signbit(${name}) THEN error('${NEGATIVE_ZERO}') ELSE ${name} END AS ${name}`,
-      );
+      .map((name) => `CASE WHEN ${isOddlySigned(name)} THEN error('${NEGATIVE_ZERO}') ELSE ${name} END AS ${name}`);
     try {
       return await copy(`SELECT * REPLACE (${checked.join(', ')}) FROM (${select})`);
     } catch (thrown) {

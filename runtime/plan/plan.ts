@@ -203,6 +203,8 @@ export interface Reads {
 export interface Query extends Reads {
   readonly sql: string;
   readonly determinism: DeterminismConstraints;
+  /** It must fail on a float in its tables that is -0.0 or a NaN with a sign. */
+  readonly checksSigns?: boolean;
   /** It reads the fields of unnamed structs as v1, v2 and so on. */
   readonly namesFields?: boolean;
   /** Its result, or whether an assertion holds, is the same in any order of its tables' rows. */
@@ -210,7 +212,7 @@ export interface Query extends Reads {
 }
 
 /** A quicker way to a query's rows, on any number of threads. It fails where it could give others. */
-export interface Variant extends Pick<Query, 'sql' | 'determinism' | 'ignoresOrder'> {
+export interface Variant extends Pick<Query, 'sql' | 'determinism' | 'ignoresOrder' | 'checksSigns'> {
   /** It also gives the query's order of rows. */
   readonly ordered: boolean;
 }

@@ -143,6 +143,9 @@ export function hasFloats({ type }: { readonly type: string }): boolean {
   return leavesOf(parseType(type)).some((leaf) => familyOf(leaf) === 'float');
 }
 
+/** SQL that is true of the floats that equal one with another sign: -0.0, and a NaN with a sign. */
+export const isOddlySigned = (value: string): string => `((${value}) = 0 OR isnan(${value})) AND signbit(${value})`;
+
 /** Unions are passed over, as their members keep the names that they are stored under. */
 export function hasUnnamedStruct(tree: TypeTree): boolean {
   if (tree.kind === 'list') return hasUnnamedStruct(tree.item);

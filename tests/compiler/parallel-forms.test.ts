@@ -30,6 +30,7 @@ test('windows without ties and sums of doubles run in parallel at once, with the
     'select g, sum(x) as total, total / sum(sum(x)) over (), lag(total) over (order by g) from log group by g',
     'select g, arg_max(note, id), min_by(id, x), any_value(g * 2), string_agg(note order by id desc) from log group by g',
     "select g, string_agg(distinct note, '+' order by note), first(x order by id) filter (id > 2) from log group by g",
+    'with all_rows as (from log) select distinct g, x from all_rows',
     'select a.g, sum(a.x * b.x), min(a.x), median(b.x), sum(a.id)::int from log a join log b using (seen) group by 1',
     "select id, nth_value(note, 2) over (order by id -- it's unique\n rows between 1 preceding and 1 following) from log",
     'select id, last_value(note) over (order by "rows" range unbounded preceding) from (select *, id as rows from log)',
@@ -118,6 +119,14 @@ test('a sum of doubles is exact, and the sum of one value is that value', async 
     .spec({ sources: { t: { path: 't.csv', columns: { x: 'double' } } }, tasks: { q: { sql, output: 'o.json' } } })
     .apply();
   expect(project.json('o.json')).toEqual([{ changed: 0, tenths: 1 }]);
+});
+
+test('queries, ops and assertions agree on a sum', async () => {
+  const assert = [{ each: 'total = (select sum(x) from tenths)' }];
+  const tables = { tenths: `x\n${'0.1\n'.repeat(10)}` };
+  const ops = [{ group_by: { compute: { total: 'sum(x)' } } }];
+  for (const task of [{ sql: 'select sum(x) as total from tenths' }, { from: 'tenths', ops }])
+    expect(await rowsOf({ ...task, assert }, tables)).toEqual([{ total: 1 }]);
 });
 
 test('a rewritten query keeps the names of its columns, and the line of its error', async () => {

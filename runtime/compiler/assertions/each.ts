@@ -17,9 +17,9 @@ export const each = defineAssertion({
     if (sensitivity.order === 'kept' && !isQualified)
       return { subject, check: { form: 'rows', failing: `NOT ${sql}` } };
     const evaluated = `SELECT *, ${sql} AS ${HOLDS} FROM ${SELF} AS ${ident(scope.subject)}`;
-    return {
-      subject,
-      check: { form: 'query', sql: `SELECT * EXCLUDE (${HOLDS}) FROM (${evaluated}) WHERE NOT ${HOLDS} ORDER BY ALL` },
-    };
+    const { standard } = await scope.formsOf(
+      `SELECT * EXCLUDE (${HOLDS}) FROM (${evaluated}) WHERE NOT ${HOLDS} ORDER BY ALL`,
+    );
+    return { subject, check: { form: 'query', sql: standard.sql } };
   },
 });

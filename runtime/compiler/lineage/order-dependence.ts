@@ -1,8 +1,8 @@
 // Which aggregates and windows depend on the order of rows. Any that is not known to be free of it does.
 import type { Trace, ValueKind } from '../../plan/lineage.js';
 import { foldName } from '../../plan/names.js';
+import { countsRows, isRanking } from '../sql/exact-calls.js';
 import catalog from '../sql/functions.generated.json' with { type: 'json' };
-import { countsRows, isRanking } from '../sql/sensitivity.js';
 import { descendants, ownNodes, type Tree, textAt, treeAt, treesAt } from '../sql/syntax-tree.js';
 import type { Ties } from './modifiers.js';
 import { determines, OPEN_ORDER } from './trace.js';

@@ -11,7 +11,7 @@ import { typeName } from '../../sql/types.js';
 import type { PinnedValues } from '../host.js';
 import { usesOf } from '../outline.js';
 import { type Expression, Scope, type TaskContext } from '../scope.js';
-import { type Forms, parallelForms } from '../sql/parallel-forms.js';
+import type { Forms } from '../sql/parallel-forms.js';
 import { ChainLineage } from './chain-lineage.js';
 import { type Computed, isReference, type LineageInput, numbered, orderByRow, type Step } from './step.js';
 
@@ -123,7 +123,7 @@ export class Chain extends Scope {
 
   /** A query over the current rows, whose order it must not depend on. */
   async over(select: (input: string) => string): Promise<Query> {
-    const { standard } = await this.#formsOf(this.#assemble(false, select));
+    const { standard } = await this.formsOf(this.#assemble(false, select));
     return { sql: standard.sql, ...this.needs };
   }
 
@@ -132,7 +132,7 @@ export class Chain extends Scope {
   }
 
   async finish(): Promise<QueryBody> {
-    const forms = await this.#formsOf(this.#assemble(true));
+    const forms = await this.formsOf(this.#assemble(true));
     return {
       kind: 'query',
       query: {
@@ -147,13 +147,6 @@ export class Chain extends Scope {
       sorted: this.sorted,
       uses: usesOf(this.context.outline),
     };
-  }
-
-  async #formsOf(sql: string): Promise<Forms> {
-    const { tables, determinism } = this.needs;
-    if (determinism.oneThread) for (const name of tables) await this.table(name);
-    const candidates = { hasAggregates: determinism.oneThread, hasWindows: false };
-    return parallelForms(this.context.binder, { sql, origins: this.origins }, candidates);
   }
 
   /** Whether nothing depends on the order in which these steps are given their tables' rows. */
@@ -178,7 +171,7 @@ export class Chain extends Scope {
     const isFreed = this.isRemediable && forms.guarded.length > 0;
     if (!isFreed || this.#preconditions.some(({ query }) => query.determinism.oneThread)) return [];
     const steps = this.steps.map((step): Step => (step.isRemediable ? { ...step, order: 'ignores' } : step));
-    const { guarded } = await this.#formsOf(this.#assemble(true, undefined, steps));
+    const { guarded } = await this.formsOf(this.#assemble(true, undefined, steps));
     const parallel = { ...determinism, oneThread: false, evenBatches: false };
     const ignoresOrder = this.#ignoresOrder(steps, true);
     return guarded.map(({ sql }) => ({ sql, determinism: parallel, ordered: true, ignoresOrder }));

@@ -1,4 +1,5 @@
 // Frees the common aggregates from the order in which their rows arrive.
+import { isOddlySigned } from '../../sql/types.js';
 import type { Binder } from './binder.js';
 import { type Call, type Calls, markedSite, markOf, printCall, provided } from './calls.js';
 import { inIntegers } from './exact-sums.js';
@@ -20,9 +21,7 @@ export interface AggregateRewrites {
   readonly isComplete: boolean;
 }
 
-/** Only a zero or a NaN can equal a float with another sign. */
-const withPlainSign = (value = ''): string =>
-  provided(`(signbit(${value}) AND ((${value}) = 0 OR isnan(${value}))) IS NOT TRUE`, value);
+const withPlainSign = (value = ''): string => provided(`(${isOddlySigned(value)}) IS NOT TRUE`, value);
 
 const over = (call: Call, name: string, ...args: string[]): string => printCall({ ...call, name, args });
 

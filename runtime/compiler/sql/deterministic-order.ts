@@ -3,11 +3,12 @@ import { fail } from '../../diagnostics/diagnostic.js';
 import type { Column, DeterminismConstraints, Origin, Variant } from '../../plan/plan.js';
 import { idents } from '../../sql/quote.js';
 import type { Binder, Bound } from './binder.js';
+import type { Guarantees } from './exact-calls.js';
 import { type GuardedSql, REFUSED_FUNCTIONS } from './guard.js';
 import { withInnerTiesBroken } from './inner-sorts.js';
 import { type Form, parallelForms } from './parallel-forms.js';
 import { remedyFor } from './remedies.js';
-import { type Guarantees, type Sensitivity, sensitivityOf } from './sensitivity.js';
+import { type Sensitivity, sensitivityOf } from './sensitivity.js';
 import { descendants, textAt } from './syntax-tree.js';
 import { isSpelt, OrderClause, orderByAll } from './tie-breakers.js';
 import { withUnionsInOrder } from './union-order.js';
@@ -105,6 +106,8 @@ async function withTiesBroken(binder: Binder, guarded: GuardedSql, bound: Bound)
   return { inner: bound.sql, sorted: false, sensitivity: await analyse(binder, guarded, bound.sql.sql) };
 }
 
+const ALL_GUARANTEES: Required<Guarantees> = { windows: true, sorts: true, signs: true, aggregates: true };
+
 /** `ordered` is whether the order of the result's rows counts. */
 function constraintsOf(
   found: Sensitivity,
@@ -126,11 +129,9 @@ function constraintsOf(
 export async function withDeterministicOrder(binder: Binder, guarded: GuardedSql, bound: Bound): Promise<OrderedQuery> {
   const columns = bound.columns.map(nameAsWritten);
   const { inner: total, sorted, sensitivity } = await withTiesBroken(binder, guarded, bound);
-  const isFreedBy = (guarantees: Guarantees): boolean =>
-    !sensitivity.given({ aggregates: true, ...guarantees }).oneThread;
-  // Ties are left to DuckDB where breaking them would not free the query.
-  const needs = (kind: 'windows' | 'sorts'): boolean =>
-    isFreedBy({ windows: true, sorts: true }) && !isFreedBy({ windows: true, sorts: true, [kind]: false });
+  // What would not free the query from its one thread is not done.
+  const needs = (kind: keyof Guarantees): boolean =>
+    !sensitivity.given(ALL_GUARANTEES).oneThread && sensitivity.given({ ...ALL_GUARANTEES, [kind]: false }).oneThread;
   const written = { sql: total.sql, origins: total.origins() };
   const untied = needs('sorts')
     ? await withInnerTiesBroken(binder, written, sorted && sensitivity.order === 'kept')
@@ -151,10 +152,14 @@ export async function withDeterministicOrder(binder: Binder, guarded: GuardedSql
   const { standard } = forms;
   const { determinism, ignoresOrder } = variantOf(standard, true);
   const inner = determinism.oneThread && sensitivity.unionWaits ? await withUnionsInOrder(binder, standard) : standard;
-  const variants = [
-    ...[...forms.guarded, standard].map((form) => variantOf(form, false)),
-    ...forms.guarded.map((form) => variantOf(form, true)),
-  ].filter((variant) => !variant.determinism.oneThread);
+  const checksSigns = needs('signs');
+  const parallel = (some: readonly Form[], ordered: boolean): Variant[] =>
+    some
+      .map((form) => variantOf({ ...form, guarantees: { ...form.guarantees, signs: checksSigns } }, ordered))
+      .filter((variant) => !variant.determinism.oneThread)
+      .map((variant) => (checksSigns ? { ...variant, checksSigns } : variant));
+  const all = [...forms.guarded, standard];
+  const variants = [...parallel(all, false), ...parallel(determinism.oneThread ? all : forms.guarded, true)];
   const { sql } = variantOf({ ...standard, ...inner }, true);
   const isRewritten = standard.sql !== total.sql;
   return {

@@ -72,23 +72,19 @@ export async function withInnerTiesBroken(
   const sorts = await probe(() => []);
   if (!sorts) return undefined;
 
-  // A position cannot stand in an expression, so a float needs its name, which a second look verifies.
-  const nameFor = (column: Tree): string => {
-    const name = textAt(column, 'alias');
-    const isAlias = tokens.some((token, at) => nameOf(token) === name && isKeyword(tokens[at - 1], 'as'));
-    return isAlias && column.type !== 'BOUND_REF' ? `alias.${ident(name)}` : ident(name);
-  };
-  const named = sorts.some((sort) => inexactOf(sort).length > 0)
-    ? await probe((site) => inexactOf(sorts[site]).map(nameFor))
-    : sorts;
-  if (!named?.every((sort) => meaningOf(sort.named) === meaningOf(inexactOf(sort)))) return undefined;
-  return withKeys((site) => {
-    const columns = sorts[site]?.columns ?? [];
-    const sqlOf = (column: Tree, index: number): string =>
-      hasInexactType(column.return_type) ? nameFor(column) : String(index + 1);
-    return spelledKeys(
-      columns.map((value, index) => ({ sql: sqlOf(value, index), value })),
-      [],
-    );
-  });
+  // A position cannot stand in an expression, so a float needs its name, which may be an alias or a column's.
+  const isAlias = (name: string): boolean =>
+    tokens.some((token, at) => nameOf(token) === name && isKeyword(tokens[at - 1], 'as'));
+  for (const naming of [(name: string) => (isAlias(name) ? `alias.${ident(name)}` : ident(name)), ident]) {
+    const nameFor = (column: Tree): string => naming(textAt(column, 'alias'));
+    const needsNames = sorts.some((sort) => inexactOf(sort).length > 0);
+    const named = needsNames ? await probe((site) => inexactOf(sorts[site]).map(nameFor)) : sorts;
+    if (!named?.every((sort) => meaningOf(sort.named) === meaningOf(inexactOf(sort)))) continue;
+    const keyOf = (value: Tree, index: number): { sql: string; value: Tree } => ({
+      sql: hasInexactType(value.return_type) ? nameFor(value) : String(index + 1),
+      value,
+    });
+    return withKeys((site) => spelledKeys((sorts[site]?.columns ?? []).map(keyOf), []));
+  }
+  return undefined;
 }

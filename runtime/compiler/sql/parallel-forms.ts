@@ -2,7 +2,7 @@
 import { type AggregateRewrite, type AggregateRewrites, findAggregateRewrites } from './aggregate-rewrites.js';
 import type { Binder } from './binder.js';
 import { type Call, Calls, printCall } from './calls.js';
-import type { Guarantees } from './sensitivity.js';
+import type { Guarantees } from './exact-calls.js';
 import type { SqlText } from './sql-text.js';
 import { descendants, parseAll, type Tree, treesAt } from './syntax-tree.js';
 import { isKeyword } from './tokens.js';
@@ -25,15 +25,16 @@ export interface Candidates {
 }
 
 /** A column without an alias is named after its SQL, and an outer query can read the names of an inner one. */
-function wouldRenameColumns(tree: Tree, isRewritten: (call: Tree) => boolean): boolean {
-  const readByName = descendants(tree).flatMap((node) => [
-    node.from_table,
-    node.cte_map,
-    node.setop_type === 'UNION_BY_NAME' ? node : undefined,
-  ]);
-  return descendants(readByName)
-    .flatMap((node) => treesAt(node, 'select_list'))
-    .some((item) => !item.alias && item.class !== 'STAR' && descendants(item).some(isRewritten));
+function wouldRenameColumns(value: unknown, isRewritten: (call: Tree) => boolean, isReadByName = false): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  const node = value as Tree;
+  const isRenamed = (item: Tree): boolean =>
+    !item.alias && item.class !== 'STAR' && descendants(item).some(isRewritten);
+  if (isReadByName && treesAt(node, 'select_list').some(isRenamed)) return true;
+  const inherited = node.setop_type === 'UNION_BY_NAME' || (isReadByName && node.class !== 'SUBQUERY');
+  return Object.entries(node).some(([key, child]) =>
+    wouldRenameColumns(child, isRewritten, inherited || key === 'from_table' || key === 'cte_map'),
+  );
 }
 
 const NO_AGGREGATES: AggregateRewrites = { bySite: new Map(), isComplete: false };

@@ -1,6 +1,8 @@
 // Reads from a bound plan whether a query's result can depend on threads, batches or the optimizer's choices.
-import { hasInexactType, remedyFor } from './remedies.js';
-import { descendants, meaningOf, type Tree, textAt, treeAt, treesAt } from './syntax-tree.js';
+import { type Flow, flowOf, type PlanOperator } from '../../sql/plan-flow.js';
+import { followsArrival, type Guarantees, isExactAggregate, isExactWindow } from './exact-calls.js';
+import { hasInexactType, isFloat } from './remedies.js';
+import { descendants, type Tree, textAt, treeAt, treesAt } from './syntax-tree.js';
 
 /**
  * `kept`: the same on any number of threads. `natural`: meaningful, such as an inner ORDER BY, but repeatable only on
@@ -35,16 +37,6 @@ export interface Sensitivity extends Stream {
   readonly unionWaits: boolean;
 }
 
-/** What a rewritten query makes sure of, which its original's plan does not show. */
-export interface Guarantees {
-  /** No tie in a sorted window can change a value. */
-  readonly windows?: boolean;
-  /** No tie is left in an ORDER BY that a LIMIT or a DISTINCT ON picks rows by. */
-  readonly sorts?: boolean;
-  /** The aggregates that have a remedy give the same in any order. */
-  readonly aggregates?: boolean;
-}
-
 export interface Hints extends Guarantees {
   /** The outermost ORDER BY covers every result column. */
   readonly totalOrder: boolean;
@@ -56,55 +48,11 @@ const KEPT: Stream = { order: 'kept', steady: true };
 const OPEN: Stream = { order: 'open', steady: false };
 const UNKNOWN: Stream = { order: 'natural', steady: false };
 
-/** Aggregates whose result is the same in any order, given exact arguments. */
-const COUNTS = new Set(['count', 'count_star', 'count_if', 'countif', 'regr_count', 'approx_count_distinct']);
-const EXACT = new Set(
-  'sum sum_no_overflow avg mean min max bool_and bool_or bit_and bit_or bit_xor median quantile quantile_cont quantile_disc'.split(
-    ' ',
-  ),
-);
-/** Aggregates that go through their rows once, as they arrive. */
-const SEQUENTIAL =
-  /^(first|last|any_value|arbitrary|list|array_agg|string_agg|group_concat|listagg|(arg_?(min|max)(_null)?|(min|max)_by))$/;
 /** Up to this many values, comparing with each costs about as much as a hash lookup. */
 const SHORT_LIST = 32;
 /** Beyond this many rows, DuckDB chooses between a top-N and a full sort by its estimate of the input. */
 const TOP_N_AT_MOST = 5000;
 const SUBQUERY_JOINS = new Set(['MARK', 'SINGLE']);
-const PEER_FUNCTIONS = new Set(['WINDOW_RANK', 'WINDOW_RANK_DENSE', 'WINDOW_PERCENT_RANK', 'WINDOW_CUME_DIST']);
-
-function haveInexactResults(expressions: readonly Tree[]): boolean {
-  return expressions.some((expression) => hasInexactType(expression.return_type));
-}
-
-/** As in `string_agg(x ORDER BY x)`: rows that tie give it the same values. */
-function isSortedByItsValues(call: Tree): boolean {
-  const keys = treesAt(treeAt(call, 'order_bys'), 'orders').map(({ expression }) => meaningOf(expression));
-  const values = treesAt(call, 'children');
-  return keys.length > 0 && !haveInexactResults(values) && values.every((value) => keys.includes(meaningOf(value)));
-}
-
-function isExactAggregate(call: Tree, { aggregates }: Guarantees): boolean {
-  const name = textAt(call, 'name');
-  if ((aggregates && remedyFor(call)) || (SEQUENTIAL.test(name) && isSortedByItsValues(call))) return true;
-  return COUNTS.has(name) || (EXACT.has(name) && !haveInexactResults(treesAt(call, 'children')));
-}
-
-/** Any order gives the same result, but for rounding. */
-function isArithmetic(call: Tree): boolean {
-  const name = textAt(call, 'name');
-  return (
-    COUNTS.has(name) ||
-    EXACT.has(name) ||
-    /^(stddev|var|corr$|covar|regr_|kurtosis|skewness|product|fsum|favg|kahan|sem$|mad$)/.test(name)
-  );
-}
-
-/** The others sort, hash or keep a heap, and where ties fall in those can follow the plan. */
-function followsArrival(call: Tree): boolean {
-  if (call.aggregate_type === 'DISTINCT' || call.order_bys) return false;
-  return isArithmetic(call) || (SEQUENTIAL.test(textAt(call, 'name')) && treesAt(call, 'children').length <= 2);
-}
 
 function isTopN(limit: Tree): boolean {
   const rows = treeAt(limit, 'limit_val');
@@ -146,19 +94,6 @@ function isLongList(node: Tree): boolean {
   return /^COMPARE_(NOT_)?IN$/.test(textAt(node, 'type')) && treesAt(node, 'children').length > SHORT_LIST + 1;
 }
 
-/** Of a window, in a syntax tree or a bound plan: it gives rows that tie one rank. */
-export const isRanking = (call: Tree): boolean => PEER_FUNCTIONS.has(textAt(call, 'type'));
-/** Likewise: its frame is measured in rows. */
-export const countsRows = (call: Tree): boolean => [call.start, call.end].some((bound) => /ROWS$/.test(String(bound)));
-
-/** Exact where rows that tie get the same value, or none tie. */
-function isExactWindow(call: Tree, guarantees: Guarantees): boolean {
-  if (isRanking(call)) return !call.arg_orders;
-  const isUntied = Boolean(guarantees.windows && (call.partitions || call.orders) && !call.arg_orders);
-  if (call.type !== 'WINDOW_AGGREGATE') return isUntied;
-  return isExactAggregate(call, guarantees) && (isUntied || !countsRows(call));
-}
-
 function mayRepeatOneValue(aggregate: Tree): boolean {
   const computed = descendants(aggregate)
     .filter((node) => node.type === 'LOGICAL_PROJECTION')
@@ -185,6 +120,7 @@ class Analysis {
   /** The operator under the outermost ORDER BY, where that is total. */
   #totallySorted: Tree | undefined;
   readonly #ctes = new Map<unknown, Stream>();
+  readonly #flows = new Map<unknown, Flow>();
 
   constructor(
     private readonly plan: Tree,
@@ -261,6 +197,18 @@ class Analysis {
     this.evenBatches ||= !input.steady;
   }
 
+  #flowOf(node: Tree | undefined): Flow {
+    return flowOf(node as PlanOperator | undefined, this.#flows);
+  }
+
+  /** The first of several equal values stands for them all. */
+  #hasInexactKey(node: Tree, keys: readonly Tree[]): boolean {
+    const picks = this.hints.signs ? this.#flowOf(treesAt(node, 'children')[0]).picks : undefined;
+    const isPlain = (key: Tree): boolean =>
+      isFloat(key) && key.type === 'BOUND_REF' && picks?.[Number(key.index)] !== undefined;
+    return keys.some((key) => hasInexactType(key.return_type) && !isPlain(key));
+  }
+
   #cte(node: Tree, atRoot: boolean): Stream {
     const [definition = {}, body = {}] = treesAt(node, 'children');
     const stream = this.visit(definition, false);
@@ -270,6 +218,7 @@ class Analysis {
     // Threads fill a materialized CTE in any order.
     const inlined = uses.length <= 1 && node.materialize !== 'CTE_MATERIALIZE_ALWAYS';
     this.sharesCte ||= !inlined;
+    if (this.hints.signs) this.#flows.set(node.table_index, this.#flowOf(definition));
     this.#ctes.set(node.table_index, inlined ? stream : weakened(stream));
     return this.visit(body, atRoot);
   }
@@ -290,14 +239,14 @@ class Analysis {
     const hasHiddenKeys = treesAt(treesAt(node, 'children')[0], 'expressions').length > targets.length;
     const isUntied = node.order_by !== undefined && (this.hints.sorts || node === this.#totallySorted);
     const picksFirst = node.distinct_type === 'DISTINCT_ON' ? !isUntied : hasHiddenKeys;
-    if (picksFirst || haveInexactResults(targets)) this.#dependsOnOrder(input);
+    if (picksFirst || this.#hasInexactKey(node, targets)) this.#dependsOnOrder(input);
     return OPEN;
   }
 
   #aggregate(node: Tree, input: Stream): Stream {
     const groups = treesAt(node, 'groups');
     const inexact = treesAt(node, 'expressions').filter((call) => !isExactAggregate(call, this.hints));
-    if (inexact.length > 0 || haveInexactResults(groups)) {
+    if (inexact.length > 0 || this.#hasInexactKey(node, groups)) {
       this.#dependsOnOrder(input.singleRow || inexact.every(followsArrival) ? input : OPEN);
     }
     if (groups.length > 0) return OPEN;

@@ -7,8 +7,8 @@ import { ident } from '../../sql/quote.js';
 import { aggregates } from '../lineage/order-dependence.js';
 import type { Binder } from './binder.js';
 import { type Call, type Calls, markedSite, markOf, printCall, provided } from './calls.js';
+import { countsRows, isRanking } from './exact-calls.js';
 import { hasInexactType } from './remedies.js';
-import { countsRows, isRanking } from './sensitivity.js';
 import { descendants, meaningOf, ownNodes, type Tree, textAt, textsAt, treeAt, treesAt } from './syntax-tree.js';
 import { spelledKeys } from './tie-breakers.js';
 

@@ -41,9 +41,7 @@ export class QueryRun {
     const streamed = await this.#streamed(wanted);
     if (streamed) return streamed;
     const quick = (await this.#hasLargeInput()) && (await this.#quickly(await wanted(), (each) => this.#stored(each)));
-    return (
-      quick || this.#run(this.#whole(query), await loadAll(this.bindings, query.determinism.oneThread, this.signal))
-    );
+    return quick || this.#run(this.#whole(query), await this.#stored(query));
   }
 
   #whole(query: Query): Selection {
@@ -60,21 +58,17 @@ export class QueryRun {
     return this.#isLarge(Math.max(0, ...counts));
   }
 
-  get #hasPartialInput(): boolean {
-    return this.bindings.inputs.some(([, { isPartial }]) => isPartial);
-  }
-
   async #stored(query: Query): Promise<Tables> {
-    const demands = this.#hasPartialInput ? await this.demands?.ofQuery(this.task, this.body, query) : undefined;
-    return loadAll(this.bindings, false, this.signal, demands);
+    const hasPartial = this.bindings.inputs.some(([, { isPartial }]) => isPartial);
+    const demands = hasPartial ? await this.demands?.ofQuery(this.task, this.body, query) : undefined;
+    return loadAll(this.bindings, query.determinism.oneThread, this.signal, demands);
   }
 
   /** Tries the parallel queries, but for one that is no different from the plain way. */
   async #quickly(demand: Demand | undefined, load: (query: Query) => Promise<Tables>): Promise<QueryEntry | undefined> {
     const { task, body, demands } = this;
     for (const query of parallelQueries(body, demand)) {
-      const isPlain = query.sql === body.query.sql && !body.query.determinism.oneThread;
-      if (isPlain && !demand && !this.#hasPartialInput) break;
+      if (query === body.query && !demand) break;
       const selection = (await demands?.select(task, body, query, demand)) ?? this.#whole(query);
       const tables = await load(selection.query);
       const entry = await this.#unlessItFails(() => this.#run(selection, tables, demand));

@@ -1,11 +1,11 @@
 // A query that only picks columns of a large table, and keeps every row, need not write them again.
 import { collatedRelation } from '../../sql/collations.js';
 import { boundPlan, type Connection, firstRow, SqlError } from '../../sql/connection.js';
+import { flowOf, type PlanOperator } from '../../sql/plan-flow.js';
 import { ident } from '../../sql/quote.js';
 import { hasUnnamed } from '../../sql/unnamed-structs.js';
 import type { Jobs, Table } from '../jobs.js';
 import { prepare } from './environment.js';
-import { flowOf, type PlanOperator } from './plan-flow.js';
 import { scan } from './storage.js';
 import { createEmptyTables } from './table-reads.js';
 

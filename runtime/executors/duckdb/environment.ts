@@ -1,11 +1,12 @@
 import { fail, type Rows } from '../../diagnostics/diagnostic.js';
-import type { DeterminismConstraints, Query, SourceLocation } from '../../plan/plan.js';
+import type { Column, DeterminismConstraints, Query, SourceLocation } from '../../plan/plan.js';
 import { clockStatements } from '../../sql/clock.js';
 import { collatedRelation } from '../../sql/collations.js';
 import { type Connection, describe, SqlError } from '../../sql/connection.js';
 import { parseUnfit } from '../../sql/exact-cast.js';
 import { LIST_DISTANCE_MACROS } from '../../sql/list-distances.js';
 import { ident } from '../../sql/quote.js';
+import { familyOf, isOddlySigned } from '../../sql/types.js';
 import { withFieldNames, withoutFieldNames } from '../../sql/unnamed-structs.js';
 import { setVariable } from '../../sql/variables.js';
 import type { Environment, JobResources } from '../jobs.js';
@@ -34,6 +35,16 @@ function disabledOptimizers(queries: readonly Query[]): string[] {
   return [...reordering, ...joins];
 }
 
+function withPlainSigns(rows: string, columns: readonly Column[]): string {
+  const items = columns.map(({ name, type }) => {
+    const value = ident(name);
+    return familyOf(type) === 'float'
+      ? `CASE WHEN ${isOddlySigned(value)} THEN error('order matters') ELSE ${value} END AS ${value}`
+      : value;
+  });
+  return `SELECT ${items.join(', ')} FROM (${rows})`;
+}
+
 /** Makes the parameters, clock and macros that these queries read, and gives their tables. */
 async function openSession(
   connection: Connection,
@@ -47,7 +58,8 @@ async function openSession(
     const rows = table.stream ? await streamOf(connection, table.stream) : scan(table);
     const count = table.stream ? undefined : table.rows;
     const columns = queries.some(({ namesFields }) => namesFields) ? withFieldNames(table.columns) : table.columns;
-    relations.push({ name, columns, rows: collatedRelation(rows, columns), count });
+    const checked = queries.some(({ checksSigns }) => checksSigns) ? withPlainSigns(rows, columns) : rows;
+    relations.push({ name, columns, rows: collatedRelation(checked, columns), count });
   }
   if (relations.some(({ columns }) => columns.some(({ type }) => type.includes('[]'))))
     await connection.rows(LIST_DISTANCE_MACROS.join(';\n'));

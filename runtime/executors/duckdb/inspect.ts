@@ -1,10 +1,10 @@
 // What a query would read and compute, from its plan over empty tables.
 import type { TableInfo } from '../../plan/plan.js';
 import { boundPlan, type Connection } from '../../sql/connection.js';
+import { flowOf, type PlanOperator } from '../../sql/plan-flow.js';
 import type { Environment, Jobs } from '../jobs.js';
 import { decidingQuery } from './audit.js';
 import { prepare } from './environment.js';
-import { flowOf, type PlanOperator } from './plan-flow.js';
 import { createEmptyTables, findReads } from './table-reads.js';
 
 const tablesIn = ({ tables }: Environment): TableInfo[] => tables.map(([name, { columns }]) => ({ name, columns }));
