@@ -14,6 +14,9 @@ export const TIME_LIKE = new RegExp(`^(?:${TIME_PATTERN})$`, 'i');
 /** Words that stand where a value is missing. */
 export const NO_VALUE = /^([-–—?.*]{1,4}|\\N|#?n\/?a|nan|null|nil|none|missing|unknown|pending|absent|tb[acd])$/i;
 
+/** A line that is drawn with characters. */
+const RULE = /^([-=_~`*#])\1{2,}$/;
+
 const BODY_ROWS = 40;
 
 /** DOS ends a file with Ctrl-Z. */
@@ -96,6 +99,7 @@ export class Body {
 
   /** Whether a row has names or units above the numbers and times, and cannot be data with words in place of them. */
   isLabelRow(row: Row): boolean {
+    if (row.fields.length > 1 && row.fields.every((field) => /^[-=]{2,}$/.test(field.trim()))) return true;
     const typed = this.typedCells(row);
     if (this.rows.length < 2 || typed.length === 0 || typed.some(({ isAlike }) => isAlike)) return false;
     const recurs = ({ text, column }: (typeof typed)[number]): boolean =>
@@ -115,6 +119,7 @@ export class Body {
     const others = this.rows.filter((each) => each !== row).map(({ fields }) => fields[column] ?? '');
     const isMarked = (field: string): boolean => /^[#*©]|^\p{L}[\p{L} ]+:( |$)/u.test(field);
     const words = (field: string): number => field.trim().split(/\s+/).length;
+    if (RULE.test(text)) return true;
     if (cellKind(text) !== 'text') return false;
     if (isMarked(text) && !others.some(isMarked)) return true;
     const mostWords = this.columnAt(column).kind === 'text' ? Math.max(0, ...others.map(words)) : 0;

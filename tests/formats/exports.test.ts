@@ -20,6 +20,8 @@ test.for([
   [`Account,Opening,Closing\n17,1.00,2.00\n\n${HEADER}${MOVES}`, /2 lines above the table/],
   [`Made by a scale,on Monday,at noon,by "Kim\n${HEADER}${MOVES}`, /1 line above the table/],
   [`${HEADER},,(EUR)\n${MOVES}`, /1 line of the header, "\(EUR\)"/],
+  [`${HEADER}------,-----,------\n${MOVES}\n(3 rows affected)\n`, /1 line of the header.*1 line below/],
+  [`~~~csv\n${HEADER}${MOVES}~~~\n`, /1 line above.*1 line below/],
   [`${HEADER}Datum,Empfänger,Betrag\n${MOVES}`, /1 line of the header, "Datum"/],
   [`${HEADER}${MOVES}\nClosing balance,1293.5\nPlease check this statement`, /2 lines below the table/],
   [`${HEADER}${MOVES}Closing balance,,1293.5\n`, /1 line below the table/],
@@ -130,6 +132,7 @@ test.for([
 test.for([
   ['$5.00|€7.00', /"€7.00" is no number like the others/],
   ['1,5|2.5', /"v" is text, as "(1,5|2.5)" is no number/],
+  ['１２．５|７', /it holds "１２．５"/],
   ['12%|7%', /it holds "12%"/],
   ['2024-03-25T08:00:00Z|2024-03-25 23:00:00', /no type holds both "2024-03-25T08:00:00Z" and "2024-03-25 23:00:00"/],
   ['2024-02-28|2024-02-30', /"2024-02-30" is no date/],

@@ -129,7 +129,8 @@ function sortOf({ trimmed }: Value): string {
 }
 
 function evidenceOf(values: readonly Value[]): TextEvidence {
-  const isAmount = ({ trimmed }: Value): boolean => /^[-+]?\d[\d.,]* ?(%|CR|DR)$|^\d+:\d\d$/.test(trimmed);
+  const isAmount = ({ trimmed }: Value): boolean =>
+    /^[-+]?\d[\d.,]* ?(%|CR|DR)$|^\d+:\d\d$|^[-－]?(?=.*[^\0-\x7F])\p{Nd}[\p{Nd}.,．，]*$/u.test(trimmed);
   const kinds = values.map((value) => (isAmount(value) ? 'number' : cellKind(value.trimmed)));
   const having = (...wanted: string[]): Value[] => values.filter((_, index) => wanted.includes(kinds[index] ?? ''));
   const typed = having('number', 'time');
