@@ -95,6 +95,11 @@ class Footer {
     return startsLate || SUMMARY_LABEL.test(firstFilled(row));
   }
 
+  isLoneWord(index: number): boolean {
+    const row = this.tail.rows[index] as Row;
+    return filledCount(row) === 1 && this.body.usualCount > 3 && cellKind(firstFilled(row)) === 'text';
+  }
+
   /** A small table of its own, such as a summary. */
   startsTable(index: number): boolean {
     const row = this.tail.rows[index] as Row;
@@ -114,6 +119,8 @@ export function findEnd(tail: Tail, body: Body): number {
   // Empty rows set nothing off in a table that has them among its data.
   let hasGaps = false;
   let isInOtherTable = false;
+  // A lone word may start the notes, though by itself it would be data.
+  let loneWord: number | undefined;
   for (let index = from; index < rows.length; index++) {
     if (isEmptyRow(rows[index] as Row)) {
       afterGap = true;
@@ -121,12 +128,27 @@ export function findEnd(tail: Tail, body: Body): number {
     }
     const isSetOff = afterGap && !hasGaps && index > 0;
     isInOtherTable ||= isSetOff && footer.startsTable(index) && (!tail.isWhole || rows.length - index <= index);
-    if (isInOtherTable || footer.isTotals(index) || footer.isNote(index, isSetOff)) end = Math.min(end, index);
+    if (isInOtherTable || footer.isTotals(index)) end = Math.min(end, index);
+    else if (footer.isNote(index, isSetOff)) end = Math.min(end, (afterGap ? undefined : loneWord) ?? index);
     else {
+      loneWord = !afterGap && footer.isLoneWord(index) ? (loneWord ?? index) : undefined;
       end = rows.length;
       hasGaps ||= afterGap && rows.slice(0, index).some((row) => !isEmptyRow(row));
       afterGap = false;
     }
   }
   return end;
+}
+
+/** A row among the data that an empty one sets off, and that reads as the header of another table. */
+export function findOtherHeader(rows: readonly Row[], header: readonly string[], body: Body): Row | undefined {
+  const sharesName = ({ fields }: Row): boolean =>
+    fields.some((field) => !isBlank(field) && header.includes(field)) &&
+    fields.some((field, column) => !isBlank(field) && field !== header[column]);
+  let isSetOff = false;
+  return rows.find((row, index) => {
+    const isCandidate = isSetOff && index > 1 && filledCount(row) > 1;
+    isSetOff = isEmptyRow(row) || (isSetOff && filledCount(row) === 1);
+    return isCandidate && (body.isLabelRow(row) || sharesName(row));
+  });
 }

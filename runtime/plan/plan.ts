@@ -71,6 +71,7 @@ export interface ReadOptions {
   readonly keepsEmptyRows?: boolean;
   readonly headerRows?: number;
   readonly footer?: number;
+  readonly quote?: '"' | "'";
   readonly escape?: '\\' | '"';
   readonly shortRows?: boolean;
   readonly sheet?: string;

@@ -57,7 +57,11 @@ const fileSource = s.record({
     s.boolean,
     'Whether a row may leave off its last fields, which are then null. Default: detected.',
   ),
-  escape: s.optional(s.oneOf('"', '\\'), 'What comes before a quote inside quotes. Default: detected.'),
+  quote: s.optional(s.oneOf('"', "'"), 'What a field may be enclosed in. Default: detected.'),
+  escape: s.optional(
+    s.oneOf('"', '\\'),
+    'A backslash, or `"` where a quote inside quotes is doubled. Default: detected.',
+  ),
   decimal: s.optional(s.oneOf('.', ','), 'The mark before the decimals of a number. Default: detected.'),
   date_format: s.optional(
     s.plainText,

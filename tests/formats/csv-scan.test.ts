@@ -150,6 +150,7 @@ test('wherever a file is cut into ranges, the scan finds its rows, and the tidy 
     };
     const dialect = {
       delimiter,
+      quote: '"',
       escapes,
       nulls: [],
       width: 3,
@@ -164,7 +165,7 @@ test('wherever a file is cut into ranges, the scan finds its rows, and the tidy 
     expect([scan.failure, scan.rows]).toEqual([undefined, expected.length]);
     const { path } = await rowsCopy(input, dialect);
     const fieldsOf = (at, syntax) => [...recordsFrom(at, { start: 0, line: 1 }, syntax)].map(({ fields }) => fields);
-    expect(fieldsOf(path, { delimiter, escapes: false }).slice(1), readFileSync(path, 'utf8')).toEqual(expected);
+    expect(fieldsOf(path, { ...dialect, escapes: false }).slice(1), readFileSync(path, 'utf8')).toEqual(expected);
     expect(fieldsOf(input.path, dialect).flat().filter(Boolean)).toEqual(expected.flat().filter(Boolean));
   });
   await fc.assert(property, { seed, numRuns: 400 * scale });

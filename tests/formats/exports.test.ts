@@ -53,6 +53,7 @@ test.for([
   [`${HEADER}${MOVES}\n2024-03-28,,\n`, 4, /^$/],
   ['name,n,m\nAnn,n/a,n/a\nBo,1,2\nCy,3,4\nDi,5,6\n', 4, /"n" is text/],
   ['name,n,m\nAnn,1,2\nBo,3,4\nCy,,\n', 3, /^$/],
+  ['name,town\nAnn,Ely\nBo,Ayr\n\nPets,\nname,kind\nRex,dog\n', 5, /another table may start on line 6/],
   ['name,n,m,k\nAnn,1,2,3\nBo,3,4,5\n\nCy,7,,\n', 3, /^$/],
   [`${HEADER}${MOVES}Total,,93.5\n`, 4, /"booked" is text/, { footer: 0 }],
   [`${HEADER},,(EUR)\n${MOVES}`, 4, /"amount" is text/, { header_rows: 1 }],
@@ -71,6 +72,11 @@ test('headings that span columns, and the row names of R, give each column a nam
     'fee',
   ]);
   expect(await names('"a","b"\n"x",1,2\n"y",3,4\n')).toEqual(['column1', 'a', 'b']);
+});
+
+test('single quotes enclose fields only where every word is in them', async () => {
+  expect((await reading("n,a\n1,'x, \"y\"'\n2,'it''s'\n")).rows.flat()).toEqual([1, 'x, "y"', 2, "it's"]);
+  expect((await reading("n,a\n1,'Heroes'\n2,Low\n")).rows.flat()).toEqual([1, "'Heroes'", 2, 'Low']);
 });
 
 test('rows may leave off their last fields, where that is their habit or it is declared', async () => {

@@ -63,6 +63,18 @@ test('notes above, beside and below a table are left out, and so are its units a
   });
 });
 
+test('notes that start with a lone word right under the table are left out with it', async () => {
+  const rows = [
+    ['a', 'b', 'c', 'd'],
+    ['x', 1, 2, 3],
+    ['y', 4, 5, 6],
+    ['z', 7, 8, 9],
+    ['Some'],
+    [null, 'people like to write here'],
+  ];
+  expect((await reading('in.xlsx', xlsx({ Data: rows }))).rows.map(([name]) => name)).toEqual(['x', 'y', 'z']);
+});
+
 test('elapsed time is an interval however short, and a time of day is text', async () => {
   const book = xlsx(
     {

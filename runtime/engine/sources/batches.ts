@@ -30,9 +30,9 @@ function scanOf(rows: SourceRows): string | undefined {
   const json = jsonScanOf(rows.profile, rows.columns);
   if (json && isVerified(rows)) return digestOf(json);
   if (!dialect || sheet || !isVerified(rows)) return undefined;
-  const { delimiter, nulls, quotesAll, width, source } = dialect;
+  const { delimiter, quote, nulls, quotesAll, width, source } = dialect;
   const columns = findings.map(({ name, position, spelling, rewrite }) => [name, position, rewrite && spelling]);
-  return digestOf([delimiter, nulls, quotesAll, width, source === 'file', columns]);
+  return digestOf([delimiter, quote, nulls, quotesAll, width, source === 'file', columns]);
 }
 
 /** Each column is rewritten in a way that serves all the files. */

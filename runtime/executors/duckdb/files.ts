@@ -62,7 +62,13 @@ async function failAtFirstUnfit(
     basis === 'pinned'
       ? `run \`forge lock\` to pin a type${pinnedAs ? ' or a spelling' : ''} that holds it`
       : `declare a type that holds it under columns at ${job.place.file}:${job.place.line}`;
-  return fail('value-unfit', message, place, `fix the value, or ${retype}`);
+  const isWord = profile.dialect !== undefined && /^"[^\d]{1,20}"$/.test(value ?? '');
+  return fail(
+    'value-unfit',
+    message,
+    place,
+    `fix the value, ${isWord ? `add nulls: [${value}] to the source, ` : ''}or ${retype}`,
+  );
 }
 
 export function ingest(connection: Connection, given: Jobs['ingest']['job']): Promise<Jobs['ingest']['result']> {

@@ -2,6 +2,7 @@
 export interface CsvDialect {
   readonly encoding: string;
   readonly delimiter: string;
+  readonly quote: string;
   /** A backslash escapes a quote, a delimiter or itself. */
   readonly escapes: boolean;
   readonly nulls: readonly string[];

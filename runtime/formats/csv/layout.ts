@@ -7,7 +7,7 @@ import { readHead } from '../../util/file-head.js';
 import { failSource, type InputFile, type KnownColumns, type Note, pinnedLayout, placeOf } from '../format.js';
 import { READ_LIMITS } from '../limits.js';
 import { Body, firstFilled, isBlank, isEmptyRow } from '../rows.js';
-import { findEnd, readsAsTotals } from '../table-end.js';
+import { findEnd, findOtherHeader, readsAsTotals } from '../table-end.js';
 import { countHeaderRows, findPinnedStart, findStart, headerNames, noteLeftOut } from '../table-start.js';
 import { findDelimiter } from './delimiter.js';
 import type { CsvDialect } from './dialect.js';
@@ -37,6 +37,17 @@ export interface Layout {
 
 const errorsIn = (records: readonly CsvRecord[]): number => records.filter(({ error }) => error).length;
 
+/** Whether all words are in single quotes, but for those of the first line, and nothing is in double ones. */
+function hasSingleQuotes(text: string, pinned: readonly string[]): boolean {
+  if (!text.includes("'")) return false;
+  const rows = text.slice(text.indexOf('\n'));
+  const rest = rows.replace(/(?<=[\n,;\t|])'([^']|'')*'(?=[\n,;\t|])/g, '');
+  return (
+    !/["']/.test(rest) &&
+    (pinned.includes("'") || (rest !== rows && !/\p{L}{2}/u.test(rest.replace(/null|true|false|nan/gi, ''))))
+  );
+}
+
 interface Head {
   readonly syntax: Syntax;
   readonly records: readonly CsvRecord[];
@@ -48,7 +59,7 @@ function headOf({ file, sheetWidth }: TextTable, options: ReadOptions, known: Kn
     syntax,
     records: firstOf(recordsFrom(file.path, from, syntax), HEAD_ROWS),
   });
-  if (sheetWidth !== undefined) return headAs({ delimiter: ',', escapes: false, countsRows: true });
+  if (sheetWidth !== undefined) return headAs({ delimiter: ',', quote: '"', escapes: false, countsRows: true });
   const lines = firstOf(recordsFrom(file.path, from, 'lines'), HEAD_ROWS + (options.skip ?? 0));
   const announced = options.exact ? undefined : /^"?sep=([^"])"?[,;\t]*$/i.exec(lines[0]?.text ?? '')?.[1];
   const skipped = lines.slice(0, options.skip ?? (announced ? 1 : 0));
@@ -57,12 +68,13 @@ function headOf({ file, sheetWidth }: TextTable, options: ReadOptions, known: Kn
     .slice(skipped.length)
     .map((line) => `${line.text}\n`)
     .join('');
+  const quote = options.quote ?? (!options.exact && hasSingleQuotes(text, pinnedLayout(known, 'quote')) ? "'" : '"');
   const heads = new Map<string, Head>();
   const headAt = (delimiter: string): Head => {
-    const usual = heads.get(delimiter) ?? headAs({ delimiter, escapes: options.escape === '\\' });
+    const usual = heads.get(delimiter) ?? headAs({ delimiter, quote, escapes: options.escape === '\\' });
     const mayEscape =
       options.escape === undefined && !options.exact && text.includes('\\"') && errorsIn(usual.records) > 0;
-    const escaped = mayEscape ? headAs({ delimiter, escapes: true }) : usual;
+    const escaped = mayEscape ? headAs({ delimiter, quote, escapes: true }) : usual;
     heads.set(delimiter, errorsIn(escaped.records) === 0 ? escaped : usual);
     return heads.get(delimiter) as Head;
   };
@@ -139,7 +151,8 @@ export function readLayout(table: TextTable, options: ReadOptions, known: KnownC
   const notes: Note[] = [];
   const unit = sheetWidth === undefined ? 'line' : 'row';
   const { syntax, records } = headOf(table, options, known);
-  const { delimiter, escapes } = syntax;
+  const { delimiter, quote, escapes } = syntax;
+  if (quote !== '"' && !options.quote) notes.push({ text: 'fields are in single quotes', option: 'quote' });
   if (!options.delimiter && delimiter !== (file.format === 'tsv' ? '\t' : ','))
     notes.push({ text: `fields are separated by ${quoted(delimiter)}` });
   const { rows, hasHeader } = tableRows(table, records, options, known, notes);
@@ -195,6 +208,19 @@ export function readLayout(table: TextTable, options: ReadOptions, known: KnownC
       option: 'the rows',
     });
 
+  const other = options.exact
+    ? undefined
+    : findOtherHeader(
+        below.filter((row) => row.start < end),
+        named ?? [],
+        body,
+      );
+  if (other)
+    notes.push({
+      text: `another table may start on ${unit} ${other.line}, and is read as part of this one`,
+      option: 'footer',
+    });
+
   const spaced = isPlainHeader && width > 1 && isSpaced(first, sample, delimiter);
   // DuckDB takes the first line end that it meets, in quotes or not, for that of the file, and then finds no rows.
   const isWholeFile =
@@ -207,11 +233,12 @@ export function readLayout(table: TextTable, options: ReadOptions, known: KnownC
   const dialect: CsvDialect = {
     encoding,
     delimiter,
+    quote,
     escapes,
     nulls: sheetWidth === undefined ? (options.nulls ?? []) : [],
     quotesAll:
       sheetWidth === undefined &&
-      [first, ...sample].every(({ written }) => written.every((field) => field.startsWith('"'))),
+      [first, ...sample].every(({ written }) => written.every((field) => field.startsWith(quote))),
     spaced,
     width,
     needed,

@@ -17,6 +17,7 @@ export interface CsvRecord extends Row {
 
 export interface Syntax {
   readonly delimiter: string;
+  readonly quote: string;
   readonly escapes: boolean;
   /** A record's `line` is its number, as that of a sheet's row is. */
   readonly countsRows?: boolean;
@@ -48,10 +49,10 @@ interface Fields extends Pick<CsvRecord, 'fields' | 'written' | 'error'> {
   readonly end: number;
 }
 
-function fieldsFrom(text: string, start: number, { delimiter, escapes }: Syntax): Fields {
+function fieldsFrom(text: string, start: number, { delimiter, quote, escapes }: Syntax): Fields {
   let end = lineEndFrom(text, start);
   const line = text.slice(start, end);
-  if (!line.includes('"') && !escapes) {
+  if (!line.includes(quote) && !escapes) {
     const fields = line.split(delimiter);
     return { fields, written: fields, end };
   }
@@ -59,20 +60,23 @@ function fieldsFrom(text: string, start: number, { delimiter, escapes }: Syntax)
   const written: string[] = [];
   let error: CsvRecord['error'];
   const unescaped = (field: string): string =>
-    escapes ? field.replace(/\\(.)/g, (pair, mark) => (`"\\${delimiter}`.includes(mark) ? mark : pair)) : field;
+    escapes ? field.replace(/\\(.)/g, (pair, mark) => (`${quote}\\${delimiter}`.includes(mark) ? mark : pair)) : field;
   for (let at = start; at <= end; ) {
     // As DuckDB does, this lets one space come before the quote.
-    const open = text[at] === '"' ? at : text[at] === ' ' && delimiter !== ' ' && text[at + 1] === '"' ? at + 1 : -1;
+    const open =
+      text[at] === quote ? at : text[at] === ' ' && delimiter !== ' ' && text[at + 1] === quote ? at + 1 : -1;
     if (open >= 0) {
-      at = indexOfMark(text, '"', open + 1, escapes);
-      while (at >= 0 && text[at + 1] === '"') at = indexOfMark(text, '"', at + 2, escapes);
+      at = indexOfMark(text, quote, open + 1, escapes);
+      while (at >= 0 && text[at + 1] === quote) at = indexOfMark(text, quote, at + 2, escapes);
       if (at < 0) return { fields, written, end: text.length, error: 'open quote' };
       if (++at > end) end = lineEndFrom(text, at);
     }
     const length = indexOfMark(text.slice(at, end), delimiter, 0, escapes);
     const stop = length < 0 ? end : at + length;
     if (open >= 0 && /[^ ]/.test(text.slice(at, stop))) error = 'text after quote';
-    fields.push(unescaped(open >= 0 ? text.slice(open + 1, at - 1).replaceAll('""', '"') : text.slice(at, stop)));
+    fields.push(
+      unescaped(open >= 0 ? text.slice(open + 1, at - 1).replaceAll(quote + quote, quote) : text.slice(at, stop)),
+    );
     written.push(open >= 0 ? text.slice(open, at) : text.slice(at, stop));
     at = stop + delimiter.length;
   }
@@ -142,14 +146,16 @@ export function lineAt(path: string, from: Position, offset: number): number {
 
 /** The last records after `start`: `count` at least, where there are so many. Their lines are not counted. */
 export function lastOf({ path, bytes }: InputFile, start: number, syntax: Syntax, count: number): CsvRecord[] {
+  const { quote, escapes } = syntax;
+  const pattern = new RegExp(String.raw`${escapes ? String.raw`\\.|` : ''}${quote}|\r\n?|\n`, 'g');
   for (let size = 4096; ; size *= 4) {
     const from = Math.max(start, bytes - size);
-    const marks = [...textAt(path, from, bytes - from).matchAll(syntax.escapes ? /\\.|"|\r\n?|\n/g : /"|\r\n?|\n/g)];
+    const marks = [...textAt(path, from, bytes - from).matchAll(pattern)];
     // An even number of quotes follows the start of a record, unless a field holds a stray one.
-    let quotes = marks.filter(([mark]) => mark === '"').length;
+    let quotes = marks.filter(([mark]) => mark === quote).length;
     const offsets = from === start ? [start] : [];
     for (const { 0: mark, index } of marks) {
-      if (mark === '"') quotes--;
+      if (mark === quote) quotes--;
       else if (mark[0] !== '\\' && quotes % 2 === 0) offsets.push(from + index + mark.length);
     }
     if (offsets.length <= count && from > start && size < READ_LIMITS.lineBytes) continue;

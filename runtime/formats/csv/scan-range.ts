@@ -47,12 +47,12 @@ export function scanRange(
   const LF = 10;
   const CR = 13;
   const SPACE = 32;
-  const QUOTE = 34;
   const BACKSLASH = 92;
   const INCOMPLETE = -1;
   const BROKEN = -2;
   const SHORT_ROWS_LISTED = 1000;
   const { width, needed, spaced, escapes, quotesAll, keepsEmptyRows } = job.dialect;
+  const QUOTE = job.dialect.quote.charCodeAt(0);
   const delimiter = Buffer.from(job.dialect.delimiter);
   const header = Buffer.from(job.dialect.headerText ?? '');
   const nulls = job.dialect.nulls.map((each) => Buffer.from(each));
@@ -90,6 +90,7 @@ export function scanRange(
     const bytes = buffer;
     const separator = delimiter[0] as number;
     const step = delimiter.length;
+    const quote = QUOTE;
     let at = from;
     let byte: number;
     let field = 0;
@@ -107,7 +108,7 @@ export function scanRange(
         do {
           byte = bytes[++at] as number;
           if (escapes) for (; byte !== QUOTE; byte = bytes[++at] as number) at += byte === BACKSLASH ? 1 : 0;
-          else while (byte !== QUOTE) byte = bytes[++at] as number;
+          else while (byte !== quote) byte = bytes[++at] as number;
           if (at >= length) return isLast ? BROKEN : INCOMPLETE;
           byte = bytes[++at] as number;
         } while (byte === QUOTE);

@@ -69,7 +69,7 @@ async function scanRows(
   const { layout, scan } = scanned;
   if (!scan.failure) return scanned;
   const record = recordAt(table.file, layout.dialect, scan.next);
-  const mayEscape = ['"', layout.dialect.delimiter].some((mark) => record.text.includes(`\\${mark}`));
+  const mayEscape = [layout.dialect.quote, layout.dialect.delimiter].some((mark) => record.text.includes(`\\${mark}`));
   if (mayEscape && options.escape === undefined && !options.exact) {
     const escaped = await scanLayout(connection, table, { ...options, escape: '\\' }, known);
     if (!escaped.scan.failure) return escaped;
@@ -129,6 +129,7 @@ export async function profileTable(
         : undefined,
     header: given === undefined && options.header === undefined ? 'false' : undefined,
     header_rows: layout.headerRows > 1 && options.headerRows === undefined ? String(layout.headerRows) : undefined,
+    quote: dialect.quote !== '"' && options.quote === undefined ? dialect.quote : undefined,
     escape: dialect.escapes && options.escape === undefined ? '\\' : undefined,
     short_rows: verdict.hasShortRows && options.shortRows === undefined ? 'true' : undefined,
   };
@@ -149,11 +150,11 @@ export async function tableRelation(
   const files: InputFile[] = [];
   for (const [file, dialect] of tables)
     files.push(dialect.source.startsWith('file') ? file : await rowsCopy(file, dialect));
-  const [, { delimiter, nulls, quotesAll, width, source }] = required(tables[0], 'the first file');
+  const [, { delimiter, quote, nulls, quotesAll, width, source }] = required(tables[0], 'the first file');
   const columns = Array.from({ length: width }, (_, index) => `${rawName(index)}: '${plain?.get(index) ?? 'VARCHAR'}'`);
   return `SELECT *${files.length > 1 ? ', file_index' : ''} FROM read_csv([${files.map(({ path }) => filePath(path)).join(', ')}], columns = {${columns.join(', ')}},
     auto_detect = false, hive_partitioning = false, compression = 'uncompressed', header = ${source !== 'file'},
-    delim = ${literal(delimiter)}, quote = '"', escape = '"', nullstr = ${literalList(['', ...nulls])},
+    delim = ${literal(delimiter)}, quote = ${literal(quote)}, escape = ${literal(quote)}, nullstr = ${literalList(['', ...nulls])},
     allow_quoted_nulls = ${quotesAll}, ${sizesFor(files)})`;
 }
 
@@ -167,7 +168,8 @@ export function convertText(sql: string, _finding: Finding, type: string): Conve
 export function recordOfRow(file: InputFile, dialect: CsvDialect & Syntax, row: number): CsvRecord | undefined {
   const { width, keepsEmptyRows, quotesAll } = dialect;
   const skips = new Set(dialect.skips);
-  const isEmptyText = ({ written }: CsvRecord): boolean => !quotesAll && written.some((field) => field.startsWith('"'));
+  const isEmptyText = ({ written }: CsvRecord): boolean =>
+    !quotesAll && written.some((field) => field.startsWith(dialect.quote));
   let remaining = row;
   for (const record of recordsFrom(file.path, dialect, dialect)) {
     const isKept = record.fields.length === width && (width === 1 || keepsEmptyRows || isEmptyText(record));

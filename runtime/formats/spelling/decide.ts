@@ -143,7 +143,9 @@ class Decision {
       });
     }
     const isPlain = misfits === 0 && !isOtherCurrency && !isDateFormat(spelling);
-    const pinnedAs = isPlain ? undefined : this.#pins.get(foldName(name))?.join(' with ');
+    const fitsOtherwise =
+      isOtherCurrency || finding.readings?.some((other) => other.misfits < misfits || (misfits > 0 && other.currency));
+    const pinnedAs = !fitsOtherwise ? undefined : this.#pins.get(foldName(name))?.join(' with ');
     return { ...finding, spelling, rewrite, pins, pinnedAs, digits, isPlain, kinds: kinds & ~KIND.text };
   }
 
