@@ -1,14 +1,13 @@
 // SHA-256 of files, remembered by identity so that an untouched file is not read twice.
 
-import { type BigIntStats, existsSync, readFileSync, statSync } from 'node:fs';
+import { type BigIntStats, existsSync, statSync } from 'node:fs';
 import type { WorkDirectory } from '../project/work-directory.js';
-import { sha256 } from '../util/digest.js';
 import { currentIdentity, identityOf } from '../util/file-identity.js';
 import { ignoreErrors } from '../util/ignore-errors.js';
 import { type Builtins, builtins, onThread } from '../util/on-thread.js';
 
 const RECORD = 'file-digests';
-const WHOLE_BYTES = 1024 * 1024;
+const SMALL_BYTES = 1024 * 1024;
 /** A smaller file is hashed in less time than a thread takes to start. */
 const THREAD_BYTES = 32 * 1024 * 1024;
 
@@ -26,10 +25,11 @@ function isSettled({ ctimeNs, ctimeMs }: BigIntStats): boolean {
   return Date.now() - Number(ctimeMs) > (ctimeNs % 1_000_000_000n === 0n ? 2100 : 25);
 }
 
-export function hashInChunks(path: string, { createHash, openSync, readSync, closeSync }: Builtins): string {
+export function hashInChunks(
+  path: string,
+  { createHash, openSync, readSync, closeSync, scratch: buffer }: Builtins,
+): string {
   const hash = createHash('sha256');
-  // Small enough to stay in the processor's cache.
-  const buffer = Buffer.allocUnsafe(256 * 1024);
   const file = openSync(path, 'r');
   try {
     for (let read = readSync(file, buffer); read > 0; read = readSync(file, buffer))
@@ -41,8 +41,7 @@ export function hashInChunks(path: string, { createHash, openSync, readSync, clo
 }
 
 async function hashFile(path: string, bytes: number, signal: AbortSignal): Promise<string> {
-  if (bytes < WHOLE_BYTES) return sha256(readFileSync(path));
-  signal.throwIfAborted();
+  if (bytes >= SMALL_BYTES) signal.throwIfAborted();
   return bytes < THREAD_BYTES ? hashInChunks(path, builtins()) : onThread(hashInChunks, path, signal);
 }
 

@@ -8,6 +8,7 @@ import { failSource, type InputFile } from './format.js';
 import { UNPACKED_LIMIT, unpacksTooFar } from './limits.js';
 
 const CHUNK_BYTES = 256 * 1024;
+const HEAD_BYTES = 16 * 1024;
 
 /** A file's content, unpacked. */
 export async function* bytesOf(file: InputFile): AsyncGenerator<Buffer> {
@@ -34,7 +35,7 @@ export async function* bytesOf(file: InputFile): AsyncGenerator<Buffer> {
 }
 
 export async function firstChunkOf(file: InputFile): Promise<Buffer> {
-  const head = file.gzip ? undefined : ignoreErrors(() => bytesAt(file.path, 0, Math.min(file.bytes, CHUNK_BYTES)));
+  const head = file.gzip ? undefined : ignoreErrors(() => bytesAt(file.path, 0, Math.min(file.bytes, HEAD_BYTES)));
   if (head) return head;
   for await (const chunk of bytesOf(file)) return chunk;
   return Buffer.alloc(0);

@@ -1,5 +1,5 @@
-export function once<T>(work: () => Promise<T>): () => Promise<T> {
-  let result: Promise<T> | undefined;
+export function once<T extends object>(work: () => T): () => T {
+  let result: T | undefined;
   return () => {
     result ??= work();
     return result;

@@ -39,7 +39,7 @@ export interface RangeScan {
 
 export function scanRange(
   job: RangeJob,
-  { openSync, readSync, writeSync, closeSync, isUtf8 }: Builtins,
+  { openSync, readSync, writeSync, closeSync, isUtf8, scratch }: Builtins,
   samplerFor: typeof createSampler,
   kindsFor: typeof valueKinds,
   keepsDigits: (text: string) => boolean,
@@ -63,8 +63,7 @@ export function scanRange(
   const starts = new Int32Array(width + 2);
   const ends = new Int32Array(width + 2);
   const isQuoted = new Uint8Array(width + 2);
-  const size = Math.min(256 * 1024, job.dialect.end - job.start + 1);
-  let buffer = Buffer.allocUnsafe(size + 4);
+  let buffer = scratch;
   let out = Buffer.allocUnsafe(0);
   const state = { fields: 0, rowEnd: 0, hasExtra: false, written: 0, heldEmpty: 0 };
   const found = { rows: 0, emptyRows: 0, shortRows: 0, lineEnds: 0, isUntidy: false };
@@ -176,7 +175,7 @@ export function scanRange(
   function writeRow(target: number, bytes: number): void {
     const room = 2 * bytes + width * (2 + delimiter.length) + state.heldEmpty;
     if (state.written + room > out.length) flush(target);
-    if (room > out.length) out = Buffer.allocUnsafe(room + size);
+    if (room > out.length) out = Buffer.allocUnsafe(room + Math.min(buffer.length, job.until - job.start));
     for (let held = 0; held < state.heldEmpty; held++) out[state.written++] = LF;
     for (let slot = 0; slot < width; slot++) {
       if (slot > 0) for (let at = 0; at < delimiter.length; at++) out[state.written++] = delimiter[at] as number;
