@@ -138,13 +138,14 @@ test('an OpenDocument sheet is read with its types, its repeats and its spaces, 
     cell('date', 'office:date-value="2024-02-29"', '29.2.24'),
     cell('time', 'office:time-value="PT120H30M00S"', '120:30'),
     cell('boolean', 'office:boolean-value="true"', 'WAHR'),
+    cell('float', 'office:value="0"', 'FALSE'),
     cell('float', 'office:value="501"', '00501'),
     blank(1000),
   ];
-  const rows = [row([...'abcdefg'].map(text)), row(values, 2), row([blank(1024)], 1_048_000)];
+  const rows = [row([...'abcdefgh'].map(text)), row(values, 2), row([blank(1024)], 1_048_000)];
   const book = ods(table('Old', [row([text('x')])], 'h') + table('Data', rows), hidden);
   expect(await reading('in.ods', book)).toEqual({
-    rows: Array(2).fill(['a  b\nc', 0.25, 0.25, '2024-02-29', '120:30:00', true, '00501']),
+    rows: Array(2).fill(['a  b\nc', 0.25, 0.25, '2024-02-29', '120:30:00', true, false, '00501']),
     said: '',
   });
 });

@@ -39,6 +39,8 @@ function storedValue(type: string, cell: Attributes, shown: string): string | un
   }
   const text = attribute(cell, 'value') ?? '';
   if (text === '' || !Number.isFinite(Number(text))) return undefined;
+  // LibreOffice stores the result of a logical formula as a number.
+  if (shown === ['FALSE', 'TRUE'][Number(text)]) return shown.toLowerCase();
   // A format of zeros is how a sheet keeps those of a postal code.
   if (/^0\d+$/.test(shown) && Number(shown) === Number(text)) return shown;
   return /^-?\d{16,}$/.test(text) ? text : String(Number(text));
