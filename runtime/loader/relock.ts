@@ -9,7 +9,7 @@ import { salvage } from '../lock/salvage.js';
 import { printLock } from '../lock/write.js';
 import { type Definition, fieldOf, type Kind } from '../plan/definition.js';
 import { sameName } from '../plan/names.js';
-import type { Answer, Task } from '../plan/plan.js';
+import type { Answer, Source, Task } from '../plan/plan.js';
 import { realPath } from '../project/paths.js';
 import { lockBeside, type ReadFile } from '../project/pipeline-files.js';
 import { replaceFile } from '../project/replace-file.js';
@@ -173,10 +173,17 @@ export async function relock(
   }
   if (loaded) save(lockOf(definitions, loaded.plan));
   engines.context.files = { ...pipeline, lock: file };
+  const changes = changesBetween(former, lock);
+  const isRepinned = ({ name, pinned }: Source): boolean =>
+    !pinned && changes.some((each) => each.kind === 'source' && each.name === name);
+  for (const source of loaded?.plan.sources.filter(isRepinned) ?? [])
+    diagnostics.push(
+      ...((await loaded?.sources.decisionsToPin(source, engines.context.mode === 'apply' ? 'run' : 'lock')) ?? []),
+    );
   return {
     file,
     written: file !== pipeline.lock,
-    changes: changesBetween(former, lock),
+    changes,
     planned,
     diagnostics: [...diagnostics, ...(loaded?.warnings ?? [])],
   };

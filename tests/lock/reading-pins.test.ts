@@ -68,6 +68,16 @@ test('a new lock keeps a pin that today’s values leave open, also when the sou
   expect((await lock({ cwd: project.dir, update: ['s'] })).diagnostics[0].code).toBe('source-ambiguous');
 });
 
+test('a guess is told when it is pinned, and no run under that lock tells it again', async () => {
+  const content = 'Moves\nd,n\n03.04.2024,n/a\n05.06.2024,5\n';
+  const project = await sourceOf({ 'in.csv': content });
+  const guesses = /1 line above.*"03.04.2024" is read as 2024-04-03.*"n" is text/;
+  expect((await relock(project)).diagnostics.map(({ message }) => message)).toEqual([expect.stringMatching(guesses)]);
+  expect((await read(project, FROZEN)).said).toBe('s: left out 1 line above the table, "Moves"');
+  const { diagnostics } = await (await sourceOf({ 'in.csv': content })).apply({ lock: true });
+  expect(diagnostics.map(({ message }) => message)).toEqual([expect.stringMatching(guesses)]);
+});
+
 test('a lock of format 1 runs as it is, and the next one adds the pins, which breaks nothing', async () => {
   const project = new Project();
   cpSync(join(REPOSITORY, 'tests/fixtures/format-1'), project.dir, { recursive: true });

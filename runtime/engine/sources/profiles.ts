@@ -164,17 +164,19 @@ export class SourceProfiles {
     );
   }
 
-  /** One warning, for the decisions that could be wrong, unless a run has given that very one before. */
-  newDecisions(profiles: readonly Profile[]): Diagnostic[] {
+  /** One warning, for the decisions that could be wrong and that no run has told of. Only a run remembers that it has. */
+  newDecisions(profiles: readonly Profile[], by: 'run' | 'lock'): Diagnostic[] {
     const {
       source: { name, place },
       services: { taskCache },
     } = this;
-    const decisions = this.explain(profiles, true);
-    const key = digestOf(['said', name, decisions]);
-    if (decisions.length === 0 || taskCache.get(key)) return [];
-    taskCache.put(key, true);
-    const notes = profiles.flatMap(({ notes = [] }) => notes);
+    const keyOf = (decision: string): string => digestOf(['said', name, decision]);
+    const decisions = this.explain(profiles, true).filter((decision) => !taskCache.get(keyOf(decision)));
+    if (decisions.length === 0) return [];
+    if (by === 'run') for (const decision of decisions) taskCache.put(keyOf(decision), true);
+    const notes = profiles
+      .flatMap(({ notes = [] }) => notes)
+      .filter(({ text }) => decisions.some((each) => each.startsWith(text)));
     const options = [...new Set(notes.flatMap(({ option }) => (option && !option.includes(' ') ? option : [])))];
     const example = notes.find((note) => note.fix)?.fix;
     const shown = decisions.length > 6 ? [...decisions.slice(0, 5), `and ${decisions.length - 5} more`] : decisions;

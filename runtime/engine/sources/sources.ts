@@ -98,6 +98,12 @@ export class Sources {
     return known.explain(await known.all(knownForRun(source)));
   }
 
+  /** What a lock is about to pin, after which no run warns of it. */
+  async decisionsToPin(source: Source, by: 'run' | 'lock'): Promise<Diagnostic[]> {
+    const known = await this.#profiles(source);
+    return known.newDecisions(await known.all(knownForRun(source)), by);
+  }
+
   async inputs(sources: readonly Source[]): Promise<Map<string, Input>> {
     const inputs = new Map<string, Input>();
     for (const source of sources) inputs.set(source.name, await this.input(source));
@@ -164,7 +170,7 @@ export class Sources {
           { digest: keyOf([each]), direct: inPlace ? [each.file] : [], load: once(() => load([each])) },
         ]),
       warnings,
-      newDecisions: () => known.newDecisions(profiles),
+      newDecisions: () => known.newDecisions(profiles, 'run'),
     };
   }
 
