@@ -75,15 +75,13 @@ export class Demands {
       const { name, body, columns, partition } = task;
       const readers = this.#readers.get(name) ?? [];
       const isAskedFor = this.#published.has(name) || readers.length === 0;
-      // Storing a variant can fail, and so it is always done.
+      // A VARIANT can fail its task as it is stored, so it always is.
       const mayBePartial = partition === undefined && !columns.some(({ type }) => type === 'VARIANT');
       if (body.kind !== 'query' || isAskedFor || !mayBePartial || budget.tasks-- <= 0) return undefined;
       if (parallelQueries(body, NOTHING).length === 0 || (await this.#shapeOf(task, body)).isSummary) return undefined;
       const own = await this.ofAssertions(task);
-      const demands = own
-        ? [...own].flatMap(([table, demand]) => (this.#isOwn(task, table) ? demand : []))
-        : [undefined];
-      const all: (Demand | undefined)[] = [...demands];
+      if (!own) return undefined;
+      const all: (Demand | undefined)[] = [...own].flatMap(([table, each]) => (this.#isOwn(task, table) ? each : []));
       for (const reader of readers)
         if (!all.includes(undefined)) all.push(...(await this.#ofReader(reader.task, name, budget)));
       return combined(columns, all);
