@@ -29,6 +29,7 @@ test.for([
   [`${HEADER}${MOVES},Total,93.50\n`, /1 line below the table, "Total"/],
   [`${HEADER}${MOVES}\nkind,count,sum\ncard,2,-6.5\n`, /2 lines below the table/],
   [`${HEADER}${MOVES.replace('\n', `\n${HEADER}`)}`, /1 repeat of the header/],
+  [`\uFEFF${HEADER}${MOVES.replace('\n', `\n\uFEFF${HEADER}`)}`, /1 repeat of the header/],
   [`${HEADER}${MOVES.replace('\n', '\nPage 2 of this statement\n')}`, /1 line of text inside the table/],
   [`${HEADER}${MOVES.replace('\n', '\nPayments by card and cash,,\n')}`, /1 line of text inside the table/],
   [`${HEADER}${MOVES.replace('\n', ',,ask Kim\n')}`, /notes beside the table, such as "ask Kim"/],

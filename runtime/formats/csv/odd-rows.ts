@@ -59,8 +59,9 @@ export function judgeOddRows(
 ): Verdict {
   const { dialect, body } = layout;
   const odd = [...new Set(scan.oddRows)].map((start) => recordAt(file, dialect, start));
-  const headers = odd.filter(({ text }) => text === dialect.headerText);
-  const others = odd.filter(({ text }) => text !== dialect.headerText);
+  const isHeader = ({ text }: CsvRecord): boolean => text.replace(/^\uFEFF/, '') === dialect.headerText;
+  const headers = odd.filter(isHeader);
+  const others = odd.filter((row) => !isHeader(row));
   const long = others.find(({ fields }) => fields.length > dialect.width);
   const lacking = others.filter(({ fields }) => fields.length < dialect.needed);
   const isRemark = (row: CsvRecord): boolean => {

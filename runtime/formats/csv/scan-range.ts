@@ -71,6 +71,9 @@ export function scanRange(
   const equals = (text: Buffer, from: number, to: number): boolean =>
     text.length === to - from && text[0] === buffer[from] && text.compare(buffer, from, to) === 0;
 
+  /** In files that were joined, each header may have its byte-order mark. */
+  const isHeader = (from: number, to: number): boolean => equals(header, buffer[from] === 0xef ? from + 3 : from, to) || equals(header, from, to);
+
   function isNull(from: number, to: number): boolean {
     for (const text of nulls) if (equals(text, from, to)) return true;
     return false;
@@ -221,7 +224,7 @@ export function scanRange(
       if (fields > width && !isBlank(starts[width] as number, ends[width] as number)) return false;
     }
     const isListed = fields < needed && found.shortRows++ < SHORT_ROWS_LISTED;
-    if (isListed || state.hasExtra || mayBeRemark() || equals(header, from, rowEnd)) oddRows.push(position);
+    if (isListed || state.hasExtra || mayBeRemark() || isHeader(from, rowEnd)) oddRows.push(position);
     for (let slot = 0; slot < count; slot++) {
       if (isOpen[slot] === 0) continue;
       const start = starts[slot] as number;
