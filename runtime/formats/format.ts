@@ -105,7 +105,7 @@ export interface Profile {
   /** The sheet or table that is read. */
   readonly part?: string;
   readonly sheet?: ReadOptions;
-  /** What was detected of the file's layout, for a lock to pin, by the key that would declare it. */
+  /** What was detected of the file's layout, for a lock to pin. */
   readonly layout?: Readonly<Record<string, string | undefined>>;
   readonly json?: JsonLayout;
   /** Known without a scan in some formats. */

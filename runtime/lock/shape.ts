@@ -64,7 +64,7 @@ export const lockShape = s.record({
       columns,
       sparse: s.optional(s.list(s.plainText), 'The columns and nested fields that a file may lack.'),
       empty: s.optional(s.list(s.plainText), 'The columns that had no value. Their types are not pinned.'),
-      layout: s.optional(choices, 'What was detected of the files, by the key that would declare it.'),
+      layout: s.optional(choices, 'What was detected of how the files are laid out.'),
       spellings: s.optional(choices, "Each column's decimal mark, currency or order of day and month."),
       digest,
     }),

@@ -2,7 +2,7 @@
 
 import { cpus, totalmem } from 'node:os';
 import { DATA_CASES, SCALE_CASES } from './data-cases.js';
-import { JSON_CASES } from './json-cases.js';
+import { FILE_CASES } from './file-cases.js';
 import { LEDGER_CASES } from './ledger-cases.js';
 import { ROUNDS } from './measure.js';
 import { MEMORY_CASES } from './memory-cases.js';
@@ -14,7 +14,7 @@ import { TASK_CASES } from './task-cases.js';
 
 const CASES = {
   ...DATA_CASES,
-  ...JSON_CASES,
+  ...FILE_CASES,
   ...QUERY_CASES,
   ...RUNNER_CASES,
   ...TASK_CASES,

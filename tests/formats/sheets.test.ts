@@ -75,6 +75,12 @@ test('notes that start with a lone word right under the table are left out with 
   expect((await reading('in.xlsx', xlsx({ Data: rows }))).rows.map(([name]) => name)).toEqual(['x', 'y', 'z']);
 });
 
+test('a table may start far down its sheet, and a cell is named by its row there', async () => {
+  const book = await xlsx({ Data: [...Array(500).fill([]), ['note', 'n'], ['two\nlines', 1], ['x', 2.5]] });
+  const project = await sourceOf({ 'in.xlsx': book }, { path: 'in.xlsx', columns: { n: 'integer' } });
+  expect(await refusal(project)).toMatch(/"2.5" in the cell Data!B503/);
+});
+
 test('elapsed time is an interval however short, and a time of day is text', async () => {
   const book = xlsx(
     {

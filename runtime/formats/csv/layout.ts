@@ -1,104 +1,49 @@
-// Decides a text file's dialect, where its table lies and what its columns are called, from its first and last rows.
+// Decides where a text file's table lies and what its columns are called, from its first and last rows.
 
 import { fail } from '../../diagnostics/diagnostic.js';
 import { counted, quoted } from '../../diagnostics/wording.js';
 import type { ReadOptions } from '../../plan/plan.js';
-import { readHead } from '../../util/file-head.js';
-import { failSource, type InputFile, type KnownColumns, type Note, pinnedLayout, placeOf } from '../format.js';
+import { failSource, type KnownColumns, type Note, type Profile, pinnedLayout, placeOf } from '../format.js';
 import { READ_LIMITS } from '../limits.js';
-import { Body, firstFilled, isBlank, isEmptyRow } from '../rows.js';
+import { Body, filledCount, firstFilled, isBlank, isEmptyRow } from '../rows.js';
 import { findEnd, findOtherHeader, readsAsTotals } from '../table-end.js';
 import { countHeaderRows, findPinnedStart, findStart, headerNames, noteLeftOut } from '../table-start.js';
-import { findDelimiter } from './delimiter.js';
 import type { CsvDialect } from './dialect.js';
+import { headOf, type TextTable } from './head.js';
 import { failRecord } from './record-errors.js';
-import { type CsvRecord, firstOf, lastOf, type Position, recordsFrom, type Syntax } from './records.js';
+import { type CsvRecord, errorsIn, lastOf, type Syntax } from './records.js';
 
-const HEAD_ROWS = 200;
 const TAIL_ROWS = 40;
-
-export interface TextTable {
-  /** In UTF-8, and not packed. */
-  readonly file: InputFile;
-  readonly encoding: string;
-  /** For the copy of a sheet, whose rows stop at their last cell. */
-  readonly sheetWidth?: number;
-}
 
 export interface Layout {
   readonly dialect: CsvDialect;
   /** What the header calls each column. Absent where there is none. */
   readonly given?: readonly string[];
-  readonly headerRows: number;
+  /** What was detected, for a lock to pin. */
+  readonly detected: Profile['layout'];
   readonly body: Body;
   readonly lastRow?: CsvRecord;
   readonly notes: Note[];
 }
 
-const errorsIn = (records: readonly CsvRecord[]): number => records.filter(({ error }) => error).length;
-
-/** Whether all words are in single quotes, but for those of the first line, and nothing is in double ones. */
-function hasSingleQuotes(text: string, pinned: readonly string[]): boolean {
-  if (!text.includes("'")) return false;
-  const rows = text.slice(text.indexOf('\n'));
-  const rest = rows.replace(/(?<=[\n,;\t|])'([^']|'')*'(?=[\n,;\t|])/g, '');
-  return (
-    !/["']/.test(rest) &&
-    (pinned.includes("'") || (rest !== rows && !/\p{L}{2}/u.test(rest.replace(/null|true|false|nan/gi, ''))))
-  );
-}
-
-interface Head {
-  readonly syntax: Syntax;
-  readonly records: readonly CsvRecord[];
-}
-
-function headOf({ file, sheetWidth }: TextTable, options: ReadOptions, known: KnownColumns): Head {
-  let from: Position = { start: readHead(file.path, 3) === '\uFEFF' ? 3 : 0, line: 1 };
-  const headAs = (syntax: Syntax): Head => ({
-    syntax,
-    records: firstOf(recordsFrom(file.path, from, syntax), HEAD_ROWS),
-  });
-  if (sheetWidth !== undefined) return headAs({ delimiter: ',', quote: '"', escapes: false, countsRows: true });
-  const lines = firstOf(recordsFrom(file.path, from, 'lines'), HEAD_ROWS + (options.skip ?? 0));
-  const announced = options.exact ? undefined : /^"?sep=([^"])"?[,;\t]*$/i.exec(lines[0]?.text ?? '')?.[1];
-  const skipped = lines.slice(0, options.skip ?? (announced ? 1 : 0));
-  from = { start: skipped.at(-1)?.next ?? from.start, line: skipped.length + 1 };
-  const text = lines
-    .slice(skipped.length)
-    .map((line) => `${line.text}\n`)
-    .join('');
-  const quote = options.quote ?? (!options.exact && hasSingleQuotes(text, pinnedLayout(known, 'quote')) ? "'" : '"');
-  const heads = new Map<string, Head>();
-  const headAt = (delimiter: string): Head => {
-    const usual = heads.get(delimiter) ?? headAs({ delimiter, quote, escapes: options.escape === '\\' });
-    const mayEscape =
-      options.escape === undefined && !options.exact && text.includes('\\"') && errorsIn(usual.records) > 0;
-    const escaped = mayEscape ? headAs({ delimiter, quote, escapes: true }) : usual;
-    heads.set(delimiter, errorsIn(escaped.records) === 0 ? escaped : usual);
-    return heads.get(delimiter) as Head;
-  };
-  const likely = pinnedLayout(known, 'delimiter');
-  return headAt(options.delimiter ?? announced ?? findDelimiter(file, text, (each) => headAt(each).records, likely));
-}
+const unitOf = ({ sheetWidth }: TextTable): string => (sheetWidth === undefined ? 'line' : 'row');
 
 /** The rows from the header on, or from the first row of data where there is no header. */
 function tableRows(
-  { file, sheetWidth }: TextTable,
+  table: TextTable,
   records: readonly CsvRecord[],
   options: ReadOptions,
   known: KnownColumns,
   notes: Note[],
 ): { rows: readonly CsvRecord[]; hasHeader: boolean } {
-  const unit = sheetWidth === undefined ? 'line' : 'row';
+  const { file, sheetWidth } = table;
+  const unit = unitOf(table);
   const pinned = options.header === false ? undefined : findPinnedStart(records, known.pins?.names ?? []);
   const isDeclared = options.skip !== undefined || options.header === false;
-  const start = isDeclared
-    ? { index: records.findIndex((record) => !isEmptyRow(record)), isSure: true }
-    : (pinned ?? findStart(records));
-  const rows = records.slice(Math.max(0, start.index));
+  const start = isDeclared ? { index: 0, isSure: true } : (pinned ?? findStart(records));
+  const rows = records.slice(start.index);
   const [first] = rows;
-  if (!first || (isEmptyRow(first) && !first.error))
+  if (!first)
     failSource(
       `${file.shown} is empty${options.skip ? ` after the ${counted(options.skip, unit)} skipped` : ''}`,
       'it needs at least a header',
@@ -146,34 +91,93 @@ function declaredEnd(rows: readonly CsvRecord[], footer: number): number {
   return footer === 0 ? rows.length : (filled.at(-footer) ?? 0);
 }
 
+interface Rows {
+  /** The head's rows from the first of data on, and whether they are all that the file has. */
+  readonly below: readonly CsvRecord[];
+  readonly isWhole: boolean;
+  readonly body: Body;
+  readonly names: readonly string[];
+}
+
+/** The offset at which the data ends, and its last row. */
+function tableEnd(
+  table: TextTable,
+  dialect: Syntax & Pick<CsvDialect, 'start' | 'width' | 'needed'>,
+  { below, isWhole, body, names }: Rows,
+  options: ReadOptions,
+  notes: Note[],
+): { end: number; lastRow?: CsvRecord } {
+  const { file, sheetWidth } = table;
+  const { start, width, needed } = dialect;
+  const tail = isWhole ? below : lastOf(file, start, dialect, TAIL_ROWS + 2 * (options.footer ?? 0));
+  const hasOneColumn = width === 1 || (body.usualCount === 1 && sheetWidth !== undefined);
+  const footer = options.footer ?? (options.exact || hasOneColumn || errorsIn(tail) > 0 ? 0 : undefined);
+  const isUnterminated = tail.at(-1)?.lineEnd === '';
+  const count =
+    footer === undefined
+      ? findEnd({ rows: tail, isWhole, needed, isUnterminated, header: names }, body)
+      : declaredEnd(tail, footer);
+  if (footer === undefined) notes.push(...noteLeftOut(tail.slice(count), unitOf(table), 'below the table', 'footer'));
+  const last = tail.slice(0, count).findLastIndex((row) => !isEmptyRow(row));
+  // DuckDB would take each of the last empty lines of a lone column for a null.
+  const end = tail[width === 1 && !options.exact ? last + 1 : count]?.start ?? file.bytes;
+  if (options.exact) return { end, lastRow: tail[last] };
+
+  const inside = below.filter((row) => row.start < end);
+  const totals = [...inside, ...tail.slice(0, count)].find(readsAsTotals);
+  if (totals)
+    notes.push({
+      text: `the row ${quoted(firstFilled(totals))} may hold totals, and is read as data`,
+      option: 'the rows',
+    });
+  const other = findOtherHeader(inside, names, body);
+  if (other)
+    notes.push({
+      text: `another table may start on ${unitOf(table)} ${other.line}, and is read as part of this one`,
+      option: 'footer',
+    });
+  return { end, lastRow: tail[last] };
+}
+
+/** Where every field is in quotes, `""` is a null. That may hold by chance on one day, so a lock pins it. */
+function meaningOfEmptyQuotes(
+  [first, ...data]: readonly CsvRecord[],
+  quote: string,
+  pinned: readonly string[],
+): string | undefined {
+  const isAllQuoted = (record?: CsvRecord): boolean =>
+    record?.written.every((field) => field.startsWith(quote)) === true;
+  if (!isAllQuoted(first)) return undefined;
+  if (pinned.length === 1) return pinned[0];
+  return data.every(isAllQuoted) ? 'null' : 'text';
+}
+
 export function readLayout(table: TextTable, options: ReadOptions, known: KnownColumns): Layout {
   const { file, encoding, sheetWidth } = table;
+  const isText = sheetWidth === undefined;
   const notes: Note[] = [];
-  const unit = sheetWidth === undefined ? 'line' : 'row';
   const { syntax, records } = headOf(table, options, known);
   const { delimiter, quote, escapes } = syntax;
+  const isUsualDelimiter = options.delimiter !== undefined || delimiter === (file.format === 'tsv' ? '\t' : ',');
   if (quote !== '"' && !options.quote) notes.push({ text: 'fields are in single quotes', option: 'quote' });
-  if (!options.delimiter && delimiter !== (file.format === 'tsv' ? '\t' : ','))
-    notes.push({ text: `fields are separated by ${quoted(delimiter)}` });
+  if (!isUsualDelimiter) notes.push({ text: `fields are separated by ${quoted(delimiter)}` });
   const { rows, hasHeader } = tableRows(table, records, options, known, notes);
   const first = rows[0] as CsvRecord;
   if (first.error) failRecord(file, first, { width: first.fields.length, hasHeader });
 
-  const headerRows = hasHeader
-    ? (options.headerRows ??
-      (options.exact ? 1 : countHeaderRows(rows, Number(pinnedLayout(known, 'header_rows')[0] ?? 1))))
-    : 0;
-  const header = rows.slice(0, headerRows);
-  if (options.headerRows === undefined)
-    notes.push(...noteLeftOut(header.slice(1), unit, 'of the header', 'header_rows'));
-  const below = rows.slice(headerRows);
+  const findsHeaderRows = hasHeader && options.headerRows === undefined && !options.exact;
+  const headerRows = findsHeaderRows
+    ? countHeaderRows(rows, Number(pinnedLayout(known, 'header_rows')[0] ?? 1))
+    : (options.headerRows ?? 1);
+  const header = hasHeader ? rows.slice(0, headerRows) : [];
+  if (findsHeaderRows) notes.push(...noteLeftOut(header.slice(1), unitOf(table), 'of the header', 'header_rows'));
+  const below = rows.slice(header.length);
   const body = new Body(below);
-  const sample = body.rows as readonly CsvRecord[];
-  const isPlainHeader = hasHeader && !options.exact && sheetWidth === undefined;
-  const rowNames = isPlainHeader && hasRowNames(first, sample) ? [''] : [];
-  const named = hasHeader ? [...rowNames, ...headerNames(header, known.pins?.names ?? [])] : undefined;
+  const isPlainHeader = hasHeader && !options.exact && isText;
+  const rowNames = isPlainHeader && hasRowNames(first, body.rows as readonly CsvRecord[]) ? [''] : [];
+  const names = [...rowNames, ...headerNames(header, known.pins?.names ?? [])];
   // With a column to spare, an empty row of a sheet is never taken for a null.
-  const width = sheetWidth === undefined ? (named ?? first.fields).length : Math.max(2, sheetWidth);
+  const width = isText ? (hasHeader ? names : first.fields).length : Math.max(2, sheetWidth);
   if (width > READ_LIMITS.columns)
     fail(
       'source-invalid',
@@ -181,76 +185,44 @@ export function readLayout(table: TextTable, options: ReadOptions, known: KnownC
       placeOf(file, first),
       'check its line ends',
     );
-  const needed = sheetWidth === undefined ? (named?.findLastIndex((name) => !isBlank(name)) ?? width - 1) + 1 : 0;
-
+  const needed = !isText ? 0 : hasHeader ? names.findLastIndex((name) => !isBlank(name)) + 1 : width;
   const start = header.at(-1)?.next ?? first.start;
   const isWhole = records.at(-1)?.next === file.bytes;
-  const tail = isWhole ? below : lastOf(file, start, syntax, TAIL_ROWS + 2 * (options.footer ?? 0));
-  const footer =
-    options.exact || width === 1 || (body.usualCount === 1 && sheetWidth !== undefined) || errorsIn(tail) > 0
-      ? (options.footer ?? 0)
-      : options.footer;
-  const isUnterminated = tail.at(-1)?.lineEnd === '';
-  const endIndex =
-    footer === undefined
-      ? findEnd({ rows: tail, isWhole, needed, isUnterminated, header: hasHeader ? first.fields : [] }, body)
-      : declaredEnd(tail, footer);
-  if (footer === undefined) notes.push(...noteLeftOut(tail.slice(endIndex), unit, 'below the table', 'footer'));
-  const data = tail.slice(0, endIndex);
-  const lastRow = data.findLast((row) => !isEmptyRow(row));
-  // DuckDB would take each of the last empty lines of a lone column for a null.
-  const endsBlank = width === 1 && !options.exact && lastRow !== data.at(-1);
-  const end = (endsBlank ? data[data.lastIndexOf(lastRow as CsvRecord) + 1] : tail[endIndex])?.start ?? file.bytes;
-  const totals = options.exact ? undefined : [...below, ...data].find((row) => row.start < end && readsAsTotals(row));
-  if (totals)
-    notes.push({
-      text: `the row ${quoted(firstFilled(totals))} may hold totals, and is read as data`,
-      option: 'the rows',
-    });
+  const { end, lastRow } = tableEnd(
+    table,
+    { ...syntax, start, width, needed },
+    { below, isWhole, body, names },
+    options,
+    notes,
+  );
 
-  const other = options.exact
-    ? undefined
-    : findOtherHeader(
-        below.filter((row) => row.start < end),
-        named ?? [],
-        body,
-      );
-  if (other)
-    notes.push({
-      text: `another table may start on ${unit} ${other.line}, and is read as part of this one`,
-      option: 'footer',
-    });
-
-  const spaced = isPlainHeader && width > 1 && isSpaced(first, sample, delimiter);
+  const data = below.filter((row) => row.start < end && filledCount(row) > Number(row.fields.length < needed));
+  const spaced = isPlainHeader && width > 1 && isSpaced(first, data, delimiter);
+  const emptyQuotes = isText
+    ? meaningOfEmptyQuotes([first, ...data], quote, pinnedLayout(known, 'empty_quotes'))
+    : undefined;
+  const lineEnd = below[0]?.lineEnd || first.lineEnd || '\n';
+  const isWholeFile = first.line === 1 && header.length <= 1 && end === file.bytes && first.fields.length === width;
   // DuckDB takes the first line end that it meets, in quotes or not, for that of the file, and then finds no rows.
-  const isWholeFile =
-    first.line === 1 &&
-    headerRows <= 1 &&
-    end === file.bytes &&
-    !/[\r\n]/.test(first.text) &&
-    [first.lineEnd, '', undefined].includes(below[0]?.lineEnd);
-  const inPlace = hasHeader ? 'file with header' : 'file';
+  const isInPlace = isWholeFile && !/[\r\n]/.test(first.text) && (first.lineEnd === lineEnd || first.lineEnd === '');
+  const untidied = !isInPlace ? 'rows' : hasHeader ? 'file with header' : 'file';
   const dialect: CsvDialect = {
-    encoding,
-    delimiter,
-    quote,
-    escapes,
-    nulls: sheetWidth === undefined ? (options.nulls ?? []) : [],
-    quotesAll:
-      sheetWidth === undefined &&
-      [first, ...sample].every(({ written }) => written.every((field) => field.startsWith(quote))),
-    spaced,
-    width,
-    needed,
+    ...{ encoding, delimiter, quote, escapes, spaced, width, needed, lineEnd, start, end },
+    nulls: isText ? (options.nulls ?? []) : [],
+    quotesAll: emptyQuotes === 'null',
     keepsEmptyRows: Boolean(options.exact || options.keepsEmptyRows),
-    lineEnd: (below[0] ?? first).lineEnd || first.lineEnd || '\n',
     headerText: hasHeader && !options.exact && width > 1 ? first.text : undefined,
-    start,
-    end,
     line: below[0]?.line ?? first.line + 1,
     skips: [],
-    source: spaced || escapes ? 'tidied rows' : isWholeFile && first.fields.length === width ? inPlace : 'rows',
+    source: spaced || escapes ? 'tidied rows' : untidied,
   };
-  const given = named && Array.from({ length: width }, (_, index) => named[index] ?? '');
-  return { dialect, given, headerRows, body, lastRow, notes };
+  const detected = {
+    delimiter: isUsualDelimiter ? undefined : delimiter,
+    quote: quote === '"' || options.quote ? undefined : quote,
+    empty_quotes: emptyQuotes,
+    header: hasHeader || options.header === false ? undefined : 'false',
+    header_rows: findsHeaderRows && headerRows > 1 ? String(headerRows) : undefined,
+  };
+  const given = hasHeader ? Array.from({ length: width }, (_, index) => names[index] ?? '') : undefined;
+  return { dialect, given, detected, body, lastRow, notes };
 }

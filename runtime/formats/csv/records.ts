@@ -162,3 +162,5 @@ export function lastOf({ path, bytes }: InputFile, start: number, syntax: Syntax
     return [...recordsFrom(path, { start: offsets.at(-count - 1) ?? offsets[0] ?? bytes, line: 0 }, syntax)];
   }
 }
+
+export const errorsIn = (records: readonly CsvRecord[]): number => records.filter(({ error }) => error).length;

@@ -72,7 +72,8 @@ export function scanRange(
     text.length === to - from && text[0] === buffer[from] && text.compare(buffer, from, to) === 0;
 
   /** In files that were joined, each header may have its byte-order mark. */
-  const isHeader = (from: number, to: number): boolean => equals(header, buffer[from] === 0xef ? from + 3 : from, to) || equals(header, from, to);
+  const isHeader = (from: number, to: number): boolean =>
+    equals(header, buffer[from] === 0xef ? from + 3 : from, to) || equals(header, from, to);
 
   function isNull(from: number, to: number): boolean {
     for (const text of nulls) if (equals(text, from, to)) return true;

@@ -22,7 +22,8 @@ import { READ_LIMITS } from '../limits.js';
 import { isBlank, isEmptyRow } from '../rows.js';
 import { findingOf } from '../spelling/readings.js';
 import type { CsvDialect } from './dialect.js';
-import { type Layout, readLayout, type TextTable } from './layout.js';
+import type { TextTable } from './head.js';
+import { type Layout, readLayout } from './layout.js';
 import { failRow, judgeOddRows, recordAt, type ShortRows } from './odd-rows.js';
 import { type CsvRecord, recordsFrom, type Syntax } from './records.js';
 import { rowsCopy, scanTable, type TableScan } from './scan.js';
@@ -123,13 +124,7 @@ export async function profileTable(
     findings.push(await findingOf(connection, column, findNamed(known.typed, name)?.type, options));
   }
   const detected = {
-    delimiter:
-      table.sheetWidth === undefined && options.delimiter === undefined && dialect.delimiter !== ','
-        ? dialect.delimiter
-        : undefined,
-    header: given === undefined && options.header === undefined ? 'false' : undefined,
-    header_rows: layout.headerRows > 1 && options.headerRows === undefined ? String(layout.headerRows) : undefined,
-    quote: dialect.quote !== '"' && options.quote === undefined ? dialect.quote : undefined,
+    ...layout.detected,
     escape: dialect.escapes && options.escape === undefined ? '\\' : undefined,
     short_rows: verdict.hasShortRows && options.shortRows === undefined ? 'true' : undefined,
   };
