@@ -83,6 +83,11 @@ test('ties under an inner LIMIT or a DISTINCT ON are broken by the columns, as a
   expect(results.map(({ attempts }) => attempts.join())).toEqual(Array(5).fill('parallel'));
 });
 
+test('a correlated DISTINCT ON is left as it is written', async () => {
+  const [{ rows }] = await run(['select id, (select distinct on (g) seen order by g, id) from log order by id']);
+  expect(rows.join(' ')).toBe('1,5 2,9 3,5 4,9');
+});
+
 test('sorted aggregates see tied rows in one order', async () => {
   const [{ rows, attempts }] = await run([
     'select string_agg(note order by seen), string_agg(id order by seen), last(x order by seen) from log',

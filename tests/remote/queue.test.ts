@@ -60,6 +60,16 @@ test.for(['Redis and a folder', 'PostgreSQL and a folder', 'Redis and a bucket']
   },
 );
 
+test('a variant that fails on a worker gives way to the next', async (context) => {
+  const { flags } = await cluster(context, 1);
+  const sql = 'select * from log qualify row_number() over (partition by g) = 1';
+  const project = new Project({ 'log.csv': 'g,a,b\n1,1,9\n1,1,8\n' });
+  project.spec({ sources: { log: 'log.csv' }, tasks: { t: { sql, output: 'o.json' } } });
+  const { diagnostics } = await applied(project, flags, 0, { FORGE_OPTIMIZE: 'always' });
+  expect([diagnostics, project.values('o.json')]).toEqual([[], [[1, 1, 8]]]);
+  expect(project.traces()[0].filter(({ type }) => type === 'task-placed').length).toBe(2);
+});
+
 test('a store alone is a shared cache, which repairs itself and keeps out secrets', async (context) => {
   needsSandbox(context);
   const {

@@ -84,7 +84,9 @@ export async function withInnerTiesBroken(
       sql: hasInexactType(value.return_type) ? nameFor(value) : String(index + 1),
       value,
     });
-    return withKeys((site) => spelledKeys((sorts[site]?.columns ?? []).map(keyOf), []));
+    const untied = withKeys((site) => spelledKeys((sorts[site]?.columns ?? []).map(keyOf), []));
+    // In the plan, a correlated subquery has more columns than positions can name.
+    return (await binder.plan(untied.sql)) && untied;
   }
   return undefined;
 }
