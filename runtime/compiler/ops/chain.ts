@@ -66,7 +66,7 @@ export class Chain extends Scope {
     this.steps.push(step);
     // Under a collation unlike texts are equal, and the one that is kept is the first to arrive.
     if (this.columns.some(({ collations }) => collations)) this.require({ oneThread: true, evenBatches: true });
-    if (this.lost.length === 0) this.lineage.follow(step, this.columns);
+    if (this.context.tracesLineage && this.lost.length === 0) this.lineage.follow(step, this.columns);
   }
 
   /** Adds a step that keeps some rows as they are. */
