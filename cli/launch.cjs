@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 // Starts the bundle. Compiling it costs as much as a small run, so V8's compiled code is cached for each command.
 const { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } = require('node:fs');
+const { availableParallelism } = require('node:os');
 const { basename, dirname, join } = require('node:path');
 const { Script } = require('node:vm');
 const { crc32 } = require('node:zlib');
@@ -10,11 +11,14 @@ if (!crc32) {
   process.exit(2);
 }
 
-// Every running query holds a thread of Node's pool, whose size is fixed by its first use.
-process.env.UV_THREADPOOL_SIZE ??= '20';
-
 const CHUNKS = join(__dirname, 'chunks');
 const command = /^[a-z]{1,12}$/.exec(process.argv[2])?.[0] ?? 'other';
+
+// Every running query holds a thread of Node's pool, whose size is fixed by its first use. The threads take turns, so
+// each one beyond those that a run can use only makes small queries meet colder caches.
+const runsOnePerCore = command === 'apply' && !process.argv.some((arg) => /^(-[a-z]*j|--jobs)/.test(arg));
+process.env.UV_THREADPOOL_SIZE ??= String(runsOnePerCore ? Math.min(20, availableParallelism() + 1) : 20);
+
 const CACHE_FILE = join(__dirname, 'compiled', `${process.versions.v8}-${process.arch}-${command}`);
 
 /** The cache file is a line of JSON with each chunk's name, checksum and length, and then their code. */
