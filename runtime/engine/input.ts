@@ -17,7 +17,7 @@ export interface Input {
   readonly rows?: number | null;
   /** Only what its readers demanded is stored, and to load more is to compute it again. */
   readonly isPartial?: boolean;
-  /** For a large text file with one reader: its rows as that query can take them, without storing them first. */
+  /** For a large, verified text file with one reader: its rows as that query can take them, without storing them first. */
   readonly stream?: () => { readonly table: Table; readonly file: FileStamp } | undefined;
   /** For a source: each of its files as a table of its own. */
   readonly parts?: () => readonly (readonly [path: string, input: Input])[];
@@ -63,13 +63,18 @@ export async function loadAll(
   oneThread: boolean,
   signal?: AbortSignal,
   demands?: ReadonlyMap<string, Demand>,
+  mayStream = false,
 ): Promise<{ environment: Environment; requirements: JobRequirements }> {
+  const streams = inputs.map(([, input]) => (mayStream ? input.stream?.() : undefined));
   const tables = await allOf(
-    inputs.map(async ([name, input]) => [name, await input.load(demands?.get(name))] as const),
+    inputs.map(
+      async ([name, input], index) => [name, streams[index]?.table ?? (await input.load(demands?.get(name)))] as const,
+    ),
   );
-  const isLarge = tables.some(([, table]) => table.rows > ONE_ROW_GROUP);
+  const isLarge = tables.some(([, table]) => table.rows > ONE_ROW_GROUP || table.stream);
+  const reads = inputs.flatMap(([, input], index) => streams[index]?.file ?? input.direct);
   return {
     environment: { tables, variables, asOf },
-    requirements: { oneThread, isLarge, reads: inputs.flatMap(([, input]) => input.direct), signal },
+    requirements: { oneThread, isLarge, reads, signal },
   };
 }

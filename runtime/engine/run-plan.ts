@@ -32,7 +32,7 @@ export type RunMode =
 
 export type RunOptions = Pick<RunnerOptions, 'emit' | 'force' | 'keepGoing' | 'verbose' | 'earlyEvents'>;
 
-/** A source can be streamed into a query only if that reads it once, whole, on this machine. */
+/** A source can be streamed into a query only if nothing else reads it, and the query runs on this machine. */
 function readersOf({ name }: Source, { plan, services }: RunnablePlan): 'one' | 'many' {
   const [reader, other] = plan.tasks.filter(({ dependsOn }) => dependsOn.includes(name));
   const isReadAgain = reader?.partition || reader?.assertions.some(({ tables }) => tables.includes(name));

@@ -62,6 +62,14 @@ test.each([
   expect([diagnostics[0].code, diagnostics[0].line]).toEqual(['value-unfit', ROWS + 2]);
 });
 
+test('a large file streams into a join', async () => {
+  const sql = 'select label, sum(id) as ids, count(*) as k from sales join kinds using (n) group by label';
+  const project = oneTask({ sql }, { sales: LARGE, kinds: 'n,label\n2,two\n3,three\n' });
+  await project.apply();
+  const expected = [{ label: 'two', ids: (ROWS * (ROWS - 1)) / 2, k: ROWS }];
+  expect([project.json('o.json'), project.list('.forge/cache-v1/objects').length]).toEqual([expected, 2]);
+});
+
 test('a correlated subquery over a streamed file ends, as it would not as a cross product', async () => {
   const sql = 'select sum((select max(up.n) from sales up where up.id = own.id - 1)) as total from sales own';
   const project = oneTask({ sql }, { sales: LARGE });

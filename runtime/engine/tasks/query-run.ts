@@ -38,10 +38,8 @@ export class QueryRun {
   /** `wanted` is asked only if the tables are large. */
   async entry(wanted: () => Promise<Demand | undefined>): Promise<QueryEntry> {
     const { query } = this.body;
-    const streamed = await this.#streamed(wanted);
-    if (streamed) return streamed;
-    const quick = (await this.#hasLargeInput()) && (await this.#quickly(await wanted(), (each) => this.#stored(each)));
-    return quick || this.#run(this.#whole(query), await this.#stored(query));
+    const quick = (await this.#hasLargeInput()) && (await this.#quickly(await wanted()));
+    return quick || this.#run(this.#whole(query), await this.#tables(query));
   }
 
   #whole(query: Query): Selection {
@@ -54,27 +52,34 @@ export class QueryRun {
   }
 
   async #hasLargeInput(): Promise<boolean> {
-    const counts = await allOf(this.bindings.inputs.map(async ([, input]) => input.rows ?? (await input.load()).rows));
+    const counts = await allOf(
+      this.bindings.inputs.map(
+        async ([, input]) => input.rows ?? (input.stream?.()?.table ?? (await input.load())).rows,
+      ),
+    );
     return this.#isLarge(Math.max(0, ...counts));
   }
 
-  async #stored(query: Query): Promise<Tables> {
+  async #tables(query: Query): Promise<Tables> {
     const hasPartial = this.bindings.inputs.some(([, { isPartial }]) => isPartial);
     const demands = hasPartial ? await this.demands?.ofQuery(this.task, this.body, query) : undefined;
-    return loadAll(this.bindings, query.determinism.oneThread, this.signal, demands);
+    const { oneThread } = query.determinism;
+    // With more cores, storing a file on all of them is quicker than reading it on one. A precondition would read it again.
+    const mayStream = this.body.preconditions.length === 0 && (!oneThread || this.services.executors.machine.jobs <= 2);
+    return loadAll(this.bindings, oneThread, this.signal, demands, mayStream);
   }
 
   /** Tries the parallel queries, but for one that is no different from the plain way. */
-  async #quickly(demand: Demand | undefined, load: (query: Query) => Promise<Tables>): Promise<QueryEntry | undefined> {
+  async #quickly(demand: Demand | undefined): Promise<QueryEntry | undefined> {
     const { task, body, demands } = this;
     for (const query of parallelQueries(body, demand)) {
       if (query === body.query && !demand) break;
       const selection = (await demands?.select(task, body, query, demand)) ?? this.#whole(query);
-      const tables = await load(selection.query);
+      const tables = await this.#tables(selection.query);
       const entry = await this.#unlessItFails(() => this.#run(selection, tables, demand));
       if (!entry) continue;
       // A small result is stored whole, so that its bytes can tell that it has not changed.
-      return entry.held && !this.#isLarge(entry.rows) ? this.#quickly(undefined, load) : entry;
+      return entry.held && !this.#isLarge(entry.rows) ? this.#quickly(undefined) : entry;
     }
     return undefined;
   }
@@ -86,25 +91,6 @@ export class QueryRun {
       if (!this.signal?.aborted && diagnosticsOf(thrown)[0]?.code === 'query-failed') return undefined;
       throw thrown;
     }
-  }
-
-  /** After a failure the file is stored first, which either tidies it or locates the bad value. */
-  async #streamed(wanted: () => Promise<Demand | undefined>): Promise<QueryEntry | undefined> {
-    const { inputs, variables, asOf = '' } = this.bindings;
-    const [first, second] = inputs;
-    const { query, preconditions } = this.body;
-    const stream = first && !second && preconditions.length === 0 && first[1].stream?.();
-    if (!stream) return undefined;
-    const tables = (oneThread: boolean): Tables => ({
-      environment: { tables: [[first[0], stream.table]], variables, asOf },
-      requirements: { oneThread, isLarge: true, reads: [stream.file], signal: this.signal },
-    });
-    const { optimize, jobs } = this.services.executors.machine;
-    const quick = optimize !== 'off' && (await this.#quickly(await wanted(), async () => tables(false)));
-    const { oneThread } = query.determinism;
-    // With more cores, storing the file on all of them is quicker than reading it on one.
-    if (quick || (oneThread && jobs > 2)) return quick || undefined;
-    return this.#unlessItFails(() => this.#run(this.#whole(query), tables(oneThread)));
   }
 
   async #picks(query: Query, { environment, requirements }: Tables): Promise<QueryEntry | undefined> {

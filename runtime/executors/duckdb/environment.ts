@@ -56,10 +56,9 @@ async function openSession(
   const relations: NamedRelation[] = [];
   for (const [name, table] of environment.tables) {
     const rows = table.stream ? await streamOf(connection, table.stream) : scan(table);
-    const count = table.stream ? undefined : table.rows;
     const columns = queries.some(({ namesFields }) => namesFields) ? withFieldNames(table.columns) : table.columns;
     const checked = queries.some(({ checksSigns }) => checksSigns) ? withPlainSigns(rows, columns) : rows;
-    relations.push({ name, columns, rows: collatedRelation(checked, columns), count });
+    relations.push({ name, columns, rows: collatedRelation(checked, columns), count: table.rows });
   }
   if (relations.some(({ columns }) => columns.some(({ type }) => type.includes('[]'))))
     await connection.rows(LIST_DISTANCE_MACROS.join(';\n'));

@@ -1,7 +1,6 @@
 // Loads a query's tables into DuckDB's own storage, where batches and statistics follow from the rows alone.
 // Read in place, they follow the files' format and row groups, and with them the plan and the order of ties.
 
-import { fail } from '../../diagnostics/diagnostic.js';
 import type { TableInfo } from '../../plan/plan.js';
 import { type Connection, firstRow } from '../../sql/connection.js';
 import { ident, idents, RESERVED_PREFIX } from '../../sql/quote.js';
@@ -12,7 +11,7 @@ export interface NamedRelation extends TableInfo {
   /** A query that gives the rows. */
   readonly rows: string;
   /** Absent for a text file, which is checked as it is read, and so must be read to its end. */
-  readonly count?: number;
+  readonly count: number;
 }
 
 /** How many rows of each table a query with a LIMIT is first tried on. */
@@ -38,8 +37,7 @@ export async function loadTempTables(
       ANALYZE ${table};
       CREATE OR REPLACE TEMP VIEW ${ident(name)} AS ${withoutFieldNames(`SELECT ${items.join(', ')} FROM ${table}`, columns)}`);
   };
-  const cut = relations.filter(({ name, count = Infinity }) => limit?.tables.includes(name) && count > FIRST_ROWS);
-  if (cut.some(({ count }) => count === undefined)) fail('query-failed', 'a LIMIT keeps the file from being streamed');
+  const cut = relations.filter(({ name, count }) => limit?.tables.includes(name) && count > FIRST_ROWS);
   for (const relation of relations) await load(relation, cut.includes(relation) ? `LIMIT ${FIRST_ROWS}` : '');
   if (cut.length === 0) return;
   const [found] = await firstRow(connection, `SELECT count(*) FROM (${statements[0]})`);

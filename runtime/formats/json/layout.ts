@@ -9,6 +9,7 @@ export interface JsonLayout {
   readonly format: 'array' | 'newline_delimited' | 'unstructured';
   /** The source's `rows` that would say where they are, unless they are in an array or the file is JSON Lines. */
   readonly rowsKey?: string;
+  readonly rows: number;
   readonly longestRow: number;
   /** The bytes of a list of rows up to the end of its last, where it is within an object or ends in a comma. */
   readonly span?: JsonShape['span'];

@@ -113,14 +113,14 @@ export const jsonReader: Reader = {
       rows: options.rows === undefined ? json.rowsKey : undefined,
     };
     const { dateFormat } = options;
-    if (dateFormat === undefined) return { findings, notes, json, layout };
+    if (dateFormat === undefined) return { findings, notes, json, layout, rows: json.rows };
     const relation = await this.relation(connection, file, { findings, json });
     const dated: Finding[] = [];
     for (const finding of findings) {
       const type = findNamed(known.typed, finding.name)?.type ?? (known.only ? 'VARCHAR' : undefined);
       dated.push(await withDateFormat(connection, relation, finding, type, dateFormat));
     }
-    return { findings: dated, notes, json, layout };
+    return { findings: dated, notes, json, layout, rows: json.rows };
   },
 
   async relation(_connection, file, profile, plain, others = []): Promise<string> {

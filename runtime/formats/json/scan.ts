@@ -137,7 +137,7 @@ export async function scanFile(
     );
   const found = isDocument ? rowsListOf(file, outer.shape, options.rows, known, notes) : undefined;
   const list = found?.span;
-  const { shape, longestRow, areLines, hasLongNumbers, repeatedKey, lastComma } = list
+  const { shape, rows, longestRow, areLines, hasLongNumbers, repeatedKey, lastComma } = list
     ? await scanRows(connection, file, ...list, true)
     : outer;
   if (shape.isLookup || (shape.fields?.length ?? 0) > READ_LIMITS.columns)
@@ -152,6 +152,7 @@ export async function scanFile(
   const format = isArray || list ? 'array' : areLines && !isMarked ? 'newline_delimited' : 'unstructured';
   return {
     keys: shape.fields ?? [],
+    rows,
     format,
     rowsKey: file.format === 'json' && !isArray ? (found?.key ?? '.') : undefined,
     longestRow,
