@@ -42,7 +42,8 @@ async function outlineWith(asked: Outline, reply: Reply, context: OutlineContext
   const { draft, spec, scripts } = asked;
   const attachments = { query: reply.sql, script: reply.script, scripts };
   const alone = { ...specWith(asked, reply, reply.assert), needs: undefined };
-  await context.parses.add([...(reply.sql ? [reply.sql] : []), ...sqlStringsOf(alone)]);
+  // The task's own SQL is not parsed yet if its first pass was reused.
+  await context.parses.add([...(reply.sql ? [reply.sql] : []), ...sqlStringsOf(alone), ...sqlStringsOf(spec)]);
   const allowed = (spec.from ?? []).flatMap((field) => context.names.find(withItem(field.text, draft)) ?? []);
   for (const [name, place] of (await outline(draft, alone, attachments, context)).edges) {
     if (allowed.includes(name)) continue;
