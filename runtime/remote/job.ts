@@ -9,7 +9,7 @@ export interface StoredTable {
   readonly rows: number;
   readonly objects: readonly string[];
   readonly picks?: readonly number[];
-  readonly constants?: Readonly<Record<number, readonly (string | null)[]>>;
+  readonly constants?: Readonly<Record<string, readonly (string | null)[]>>;
 }
 
 export interface QueryRequest {

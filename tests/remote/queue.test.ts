@@ -5,6 +5,7 @@ import { admit } from '../../runtime/remote/worker-policy.js';
 import { ENGINE } from '../../runtime/util/version.js';
 import { cluster, s3 } from '../support/cluster.js';
 import { eventually } from '../support/http.js';
+import { sourceOf } from '../support/lakes.js';
 import { database } from '../support/postgres.js';
 import { ENDLESS, oneTask, Project, SALES } from '../support/project.js';
 import { needsSandbox } from '../support/system.js';
@@ -68,6 +69,16 @@ test('a variant that fails on a worker gives way to the next', async (context) =
   const { diagnostics } = await applied(project, flags, 0, { FORGE_OPTIMIZE: 'always' });
   expect([diagnostics, project.values('o.json')]).toEqual([[], [[1, 1, 8]]]);
   expect(project.traces()[0].filter(({ type }) => type === 'task-placed').length).toBe(2);
+});
+
+test('a worker gets the partitions of Parquet files that are read in place', async (context) => {
+  const { flags } = await cluster(context, 1);
+  const project = await sourceOf(
+    { 'lake/year=2023/a.parquet': 'select 5 n', 'lake/year=2024/a.parquet': 'select 7 n' },
+    'lake',
+  );
+  await applied(project, flags);
+  expect(project.values('out/o.json').flat()).toEqual([5, 2023, 7, 2024]);
 });
 
 test('a store alone is a shared cache, which repairs itself and keeps out secrets', async (context) => {
