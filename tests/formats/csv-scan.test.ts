@@ -106,6 +106,33 @@ test('the witnesses of a column decide what all its values would', async () => {
   expect(typed).toBeGreaterThan(100);
 });
 
+test('the quick loop over usual rows keeps the witnesses that taking each value apart does', async () => {
+  const project = new Project();
+  for (const [index, column] of columns(200).entries()) {
+    const values = [...column, ...column.toReversed()];
+    const field = (text, at) => (text.includes(';') || at % 3 === index % 5 ? `"${text}"` : text);
+    const content = values.map((text, at) => `${at};${field(text, at)};${field(text, at + 1)}\n`).join('');
+    const path = project.write({ 'a.csv': content }).path('a.csv');
+    const dialect = {
+      delimiter: ';',
+      quote: '"',
+      nulls: [],
+      width: 3,
+      needed: 3,
+      start: 0,
+      end: Buffer.byteLength(content),
+      skips: [],
+    };
+    const job = jobFor({ path }, dialect, [false, true, true]);
+    const sampler = createSampler(job, valueKinds(KIND, keepsDigits));
+    for (const text of values) if (sampler.isOpen[1]) sampler.add(1, Buffer.from(text), 0, Buffer.byteLength(text));
+    const { rows, witnesses, closed } = await scanRanges(job, []);
+    const texts = (some) => some.map(({ text }) => text);
+    expect(rows).toBe(values.length);
+    if (!closed[1]) expect(witnesses.slice(1).map(texts)).toEqual(Array(2).fill(texts(sampler.witnesses[1])));
+  }
+});
+
 test('DuckDB gives each value what its spelling says, with no check', async () => {
   const queries = [];
   for (const column of columns(150)) {

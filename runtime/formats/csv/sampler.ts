@@ -26,10 +26,16 @@ export interface Sampler {
   readonly isOpen: Uint8Array;
   readonly witnesses: Witness[][];
   add(column: number, bytes: Buffer, from: number, to: number): void;
+  /**
+   * Takes the value at `from` if its pattern is known, and gives where it ends, or else -1. It ends before `stop`, or
+   * before a control character. Finding its end and its pattern in one loop is what makes a scan quick.
+   */
+  addKnown(column: number, bytes: Buffer, from: number, stop: number): number;
 }
 
 interface Pattern {
   readonly first: Witness;
+  readonly length: number;
   readonly sort: 'short' | 'long' | 'time' | 'other';
   /** The offsets at which each run of digits starts and ends. */
   readonly runs: Int32Array;
@@ -40,6 +46,8 @@ interface Pattern {
   /** A long number that has a decimal mark and no other, and can be judged where it lies. */
   readonly plain: boolean;
   readonly tally: Tally;
+  /** A time of 8 to 12 bytes, none of which can be a delimiter that the scan takes quickly. */
+  readonly isShortDate: boolean;
   /** Its first runs may be a day, a month and a year. */
   readonly hasDay: boolean;
 }
@@ -48,6 +56,7 @@ export function createSampler({ wanted, numbers, times, words }: SamplerJob, { k
   const ZERO = 48;
   const NINE = 57;
   const POINT = 46;
+  const QUOTE = 34;
   /** A column with this many values that are no number and no time needs no more evidence. */
   const OTHERS_AT_MOST = 32;
   const NODES_FOR_OTHERS = 2048;
@@ -59,6 +68,10 @@ export function createSampler({ wanted, numbers, times, words }: SamplerJob, { k
   let edges = new Int32Array(64 * 256);
   let nodes = 2;
   const scratch = Buffer.alloc(512);
+  // Dates repeat, so those that were seen lately are remembered: their bytes in three numbers, then column and length.
+  const DATES = 2048;
+  const dates = new Int32Array(4 * DATES);
+  const lastDate = wanted.map((): Pattern | undefined => undefined);
 
   /** Only a value's first digit is told apart, as 0 or not: a leading zero marks a code. */
   function insert(bytes: Buffer, from: number, to: number): number {
@@ -103,12 +116,14 @@ export function createSampler({ wanted, numbers, times, words }: SamplerJob, { k
     const runs = [...latin.matchAll(sort === 'time' ? /\d{1,6}/g : /\d+/g)];
     const pattern: Pattern = {
       first,
+      length: to - from,
       sort,
       runs: Int32Array.from(runs.flatMap(({ 0: run, index }) => [index, index + run.length])),
       ranges: new Int32Array(runs.length * 2 + 2).map((_, index) => (index % 2 === 0 ? 1e9 : -1e9)),
       seen: new Set(),
       plain: /^-?\d+[.,]\d+([eE][+-]?\d+)?$/.test(latin),
       tally: { kinds: 0, times: 0, numerals: 0, whole: 0, fraction: 0, isPlain: true },
+      isShortDate: sort === 'time' && /^[\w./-]{8,12}$/.test(latin),
       hasDay: !/^[^\d]*\d+:/.test(latin),
     };
     witnesses[column]?.push(first);
@@ -126,11 +141,11 @@ export function createSampler({ wanted, numbers, times, words }: SamplerJob, { k
   const isFirstSeen = (seen: Set<number>, key: number): boolean => seen.size < seen.add(key).size;
 
   function isNewTime({ runs, ranges, seen, hasDay }: Pattern, bytes: Buffer, from: number): boolean {
-    const count = runs.length;
+    const last = runs.length;
     let isNew = false;
     let day = 0;
     let isLate = false;
-    for (let index = 0; index < count; index += 2) {
+    for (let index = 0; index < last; index += 2) {
       let at = from + (runs[index] as number);
       const to = from + (runs[index + 1] as number);
       const scale = to - at > 2 ? 10_000 : 100;
@@ -139,7 +154,7 @@ export function createSampler({ wanted, numbers, times, words }: SamplerJob, { k
       if (value < (ranges[index] as number) || value > (ranges[index + 1] as number))
         isNew = widen(ranges, index, value);
       if (index > 4 || !hasDay) continue;
-      if (index === 2 && day !== value && ranges[count] !== 0) isNew = widen(ranges, count, 0);
+      if (index === 2 && day !== value && ranges[last] !== 0) isNew = widen(ranges, last, 0);
       // One of the three may have four digits, and the others have two.
       day = (day * scale + value) | 0;
       if (value >= 29 && value <= 31) isLate = true;
@@ -190,7 +205,56 @@ export function createSampler({ wanted, numbers, times, words }: SamplerJob, { k
     const trie = edges;
     let node = 1;
     for (let at = from; at < to; at++) node = trie[(node << 8) | (bytes[at] as number)] as number;
-    const pattern = (patterns[column] as Pattern[])[node] ?? begin(column, bytes, from, to);
+    take((patterns[column] as Pattern[])[node] ?? begin(column, bytes, from, to), column, bytes, from, to);
+  }
+
+  const fourAt = (bytes: Buffer, at: number): number =>
+    (bytes[at] as number) |
+    ((bytes[at + 1] as number) << 8) |
+    ((bytes[at + 2] as number) << 16) |
+    ((bytes[at + 3] as number) << 24);
+
+  /** Whether a value of 8 to 12 bytes was seen before in its column. */
+  function isKnownDate(column: number, bytes: Buffer, from: number, length: number, remembers: boolean): boolean {
+    const a = fourAt(bytes, from);
+    const b = fourAt(bytes, from + 4);
+    const c = fourAt(bytes, from + length - 4);
+    const d = column * 16 + length;
+    const at =
+      ((Math.imul(a ^ Math.imul(b ^ Math.imul(c + d, 0x2c1b3c6d), 0x297a2d39), 0x1b873593) >>> 21) % DATES) * 4;
+    if (!remembers) return dates[at] === a && dates[at + 1] === b && dates[at + 2] === c && dates[at + 3] === d;
+    dates[at] = a;
+    dates[at + 1] = b;
+    dates[at + 2] = c;
+    dates[at + 3] = d;
+    return true;
+  }
+
+  function addKnown(column: number, bytes: Buffer, from: number, stop: number): number {
+    const last = lastDate[column];
+    if (last !== undefined && from + last.length < bytes.length) {
+      const after = bytes[from + last.length] as number;
+      if ((after === stop || after <= 13) && isKnownDate(column, bytes, from, last.length, false)) {
+        last.first.count++;
+        return from + last.length;
+      }
+    }
+    const trie = edges;
+    let node = 1;
+    let at = from;
+    for (let byte = bytes[at] as number; byte !== stop && byte > 13; byte = bytes[++at] as number)
+      node = trie[(node << 8) | byte] as number;
+    const pattern = (patterns[column] as Pattern[])[node];
+    // A tab may be a part of the value, and a line end a part of one in quotes.
+    const isWhole = bytes[at] === stop || (stop !== QUOTE && (bytes[at] === 10 || bytes[at] === 13));
+    if (pattern === undefined || !isWhole || (stop === QUOTE && bytes[at + 1] === QUOTE)) return -1;
+    if (pattern.sort === 'short') pattern.first.count++;
+    else take(pattern, column, bytes, from, at);
+    if (pattern.isShortDate && isKnownDate(column, bytes, from, pattern.length, true)) lastDate[column] = pattern;
+    return at;
+  }
+
+  function take(pattern: Pattern, column: number, bytes: Buffer, from: number, to: number): void {
     const { sort, first } = pattern;
     if (sort === 'short') first.count++;
     else if (sort === 'other') {
@@ -205,5 +269,5 @@ export function createSampler({ wanted, numbers, times, words }: SamplerJob, { k
     else first.count++;
   }
 
-  return { isOpen, witnesses, add };
+  return { isOpen, witnesses, add, addKnown };
 }

@@ -57,7 +57,7 @@ export function scanRange(
   const header = Buffer.from(job.dialect.headerText ?? '');
   const nulls = job.dialect.nulls.map((each) => Buffer.from(each));
   const skips = new Set(job.dialect.skips);
-  const { isOpen, witnesses, add } = samplerFor(job, kindsFor(job.bits, keepsDigits));
+  const { isOpen, witnesses, add, addKnown } = samplerFor(job, kindsFor(job.bits, keepsDigits));
   const oddRows: number[] = [];
   // Each field of the current row. The last entry serves all that lie more than one beyond the last column.
   const starts = new Int32Array(width + 2);
@@ -239,6 +239,60 @@ export function scanRange(
     return true;
   }
 
+  /**
+   * Takes the rows from `from` that need no judgement, and gives the start of the first that does. Such a row has all its
+   * fields, starts with a value, and holds only known patterns. `limit` is a line's start, so no row is cut short.
+   */
+  function takeUsualRows(from: number, limit: number): number {
+    const bytes = buffer;
+    const separator = delimiter[0] as number;
+    const last = width - 1;
+    let rows = 0;
+    let lineEnds = 0;
+    let start = from;
+    usual: while (start < limit) {
+      let at = start;
+      const first = bytes[bytes[at] === 34 ? at + 1 : at] as number;
+      if (first <= 34 || first === separator || first >= 0xc2 || (bytes[at] === header[0] && startsAsHeader(at))) break;
+      for (let column = 0; column <= last; column++) {
+        let byte = bytes[at] as number;
+        if (byte === 34) {
+          if (isOpen[column] === 1 && !(quotesAll && bytes[at + 1] === 34)) at = addKnown(column, bytes, at + 1, 34);
+          else for (byte = bytes[++at] as number; byte !== 34 && byte > CR; ) byte = bytes[++at] as number;
+          if (at < 0 || bytes[at] !== 34) break usual;
+          at++;
+        } else if (byte === SPACE) break usual;
+        else if (isOpen[column] === 0) while (byte !== separator && byte > CR) byte = bytes[++at] as number;
+        else if (byte !== separator && byte > CR) at = addKnown(column, bytes, at, separator);
+        if (at < 0 || (column < last && bytes[at++] !== separator)) break usual;
+        // Words alone on a line may be a remark.
+        if (
+          column === 0 &&
+          (first < 43 || first > 57) &&
+          isOpen[0] === 1 &&
+          (bytes[at] === separator || (bytes[at] as number) <= CR)
+        )
+          break usual;
+      }
+      const isCrlf = bytes[at] === CR && bytes[at + 1] === LF;
+      if (!isCrlf && bytes[at] !== LF) break;
+      lineEnds |= isCrlf ? 2 : 1;
+      start = at + (isCrlf ? 2 : 1);
+      rows++;
+    }
+    found.rows += rows;
+    found.lineEnds |= lineEnds;
+    return start;
+  }
+
+  function startsAsHeader(at: number): boolean {
+    for (let index = 1; index < header.length; index++) if (buffer[at + index] !== header[index]) return false;
+    return true;
+  }
+
+  const isSimple = width > 1 && QUOTE === 34 && /^[,;|\t]$/.test(job.dialect.delimiter) && !spaced && !escapes;
+  const hasUsualRows =
+    isSimple && job.into === undefined && skips.size === 0 && !job.dialect.nulls.some((each) => /\d/.test(each));
   const source = openSync(job.path, 'r');
   const target = job.into === undefined ? undefined : openSync(job.into, 'a');
   let position = job.start;
@@ -250,7 +304,13 @@ export function scanRange(
       if (length === 0) break;
       buffer.set([LF, QUOTE, LF, QUOTE], length);
       let at = 0;
+      const limit =
+        hasUsualRows && room < job.lineBytes
+          ? Math.min(buffer.lastIndexOf(LF, length - 1) + 1, job.until - position)
+          : 0;
       while (at < length && position + at < job.until && !failure) {
+        at = takeUsualRows(at, limit);
+        if (at >= length || position + at >= job.until) break;
         const next = splitRow(at, length, length < room);
         if (next === INCOMPLETE) break;
         if (next === BROKEN || state.rowEnd - at > job.lineBytes || !takeRow(at, position + at, target))
