@@ -8,7 +8,7 @@ import { countLines } from './csv/records.js';
 import { failSource, type InputFile, type Note, placeOf } from './format.js';
 
 export const UTF8 = 'utf-8';
-const WESTERN = 'windows-1252';
+export const WESTERN = 'windows-1252';
 const EVIDENCE_BYTES = 256 * 1024;
 /** With fewer bytes beyond ASCII than this, a guess from letter frequencies is noise. */
 const MIN_SAMPLE_BYTES = 24;

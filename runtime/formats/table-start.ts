@@ -91,9 +91,12 @@ export function findStart(rows: readonly Row[]): Start {
 const matchesIn = (given: readonly string[], names: ReadonlySet<string>): number =>
   columnNames(given, []).filter((name, index) => !isBlank(given[index] ?? '') && names.has(foldName(name))).length;
 
+/** A column that the header does not name is called by its position. */
+const isWritten = (name: string): boolean => !/^column\d+$/.test(name);
+
 /** The first row that holds most of the names that a lock pins. */
 export function findPinnedStart(rows: readonly Row[], pinned: readonly string[]): Start | undefined {
-  const names = new Set(pinned.map(foldName));
+  const names = new Set(pinned.filter(isWritten).map(foldName));
   const index = rows
     .slice(0, ROWS_ABOVE_AT_MOST)
     .findIndex(
@@ -120,7 +123,7 @@ export function headerNames([top, ...lower]: readonly Row[], pinned: readonly st
   const below = lower.filter((row) => !isEmptyRow(row));
   let names = top?.fields ?? [];
   const plain = new Set(columnNames(names, []).map(foldName));
-  if (pinned.length > 0 && pinned.every((name) => plain.has(foldName(name)))) return names;
+  if (pinned.length > 0 && pinned.filter(isWritten).every((name) => plain.has(foldName(name)))) return names;
   for (const { fields } of below) {
     const upper = names;
     const isUnder = (column: number): boolean => isBlank(upper[column] ?? '') && !isBlank(fields[column] ?? '');

@@ -3,6 +3,7 @@ import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import iconv from 'iconv-lite';
 import { expect, test } from 'vitest';
+import { csvReader } from '../../runtime/formats/csv/reader.js';
 import { diff, lock } from '../../runtime/index.js';
 import { jsonl, read, refusal, sourceOf } from '../support/lakes.js';
 import { Project, REPOSITORY } from '../support/project.js';
@@ -88,6 +89,23 @@ test('a lock of format 1 runs as it is, and the next one adds the pins, which br
   expect(project.read('pipeline.lock')).toMatch(/^lock: 2$[\s\S]*spellings:\n +\w+: \[decimal point\]/m);
   const { changes } = await diff({ cwd: project.dir, from: 'old.lock' });
   expect(changes.map(({ kind, breaking }) => [kind, breaking])).toEqual([['source', false]]);
+});
+
+test.for([
+  [{ skip: 0, header_rows: 1 }, 'left,,right,\nx,y,x,y\n1,2,3,4\n5,6,7,8\n', ['left', 'column2', 'right', 'column4']],
+  [{ encoding: 'windows-1252' }, iconv.encode('Účet;Příjemce;Měna\n1;x;Kč\n', 'cp1250'), ['Úèet', 'Pøíjemce', 'Mìna']],
+])('names that were pinned by another reading of the header are still found: %j', async ([options, content, names]) => {
+  const project = await sourceOf({ 'in.csv': content }, { path: 'in.csv', ...options });
+  await relock(project);
+  const file = { path: project.path('in.csv'), format: 'csv', bytes: content.length, spare: project.path('copy') };
+  const pinned = Object.keys(await project.types('s'));
+  const known = {
+    typed: pinned.map((name) => ({ name, type: 'VARCHAR' })),
+    only: true,
+    pins: { names: pinned, layout: [] },
+  };
+  const { findings } = await csvReader.profile(undefined, file, {}, known);
+  expect([pinned, findings.map(({ name }) => name)]).toEqual([names, names]);
 });
 
 test('a lock of format 2 is still current, and reads by its pins', async () => {

@@ -1,7 +1,8 @@
+import { findNamed } from '../../plan/names.js';
 import type { ReadOptions } from '../../plan/plan.js';
 import type { Connection } from '../../sql/connection.js';
 import { required } from '../../util/required.js';
-import { encodingOf, failUndecodable, UTF8 } from '../decode.js';
+import { encodingOf, failUndecodable, UTF8, WESTERN } from '../decode.js';
 import {
   failSource,
   type InputFile,
@@ -30,6 +31,10 @@ async function profileAs(
   try {
     const profile = await profileTable(connection, table, { ...given, escape: given.escape ?? pinnedEscape }, known);
     const isGuessed = given.encoding === undefined && !encoding.startsWith('utf');
+    // A lock of format 1 pins no code page, and has its names as Windows-1252 gives them.
+    const lacksName = known.pins?.names.some((name) => /\P{ASCII}/u.test(name) && !findNamed(profile.findings, name));
+    if (isGuessed && encoding !== WESTERN && known.only && lacksName && pinnedLayout(known, 'encoding').length === 0)
+      return await profileAs(connection, file, { ...given, encoding: WESTERN }, known, mode);
     const layout = {
       ...profile.layout,
       encoding: isGuessed ? encoding : undefined,
