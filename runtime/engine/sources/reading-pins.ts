@@ -1,7 +1,7 @@
 // What a lock pins of how a source is read, besides its columns: the layout of its files, and the spelling of its values.
 import type { KnownColumns, Profile } from '../../formats/format.js';
 import { findingsByColumn } from '../../formats/merge.js';
-import type { SpellingContext } from '../../formats/spelling/decide.js';
+import { isCurrencyPin, type SpellingContext } from '../../formats/spelling/decide.js';
 import { findNamed, foldName } from '../../plan/names.js';
 import type { Column, Pinned, Source, SourceColumns } from '../../plan/plan.js';
 import { groupBy } from '../../util/maps.js';
@@ -50,11 +50,12 @@ export function pinsOf(
   const found = new Map(findingsByColumn(profiles).map((findings) => [foldName(findings[0]?.name ?? ''), findings]));
   const spellings = columns.flatMap(({ name, type }): Pinned => {
     const now = found.get(foldName(name))?.flatMap(({ pins = [] }) => pins) ?? [];
-    const isCurrency = (pin: string): boolean => pin.startsWith('currency ');
     const isRetyped = findNamed(former?.columns ?? [], name)?.type !== type && now.length === 0;
     const kept = isRetyped
       ? []
-      : (before.get(foldName(name)) ?? []).filter((pin) => !now.some((each) => isCurrency(each) === isCurrency(pin)));
+      : (before.get(foldName(name)) ?? []).filter(
+          (pin) => !now.some((each) => isCurrencyPin(each) === isCurrencyPin(pin)),
+        );
     const pins = distinct([...now, ...kept]);
     return type === 'VARCHAR' || pins.length === 0 ? [] : [[name, pins]];
   });

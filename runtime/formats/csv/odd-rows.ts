@@ -8,7 +8,7 @@ import type { CsvDialect } from './dialect.js';
 import type { Layout } from './layout.js';
 import { failRecord } from './record-errors.js';
 import { type CsvRecord, firstOf, lineAt, recordsFrom } from './records.js';
-import type { TableScan } from './scan.js';
+import type { RangeScan } from './scan-range.js';
 
 export function recordAt(file: InputFile, dialect: CsvDialect, start: number): CsvRecord {
   return firstOf(recordsFrom(file.path, { start, line: 0 }, dialect), 1)[0] as CsvRecord;
@@ -53,7 +53,7 @@ export interface Verdict {
 export function judgeOddRows(
   file: InputFile,
   layout: Layout,
-  scan: TableScan,
+  scan: RangeScan,
   shortRows: ShortRows,
   isExact: boolean,
 ): Verdict {

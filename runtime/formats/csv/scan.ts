@@ -15,8 +15,6 @@ import { type RangeJob, type RangeScan, scanRange } from './scan-range.js';
 
 const BYTES_A_THREAD = 24 * 1024 * 1024;
 
-export type TableScan = RangeScan;
-
 function run(job: RangeJob, signal: AbortSignal | undefined): RangeScan | Promise<RangeScan> {
   return job.dialect.end - job.dialect.start < BYTES_A_THREAD
     ? scanRange(job, builtins(), createSampler, valueKinds, keepsDigits)
@@ -45,7 +43,7 @@ function joinScans(first: RangeScan, second: RangeScan): RangeScan {
 }
 
 /** Each range is guessed to start after a line feed. A guess was right if the rows before it end just there. */
-export async function scanRanges(whole: RangeJob, edges: readonly number[], signal?: AbortSignal): Promise<TableScan> {
+export async function scanRanges(whole: RangeJob, edges: readonly number[], signal?: AbortSignal): Promise<RangeScan> {
   const guesses = edges.map((edge) => edge + bytesAt(whole.path, edge, 64 * 1024).indexOf('\n') + 1);
   const starts = [whole.start, ...guesses.filter((start) => start < whole.until)];
   const jobs = starts.map((start, index) => ({ ...whole, start, until: starts[index + 1] ?? whole.until }));
@@ -64,7 +62,7 @@ export async function scanTable(
   file: InputFile,
   dialect: CsvDialect,
   wanted: readonly boolean[],
-): Promise<TableScan> {
+): Promise<RangeScan> {
   const size = dialect.end - dialect.start;
   const [threads] = size < BYTES_A_THREAD ? [1] : await firstRow(connection, "SELECT current_setting('threads')");
   // With one column, whether an empty line is a row depends on what follows it.

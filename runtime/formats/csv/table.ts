@@ -26,7 +26,8 @@ import type { TextTable } from './head.js';
 import { type Layout, readLayout } from './layout.js';
 import { failRow, judgeOddRows, recordAt, type ShortRows } from './odd-rows.js';
 import { type CsvRecord, recordsFrom, type Syntax } from './records.js';
-import { rowsCopy, scanTable, type TableScan } from './scan.js';
+import { rowsCopy, scanTable } from './scan.js';
+import type { RangeScan } from './scan-range.js';
 
 /** The file turned out not to be UTF-8. */
 export class WrongEncoding extends Error {}
@@ -37,7 +38,7 @@ interface Scanned {
   readonly layout: Layout;
   readonly names: readonly string[];
   readonly wanted: readonly boolean[];
-  readonly scan: TableScan;
+  readonly scan: RangeScan;
 }
 
 async function scanLayout(

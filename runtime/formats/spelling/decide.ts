@@ -21,6 +21,8 @@ export interface SpellingContext {
 
 const CURRENCY_PIN = 'currency ';
 
+export const isCurrencyPin = (pin: string): boolean => pin.startsWith(CURRENCY_PIN);
+
 /** The readings that hold every value, or where the type is given, the most. */
 function fitting(readings: readonly Reading[], isTyped: boolean): Reading[] {
   const declared = readings.find(({ spelling }) => isDateFormat(spelling));
@@ -115,7 +117,7 @@ class Decision {
 
   /** The currency of a column is the one that is pinned, or else the first that its files show. */
   #currencyOf(name: string): string | undefined {
-    const pin = this.#pins.get(foldName(name))?.find((each) => each.startsWith(CURRENCY_PIN));
+    const pin = this.#pins.get(foldName(name))?.find(isCurrencyPin);
     if (pin && this.context.pins?.use === 'required') return pin.slice(CURRENCY_PIN.length);
     const readings = this.#byColumn.get(foldName(name))?.flatMap((finding) => finding.readings ?? []);
     return readings?.find(({ currency }) => currency)?.currency?.[0];
